@@ -15,6 +15,8 @@ CALLS = {
 PROGRAM = """
 import time
 import scalable_counters as sc
+
+GROUPS = ["analysis"]
 start = time.perf_counter()
 {call}
 print(time.perf_counter() - start)

@@ -16,6 +16,8 @@ import array_loads
 from array_loads import NARROW, SCHEMES, UINT32, WIDE, inc_timer, merge_timer, random_indices
 from rows import COST, SPEED_UP, Row, Target, Values, assistant, interleaved
 
+GROUPS = ["merge", "kernels", "inc", "tenfold", "allreduce"]
+
 LOADS = array_loads.__file__
 LEVEL = Target(1.3, 1.1, at_most=True)
 

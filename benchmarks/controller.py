@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 
 HERE = Path(__file__).resolve().parent
 NATIVE = HERE.parent / "native"
-SOURCES = ["adaptive.c", "counter.c", "ladder.c", "scheme.c", "shared_word.c", "thread.c"]
+SOURCES = [
+    "instruments/adaptive.c",
+    "instruments/counter.c",
+    "schemes/ladder.c",
+    "schemes/scheme.c",
+    "schemes/shared_word.c",
+    "base/thread.c",
+]
 
 # The published Xeon's atomic word takes this long for each write, at 256 threads.
 TURN_NS = 34
@@ -41,6 +48,7 @@ def simulate(loads: Iterable[Load], milliseconds: float) -> Iterator[dict[str, A
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder, "simulated_cores")
         flags = ["-O2", "-D_GNU_SOURCE", "-include", "simulated_atomics.h", f"-I{NATIVE}/include"]
+        flags.append(f"-I{NATIVE}/src")
         sources = ["simulated_cores.c", *(str(NATIVE / "src" / name) for name in SOURCES)]
         compiler = shlex.split(os.environ.get("CC", "cc"))
         command = [*compiler, *flags, *sources, "-lm", "-pthread", "-o", str(program)]

@@ -12,9 +12,11 @@ from rows import COST, SPEED_UP, Row, Target, assistant, interleaved
 import scalable_counters as sc
 from scalable_counters._contention import _machine, _peers, _workers
 from scalable_counters._contention._contender import Contender, Kind, Kit, Scenario
-from scalable_counters._contention._roster import ROSTER
+from scalable_counters._contention._contenders import ROSTER
+from scalable_counters._contention._peer_check import objection_to
 from scalable_counters._contention._trial import run_trial
-from scalable_counters._contention._vetting import objection_to
+
+GROUPS = ["python", "free-threaded", "native", "java"]
 
 LABELS = ("/cart", "200")
 LABEL_NAMES = ["route", "status"]

@@ -11,10 +11,12 @@ from counter_rows import LABEL_NAMES
 from rows import COST, Row, Target, interleaved, seconds_for
 
 import scalable_counters as sc
-from scalable_counters._contention._crew import in_processes
+from scalable_counters._contention._contenders import ROSTER
+from scalable_counters._contention._parallel_jobs import in_processes
+from scalable_counters._contention._peer_check import objection_to
 from scalable_counters._contention._peers import memory_folder, prometheus_mode
-from scalable_counters._contention._roster import ROSTER
-from scalable_counters._contention._vetting import objection_to
+
+GROUPS = ["scrape", "size"]
 
 NAME = "requests_total"
 SCRAPED_SERIES = 200

@@ -12,10 +12,10 @@ from rows import interleaved
 from scaling_model import Model, checks
 
 import scalable_counters as sc
-from scalable_counters import _plots
+from scalable_counters._base import plots as _plots
 from scalable_counters._contention import _machine
 from scalable_counters._contention._contender import Scenario
-from scalable_counters._contention._roster import ROSTER, native_baseline
+from scalable_counters._contention._contenders import ROSTER, native_baseline
 from scalable_counters._contention._trial import run_trial
 from scalable_counters.cli._output import add_json_flag, console, print_json, table
 from scalable_counters.cli._racing import millions

@@ -1,34 +1,38 @@
 """Prints every speed and size target beside what this machine measures."""
 
 import argparse
+import ast
+import re
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from rows import Row
 
 from scalable_counters._contention import _machine
-from scalable_counters._contention._crew import one_line
+from scalable_counters._contention._parallel_jobs import one_line
 from scalable_counters.cli._output import add_json_flag, console, print_json, table
 
-# Each is imported when its turn comes, so the groups that fork do so before NumPy is loaded.
-GROUPS = {
-    "python": "counter_rows",
-    "free-threaded": "counter_rows",
-    "native": "counter_rows",
-    "java": "counter_rows",
-    "scrape": "pool_rows",
-    "size": "pool_rows",
-    "merge": "array_rows",
-    "kernels": "array_rows",
-    "inc": "array_rows",
-    "tenfold": "array_rows",
-    "allreduce": "array_rows",
-    "analysis": "analysis_rows",
-}
+
+def _find_groups() -> dict[str, str]:
+    """The module of each group, from the `GROUPS` of each `*_rows.py`.
+
+    A module is imported only when its turn comes, so groups that fork do so before NumPy is loaded.
+    """
+    sources = {path.stem: path.read_text() for path in Path(__file__).parent.glob("*_rows.py")}
+    return {
+        group: module
+        for module in sorted(sources, key=lambda name: ("numpy" in sources[name], name))
+        for listed in re.findall(r"^GROUPS = (\[.*?\])", sources[module], re.MULTILINE | re.DOTALL)
+        for group in ast.literal_eval(listed)
+    }
+
+
+GROUPS = _find_groups()
 LEGEND = """\
 Ours and peer's are medians of costs. The ratio is the median over interleaved repeats, with its
 range: our speed over the peer's, or, after <=, our cost over the peer's. With no peer, the target

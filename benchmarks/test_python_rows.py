@@ -7,7 +7,7 @@ from typing import Any
 import pytest
 from counter_rows import PYTHON, Pair, Side
 
-from scalable_counters._contention._crew import in_threads
+from scalable_counters._contention._parallel_jobs import in_threads
 from scalable_counters._contention._python_loop import plain_loop
 
 EVENTS = 100_000  # in a round, for each thread

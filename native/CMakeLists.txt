@@ -29,7 +29,7 @@ endif()
 find_package(Threads REQUIRED)
 
 # The tests link these objects directly, to reach what the library hides.
-file(GLOB core_sources CONFIGURE_DEPENDS src/*.c)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src/*.c)
 add_library(core_objects OBJECT ${core_sources})
 set_target_properties(core_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(core_objects PUBLIC include src)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import scalable_counters as sc
-from scalable_counters import _plots
+from scalable_counters._base import plots as _plots
 from scalable_counters.analysis import distribution
 from scalable_counters.analysis._simulation import runs
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gamma  # type: ignore[import-untyped, unused-ignore]
 
 import scalable_counters as sc
-from scalable_counters import _plots
+from scalable_counters._base import plots as _plots
 from scalable_counters.analysis import Distribution, distribution, log2_estimate, log2_stddev
 from scalable_counters.analysis._distribution import distributions
 from scalable_counters.analysis._morris import bias_constant

@@ -1,13 +1,14 @@
 """Statistics counters that stay fast under contention and say how accurate they are."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
 
-from ._core import seed
-from ._counter import Counter, LocalCounter
-from ._errors import PoolError, PoolFormatError, PoolFullError
-from ._family import Family
-from ._pool import Pool, Sample
+from ._base.binding import seed
+from ._base.errors import PoolError, PoolFormatError, PoolFullError
+from ._instruments.counter import Counter, LocalCounter
+from ._pool.family import Family
+from ._pool.pool import Pool, Sample
 from ._reading import Reading
 from ._schemes import (
     Adaptive,
@@ -20,14 +21,23 @@ from ._schemes import (
     Scheme,
 )
 
+# Released pickles name these modules as they were then.
+for _old, _new in {
+    "_counter": "_instruments.counter",
+    "_entry": "_pool.entry",
+    "_family": "_pool.family",
+    "_mapping": "_pool.mapping",
+}.items():
+    sys.modules[f"{__name__}.{_old}"] = sys.modules[f"{__name__}.{_new}"]
+
 # Loaded on first use, so that a program which only counts never imports NumPy.
-_LAZY = {"CounterArray": "._array", "plan": "._planning"}
+_LAZY = {"CounterArray": "._array", "plan": ".analysis._planner"}
 _SUBMODULES = ("analysis", "mpi", "opentelemetry", "prometheus")
 
 if TYPE_CHECKING:
     from . import analysis, mpi, opentelemetry, prometheus  # noqa: F401
-    from ._array import CounterArray
-    from ._planning import plan
+    from ._array.array import CounterArray
+    from .analysis._planner import plan
 else:
 
     def __getattr__(name: str) -> object:

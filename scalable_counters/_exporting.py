@@ -5,8 +5,8 @@ import re
 from itertools import groupby
 from operator import attrgetter
 
-from ._arguments import type_error
-from ._pool import Pool, Sample
+from ._base.arguments import type_error
+from ._pool.pool import Pool, Sample
 
 # The gauges beside a counter, by the last word of their names.
 GAUGE_HELP = {

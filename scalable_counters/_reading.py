@@ -3,9 +3,9 @@
 import math
 from typing import Any, Self
 
-from ._arguments import real
-from ._core import ffi
-from ._value import Value
+from ._base.arguments import real
+from ._base.binding import ffi
+from ._base.values import Value
 
 
 class Reading(Value):

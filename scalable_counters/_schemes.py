@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
 
-from ._arguments import integer, non_negative, real, type_error
-from ._core import ffi, lib, status_text
-from ._value import Value
+from ._base.arguments import integer, non_negative, real, type_error
+from ._base.binding import ffi, lib, status_text
+from ._base.values import Value
 
 if TYPE_CHECKING:
     import numpy as np

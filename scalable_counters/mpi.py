@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments import type_error
-from ._array import CounterArray
-from ._cells import Cells, cells_per_word
-from ._errors import PoolError, missing_extra
+from ._array.array import CounterArray
+from ._array.cells import Cells, cells_per_word
+from ._base.arguments import type_error
+from ._base.errors import PoolError, missing_extra
 
 try:
     from mpi4py import MPI

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import scalable_counters as sc
-from scalable_counters._mapping import Location
+from scalable_counters._pool.mapping import Location
 from scalable_counters.cli import main
 
 # The same examples on every run, however busy the machine is.

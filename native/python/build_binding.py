@@ -1,12 +1,13 @@
-"""Writes the C source of the cffi binding: `build_binding.py OUTPUT HEADER...`.
+"""Writes the C source of the cffi binding: `build_binding.py OUTPUT FOLDER...`.
 
 The declarations come from the headers themselves, so the two cannot drift apart. cffi gets the
-numeric constants, the typedefs and the exported functions; a struct that is defined apart from
-its typedef stays opaque.
+numeric constants, the typedefs and the exported functions of each header in those folders that
+has any; a struct that is defined apart from its typedef stays opaque.
 """
 
 import re
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import cffi
@@ -19,15 +20,29 @@ DECLARATION = re.compile(
 )
 
 
-def declarations(header: Path) -> list[str]:
-    code = re.sub(r"/\*.*?\*/", "", header.read_text(encoding="utf-8"), flags=re.DOTALL)
-    return [found.removeprefix("SC_API ") for found in DECLARATION.findall(code)]
+def code_of(header: Path) -> str:
+    return re.sub(r"/\*.*?\*/", "", header.read_text(encoding="utf-8"), flags=re.DOTALL)
 
 
-def main(output: str, *headers: str) -> None:
+def exporting_headers(folders: list[Path]) -> list[Path]:
+    """Each comes after those that it includes."""
+
+    def included_by(header: Path) -> list[Path]:
+        names = re.findall(r'^#include "(.*)"', code_of(header), re.MULTILINE)
+        places = [folder / name for name in names for folder in (header.parent, *folders)]
+        return [place for place in places if place.exists()]
+
+    headers = sorted(header for folder in folders for header in folder.rglob("*.h"))
+    ordered = TopologicalSorter({header: included_by(header) for header in headers}).static_order()
+    return [header for header in ordered if DECLARATION.search(code_of(header))]
+
+
+def main(output: str, *folders: str) -> None:
+    headers = exporting_headers([Path(folder) for folder in folders])
+    found = [each for header in headers for each in DECLARATION.findall(code_of(header))]
     builder = cffi.FFI()
-    builder.cdef("\n".join(line for name in headers for line in declarations(Path(name))))
-    includes = "".join(f'#include "{name}"\n' for name in headers)
+    builder.cdef("\n".join(each.removeprefix("SC_API ") for each in found))
+    includes = "".join(f'#include "{header}"\n' for header in headers)
     builder.set_source("scalable_counters._binding", includes)
     builder.emit_c_code(output)
 

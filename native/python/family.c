@@ -1,6 +1,6 @@
 /* `labels`, when this process has asked for the same values before. */
 #include "fast.h"
-#include "text.h"
+#include "pool/text.h"
 
 typedef struct {
     Handle handle;

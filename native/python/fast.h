@@ -11,7 +11,7 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#include "pool_entry.h"
+#include "pool/entry.h"
 #include "scalable_counters.h"
 
 #define KEYWORD_METHOD(name, function, doc)                                                        \

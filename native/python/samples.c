@@ -1,8 +1,8 @@
 /* The core's readings and samples as Python objects. Field by field through cffi, this would be
  * most of a scrape's time. */
 #include "fast.h"
-#include "pool_snapshot.h"
-#include "text.h"
+#include "pool/snapshot.h"
+#include "pool/text.h"
 
 PyObject *fields_of_reading(sc_reading reading)
 {

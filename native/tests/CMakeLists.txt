@@ -1,9 +1,10 @@
 # Each test_*.c is a program and a test. It can call anything in native/src.
-file(GLOB test_sources CONFIGURE_DEPENDS test_*.c)
+file(GLOB test_sources CONFIGURE_DEPENDS */test_*.c)
 foreach(source IN LISTS test_sources)
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
   target_compile_options(${name} PRIVATE ${SC_WARNINGS})
+  target_include_directories(${name} PRIVATE support)
   target_link_libraries(${name} PRIVATE core_objects)
   if(CMAKE_CROSSCOMPILING_EMULATOR)
     target_compile_definitions(${name} PRIVATE SC_EMULATED)

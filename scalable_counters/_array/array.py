@@ -10,15 +10,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from . import _array_file
-from ._arguments import integer, type_error
-from ._cells import Cells, checked_array_scheme, pointer_to, words_for
-from ._core import address_of, ffi, lib
-from ._entry import Entry
-from ._errors import PoolError, PoolFormatError
-from ._indexing import checked_counts, checked_indices, checked_shape, chunks, flat_places
-from ._mapping import Mapping
-from ._schemes import Ladder, Scheme
+from .._base.arguments import integer, type_error
+from .._base.binding import address_of, ffi, lib
+from .._base.errors import PoolError, PoolFormatError
+from .._pool.entry import Entry
+from .._pool.mapping import Mapping
+from .._schemes import Ladder, Scheme
+from . import file as _array_file
+from .cells import Cells, checked_array_scheme, pointer_to, words_for
+from .indexing import checked_counts, checked_indices, checked_shape, chunks, flat_places
 
 
 class CounterArray:

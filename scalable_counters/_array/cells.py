@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._caching import cached
-from ._core import address_of, ffi, lib, own
-from ._schemes import Ladder, checked_scheme
+from .._base.binding import address_of, ffi, lib, own
+from .._base.caching import cached
+from .._schemes import Ladder, checked_scheme
 
 CHUNK = 1 << 16
 """How many items go to the core at a time, wherever a whole copy would be needed otherwise."""

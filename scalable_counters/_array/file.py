@@ -14,10 +14,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ._arguments import type_error
-from ._cells import CHUNK, Cells, checked_array_scheme
-from ._indexing import checked_shape
-from ._schemes import Csuros, DLMFloat, Exact, Ladder, Morris, Sampled
+from .._base.arguments import type_error
+from .._schemes import Csuros, DLMFloat, Exact, Ladder, Morris, Sampled
+from .cells import CHUNK, Cells, checked_array_scheme
+from .indexing import checked_shape
 
 _VERSION = 1
 _SCHEMES = {kind.__name__: kind for kind in (Exact, Morris, Csuros, DLMFloat, Sampled)}

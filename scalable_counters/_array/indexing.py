@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import integer, type_error
-from ._cells import CHUNK, pointer_to
-from ._core import lib
+from .._base.arguments import integer, type_error
+from .._base.binding import lib
+from .cells import CHUNK, pointer_to
 
 _MAX_CELLS = 1 << 48
 

@@ -2,9 +2,9 @@
 
 from typing import Any, SupportsIndex
 
-from . import _fast
-from ._arguments import integer
-from ._binding import ffi, lib
+from .. import _fast
+from .._binding import ffi, lib
+from .arguments import integer
 
 __all__ = ["address_of", "ffi", "lib", "own", "seed", "status_text"]
 

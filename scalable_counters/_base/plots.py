@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._errors import missing_extra
+from .errors import missing_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

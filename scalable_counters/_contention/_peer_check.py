@@ -3,8 +3,8 @@
 import functools
 import os
 
-from .._caching import cached
-from . import _crew, _machine
+from .._base.caching import cached
+from . import _machine, _parallel_jobs
 from ._contender import Contender
 from ._python_loop import plain_loop
 
@@ -34,6 +34,8 @@ def objection_to(contender: Contender) -> str | None:
     if contender.origin != "peer":
         return None
     try:
-        return _crew.in_processes([functools.partial(_try_out, contender)], _PATIENCE_SECONDS)[0]
-    except _crew.WorkerError as error:
+        return _parallel_jobs.in_processes(
+            [functools.partial(_try_out, contender)], _PATIENCE_SECONDS
+        )[0]
+    except _parallel_jobs.WorkerError as error:
         return str(error)

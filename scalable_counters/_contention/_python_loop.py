@@ -10,7 +10,7 @@ import timeit
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._caching import cached
+from .._base.caching import cached
 
 _PLAIN = """
 def batch(operations, counter=counter):

@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ._contender import Contender, Scenario
-from ._crew import one_line
+from ._parallel_jobs import one_line
+from ._peer_check import objection_to
 from ._trial import Trial, run_trial
-from ._vetting import objection_to
 
 
 class Case(NamedTuple):

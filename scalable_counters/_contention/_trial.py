@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._caching import cached
-from .._core import address_of, ffi
-from . import _crew, _machine, _workers
+from .._base.binding import address_of, ffi
+from .._base.caching import cached
+from . import _machine, _parallel_jobs, _workers
 from ._contender import Contender, Kit, Scenario
 from ._python_loop import mixed_loop, plain_loop
 
@@ -93,8 +93,8 @@ def _run_workers(
         cpus = _machine.usable_cpus()
         jobs = [partial(_pinned, job, cpus[index % len(cpus)]) for index, job in enumerate(jobs)]
     if scenario.kind == "processes":
-        return _crew.in_processes(jobs)
-    return _crew.in_threads(jobs, race.call_off)
+        return _parallel_jobs.in_processes(jobs)
+    return _parallel_jobs.in_threads(jobs, race.call_off)
 
 
 def run_trial(contender: Contender, scenario: Scenario, seconds: float) -> Trial:

@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple, NoReturn, Self
 
-from . import _fast
-from ._arguments import type_error
-from ._core import address_of, ffi, lib, own
-from ._errors import PoolError
-from ._reading import Reading
-from ._schemes import Adaptive, Exact, Ladder, Scheme, checked_scheme
+from .. import _fast
+from .._base.arguments import type_error
+from .._base.binding import address_of, ffi, lib, own
+from .._base.errors import PoolError
+from .._reading import Reading
+from .._schemes import Adaptive, Exact, Ladder, Scheme, checked_scheme
 
 _ADAPTIVE = Adaptive()
 _EXACT = Exact()

@@ -3,12 +3,12 @@
 import struct
 from typing import Any, Self
 
-from . import _text
-from ._core import ffi, lib, own
-from ._counter import Counter
-from ._errors import PoolError
-from ._mapping import Mapping
-from ._schemes import Scheme, checked_scheme, scheme_from_core
+from .._base.binding import ffi, lib, own
+from .._base.errors import PoolError
+from .._instruments.counter import Counter
+from .._schemes import Scheme, checked_scheme, scheme_from_core
+from . import text as _text
+from .mapping import Mapping
 
 
 class Entry:

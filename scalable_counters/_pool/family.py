@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, Any, Self
 
-from . import _fast, _text
-from ._core import address_of, lib
-from ._counter import Counter
-from ._entry import Entry
+from .. import _fast
+from .._base.binding import address_of, lib
+from .._instruments.counter import Counter
+from . import text as _text
+from .entry import Entry
 
 
 @_fast.adopt_hot_method

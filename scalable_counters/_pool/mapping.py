@@ -5,8 +5,8 @@ import sys
 import weakref
 from typing import Any, NamedTuple, Self
 
-from ._core import ffi, lib, own, status_text
-from ._errors import PoolError, PoolFormatError, PoolFullError
+from .._base.binding import ffi, lib, own, status_text
+from .._base.errors import PoolError, PoolFormatError, PoolFullError
 
 _ERRORS: dict[int, type[Exception]] = {
     lib.SC_POOL_FULL: PoolFullError,

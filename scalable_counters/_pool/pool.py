@@ -8,19 +8,20 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from . import _fast, _text
-from ._arguments import integer, type_error
-from ._core import address_of, ffi, lib, status_text
-from ._counter import Counter
-from ._entry import Entry
-from ._errors import PoolError
-from ._family import Family
-from ._mapping import Location, Mapping
-from ._reading import Reading
-from ._schemes import Scheme
+from .. import _fast
+from .._base.arguments import integer, type_error
+from .._base.binding import address_of, ffi, lib, status_text
+from .._base.errors import PoolError
+from .._instruments.counter import Counter
+from .._reading import Reading
+from .._schemes import Scheme
+from . import text as _text
+from .entry import Entry
+from .family import Family
+from .mapping import Location, Mapping
 
 if TYPE_CHECKING:
-    from ._array import CounterArray
+    from .._array.array import CounterArray
 
 
 class Sample(NamedTuple):
@@ -91,7 +92,7 @@ class Pool:
 
     def array(self, name: str, shape: int | Iterable[int], scheme: Scheme) -> CounterArray:
         """Finds or creates an array that many processes can update at once."""
-        from ._array import CounterArray
+        from .._array.array import CounterArray
 
         return CounterArray._in_pool(self._mapping, name, shape, scheme)
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ._arguments import type_error
-from ._core import ffi, lib
-from ._errors import PoolFormatError
+from .._base.arguments import type_error
+from .._base.binding import ffi, lib
+from .._base.errors import PoolFormatError
 
 _END = bytes([lib.SC_TEXT_END])
 

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._core import lib
+from .._base.binding import lib
 from .._schemes import Scheme
 from ._ladder import Floats, doubles, gap_near, probabilities_of, rungs_from, uncertain_climbs
 

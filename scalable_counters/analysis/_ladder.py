@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import integer, non_negative
-from .._core import ffi, lib
+from .._base.arguments import integer, non_negative
+from .._base.binding import ffi, lib
 from .._schemes import Csuros, Scheme
 
 Floats = NDArray[np.float64]

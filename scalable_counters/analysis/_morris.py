@@ -10,7 +10,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import non_negative
+from .._base.arguments import non_negative
 from .._schemes import Morris, Scheme, checked_scheme
 from ._ladder import Floats, whole_number
 

@@ -11,10 +11,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ._arguments import integer, real
-from ._schemes import Csuros, Exact, Ladder, Morris
-from .analysis._ladder import whole_number
-from .analysis._saturation import saturation_bound, saturation_risk
+from .._base.arguments import integer, real
+from .._schemes import Csuros, Exact, Ladder, Morris
+from ._ladder import whole_number
+from ._saturation import saturation_bound, saturation_risk
 
 WIDEST = 64
 _LARGEST_COUNT = 1e300

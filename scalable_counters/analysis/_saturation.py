@@ -2,7 +2,7 @@
 
 import math
 
-from .._core import lib
+from .._base.binding import lib
 from .._schemes import Csuros, Morris
 from ._chain import Chain
 from ._distribution import LEAST_PROBABILITY

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core import lib
+from .._base.binding import lib
 from .._schemes import Ladder, Scheme, checked_scheme
 from ._ladder import Floats, Progress, doubles, estimates_of, uncertain_climbs, whole_number, words
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .. import _plots
-from .._core import seed
+from .._base import plots as _plots
+from .._base.binding import seed
 from .._schemes import Ladder, Scheme
 from ..analysis._ladder import Progress
 from ..analysis._profile import Row, counts_to_plot, draw, profile

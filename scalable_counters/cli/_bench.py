@@ -9,11 +9,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .. import _plots
+from .._base import plots as _plots
 from .._contention import _machine
 from .._contention._contender import KINDS, Scenario
+from .._contention._contenders import ROSTER
 from .._contention._plot import draw
-from .._contention._roster import ROSTER
 from .._contention._sweep import Case, summarise
 from . import _numbers
 from ._output import UsageError, add_json_flag, console, print_json, printable, table

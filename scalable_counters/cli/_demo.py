@@ -6,7 +6,7 @@ from typing import Any
 
 from .._contention import _machine
 from .._contention._contender import KINDS, Kind, Scenario
-from .._contention._roster import ROSTER
+from .._contention._contenders import ROSTER
 from .._contention._sweep import Case
 from .._contention._trial import Trial
 from ._output import add_json_flag, console, print_json, table

@@ -3,9 +3,9 @@
 import argparse
 from typing import NamedTuple
 
-from .._planning import WIDEST, Needs, plan
 from .._schemes import Csuros, Exact, Ladder
 from ..analysis._ladder import exact_up_to
+from ..analysis._planner import WIDEST, Needs, plan
 from ._numbers import count, format_count, format_percent, fraction
 from ._output import UsageError, add_json_flag, console, print_json, table
 

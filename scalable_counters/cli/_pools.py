@@ -7,9 +7,9 @@ import signal
 from collections.abc import Iterator
 from typing import Any
 
-from .._errors import PoolError
-from .._mapping import Location
-from .._pool import Pool, Sample
+from .._base.errors import PoolError
+from .._pool.mapping import Location
+from .._pool.pool import Pool, Sample
 from .._reading import Reading
 
 

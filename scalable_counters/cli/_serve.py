@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from .._errors import PoolError
+from .._base.errors import PoolError
 from . import _output, _pools
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from prometheus_client.core import Metric
 
-    from .._pool import Pool
+    from .._pool.pool import Pool
     from ..prometheus import PoolCollector
 
 

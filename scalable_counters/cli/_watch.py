@@ -10,8 +10,8 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._errors import PoolError
-from .._pool import Pool, Sample
+from .._base.errors import PoolError
+from .._pool.pool import Pool, Sample
 from . import _output, _pools
 
 if TYPE_CHECKING:

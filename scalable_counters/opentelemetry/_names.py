@@ -3,7 +3,7 @@
 import hashlib
 import re
 
-from ._exporting import GAUGE_HELP, encodable, escaped
+from .._exporting import GAUGE_HELP, encodable, escaped
 
 _MAX_LENGTH = 255
 _MAX_STEM = _MAX_LENGTH - max(len(f"/{word}") for word in GAUGE_HELP)

@@ -6,18 +6,16 @@ import weakref
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from ._arguments import type_error
-from ._errors import missing_extra
-from ._exporting import GAUGE_HELP, encodable, own_handle, samples_by_name
-from ._opentelemetry_names import InstrumentNames, attributes
-from ._pool import Pool, Sample
+from .._base.arguments import type_error
+from .._base.errors import missing_extra
+from .._exporting import GAUGE_HELP, encodable, own_handle, samples_by_name
+from .._pool.pool import Pool, Sample
+from ._names import InstrumentNames, attributes
 
 try:
     from opentelemetry.metrics import CallbackOptions, Meter, Observation
 except ImportError as _cause:
     raise missing_extra("otel", "exporting to OpenTelemetry") from _cause
-
-__all__ = ["observe"]
 
 _PATIENCE = 2.0  # seconds that a collection waits for the names made after `observe`
 

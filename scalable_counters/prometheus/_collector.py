@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 
-from ._errors import missing_extra
-from ._exporting import GAUGE_HELP, encodable, own_handle, samples_by_name
-from ._pool import Pool, Sample
-from ._prometheus_names import MetricNames, label_name, metric_names
+from .._base.errors import missing_extra
+from .._exporting import GAUGE_HELP, encodable, own_handle, samples_by_name
+from .._pool.pool import Pool, Sample
+from ._names import MetricNames, label_name, metric_names
 
 try:
     from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
     from prometheus_client.registry import Collector
 except ImportError as _cause:
     raise missing_extra("prometheus", "exporting to Prometheus") from _cause
-
-__all__ = ["PoolCollector"]
 
 
 class PoolCollector(Collector):

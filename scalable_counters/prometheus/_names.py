@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ._core import lib
-from ._entry import Entry
-from ._exporting import GAUGE_HELP, escaped
-from ._mapping import Mapping
+from .._base.binding import lib
+from .._exporting import GAUGE_HELP, escaped
+from .._pool.entry import Entry
+from .._pool.mapping import Mapping
 
 _UNSAFE = re.compile("[^a-zA-Z0-9]")
 # Nothing that passes for an escaped name is plain, and `U_` would with a suffix.

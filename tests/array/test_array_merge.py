@@ -13,8 +13,8 @@ from programs import run_python
 from scipy import stats
 
 import scalable_counters as sc
-from scalable_counters import _cells
-from scalable_counters._core import lib
+from scalable_counters._array import cells as _cells
+from scalable_counters._base.binding import lib
 
 BYTE_SCHEMES = [
     sc.Morris(1.08),

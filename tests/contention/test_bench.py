@@ -14,9 +14,9 @@ from pathlib import Path
 import pytest
 from programs import ROOT, TIMEOUT, run_command, run_python
 
-from scalable_counters._contention import _crew, _machine, _vetting
+from scalable_counters._contention import _machine, _parallel_jobs, _peer_check
 from scalable_counters._contention._contender import Contender, Kit, Scenario
-from scalable_counters._contention._roster import ROSTER
+from scalable_counters._contention._contenders import ROSTER
 from scalable_counters._contention._sweep import Case, sweep
 from scalable_counters._contention._trial import run_trial
 from scalable_counters.cli import main
@@ -193,12 +193,12 @@ class TestPeers:
     def test_one_that_would_turn_the_gil_on_is_left_out(self, monkeypatch):
         imported = []
         monkeypatch.setattr(sys, "_is_gil_enabled", lambda: bool(imported), raising=False)
-        assert "GIL" in _vetting.objection_to(peer(lambda: imported.append(1) or []))
+        assert "GIL" in _peer_check.objection_to(peer(lambda: imported.append(1) or []))
         assert not imported
 
     def test_one_that_hangs_is_left_out(self, monkeypatch):
-        monkeypatch.setattr(_vetting, "_PATIENCE_SECONDS", 0.05)
-        assert "no answer" in _vetting.objection_to(peer(signal.pause))
+        monkeypatch.setattr(_peer_check, "_PATIENCE_SECONDS", 0.05)
+        assert "no answer" in _peer_check.objection_to(peer(signal.pause))
 
     @pytest.mark.parametrize("kind", ["python", "processes"])
     def test_one_that_fails_later_spoils_no_other_result(self, kind):
@@ -211,8 +211,8 @@ class TestPeers:
         assert "ZeroDivisionError" in outcome.skipped["peer"]
 
     def test_a_worker_that_dies_takes_the_others_with_it(self):
-        with pytest.raises(_crew.WorkerError, match="died with status 7"):
-            _crew.in_processes([signal.pause, lambda: os._exit(7)])
+        with pytest.raises(_parallel_jobs.WorkerError, match="died with status 7"):
+            _parallel_jobs.in_processes([signal.pause, lambda: os._exit(7)])
 
 
 def tasks_in_group(group):

@@ -13,7 +13,7 @@ from pool_tools import become_nobody, in_child, totals
 from programs import run_python
 
 import scalable_counters as sc
-from scalable_counters._mapping import Location
+from scalable_counters._pool.mapping import Location
 
 SCHEMES = [
     sc.Exact(),

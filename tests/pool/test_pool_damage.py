@@ -10,7 +10,7 @@ from pool_reader import FILE_BYTES, FRONTIER, LINE, NODE, PUBLISHED, ROOT, find,
 from pool_tools import totals
 
 import scalable_counters as sc
-from scalable_counters._mapping import Location
+from scalable_counters._pool.mapping import Location
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:Deprecati
 
 PRELUDE = f"""
 import os, sys
-sys.path.append({str(ROOT / "tests")!r})
+sys.path.append({str(ROOT / "tests" / "support")!r})
 import scalable_counters as sc
 from pool_tools import *
 os.chdir(sys.argv[1])
@@ -95,7 +95,7 @@ def plain_file_system(request, tmp_path_factory):
     """The environment for a program, and the calls that it should see refused."""
     library = tmp_path_factory.mktemp("preload") / "plain.so"
     compiler = shlex.split(os.environ.get("CC", "cc"))
-    source = ROOT / "tests" / "plain_file_system.c"
+    source = ROOT / "tests" / "support" / "plain_file_system.c"
     run(*compiler, "-shared", "-fPIC", *request.param, source, "-o", library)
     refused = {"fallocate", "O_TMPFILE", *(["linkat"] if request.param else [])}
     return {**os.environ, "LD_PRELOAD": str(library)}, refused

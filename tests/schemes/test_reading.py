@@ -12,7 +12,7 @@ from counting import COARSE, counted, each, in_c
 from model import model_of
 
 import scalable_counters as sc
-from scalable_counters._core import lib
+from scalable_counters._base.binding import lib
 
 CONFIDENCES = [0.1, 0.5, 0.8, 0.9, 0.95, 0.99, 0.9999]
 

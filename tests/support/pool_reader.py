@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from scalable_counters._core import lib
+from scalable_counters._base.binding import lib
 
 LINE = 64
 NODE = 1 << 31

@@ -1,5 +1,5 @@
 /* Reading and replacing an array's cells. */
-#include "array_cells.h"
+#include "array/cells.h"
 
 void sc_array_read_states(const sc_array *array, uint64_t first, uint16_t *states, size_t count)
 {

@@ -2,8 +2,8 @@
 #ifndef SC_ARRAY_CELLS_H
 #define SC_ARRAY_CELLS_H
 
-#include "array_table.h"
-#include "thread.h"
+#include "array/table.h"
+#include "base/thread.h"
 
 /* Work goes in blocks that stay in the first-level cache, and are whole words of any width. */
 enum { BLOCK_CELLS = 1536 };

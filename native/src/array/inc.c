@@ -1,6 +1,6 @@
 /* Scattered increments. Each would be a cache miss, so their cells are fetched well ahead, or the
  * events are sorted first. */
-#include "array_cells.h"
+#include "array/cells.h"
 
 enum { AHEAD = 32 };
 

@@ -9,7 +9,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "array_cells.h"
+#include "array/cells.h"
 
 enum { WAITERS = 1 };
 

@@ -1,6 +1,6 @@
 /* Merging arrays of any two widths, private or shared, by way of the kernels. */
-#include "array_cells.h"
-#include "scheme.h"
+#include "array/cells.h"
+#include "schemes/scheme.h"
 
 enum { BLOCK_WORDS = BLOCK_CELLS / 4 };
 

@@ -1,10 +1,10 @@
-#include "array_table.h"
+#include "array/table.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-#include "ladder.h"
-#include "scheme.h"
+#include "schemes/ladder.h"
+#include "schemes/scheme.h"
 
 unsigned sc_impl_cell_bits(const sc_scheme *scheme)
 {

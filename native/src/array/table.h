@@ -2,9 +2,9 @@
 #ifndef SC_ARRAY_TABLE_H
 #define SC_ARRAY_TABLE_H
 
-#include "array.h"
-#include "merge.h"
-#include "words.h"
+#include "array/array.h"
+#include "array/merge/kernel.h"
+#include "base/words.h"
 
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 

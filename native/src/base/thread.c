@@ -1,5 +1,5 @@
 /* Seeding, and the slots that give each live thread a cell of its own in every LocalCounter. */
-#include "thread.h"
+#include "base/thread.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -8,7 +8,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "words.h"
+#include "base/words.h"
 
 __thread struct sc_impl_thread_state sc_impl_thread SC_IMPL_TLS_MODEL;
 

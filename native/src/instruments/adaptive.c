@@ -10,9 +10,9 @@
  */
 #include <time.h>
 
-#include "counter.h"
-#include "thread.h"
-#include "words.h"
+#include "base/thread.h"
+#include "base/words.h"
+#include "instruments/counter.h"
 
 enum {
     /* Slower than this, the word is not what holds writers up. A dozen writers that each work for

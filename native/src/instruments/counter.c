@@ -1,4 +1,4 @@
-#include "counter.h"
+#include "instruments/counter.h"
 
 #include <errno.h>
 #include <math.h>
@@ -6,10 +6,10 @@
 #include <stdlib.h>
 #include <time.h>
 
-#include "ladder.h"
-#include "scheme.h"
-#include "thread.h"
-#include "words.h"
+#include "base/thread.h"
+#include "base/words.h"
+#include "schemes/ladder.h"
+#include "schemes/scheme.h"
 
 _Static_assert(sizeof(sc_counter) == 128 && offsetof(sc_counter, events) == 64,
                "counters are stored in pool files");

@@ -3,7 +3,7 @@
 #define SC_COUNTER_H
 
 #include "scalable_counters/counter.h"
-#include "shared_word.h"
+#include "schemes/shared_word.h"
 
 /* Adaptive reviews contention only when it writes, and promises to be exact again within 50,000
  * events. At a larger step, those could pass with too few writes to tell. */

@@ -10,11 +10,11 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
-#include "counter.h"
-#include "ladder.h"
-#include "scheme.h"
-#include "thread.h"
-#include "words.h"
+#include "base/thread.h"
+#include "base/words.h"
+#include "instruments/counter.h"
+#include "schemes/ladder.h"
+#include "schemes/scheme.h"
 
 typedef struct sc_impl_cell cell;
 

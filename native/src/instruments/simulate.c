@@ -1,10 +1,10 @@
-#include "simulate.h"
+#include "instruments/simulate.h"
 
 #include <math.h>
 
-#include "counter.h"
-#include "ladder.h"
-#include "scheme.h"
+#include "instruments/counter.h"
+#include "schemes/ladder.h"
+#include "schemes/scheme.h"
 
 /* Runs */
 

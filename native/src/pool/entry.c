@@ -1,12 +1,12 @@
-#include "pool_entry.h"
+#include "pool/entry.h"
 
 #include <stdlib.h>
 
-#include "counter.h"
-#include "scheme.h"
-#include "siphash.h"
-#include "text.h"
-#include "words.h"
+#include "base/siphash.h"
+#include "base/words.h"
+#include "instruments/counter.h"
+#include "pool/text.h"
+#include "schemes/scheme.h"
 
 /* Definitions */
 

@@ -2,7 +2,7 @@
 #ifndef SC_POOL_ENTRY_H
 #define SC_POOL_ENTRY_H
 
-#include "pool_index.h"
+#include "pool/index.h"
 
 /* These numbers are stored in pool files. */
 typedef enum sc_entry_kind {

@@ -1,5 +1,5 @@
 /* Making, mapping and deleting a pool's file. pool_space.c grows it. */
-#include "pool_file.h"
+#include "pool/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -12,8 +12,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "siphash.h"
-#include "words.h"
+#include "base/siphash.h"
+#include "base/words.h"
 
 #define NAMED_PREFIX "/dev/shm/scalable_counters."
 

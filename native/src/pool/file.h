@@ -2,7 +2,7 @@
 #ifndef SC_POOL_FILE_H
 #define SC_POOL_FILE_H
 
-#include "pool_format.h"
+#include "pool/format.h"
 
 struct sc_pool {
     struct pool_header *header;    /* the whole of max_bytes is mapped, once */

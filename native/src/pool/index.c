@@ -1,10 +1,10 @@
-#include "pool_index.h"
+#include "pool/index.h"
 
 #include <sched.h>
 
-#include "siphash.h"
-#include "text.h"
-#include "words.h"
+#include "base/siphash.h"
+#include "base/words.h"
+#include "pool/text.h"
 
 enum { NODE_SLOTS = 1 << NODE_BITS };
 

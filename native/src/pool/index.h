@@ -7,7 +7,7 @@
 #ifndef SC_POOL_INDEX_H
 #define SC_POOL_INDEX_H
 
-#include "pool_file.h"
+#include "pool/file.h"
 
 typedef struct pool_key {
     uint32_t parent;

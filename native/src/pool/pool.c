@@ -2,8 +2,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "pool_snapshot.h"
-#include "text.h"
+#include "pool/snapshot.h"
+#include "pool/text.h"
 
 static sc_status open_checked(const char *path, bool follow_links, const sc_pool_options *options,
                               sc_pool **pool)

@@ -1,8 +1,8 @@
 /* The series of a family, and the one series of a lone counter. */
-#include "counter.h"
-#include "pool_entry.h"
-#include "text.h"
-#include "words.h"
+#include "base/words.h"
+#include "instruments/counter.h"
+#include "pool/entry.h"
+#include "pool/text.h"
 
 /* NULL if a damaged record has no room for a counter before it. */
 static sc_counter *counter_of(const pool_record *record)

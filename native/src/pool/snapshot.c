@@ -1,9 +1,9 @@
-#include "pool_snapshot.h"
+#include "pool/snapshot.h"
 
 #include <stdlib.h>
 
-#include "counter.h"
-#include "words.h"
+#include "base/words.h"
+#include "instruments/counter.h"
 
 enum { REMEMBERED_ENTRIES = 61 };
 

@@ -2,7 +2,7 @@
 #ifndef SC_POOL_SNAPSHOT_H
 #define SC_POOL_SNAPSHOT_H
 
-#include "pool_entry.h"
+#include "pool/entry.h"
 
 /* The texts point into the pool. */
 typedef struct sc_sample {

@@ -11,8 +11,8 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include "pool_file.h"
-#include "words.h"
+#include "base/words.h"
+#include "pool/file.h"
 
 enum { PAGE = 4096, LARGEST_STRIDE = 1 << 20 };
 

@@ -1,4 +1,4 @@
-#include "text.h"
+#include "pool/text.h"
 
 #include <stdlib.h>
 

@@ -3,11 +3,11 @@
  * Csuros has levels of m rungs, Morris of one, DLM float one for each exponent, and Exact and
  * Sampled a single level.
  */
-#include "ladder.h"
+#include "schemes/ladder.h"
 
 #include <math.h>
 
-#include "words.h"
+#include "base/words.h"
 
 #define BITS_OF_ONE UINT64_C(0x3ff0000000000000)
 

@@ -4,12 +4,12 @@
  * A pool file is checked by making its schemes again, so what is derived here must come out the
  * same to the bit on every machine: it uses only arithmetic that IEEE 754 defines, and no libm.
  */
-#include "scheme.h"
+#include "schemes/scheme.h"
 
 #include <math.h>
 
-#include "ladder.h"
-#include "words.h"
+#include "base/words.h"
+#include "schemes/ladder.h"
 
 _Static_assert(sizeof(sc_scheme) == 48, "schemes are stored in pool files");
 

@@ -3,10 +3,10 @@
  * that had won, and none of those that had lost. So a failure hands on what the swap would have
  * added, as the weight of the next attempt.
  */
-#include "shared_word.h"
+#include "schemes/shared_word.h"
 
-#include "ladder.h"
-#include "words.h"
+#include "base/words.h"
+#include "schemes/ladder.h"
 
 static double weight_between(const sc_scheme *scheme, uint64_t from, uint64_t to)
 {

@@ -1,9 +1,9 @@
 /* Every merge kernel that this processor runs, against the ladder; and arrays under threads. */
 #include <pthread.h>
 
-#include "array_cells.h"
+#include "array/cells.h"
 #include "check.h"
-#include "ladder.h"
+#include "schemes/ladder.h"
 
 static sc_array new_array(const sc_table *table, uint64_t cells, bool shared)
 {

@@ -10,7 +10,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "pool_snapshot.h"
+#include "pool/snapshot.h"
 #include "repair.h"
 
 /* It aborts, so that libFuzzer saves the input. */

@@ -2,8 +2,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "../check.h"
-#include "pool_entry.h"
+#include "check.h"
+#include "pool/entry.h"
 #include "repair.h"
 
 static sc_pool *start(const char *path)

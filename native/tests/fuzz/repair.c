@@ -1,7 +1,7 @@
 #include "repair.h"
 
-#include "pool_format.h"
-#include "siphash.h"
+#include "base/siphash.h"
+#include "pool/format.h"
 
 typedef struct image {
     char *bytes;

@@ -1,5 +1,5 @@
 /* When Adaptive steps, how far, and when it stops. */
-#include "counter.h"
+#include "instruments/counter.h"
 #include "threads_at_work.h"
 
 enum { BATCH = 1000, EXACT_AGAIN_WITHIN = 50000 };

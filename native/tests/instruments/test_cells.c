@@ -3,8 +3,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/thread.h"
 #include "scalable_counters.h"
-#include "thread.h"
 #include "threads_at_work.h"
 
 static sc_local_counter *counter;

@@ -2,11 +2,11 @@
  * What a writer does when its compare-and-swap fails. Each test hands it a state that the word no
  * longer holds, which is a collision that needs no second core and repeats with the seed.
  */
+#include "base/words.h"
 #include "check.h"
-#include "counter.h"
-#include "ladder.h"
+#include "instruments/counter.h"
 #include "scalable_counters.h"
-#include "words.h"
+#include "schemes/ladder.h"
 
 enum { TRIALS = SLOWED ? 5000 : 50000, WINS = 1 /* a draw that any usual chance accepts */ };
 

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "scalable_counters.h"
-#include "scheme.h"
+#include "schemes/scheme.h"
 #include "threads_at_work.h"
 
 typedef struct container {

@@ -8,11 +8,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/words.h"
 #include "check.h"
+#include "pool/snapshot.h"
+#include "pool/text.h"
 #include "pool_cells.h"
-#include "pool_snapshot.h"
-#include "text.h"
-#include "words.h"
 
 enum { WORKERS = 4 };
 

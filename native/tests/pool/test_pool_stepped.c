@@ -8,10 +8,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/words.h"
 #include "check.h"
+#include "pool/snapshot.h"
 #include "pool_cells.h"
-#include "pool_snapshot.h"
-#include "words.h"
 
 enum { POOL_BYTES = 32768, OLD_KEYS = 10, KEYS = 14, CANNOT_TRACE = 77 };
 

@@ -1,11 +1,11 @@
 /* The rules of counting at extreme parameters, where sanitizers and other processors can see. */
 #include <float.h>
 
+#include "base/words.h"
 #include "check.h"
-#include "ladder.h"
 #include "scalable_counters.h"
-#include "scheme.h"
-#include "words.h"
+#include "schemes/ladder.h"
+#include "schemes/scheme.h"
 
 static sc_scheme scheme;
 

@@ -2,7 +2,7 @@
 #define SC_POOL_CELLS_H
 
 #include "check.h"
-#include "pool_entry.h"
+#include "pool/entry.h"
 
 /* Finds or creates a small array, and returns its first word. */
 static inline uint64_t *cells_in(sc_pool *pool, unsigned key)

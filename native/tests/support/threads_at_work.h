@@ -6,8 +6,8 @@
 #include <sched.h>
 #include <time.h>
 
+#include "base/words.h"
 #include "check.h"
-#include "words.h"
 
 enum { MOST_WORKERS = 4 };
 

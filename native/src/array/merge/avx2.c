@@ -1,4 +1,4 @@
-#include "merge.h"
+#include "array/merge/kernel.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -44,7 +44,7 @@ KERNEL uint64_t lanes_above(lanes values, lanes limit)
     return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi16((__m256i)values, (__m256i)limit));
 }
 
-#include "merge_vector.h"
+#include "array/merge/vector.h"
 
 static bool is_supported(void)
 {

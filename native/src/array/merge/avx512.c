@@ -1,4 +1,4 @@
-#include "merge.h"
+#include "array/merge/kernel.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -31,7 +31,7 @@ KERNEL uint64_t lanes_above(lanes values, lanes limit)
     return _mm512_cmpgt_epu16_mask((__m512i)values, (__m512i)limit);
 }
 
-#include "merge_vector.h"
+#include "array/merge/vector.h"
 
 static bool is_supported(void)
 {

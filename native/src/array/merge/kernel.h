@@ -10,7 +10,7 @@
 #ifndef SC_MERGE_H
 #define SC_MERGE_H
 
-#include "array.h"
+#include "array/array.h"
 
 enum { LOOKUP_SIZE = 16, MAX_BENDS = 12, MAX_LANES = 32 };
 

@@ -1,4 +1,4 @@
-#include "merge.h"
+#include "array/merge/kernel.h"
 
 #ifdef __aarch64__
 #include <arm_neon.h>
@@ -40,7 +40,7 @@ KERNEL uint64_t lanes_above(lanes values, lanes limit)
     return vget_lane_u64(vreinterpret_u64_u8(above), 0);
 }
 
-#include "merge_vector.h"
+#include "array/merge/vector.h"
 
 static bool is_supported(void)
 {

@@ -1,8 +1,8 @@
 /* Choosing a kernel, and working out what a vector kernel needs to know of a scheme. */
 #include <math.h>
 
-#include "array_table.h"
-#include "ladder.h"
+#include "array/table.h"
+#include "schemes/ladder.h"
 
 /* Past this share of doubtful lanes, the tables alone are about as quick. */
 enum { MOST_DOUBTFUL = 24 };

@@ -1,4 +1,4 @@
-#include "array_cells.h"
+#include "array/cells.h"
 
 /* One add is a long chain of look-ups. In passes, the processor can overlap many. */
 void sc_merge_states(merge_run *run, uint16_t *ours, const uint16_t *theirs, size_t count)

@@ -8,7 +8,7 @@
  *   LOOKUP_WRAPS         whether look_up ignores the higher bits of a lane
  *   lanes_above          a mask with MASK_BITS bits for each lane that is above a limit
  */
-#include "array_cells.h"
+#include "array/cells.h"
 
 enum { LANES = sizeof(lanes) / sizeof(uint16_t) };
 

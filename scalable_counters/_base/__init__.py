@@ -1,0 +1,1 @@
+"""What every other folder uses: the binding, errors, and checks on arguments."""

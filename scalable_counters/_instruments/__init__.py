@@ -1,0 +1,1 @@
+"""Counters, gauges and histograms, in a pool or not."""

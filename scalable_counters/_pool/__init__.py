@@ -1,0 +1,6 @@
+"""Pools: instruments in memory that processes share."""
+
+# Released pickles look for these here.
+from .pool import Pool, Sample
+
+__all__ = ["Pool", "Sample"]

@@ -1,0 +1,5 @@
+"""Exports a pool through OpenTelemetry."""
+
+from ._observe import observe
+
+__all__ = ["observe"]

@@ -1,0 +1,5 @@
+"""Pools and prometheus_client."""
+
+from ._collector import PoolCollector
+
+__all__ = ["PoolCollector"]
