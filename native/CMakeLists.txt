@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(scalable_counters VERSION 1.0.0 LANGUAGES C)
+project(scalable_counters VERSION 1.1.0 LANGUAGES C)
 
 if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux" OR NOT CMAKE_SIZEOF_VOID_P EQUAL 8
    OR NOT CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")

@@ -4,31 +4,34 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
-from ._base.binding import seed
-from ._base.errors import PoolError, PoolFormatError, PoolFullError
-from ._instruments.counter import Counter, LocalCounter
-from ._pool.family import Family
-from ._pool.pool import Pool, Sample
-from ._reading import Reading
-from ._schemes import (
-    Adaptive,
-    Csuros,
-    DLMFloat,
-    DLMProbability,
-    Exact,
-    Morris,
-    Sampled,
-    Scheme,
-)
+from ._installed import hand_over as _hand_over
 
-# Released pickles name these modules as they were then.
-for _old, _new in {
-    "_counter": "_instruments.counter",
-    "_entry": "_pool.entry",
-    "_family": "_pool.family",
-    "_mapping": "_pool.mapping",
-}.items():
-    sys.modules[f"{__name__}.{_old}"] = sys.modules[f"{__name__}.{_new}"]
+if not _hand_over():
+    from ._base.binding import seed
+    from ._base.errors import PoolError, PoolFormatError, PoolFullError
+    from ._instruments.counter import Counter, LocalCounter
+    from ._pool.family import Family
+    from ._pool.pool import Pool, Sample
+    from ._reading import Reading
+    from ._schemes import (
+        Adaptive,
+        Csuros,
+        DLMFloat,
+        DLMProbability,
+        Exact,
+        Morris,
+        Sampled,
+        Scheme,
+    )
+
+    # Released pickles name these modules as they were then.
+    for _old, _new in {
+        "_counter": "_instruments.counter",
+        "_entry": "_pool.entry",
+        "_family": "_pool.family",
+        "_mapping": "_pool.mapping",
+    }.items():
+        sys.modules[f"{__name__}.{_old}"] = sys.modules[f"{__name__}.{_new}"]
 
 # Loaded on first use, so that a program which only counts never imports NumPy.
 _LAZY = {"CounterArray": "._array", "plan": ".analysis._planner"}
@@ -52,7 +55,7 @@ else:
         return sorted({*__all__, "__version__"})
 
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Adaptive",
