@@ -1,5 +1,6 @@
 /* `labels`, when this process has asked for the same values before. */
 #include "fast.h"
+#include "pool/entry.h"
 #include "pool/text.h"
 
 typedef struct {

@@ -11,7 +11,7 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#include "pool/entry.h"
+#include "instruments/host.h"
 #include "scalable_counters.h"
 
 #define KEYWORD_METHOD(name, function, doc)                                                        \
@@ -24,12 +24,12 @@ typedef struct {
     void *writable; /* `target`, or NULL if it is read-only */
     void *target;   /* NULL until bound */
     PyObject *owner;
+    struct sc_host *host; /* of a series in a pool; otherwise NULL */
 #ifdef Py_GIL_DISABLED
     uint32_t foreign_calls; /* see handle_note_call */
 #endif
 } Handle;
 
-/* The first method of each is its hot one. */
 extern PyTypeObject handle_type, counter_type, local_counter_type, family_type;
 
 /* The target, or NULL with an exception set. */
@@ -40,9 +40,6 @@ PyObject *handle_refuse_write(PyObject *self);
 
 /* (value, stddev, exact, saturated, gap) */
 PyObject *fields_of_reading(sc_reading reading);
-
-/* (address, count) -> [(name, labels, help, a reading's fields), ...] */
-PyObject *unpack_samples(PyObject *module, PyObject *arguments);
 
 #ifdef Py_GIL_DISABLED
 enum { FOREIGN_CALLS_TO_SHARE = 1 << 16 };

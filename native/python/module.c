@@ -1,4 +1,4 @@
-#include "fast.h"
+#include "parts.h"
 
 #if PY_VERSION_HEX < 0x030d0000
 #define Py_IsFinalizing _Py_IsFinalizing
@@ -8,17 +8,22 @@
  * the descriptor's, so a Python subclass needs a descriptor of its own. */
 static PyObject *adopt_hot_method(PyObject *module, PyObject *subclass)
 {
-    PyTypeObject *bases[] = {&counter_type, &local_counter_type, &family_type};
-    for (size_t index = 0; PyType_Check(subclass) && index < Py_ARRAY_LENGTH(bases); index++) {
-        if (!PyType_IsSubtype((PyTypeObject *)subclass, bases[index]))
+    PyTypeObject *type = (PyTypeObject *)subclass, *base = type;
+    if (!PyType_Check(subclass) || !PyType_IsSubtype(type, &handle_type))
+        return PyErr_Format(PyExc_TypeError, "%R has no hot method to adopt", subclass);
+    while (base->tp_flags & Py_TPFLAGS_HEAPTYPE)
+        base = base->tp_base;
+    for (PyMethodDef *method = base->tp_methods; method != NULL && method->ml_name; method++) {
+        if (PyDict_GetItemString(type->tp_dict, method->ml_name) != NULL)
             continue;
-        PyMethodDef *hot = &bases[index]->tp_methods[0];
-        PyObject *descriptor = PyDescr_NewMethod((PyTypeObject *)subclass, hot);
-        int result = descriptor ? PyObject_SetAttrString(subclass, hot->ml_name, descriptor) : -1;
+        PyObject *descriptor = PyDescr_NewMethod(type, method);
+        int result =
+            descriptor ? PyObject_SetAttrString(subclass, method->ml_name, descriptor) : -1;
         Py_XDECREF(descriptor);
-        return result == 0 ? Py_NewRef(subclass) : NULL;
+        if (result < 0)
+            return NULL;
     }
-    return PyErr_Format(PyExc_TypeError, "%R has no hot method to adopt", subclass);
+    return Py_NewRef(subclass);
 }
 
 static void release_owned(PyObject *capsule)
@@ -61,6 +66,11 @@ PyMODINIT_FUNC PyInit__fast(void)
     PyTypeObject *types[] = {&handle_type, &counter_type, &local_counter_type, &family_type};
     for (size_t index = 0; module != NULL && index < Py_ARRAY_LENGTH(types); index++)
         if (PyModule_AddType(module, types[index]) < 0)
+            Py_CLEAR(module);
+    int (*parts[])(PyObject *) = {add_counters, add_gauges, add_histograms, add_families,
+                                  add_prometheus};
+    for (size_t index = 0; module != NULL && index < Py_ARRAY_LENGTH(parts); index++)
+        if (parts[index] != NULL && parts[index](module) < 0)
             Py_CLEAR(module);
 #ifdef Py_GIL_DISABLED
     if (module != NULL && PyUnstable_Module_SetGIL(module, Py_MOD_GIL_NOT_USED) < 0)

@@ -1,6 +1,6 @@
 /* The core's readings and samples as Python objects. Field by field through cffi, this would be
  * most of a scrape's time. */
-#include "fast.h"
+#include "parts.h"
 #include "pool/snapshot.h"
 #include "pool/text.h"
 

@@ -27,6 +27,14 @@
 
 __extension__ typedef unsigned __int128 sc_impl_wide;
 
+/* Limits. Sizes are in bytes of UTF-8. */
+#define SC_MAX_POOL_NAME 200
+#define SC_MAX_NAME 4096  /* of an instrument, an array or a label */
+#define SC_MAX_TEXT 16384 /* a label's value, or help */
+#define SC_MAX_LABELS 64
+#define SC_MAX_BUCKETS 65536
+#define SC_MAX_PROCESSES 65536 /* alive at once, with shares in one pool */
+
 typedef enum sc_status {
     SC_OK = 0,
     SC_SYSTEM_ERROR, /* errno says which */
@@ -53,7 +61,15 @@ typedef enum sc_status {
     SC_POOL_FOREIGN,
     SC_POOL_NEWER,
     SC_POOL_CUT,
-    SC_POOL_DAMAGED
+    SC_POOL_DAMAGED,
+    SC_BAD_AMOUNT,
+    SC_BAD_VALUE,
+    SC_BAD_BOUNDS,
+    SC_BAD_RANGE,
+    SC_BAD_QUANTILE,
+    SC_BAD_COMBINE,
+    SC_TOO_MANY_BUCKETS,
+    SC_TOO_MANY_PROCESSES
 } sc_status;
 
 /* A sentence that names the cause. The string is static. */

@@ -11,12 +11,6 @@
 
 #include "counter.h"
 
-/* Limits. Sizes are in bytes of UTF-8. */
-#define SC_MAX_POOL_NAME 200
-#define SC_MAX_NAME 4096  /* of a counter, a family or a label */
-#define SC_MAX_TEXT 16384 /* a label's value, or help */
-#define SC_MAX_LABELS 64
-
 typedef struct sc_pool sc_pool;
 typedef struct sc_family sc_family;
 

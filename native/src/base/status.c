@@ -1,4 +1,4 @@
-#include "scalable_counters/pool.h"
+#include "scalable_counters/base.h"
 
 #define TEXT_OF(number) #number
 #define NUMBER(macro) TEXT_OF(macro)
@@ -37,7 +37,7 @@ const char *sc_status_text(sc_status status)
     case SC_BAD_MAX_BYTES:
         return "max_bytes must be between 4096 and 2**37";
     case SC_BAD_TEXT:
-        return "text must be UTF-8, and within the limits in pool.h";
+        return "text must be UTF-8, and within the limits in base.h";
     case SC_BAD_LABEL_NAMES:
         return "a family takes up to " NUMBER(SC_MAX_LABELS) " distinct labels, and one value each";
     case SC_POOL_FULL:
@@ -60,6 +60,22 @@ const char *sc_status_text(sc_status status)
         return "the pool's file has been cut short";
     case SC_POOL_DAMAGED:
         return "the pool's file is damaged";
+    case SC_BAD_AMOUNT:
+        return "amount must be finite and at least 0";
+    case SC_BAD_VALUE:
+        return "value must not be NaN";
+    case SC_BAD_BOUNDS:
+        return "buckets must be upper bounds that rise, with no NaN";
+    case SC_BAD_RANGE:
+        return "low and high must be finite, with 0 < low < high";
+    case SC_BAD_QUANTILE:
+        return "q must be between 0 and 1";
+    case SC_BAD_COMBINE:
+        return "combine must be one of the ways that a gauge has, and keep_dead needs one";
+    case SC_TOO_MANY_BUCKETS:
+        return "a histogram has at most " NUMBER(SC_MAX_BUCKETS) " buckets";
+    case SC_TOO_MANY_PROCESSES:
+        return "at most " NUMBER(SC_MAX_PROCESSES) " live processes can have shares in one pool";
     }
     return "unknown status";
 }

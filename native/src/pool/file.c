@@ -98,7 +98,7 @@ static sc_status read_identity(int descriptor, struct stat *file, struct pool_id
         return SC_POOL_NEWER;
     if ((size_t)size < sizeof *identity)
         return SC_POOL_CUT;
-    bool sound = identity->version == POOL_VERSION && identity->checksum == checksum_of(identity) &&
+    bool sound = identity->version >= 1 && identity->checksum == checksum_of(identity) &&
                  is_a_pool_size(identity->max_bytes);
     return sound ? SC_OK : SC_POOL_DAMAGED;
 }

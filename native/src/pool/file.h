@@ -2,9 +2,11 @@
 #ifndef SC_POOL_FILE_H
 #define SC_POOL_FILE_H
 
+#include "instruments/host.h"
 #include "pool/format.h"
 
 struct sc_pool {
+    struct sc_host host;
     struct pool_header *header;    /* the whole of max_bytes is mapped, once */
     struct pool_identity identity; /* our own copy, checked */
     uint64_t safe_bytes;           /* the file's size when we last looked */

@@ -34,7 +34,10 @@ struct pool_header {
     uint64_t frontier;   /* the first free line; in the high half, the array that it last served */
     uint64_t file_bytes; /* the file has been at least this long */
     uint64_t published;  /* the index holds at least this many records */
-    uint64_t reserved[5];
+    uint32_t names;      /* the root of the index of names */
+    uint32_t places;     /* the first block of the table of processes, or 0 */
+    uint64_t published_since; /* as `published`, for the records of version 2 */
+    uint64_t reserved[3];
     uint32_t root[1 << ROOT_BITS];
 };
 

@@ -1,0 +1,35 @@
+/* Two neighbouring words that change together, while others go on using each one alone. */
+#ifndef SC_PAIR_H
+#define SC_PAIR_H
+
+#include "scalable_counters/base.h"
+
+/* `pair` is aligned to 16 bytes, and writable. Fully ordered. On failure, load both again. */
+static inline bool swap_pair(uint64_t *pair, uint64_t seen_first, uint64_t seen_second,
+                             uint64_t first, uint64_t second)
+{
+    sc_impl_wide *both = (sc_impl_wide *)(void *)pair;
+#ifdef __x86_64__
+    /* The builtin would call libatomic, which may take a lock that other processes cannot see. */
+    bool swapped;
+    __asm__ __volatile__("lock cmpxchg16b %1"
+                         : "=@ccz"(swapped), "+m"(*both), "+a"(seen_first), "+d"(seen_second)
+                         : "b"(first), "c"(second)
+                         : "memory");
+    return swapped;
+#else
+    return __sync_bool_compare_and_swap(both, (sc_impl_wide)seen_second << 64 | seen_first,
+                                        (sc_impl_wide)second << 64 | first);
+#endif
+}
+
+/* Sets `pair[0]` to `value` once for each generation, which `pair[1]` remembers. A caller that
+ * comes late changes nothing. */
+static inline void restart_word(uint64_t *pair, uint64_t value, uint64_t generation)
+{
+    for (uint64_t had; (had = __atomic_load_n(&pair[1], __ATOMIC_ACQUIRE)) < generation;)
+        if (swap_pair(pair, __atomic_load_n(&pair[0], __ATOMIC_RELAXED), had, value, generation))
+            return;
+}
+
+#endif
