@@ -5,20 +5,26 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._base.arguments import integer, type_error
-from .._base.binding import address_of, ffi, lib
-from .._base.errors import PoolError, PoolFormatError
-from .._pool.entry import Entry
-from .._pool.mapping import Mapping
+from .._base.binding import ffi, lib
+from .._base.errors import PoolError
 from .._schemes import Ladder, Scheme
 from . import file as _array_file
-from .cells import Cells, checked_array_scheme, pointer_to, words_for
+from .cells import Cells, checked_array_scheme, pointer_to
 from .indexing import checked_counts, checked_indices, checked_shape, chunks, flat_places
+
+
+class Home(NamedTuple):
+    """Where an array lives that is not private."""
+
+    name: str
+    reference: tuple[Any, ...]  # how it pickles
+    refusal: str | None  # why it cannot be written
 
 
 class CounterArray:
@@ -27,10 +33,10 @@ class CounterArray:
     A cell takes one byte up to 8 bits, a sixth of a 64-bit word up to 10, and two bytes above.
     """
 
-    __slots__ = ("__weakref__", "_cells", "_entry", "_shape")
+    __slots__ = ("__weakref__", "_cells", "_home", "_shape")
 
     _cells: Cells
-    _entry: Entry | None
+    _home: Home | None
     _shape: tuple[int, ...]
 
     def __new__(cls, shape: int | Iterable[int], scheme: Scheme) -> Self:
@@ -38,36 +44,30 @@ class CounterArray:
         return cls._of(Cells.zeros(checked_array_scheme(scheme), math.prod(sizes)), sizes)
 
     @classmethod
-    def _of(cls, cells: Cells, shape: tuple[int, ...], entry: Entry | None = None) -> Self:
+    def _of(cls, cells: Cells, shape: tuple[int, ...], home: Home | None = None) -> Self:
         self = object.__new__(cls)
-        self._cells, self._shape, self._entry = cells, shape, entry
+        self._cells, self._shape, self._home = cells, shape, home
         return self
 
     @classmethod
-    def _in_pool(cls, mapping: Mapping, name: str, shape: Any, scheme: Scheme) -> Self:
-        sizes, ladder = checked_shape(shape), checked_array_scheme(scheme)
-        cell_bytes = 8 * words_for(ladder, math.prod(sizes))
-        kind = lib.SC_ENTRY_ARRAY
-        return cls._of_entry(
-            Entry.open(mapping, kind, name, ladder, shape=sizes, cell_bytes=cell_bytes)
-        )
+    def _in_pool(cls, mapping: Any, name: str, shape: Any, scheme: Scheme) -> CounterArray:
+        from .._pool.arrays import array_in
+
+        return array_in(mapping, name, shape, scheme)
 
     @classmethod
-    def _of_entry(cls, entry: Entry) -> Self:
-        count, scheme = math.prod(entry.shape), checked_array_scheme(entry.scheme)
-        if entry.cell_bytes != 8 * words_for(scheme, count):
-            raise PoolFormatError(f"{entry.mapping.location}: {entry.name!r} has the wrong size")
-        found = ffi.new("void **")
-        entry.mapping.check(lib.sc_impl_entry_cells(entry.pointer, found))
-        cells = Cells(scheme, count, address_of(found[0]), entry, shared=True)
-        return cls._of(cells, entry.shape, entry)
+    def _of_entry(cls, entry: Any) -> CounterArray:
+        """For the pickles of release 1.0."""
+        from .._pool.arrays import array_of
+
+        return array_of(entry)
 
     @classmethod
     def from_counts(cls, counts: ArrayLike, scheme: Scheme) -> Self:
         """An array whose estimates are these counts, rounded at random without bias."""
-        array = checked_counts("counts", counts)
-        made, first = cls(array.shape, scheme), 0
-        for (piece,) in chunks([array], [np.float64]):
+        array = np.asarray(counts)
+        made, first = cls(array.shape, scheme), 0  # first, since checking the counts takes time
+        for piece in chunks(checked_counts("counts", array), np.float64):
             weights = pointer_to(piece, "double")
             lib.sc_impl_array_set_counts(made._cells.core, first, weights, piece.size)
             first += piece.size
@@ -95,8 +95,8 @@ class CounterArray:
     # Counting
 
     def _writable_cells(self) -> Cells:
-        if self._entry is not None and self._entry.mapping.readonly:
-            raise PoolError(f"{self._entry.mapping.location} is open read-only")
+        if self._home is not None and self._home.refusal:
+            raise PoolError(self._home.refusal)
         return self._cells
 
     def inc(self, indices: Any, amounts: ArrayLike | None = None) -> None:
@@ -106,18 +106,18 @@ class CounterArray:
         """
         cells, shape = self._writable_cells(), self._shape
         arrays = checked_indices(indices, shape) or [np.zeros((), np.int64)]
-        axes, dtypes = len(arrays), [np.int64] * len(arrays)
-        places = np.broadcast(*arrays)
+        axes, places = len(arrays), arrays[0]
+        streams = [chunks(array, np.int64) for array in arrays]
         if amounts is not None:
             counts = checked_counts("amounts", amounts)
             try:
-                arrays.append(np.broadcast_to(counts, places.shape))
+                streams.append(chunks(np.broadcast_to(counts, places.shape), np.float64))
             except ValueError:
                 raise ValueError(
                     f"amounts of shape {counts.shape} do not match indices of shape {places.shape}"
                 ) from None
         with cells.batch_for(places.size if amounts is None else 0) as batch:
-            for pieces in chunks(arrays, [*dtypes, np.float64][: len(arrays)]):
+            for pieces in zip(*streams, strict=True):
                 along = [pointer_to(piece, "int64_t") for piece in pieces[:axes]]
                 weights = ffi.NULL if amounts is None else pointer_to(pieces[-1], "double")
                 count = pieces[0].size
@@ -206,7 +206,7 @@ class CounterArray:
         return mask.reshape(self._shape)
 
     def __repr__(self) -> str:
-        where = "" if self._entry is None else f" {self._entry.name!r}"
+        where = "" if self._home is None else f" {self._home.name!r}"
         return f"<CounterArray{where} of shape {self._shape} in {self.scheme!r}>"
 
     # Keeping
@@ -221,8 +221,8 @@ class CounterArray:
         return cls._of(*_array_file.load(path))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self._entry is not None:
-            return self._of_entry, (self._entry,)
+        if self._home is not None:
+            return self._home.reference
         words = np.empty(self._cells.word_count, np.uint64)
         self._cells.get_words(0, words)
         return self._of_words, (self._shape, self.scheme, words)

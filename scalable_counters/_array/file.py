@@ -5,7 +5,6 @@ import json
 import math
 import os
 import stat
-import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -24,10 +23,10 @@ _SCHEMES = {kind.__name__: kind for kind in (Exact, Morris, Csuros, DLMFloat, Sa
 _LARGEST_FIELD = 4096  # bytes, of the version and of the scheme
 _BEST_DEFLATION = 1032
 
-# What zipfile, json and NumPy's header parser raise for bytes that they cannot read.
+# What zipfile, json and NumPy raise for bytes that they cannot read.
 _UNREADABLE = (
-    *(ValueError, TypeError, EOFError, OverflowError, SyntaxError, RuntimeError),
-    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
+    *(ValueError, TypeError, EOFError, OverflowError, RuntimeError),
+    *(zipfile.BadZipFile, zlib.error),
 )
 
 
@@ -153,15 +152,24 @@ class _Reader:
             raise ValueError(f"its {name} member claims to lie outside the file")
 
         with self._archive.open(info) as member:
-            if npy.read_magic(member) != (1, 0):
-                raise ValueError(f"its {name} member is not in version 1.0 of NumPy's format")
-            claimed, fortran_order, dtype = npy.read_array_header_1_0(member)
+            claimed, fortran_order, dtype = _read_header(name, member)
             shape = checked_shape(claimed)
             if fortran_order:
                 raise ValueError(f"its {name} member is in Fortran order")
             if math.prod(shape) * dtype.itemsize != info.file_size - member.tell():
                 raise ValueError(f"its {name} member is the wrong size for shape {shape}")
             yield member, shape, dtype
+
+
+def _read_header(name: str, member: IO[bytes]) -> tuple[Any, bool, np.dtype[Any]]:
+    if npy.read_magic(member) != (1, 0):
+        raise ValueError(f"its {name} member is not in version 1.0 of NumPy's format")
+    try:
+        return npy.read_array_header_1_0(member)
+    except OSError:
+        raise
+    except Exception as error:  # the header is a Python literal, and NumPy trusts its structure
+        raise ValueError(f"its {name} member has a bad header: {error}") from error
 
 
 def _scheme_from(description: Any) -> Ladder:

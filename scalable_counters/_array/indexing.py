@@ -1,7 +1,7 @@
 """Checking shapes, indices and amounts, and feeding them to the core without whole copies."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -31,67 +31,74 @@ def checked_shape(shape: Any) -> tuple[int, ...]:
     return sizes
 
 
+def _distinct(array: NDArray[Any]) -> NDArray[Any]:
+    """A view without the repeats of a broadcast, which may be far too many to look at."""
+    if 0 not in array.strides:
+        return array
+    return array[tuple(slice(None if stride else 1) for stride in array.strides)]
+
+
 def checked_counts(name: str, counts: Any) -> NDArray[Any]:
     array = np.asarray(counts)
-    if array.dtype == object and all(isinstance(each, int | float) for each in array.flat):
+    items = _distinct(array)
+    if array.dtype == object and all(isinstance(each, int | float) for each in items.flat):
         try:
-            array = array.astype(np.float64)  # integers too large for NumPy's own
+            items = items.astype(np.float64)  # integers too large for NumPy's own
         except OverflowError:
             raise ValueError(f"{name} must fit a float") from None
+        array = np.broadcast_to(items, array.shape)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be numbers, got {array.dtype}")
     if array.size and array.dtype.kind in "if":
-        for extreme in (array.min(), array.max()):
+        for extreme in (items.min(), items.max()):
             if not 0 <= extreme < math.inf:
                 raise ValueError(f"{name} must be finite and at least 0, got {extreme}")
     return array
 
 
-def chunks(
-    arrays: Sequence[NDArray[Any]], dtypes: Sequence[type]
-) -> Iterator[tuple[NDArray[Any], ...]]:
-    """The arrays, broadcast together, in C order, as contiguous pieces of these types."""
-    each: Any = ["readonly", "aligned", "contig"]  # NumPy's stubs misspell the last
-    with np.nditer(
-        list(arrays),
-        flags=["external_loop", "buffered", "grow_inner", "zerosize_ok"],
-        op_flags=[each] * len(arrays),
-        op_dtypes=list(dtypes),
-        order="C",
-        casting="unsafe",
-        buffersize=CHUNK,
-    ) as pieces:
-        for piece in pieces:
-            yield piece if isinstance(piece, tuple) else (piece,)
+def chunks(array: NDArray[Any], dtype: type) -> Iterator[NDArray[Any]]:
+    """The array in C order, as contiguous pieces of this type. Its shape alone decides the cuts.
+
+    `numpy.nditer` would do, but before NumPy 2.3 it leaves the buffer of a lone item unfilled.
+    """
+    if array.size <= CHUNK:
+        piece = np.ascontiguousarray(array, dtype)
+        yield piece if piece.flags.aligned else piece.copy()
+    elif (rows := CHUNK * len(array) // array.size) == 0:
+        for row in array:
+            yield from chunks(row, dtype)
+    else:
+        for first in range(0, len(array), rows):
+            yield from chunks(array[first : first + rows], dtype)
 
 
 def _out_of_range(index: object, axis: int, size: int) -> IndexError:
     return IndexError(f"index {index} is out of range for axis {axis}, of size {size}")
 
 
-def _checked_along(axis: int, size: int, indices: Any) -> NDArray[Any]:
-    array = np.asarray(indices)
+def _checked_along(axis: int, size: int, array: NDArray[Any]) -> NDArray[Any]:
     if array.size == 0:
         return array.astype(np.int64)  # an empty list comes as floats
-    if array.dtype == object and all(isinstance(each, int) for each in array.flat):
-        extremes = [array.min(), array.max()]
+    items = _distinct(array)
+    if array.dtype == object and all(isinstance(each, int) for each in items.flat):
+        extremes = [items.min(), items.max()]
     elif array.dtype.kind not in "iu":
-        given = type(indices).__name__ if array.dtype == object else array.dtype
+        given = type(items.flat[0]).__name__ if array.dtype == object else array.dtype
         raise TypeError(f"indices must be integers, got {given}")
-    elif array.dtype == np.int64 and array.flags.c_contiguous and array.flags.aligned:
+    elif items.dtype == np.int64 and items.flags.c_contiguous and items.flags.aligned:
         # One pass over memory, where min and max would be two.
-        bad = lib.sc_impl_first_bad_index(pointer_to(array, "int64_t"), array.size, size)
-        extremes = [array.flat[bad]] if bad < array.size else []
+        bad = lib.sc_impl_first_bad_index(pointer_to(items, "int64_t"), items.size, size)
+        extremes = [items.flat[bad]] if bad < items.size else []
     else:
-        extremes = [array.min(), array.max()]
+        extremes = [items.min(), items.max()]
     for extreme in extremes:
         if not -size <= int(extreme) < size:
             raise _out_of_range(extreme, axis, size)
-    return array.astype(np.int64) if array.dtype == object else array
+    return array
 
 
 def checked_indices(indices: Any, shape: tuple[int, ...]) -> list[NDArray[Any]]:
-    """An array for each axis, all in range. As in NumPy, axes left out are taken whole."""
+    """An array for each axis, in range and of one shape. As in NumPy, axes left out are whole."""
     given = indices if isinstance(indices, tuple) else (indices,)
     if len(given) > len(shape):
         raise IndexError(
@@ -100,18 +107,19 @@ def checked_indices(indices: Any, shape: tuple[int, ...]) -> list[NDArray[Any]]:
         )
     if not given:
         return [np.empty(0, np.int64)] * len(shape)
-    arrays = [_checked_along(axis, shape[axis], each) for axis, each in enumerate(given)]
-    if len(arrays) > 1:
-        try:
-            np.broadcast_shapes(*(array.shape for array in arrays))
-        except ValueError:
-            shapes = [array.shape for array in arrays]
-            raise IndexError(f"indices of shapes {shapes} cannot be broadcast together") from None
+    arrays = [np.asarray(each) for each in given]
+    shapes = [array.shape for array in arrays]
+    try:
+        common = np.broadcast_shapes(*shapes) if len(set(shapes)) > 1 else shapes[0]
+    except ValueError:
+        raise IndexError(f"indices of shapes {shapes} cannot be broadcast together") from None
     whole = shape[len(given) :]
-    if not whole:
-        return arrays
+    if math.prod(common + whole) > _MAX_CELLS:
+        raise ValueError(f"one call counts at most 2**48 events, got shape {common + whole}")
+    arrays = [_checked_along(axis, shape[axis], each) for axis, each in enumerate(arrays)]
     leading = [array.reshape(array.shape + (1,) * len(whole)) for array in arrays]
-    return [*leading, *np.indices(whole, sparse=True)]
+    spread = [*leading, *np.indices(whole, sparse=True)]
+    return [np.broadcast_to(array, common + whole) for array in spread]
 
 
 def flat_places(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64]:

@@ -125,6 +125,29 @@ def test_indices_that_another_thread_changes_cannot_crash():
     assert not flat.states[1:].any()
 
 
+@pytest.mark.parametrize("axes", [0, 1, 2, 32])
+@pytest.mark.parametrize("amount", [5, 5.0, np.uint8(5), np.array(5, ">f4")], ids=repr)
+@pytest.mark.parametrize("index", [0, np.int8(-1), np.array(0, ">i4"), [0]], ids=repr)
+def test_a_lone_amount_counts_on_any_number_of_axes(axes, index, amount):
+    array = sc.CounterArray((1,) * axes, sc.Exact(16))
+    array.inc((index,) * axes, amount)
+    assert array.sum() == sc.CounterArray.from_counts(amount, sc.Exact(16))[()] == 5
+
+
+@pytest.mark.parametrize("item", [1, 1.0, np.array(1, object)], ids=repr)
+def test_a_huge_broadcast_is_refused_at_once(item):
+    array, huge = sc.CounterArray((4, 2**10), sc.Exact(8)), np.broadcast_to(item, 2**49)
+    with pytest.raises(ValueError, match=r"at most 2\*\*48 cells"):
+        sc.CounterArray.from_counts(huge, sc.Morris())
+    with pytest.raises(ValueError, match="do not match"):
+        array.inc((0, 0), huge)
+    for indices in [(huge, 0), huge[: 2**40], (huge[: 2**25, None], huge[: 2**25])]:
+        with pytest.raises(ValueError, match=r"at most 2\*\*48 events"):
+            array.inc(indices)
+    with pytest.raises(IndexError, match="index 4"):
+        array.inc((np.broadcast_to(4, 2**47), 0))
+
+
 def test_lists_scalars_ranges_and_empty_input_count():
     array = sc.CounterArray(4, sc.Exact(8))
     for nothing in ([], (), ([],), np.empty((0, 3), np.uint8), range(0)):

@@ -103,6 +103,23 @@ def test_a_file_with_a_wrong_part_is_refused(path, changes, message):
         sc.CounterArray.load(path)
 
 
+@pytest.mark.parametrize("member", ["version", "scheme", "states"])
+@pytest.mark.parametrize(
+    "descr",
+    ["()", "('u1',)", "[()]", "[('a',)]", "{}", "None", "[1]", "('u1', ())", "-" * 5000],
+    ids=lambda descr: descr[:12],
+)
+def test_a_header_that_describes_no_type_is_refused(path, member, descr):
+    write(path, **{member: None})
+    header = f"{{'descr': {descr}, 'fortran_order': False, 'shape': (3,)}}\n".encode()
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr(
+            f"{member}.npy", b"\x93NUMPY\1\0" + len(header).to_bytes(2, "little") + header
+        )
+    with pytest.raises(ValueError, match=f"its {member} "):
+        sc.CounterArray.load(path)
+
+
 @pytest.mark.parametrize("directory_lies_too", [False, True])
 def test_an_absurd_size_is_refused_before_anything_is_allocated(path, directory_lies_too):
     write(path, states=None)

@@ -4,7 +4,6 @@
  * A pthread mutex that another thread held at a fork would stay held in the child for ever. This
  * lock's word names the holder's generation of process, so in a child it simply reads as free.
  */
-#include <linux/futex.h>
 #include <pthread.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -12,6 +11,7 @@
 #include "array/cells.h"
 
 enum { WAITERS = 1 };
+enum { FUTEX_WAIT_PRIVATE = 128, FUTEX_WAKE_PRIVATE = 129 }; /* musl has no <linux/futex.h> */
 
 static uint32_t held = 2; /* even, and higher in each forked child */
 

@@ -1,0 +1,34 @@
+"""Arrays in pools. No other file knows of both, and only this one of a pool's loads NumPy."""
+
+import math
+from typing import Any
+
+from .._array.array import CounterArray, Home
+from .._array.cells import Cells, checked_array_scheme, words_for
+from .._array.indexing import checked_shape
+from .._base.binding import address_of, ffi, lib
+from .._base.errors import PoolFormatError
+from .._schemes import Scheme
+from .entry import Entry
+from .mapping import Mapping
+
+
+def array_in(mapping: Mapping, name: str, shape: Any, scheme: Scheme) -> CounterArray:
+    """Finds or creates the array of this name."""
+    sizes, ladder = checked_shape(shape), checked_array_scheme(scheme)
+    cell_bytes = 8 * words_for(ladder, math.prod(sizes))
+    kind = lib.SC_ENTRY_ARRAY
+    return array_of(Entry.open(mapping, kind, name, ladder, shape=sizes, cell_bytes=cell_bytes))
+
+
+def array_of(entry: Entry) -> CounterArray:
+    mapping, scheme = entry.mapping, checked_array_scheme(entry.scheme)
+    count = math.prod(entry.shape)
+    if entry.cell_bytes != 8 * words_for(scheme, count):
+        raise PoolFormatError(f"{mapping.location}: {entry.name!r} has the wrong size")
+    found = ffi.new("void **")
+    mapping.check(lib.sc_impl_entry_cells(entry.pointer, found))
+    cells = Cells(scheme, count, address_of(found[0]), entry, shared=True)
+    refusal = f"{mapping.location} is open read-only" if mapping.readonly else None
+    home = Home(entry.name, (CounterArray._of_entry, (entry,)), refusal)
+    return CounterArray._of(cells, entry.shape, home)
