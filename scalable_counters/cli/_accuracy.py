@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from .._base import plots as _plots
@@ -85,8 +85,10 @@ def _progress(description: str) -> Iterator[Progress]:
     from rich.progress import Progress as Display
 
     errors = console(stderr=True)
-    with Display(console=errors, transient=True, disable=not errors.is_terminal) as display:
-        task = display.add_task(description, total=1)
+    display = Display(console=errors, transient=True)
+    task = display.add_task(description, total=1)
+    # Not `disable=True`, with which some versions of rich still end on a blank line.
+    with display if errors.is_terminal else nullcontext():
         yield lambda share: display.update(task, completed=share)
 
 
