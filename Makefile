@@ -1,5 +1,6 @@
 # Each target makes its own virtual environment and installs what it needs there.
 # PYTHON=... chooses the interpreter, and ARGS=... goes to the command that the target runs.
+# OLDEST=1 holds each dependency at the lower bound in pyproject.toml.
 PYTHON ?= python3
 
 TAG := $(shell $(PYTHON) -c 'import sys; \
@@ -8,13 +9,17 @@ ifeq ($(TAG),)
 $(error '$(PYTHON)' is not Python 3.11 or later; name one with PYTHON=...)
 endif
 
-VENV := .venv-$(TAG)
+VENV := .venv-$(TAG)$(if $(OLDEST),-oldest)
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 # Installing compiles nothing, so modules must be free to cache themselves on first use.
 unexport PYTHONDONTWRITEBYTECODE
 RUN := $(VENV)/bin/python
 INSTALL := $(RUN) -m pip install --quiet --no-compile --prefer-binary --disable-pip-version-check
-TEST_NEEDS := $(VENV)/test.done $(VENV)/bench.done
+EMPTY := $(VENV)/pyvenv.cfg
+
+# What installing the matching files of requirements/ leaves behind.
+installed = $(patsubst requirements/%.txt,$(VENV)/%.done,$(wildcard $(1:%=requirements/%.txt)))
+TEST_NEEDS := $(call installed,test test-extra-*)
 
 ifeq ($(TAG),3.13t)
 # The cffi that works there does not declare that it is safe without the GIL.
@@ -24,28 +29,39 @@ else
 TEST_NEEDS += $(VENV)/test-with-gil.done
 endif
 
+ifdef OLDEST
+INSTALL += --constraint $(VENV)/oldest.txt
+EMPTY += $(VENV)/oldest.txt
+endif
+
 NATIVE := $(shell find native -type f -not -path 'native/tests/*' -not -path 'native/models/*' \
   -not -name '*.pyc')
 PACKAGE := $(VENV)/package.done
 
-.PHONY: demo test bench papers lint native models fuzz dist venv clean
+.PHONY: demo test services bench papers lint native models fuzz dist venv services-venv clean
 .NOTPARALLEL:
+.DELETE_ON_ERROR:
 
 demo: $(PACKAGE)
 	@$(RUN) -m scalable_counters demo $(ARGS)
 
 test: venv
-	$(RUN) -m pytest --numprocesses=2 --dist=loadfile $(ARGS)
+	$(RUN) -m pytest --numprocesses=2 --dist=worksteal -m 'not services' $(ARGS)
 
-bench: venv
+services: services-venv
+	$(RUN) -m pytest -m services $(ARGS)
+
+bench: venv $(VENV)/peers.done
 	@$(RUN) benchmarks/run.py $(ARGS)
 
 papers: $(PACKAGE) $(VENV)/test.done
 	@$(RUN) -m papers $(ARGS)
 
-lint: venv $(VENV)/lint.done
+lint: venv $(VENV)/peers.done $(VENV)/lint.done
 	ruff check .
 	ruff format --check .
+	$(RUN) .ci/python_layers.py
+	$(RUN) .ci/c_layers.py
 	mypy
 	$(RUN) -m mypy.stubtest scalable_counters
 	git ls-files '*.c' '*.h' '*.cpp' | xargs clang-format --dry-run --Werror
@@ -65,16 +81,29 @@ dist: $(VENV)/dist.done
 
 venv: $(PACKAGE) $(TEST_NEEDS)
 
+services-venv: venv $(call installed,services services-*)
+
 clean:
 	rm -rf .venv-* build dist
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/%.done: requirements/%.txt $(VENV)/pyvenv.cfg
+$(VENV)/oldest.txt: pyproject.toml .ci/oldest.py $(VENV)/pyvenv.cfg
+	$(RUN) .ci/oldest.py > $@
+
+$(VENV)/%.done: requirements/%.txt $(EMPTY)
 	$(INSTALL) --requirement $<
 	@touch $@
 
+# One at a time, so that a peer with no build for this Python costs only its own rows.
+$(VENV)/peers.done: $(wildcard requirements/bench*.txt) $(EMPTY)
+	@touch $@; : > $(VENV)/peers.log
+	@sed 's/ *#.*//; /^$$/d' $(filter requirements/%,$^) | while read -r peer; do \
+	  $(INSTALL) "$$peer" >> $(VENV)/peers.log 2>&1 || { rm -f $@; \
+	    echo "Leaving out $$peer, which cannot be installed: see $(VENV)/peers.log" >&2; }; \
+	done
+
 $(PACKAGE): $(VENV)/build.done pyproject.toml $(NATIVE)
-	$(INSTALL) --no-build-isolation --config-settings=build-dir=build/python-$(TAG) --editable .
+	$(INSTALL) --no-build-isolation --config-settings=build-dir=build/$(VENV:.venv%=python%) --editable .
 	@touch $@

@@ -1,3 +1,4 @@
+import sys
 import uuid
 from pathlib import Path
 
@@ -17,6 +18,22 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def _has_gil():
+    return getattr(sys, "_is_gil_enabled", lambda: True)()
+
+
+_HAD_GIL = _has_gil()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_teardown():
+    """One import can turn the GIL on for good, and then no later test has threads contend."""
+    global _HAD_GIL
+    yield
+    had, _HAD_GIL = _HAD_GIL, _has_gil()
+    assert had == _HAD_GIL, "this test, or collecting the tests, imported what turns the GIL on"
 
 
 @pytest.fixture(autouse=True)

@@ -2,19 +2,32 @@
 
 import re
 import uuid
+from pathlib import Path
 
 import pytest
 from programs import ROOT, compile_against_header, run, run_python
 
+from scalable_counters._pool.mapping import Location
+
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-# One script, in a file, so that examples can start worker processes.
-DOCTEST = """
-import doctest as _doctest
-_example = _doctest.DocTestParser().get_doctest({block!r}, globals(), "example", None, 0)
-_runner = _doctest.DocTestRunner(optionflags=_doctest.ELLIPSIS)
-assert not _runner.run(_example, clear_globs=False).failed
-globals().update(_example.globs)
+# Runs the files in one namespace. While each runs it is the main module, which workers import
+# again, as they do by default from Python 3.14 on.
+RUNNER = """
+import doctest as _doctest, multiprocessing as _multiprocessing, pathlib as _pathlib, sys as _sys
+
+_multiprocessing.set_start_method("forkserver")
+for _file in _sys.argv[1:]:
+    _text = _pathlib.Path(_file).read_text()
+    if _text.startswith(">>>"):
+        globals().pop("__file__", None)
+        _example = _doctest.DocTestParser().get_doctest(_text, globals(), _file, None, 0)
+        _runner = _doctest.DocTestRunner(optionflags=_doctest.ELLIPSIS)
+        assert not _runner.run(_example, clear_globs=False).failed
+        globals().update(_example.globs)
+    else:
+        __file__ = _file
+        exec(compile(_text, _file, "exec"))
 """
 
 
@@ -28,14 +41,18 @@ def pages_with(language):
 
 @pytest.mark.parametrize("page", pages_with("python"))
 def test_python_examples_run(page, tmp_path):
-    script = "\n".join(
-        DOCTEST.format(block=block) if block.startswith(">>>") else block
-        for block in blocks(page, "python")
-    )
     # Someone who has followed the docs has pools by their names, which must be left alone.
-    script = script.replace('Pool("', f'Pool("test-{uuid.uuid4().hex}-')
-    (tmp_path / "example.py").write_text(script)
-    run_python("import runpy; runpy.run_path('example.py', run_name='__main__')", cwd=tmp_path)
+    prefix = f"test-{uuid.uuid4().hex}-"
+    files = []
+    for number, block in enumerate(blocks(page, "python")):
+        files.append(tmp_path / f"example_{number}.py")
+        files[-1].write_text(block.replace('Pool("', f'Pool("{prefix}'))
+    try:
+        run_python(RUNNER, *files, cwd=tmp_path)
+    finally:
+        pattern = Path(Location.of_name(prefix).path)
+        for left in pattern.parent.glob(f"{pattern.name}*"):
+            left.unlink()
 
 
 @pytest.mark.parametrize("page", pages_with("c"))

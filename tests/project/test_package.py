@@ -1,5 +1,6 @@
 """The package as a whole: what it loads, what it shows, and how its command line fails."""
 
+import os
 import re
 import subprocess
 import sys
@@ -27,6 +28,22 @@ def test_counting_loads_no_numpy_rich_or_extra():
         assert heavy & sys.modules.keys() == {"numpy"}
     """
     run_python(code)
+
+
+@pytest.mark.skipif(
+    sys.version_info < (3, 14) or "t" not in sys.abiflags, reason="needs Python 3.14t or later"
+)
+def test_the_gil_is_still_off_after_every_import_of_ours():
+    code = """
+        import importlib, pkgutil, sys, scalable_counters as sc
+        names = [each.name for each in pkgutil.walk_packages(sc.__path__, "scalable_counters.")]
+        assert {"_fast", "_binding", "_workers"} <= {name.split(".")[-1] for name in names}
+        for name in names:
+            if "__pyinstaller" not in name:
+                importlib.import_module(name)
+                assert not sys._is_gil_enabled(), name
+    """
+    run_python(code, env={key: value for key, value in os.environ.items() if key != "PYTHON_GIL"})
 
 
 def test_every_public_name_is_in_the_reference():

@@ -1,0 +1,104 @@
+"""Fails if the core uses a layer above, or its files form a circle. Usage: c_layers.py [NATIVE]
+
+One file uses another if it includes it, or links to a symbol that the other defines. A .c and
+its .h count as one file.
+"""
+
+import graphlib
+import itertools
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+LAYERS = ["base", "schemes", "instruments", "array", "pool", "the whole header"]
+# The public headers that are not instruments'.
+PUBLIC = {
+    "base.h": "base",
+    "thread.h": "base",
+    "scheme.h": "schemes",
+    "pool.h": "pool",
+    "snapshot.h": "pool",
+    "scalable_counters.h": "the whole header",
+}
+
+
+class Use(NamedTuple):
+    user: Path
+    used: Path
+    how: str
+
+    def __str__(self) -> str:
+        return f"{self.user} {self.how} {self.used}"
+
+
+def layer(file: Path) -> str:
+    return PUBLIC.get(file.name, "instruments") if file.parts[0] == "include" else file.parts[1]
+
+
+def includes(file: Path) -> Iterator[Use]:
+    for name in re.findall(r'^\s*#\s*include\s*["<](.+?)[">]', file.read_text(), re.MULTILINE):
+        places = [
+            Path(os.path.normpath(Path(in_, name))) for in_ in (file.parent, "include", "src")
+        ]
+        if found := next(filter(Path.is_file, places), None):
+            yield Use(file, found, "includes")
+
+
+def symbols(source: Path) -> dict[str, bool]:
+    """Each global symbol that the file names, and whether it defines it."""
+    with tempfile.TemporaryDirectory() as scratch:
+        built = f"{scratch}/built.o"
+        flags = ["-std=c11", "-D_GNU_SOURCE", "-Iinclude", "-Isrc"]
+        subprocess.run(["cc", *flags, "-c", source, "-o", built], check=True)
+        listing = subprocess.check_output(
+            ["nm", "--extern-only", "--portability", built], text=True
+        )
+    return {name: kind not in "Uw" for name, kind, *_ in map(str.split, listing.splitlines())}
+
+
+def links(sources: list[Path]) -> Iterator[Use]:
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        tables = dict(zip(sources, threads.map(symbols, sources), strict=True))
+    homes = {name: file for file, table in tables.items() for name in table if table[name]}
+    for file, table in tables.items():
+        for name, defined in table.items():
+            if not defined and name in homes:
+                yield Use(file, homes[name], f"uses {name} of")
+
+
+def circles(uses: list[Use]) -> Iterator[list[Use]]:
+    edges = {(use.user.with_suffix(""), use.used.with_suffix("")): use for use in uses}
+    while True:
+        sorter: graphlib.TopologicalSorter[Path] = graphlib.TopologicalSorter()
+        for user, used in edges:
+            if user != used:
+                sorter.add(used, user)
+        try:
+            sorter.prepare()
+            return
+        except graphlib.CycleError as error:
+            yield [edges.pop(pair) for pair in itertools.pairwise(error.args[1])]
+
+
+def faults() -> list[str]:
+    files = sorted([*Path("include").rglob("*.h"), *Path("src").rglob("*.[ch]")])
+    if strays := [file for file in files if layer(file) not in LAYERS]:
+        return [f"In no layer: {file}" for file in strays]
+    uses = [use for file in files for use in includes(file)]
+    uses += links([file for file in files if file.suffix == ".c"])
+    upward = [use for use in uses if LAYERS.index(layer(use.used)) > LAYERS.index(layer(use.user))]
+    return [
+        *(f"Up a layer: {use}" for use in upward),
+        *(f"A circle: {'; '.join(map(str, circle))}" for circle in circles(uses)),
+    ]
+
+
+if __name__ == "__main__":
+    os.chdir(sys.argv[1] if sys.argv[1:] else Path(__file__).resolve().parents[1] / "native")
+    sys.exit("\n".join(faults()) or None)

@@ -1,0 +1,38 @@
+"""The checks of layers that `make lint` runs can fail."""
+
+import sys
+
+import pytest
+from programs import ROOT, run
+
+SOUND = {
+    "include/scalable_counters/pool.h": "",
+    "src/base/low.h": "int low(void);",
+    "src/base/low.c": '#include "base/low.h"\nint low(void) { return 1; }',
+    "src/pool/high.h": '#include "base/low.h"',
+    "src/pool/high.c": '#include "pool/high.h"\nint high(void) { return low(); }',
+    "src/pool/top.h": "",
+    "src/pool/top.c": "int high(void); int top(void) { return high(); }",
+}
+
+
+@pytest.mark.parametrize(
+    ("file", "added", "complaint"),
+    [
+        ("src/base/low.c", "", ""),
+        ("src/base/new.h", '#include "pool/top.h"', "Up a layer: src/base/new.h includes src/pool"),
+        ("src/base/new.h", '#include "../pool/top.h"', "Up a layer: src/base/new.h includes"),
+        ("src/base/low.h", "#include <scalable_counters/pool.h>", "Up a layer: src/base/low.h"),
+        ("src/base/new.c", "extern int top(); int new() { return top(); }", "Up a layer"),
+        ("src/pool/high.c", '#include "top.h"', "A circle"),
+        ("src/pool/high.c", "int top(void); int again(void) { return top(); }", "A circle"),
+        ("src/other/new.h", "", "In no layer: src/other/new.h"),
+    ],
+)
+def test_the_core_is_checked_by_include_and_by_symbol(file, added, complaint, tmp_path):
+    for name, text in (SOUND | {file: f"{SOUND.get(file, '')}\n{added}"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    done = run(sys.executable, ROOT / ".ci" / "c_layers.py", tmp_path, check=False)
+    assert done.stderr.startswith(complaint)
+    assert done.returncode == len(done.stderr.splitlines()) == bool(complaint)
