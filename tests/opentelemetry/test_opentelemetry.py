@@ -185,7 +185,7 @@ def test_a_collection_ends_while_the_meter_is_held_up(pool, reader, monkeypatch)
         return create_counter(*arguments, **keywords)
 
     monkeypatch.setattr(meter, "create_counter", held_up)
-    monkeypatch.setattr("scalable_counters.opentelemetry._PATIENCE", 0.01)
+    monkeypatch.setattr("scalable_counters.opentelemetry._observe._PATIENCE", 0.01)
     observe(pool, meter)
     pool.counter("x").inc()
     assert collect(reader) == collect(reader) == {}
