@@ -1,0 +1,80 @@
+"""What makes `Histogram.time()` and `Gauge.track()` decorators."""
+
+import functools
+from collections.abc import AsyncGenerator, Callable, Generator
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar, cast
+
+from .._base.arguments import type_error
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_Factory = Callable[[], AbstractContextManager[Any, Any]]
+
+
+def decorate(function: Function, new_context: _Factory) -> Function:
+    """A function of the same sort, each run of which is inside a context of its own.
+
+    A coroutine's or a generator's run lasts from its first step to its end.
+    """
+    import inspect  # slow to import, and few programs get here
+
+    if isinstance(function, staticmethod | classmethod):
+        return cast(Function, type(function)(decorate(function.__func__, new_context)))
+    if not callable(function):
+        raise type_error("what is decorated", "callable", function)
+
+    wrap = _plain
+    for is_of_sort, wrap_sort in (
+        (inspect.iscoroutinefunction, _coroutine),
+        (inspect.isgeneratorfunction, _generator),
+        (inspect.isasyncgenfunction, _async_generator),
+    ):
+        if is_of_sort(function) or is_of_sort(type(function).__call__):
+            wrap = wrap_sort
+    return cast(Function, functools.wraps(function)(wrap(function, new_context)))
+
+
+def _plain(function: Callable[..., Any], new_context: _Factory) -> Callable[..., Any]:
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        with new_context():
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def _coroutine(function: Callable[..., Any], new_context: _Factory) -> Callable[..., Any]:
+    async def wrapper(*args: Any, **kwargs: Any) -> Any:
+        with new_context():
+            return await function(*args, **kwargs)
+
+    return wrapper
+
+
+def _generator(function: Callable[..., Any], new_context: _Factory) -> Callable[..., Any]:
+    def wrapper(*args: Any, **kwargs: Any) -> Generator[Any, Any, Any]:
+        with new_context():
+            return (yield from function(*args, **kwargs))
+
+    return wrapper
+
+
+def _async_generator(function: Callable[..., Any], new_context: _Factory) -> Callable[..., Any]:
+    async def wrapper(*args: Any, **kwargs: Any) -> AsyncGenerator[Any, Any]:
+        # There is no `yield from` for these, so what is sent or thrown is passed on by hand.
+        with new_context():
+            inner = function(*args, **kwargs)
+            step = inner.asend(None)
+            while True:
+                try:
+                    item = await step
+                except StopAsyncIteration:
+                    return
+                try:
+                    step = inner.asend((yield item))
+                except GeneratorExit:
+                    await inner.aclose()
+                    raise
+                except BaseException as error:
+                    step = inner.athrow(error)
+
+    return wrapper
