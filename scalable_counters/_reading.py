@@ -3,11 +3,13 @@
 import math
 from typing import Any, Self
 
+from . import _fast
 from ._base.arguments import real
 from ._base.binding import ffi
 from ._base.values import Value
 
 
+@_fast.use_for_readings
 class Reading(Value):
     """An estimate with its standard deviation.
 

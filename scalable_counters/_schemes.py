@@ -52,7 +52,7 @@ class Scheme(Value):
     @property
     def max_count(self) -> float:
         """The estimate of the top state, where a counter saturates."""
-        if isinstance(self, Exact | Adaptive):
+        if isinstance(self, Exact | Adaptive | PerCPU):
             return int(self._core.top)
         return float(lib.sc_scheme_max_count(self._core))
 
@@ -76,7 +76,7 @@ def _out_of_range(status: int, parameters: dict[str, float]) -> ValueError:
 
 
 class Ladder(Scheme):
-    """A scheme whose counters have states: any but `Adaptive`."""
+    """A scheme whose counters have states: any but `Adaptive`, `Real` and `PerCPU`."""
 
     __slots__ = ()
 
@@ -162,6 +162,24 @@ class Adaptive(Scheme):
             error=real("error", error),
             max_step=_whole("max_step", max_step),
         )
+
+
+class Real(Scheme):
+    """A sum of any finite amounts from 0 up, fractions included."""
+
+    __slots__ = ()
+
+    def __new__(cls) -> Self:
+        return cls._make(lib.sc_scheme_real)
+
+
+class PerCPU(Scheme):
+    """An exact count in a cell for each processor, so that writers share no cache line."""
+
+    __slots__ = ()
+
+    def __new__(cls) -> Self:
+        return cls._make(lib.sc_scheme_per_cpu)
 
 
 class Morris(Ladder):
@@ -294,4 +312,8 @@ def scheme_from_core(core: Any) -> Scheme:
             return DLMFloat(core.mantissa_bits, core.whole, core.bits, bool(core.on_contention))
         case lib.SC_SAMPLED:
             return Sampled(core.real, core.bits)
+        case lib.SC_REAL:
+            return Real()
+        case lib.SC_PER_CPU:
+            return PerCPU()
     raise ValueError(f"no scheme has the number {core.kind}")

@@ -1,5 +1,6 @@
 /* `inc` and reading, for Counter and LocalCounter. */
-#include "fast.h"
+#include "parts.h"
+#include "readings.h"
 
 #define INC_DOC "inc($self, /, amount=1)\n--\n\nCounts `amount` events in constant time."
 
@@ -124,3 +125,9 @@ PyTypeObject local_counter_type = {
     .tp_base = &handle_type,
     .tp_methods = local_counter_methods,
 };
+
+int add_counters(PyObject *module)
+{
+    static PyMethodDef functions[] = {{"use_for_readings", use_for_readings, METH_O, NULL}, {0}};
+    return PyModule_AddFunctions(module, functions);
+}

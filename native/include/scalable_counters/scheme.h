@@ -17,7 +17,9 @@ typedef enum sc_scheme_kind {
     SC_CSUROS = 4,
     SC_DLM_PROBABILITY = 5,
     SC_DLM_FLOAT = 6,
-    SC_SAMPLED = 7
+    SC_SAMPLED = 7,
+    SC_REAL = 8,
+    SC_PER_CPU = 9
 } sc_scheme_kind;
 
 /* Fill one with the functions below, and treat it as read-only. It holds no pointer and no
@@ -44,6 +46,11 @@ SC_API sc_status sc_scheme_dlm_probability(sc_scheme *scheme, double a);
 SC_API sc_status sc_scheme_dlm_float(sc_scheme *scheme, unsigned mantissa_bits, uint64_t threshold,
                                      unsigned bits, bool on_contention);
 SC_API sc_status sc_scheme_sampled(sc_scheme *scheme, double p, unsigned bits);
+
+/* Neither of these samples, and neither has a ladder. The first takes fractions. The second has a
+ * cell for each processor. They always return SC_OK. */
+SC_API sc_status sc_scheme_real(sc_scheme *scheme);
+SC_API sc_status sc_scheme_per_cpu(sc_scheme *scheme);
 
 /* The estimate of the top state. */
 SC_API double sc_scheme_max_count(const sc_scheme *scheme);

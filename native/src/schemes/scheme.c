@@ -6,6 +6,7 @@
  */
 #include "schemes/scheme.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "base/words.h"
@@ -148,6 +149,16 @@ sc_status sc_scheme_sampled(sc_scheme *scheme, double p, unsigned bits)
     return SC_OK;
 }
 
+sc_status sc_scheme_real(sc_scheme *scheme)
+{
+    return begin(scheme, SC_REAL, 64);
+}
+
+sc_status sc_scheme_per_cpu(sc_scheme *scheme)
+{
+    return begin(scheme, SC_PER_CPU, 64);
+}
+
 static sc_status remake(const sc_scheme *like, sc_scheme *made)
 {
     switch (like->kind) {
@@ -166,6 +177,10 @@ static sc_status remake(const sc_scheme *like, sc_scheme *made)
                                    like->on_contention);
     case SC_SAMPLED:
         return sc_scheme_sampled(made, like->real, like->bits);
+    case SC_REAL:
+        return sc_scheme_real(made);
+    case SC_PER_CPU:
+        return sc_scheme_per_cpu(made);
     }
     return SC_BAD_SCHEME;
 }
@@ -183,7 +198,7 @@ bool sc_scheme_is_valid(const sc_scheme *scheme)
 
 double sc_scheme_max_count(const sc_scheme *scheme)
 {
-    return sc_impl_ladder_estimate(scheme, scheme->top);
+    return scheme->kind == SC_REAL ? DBL_MAX : sc_impl_ladder_estimate(scheme, scheme->top);
 }
 
 double sc_impl_scheme_exact_up_to(const sc_scheme *scheme)

@@ -17,7 +17,7 @@ SC_API double sc_impl_scheme_exact_up_to(const sc_scheme *scheme);
 
 static inline bool counts_in_integers(const sc_scheme *scheme)
 {
-    return scheme->kind == SC_EXACT || scheme->kind == SC_ADAPTIVE;
+    return scheme->kind == SC_EXACT || scheme->kind == SC_ADAPTIVE || scheme->kind == SC_PER_CPU;
 }
 
 #endif

@@ -1,0 +1,120 @@
+/*
+ * Adding to a word that belongs to the processor that the caller is running on.
+ *
+ * A restartable sequence makes a plain add safe: the kernel starts it again if the thread is
+ * preempted, moved or signalled before its last instruction. A plain add and an atomic one lose
+ * counts on the same word, so a series has two sets of words:
+ *
+ *     if (!add_on_this_processor(plain, stride, processors, n))
+ *         SC_IMPL_FETCH_ADD(word_of_this_processor(atomic, stride, processors), n);
+ *
+ * Each pointer is to processor 0's word, and the next processor's lies `stride` bytes on. Anyone
+ * may load a plain word. No one else may write it, not even to clear it: move a baseline instead.
+ */
+#ifndef SC_PER_CPU_H
+#define SC_PER_CPU_H
+
+#include "scalable_counters/base.h"
+
+#define SC_MAX_PROCESSORS 8192
+
+/* One more than the highest number of any processor in this machine; 1 to SC_MAX_PROCESSORS. */
+SC_API uint32_t sc_impl_processors(void);
+
+/* The processor that the caller was on a moment ago. It may be past sc_impl_processors(). */
+SC_API uint32_t sc_impl_this_processor(void);
+
+static inline uint64_t *word_of_this_processor(uint64_t *first, size_t stride, uint32_t processors)
+{
+    uint32_t processor = sc_impl_this_processor();
+    if (SC_IMPL_RARELY(processor >= processors))
+        processor %= processors;
+    return (uint64_t *)(void *)((char *)first + processor * stride);
+}
+
+/* From the thread pointer to the area that glibc registered with the kernel, or 0 if it did not. */
+SC_API ptrdiff_t sc_impl_rseq_offset;
+
+#ifdef __x86_64__
+
+/* Runs `body` with %rax as the distance to this processor's word. Its last instruction commits.
+ * The kernel's area has the processor's number at byte 4, which is negative if this thread is not
+ * registered, and the sequence's descriptor at byte 8. The kernel may read that descriptor at any
+ * later time, so only code that is never unloaded can use this. */
+#define RESTARTABLE(body)                                                                          \
+    ".pushsection .data.rel.ro, \"aw\"\n"                                                          \
+    ".balign 32\n"                                                                                 \
+    "1: .long 0, 0\n"                                                                              \
+    ".quad 3f, 4f - 3f, 5f\n"                                                                      \
+    ".popsection\n"                                                                                \
+    "2: leaq 1b(%%rip), %%rax\n"                                                                   \
+    "movq %%rax, %%fs:8(%[area])\n"                                                                \
+    "3: movl %%fs:4(%[area]), %%eax\n"                                                             \
+    "cmpl %[processors], %%eax\n"                                                                  \
+    "jae %l[no_word]\n"                                                                            \
+    "imulq %[stride], %%rax\n" body "\n"                                                           \
+    "4:\n"                                                                                         \
+    ".pushsection .text.restarts, \"ax\"\n"                                                        \
+    ".byte 0x0f, 0xb9, 0x3d\n" /* makes a trap of the signature that glibc registered */           \
+    ".long 0x53053053\n"                                                                           \
+    "5: jmp 2b\n"                                                                                  \
+    ".popsection\n"
+
+#define RESTARTABLE_INPUTS                                                                         \
+    [area] "r"(area), [first] "r"(first), [stride] "re"(stride), [processors] "r"(processors)
+
+/* False, with nothing added, if the caller has no restartable sequences or its processor no word.
+ */
+static inline bool add_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
+                                         uint64_t amount)
+{
+    ptrdiff_t area = sc_impl_rseq_offset;
+    if (SC_IMPL_RARELY(area == 0))
+        return false;
+    __asm__ goto(RESTARTABLE("addq %[amount], (%[first], %%rax)")
+                 :
+                 : RESTARTABLE_INPUTS, [amount] "re"(amount)
+                 : "rax", "cc", "memory"
+                 : no_word);
+    return true;
+no_word:
+    return false;
+}
+
+/* The same, for words that hold doubles. */
+static inline bool add_double_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
+                                                double amount)
+{
+    ptrdiff_t area = sc_impl_rseq_offset;
+    if (SC_IMPL_RARELY(area == 0))
+        return false;
+    __asm__ goto(RESTARTABLE("movsd (%[first], %%rax), %%xmm15\n"
+                             "addsd %[amount], %%xmm15\n"
+                             "movsd %%xmm15, (%[first], %%rax)")
+                 :
+                 : RESTARTABLE_INPUTS, [amount] "x"(amount)
+                 : "rax", "xmm15", "cc", "memory"
+                 : no_word);
+    return true;
+no_word:
+    return false;
+}
+
+#else
+
+static inline bool add_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
+                                         uint64_t amount)
+{
+    (void)first, (void)stride, (void)processors, (void)amount;
+    return false;
+}
+
+static inline bool add_double_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
+                                                double amount)
+{
+    (void)first, (void)stride, (void)processors, (void)amount;
+    return false;
+}
+
+#endif
+#endif
