@@ -63,7 +63,7 @@ lint: venv $(VENV)/peers.done $(VENV)/lint.done
 	$(RUN) .ci/python_layers.py
 	$(RUN) .ci/c_layers.py
 	mypy
-	$(RUN) -m mypy.stubtest scalable_counters
+	$(RUN) -m mypy.stubtest --mypy-config-file pyproject.toml scalable_counters
 	git ls-files '*.c' '*.h' '*.cpp' | xargs clang-format --dry-run --Werror
 
 # These three need system packages; CONTRIBUTING.md lists them.
@@ -95,6 +95,15 @@ $(VENV)/oldest.txt: pyproject.toml .ci/oldest.py $(VENV)/pyvenv.cfg
 $(VENV)/%.done: requirements/%.txt $(EMPTY)
 	$(INSTALL) --requirement $<
 	@touch $@
+
+ifdef OLDEST
+# The oldest mpi4py has no wheels. It is built against this MPI, and quickly.
+$(VENV)/test-with-gil.done: private export CFLAGS := -O0 -g0
+$(VENV)/test-with-gil.done: $(VENV)/mpicc.done
+$(VENV)/mpicc.done: $(EMPTY)
+	$(INSTALL) mpich
+	@touch $@
+endif
 
 # One at a time, so that a peer with no build for this Python costs only its own rows.
 $(VENV)/peers.done: $(wildcard requirements/bench*.txt) $(EMPTY)
