@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterable
+from itertools import repeat
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._base.arguments import integer, type_error
-from .._base.binding import ffi, lib
+from .._base.binding import address_of, ffi, lib
 from .._base.errors import PoolError
 from .._schemes import Ladder, Scheme
 from . import file as _array_file
-from .cells import Cells, checked_array_scheme, pointer_to
+from ._calls import ArrayBase
+from .cells import CHUNK, Cells, checked_array_scheme, pointer_to
 from .indexing import checked_counts, checked_indices, checked_shape, chunks, flat_places
 
 
@@ -27,7 +29,7 @@ class Home(NamedTuple):
     refusal: str | None  # why it cannot be written
 
 
-class CounterArray:
+class CounterArray(ArrayBase):
     """An array of counters in a scheme of at most 16 bits. Every method is thread-safe.
 
     A cell takes one byte up to 8 bits, a sixth of a 64-bit word up to 10, and two bytes above.
@@ -45,8 +47,9 @@ class CounterArray:
 
     @classmethod
     def _of(cls, cells: Cells, shape: tuple[int, ...], home: Home | None = None) -> Self:
-        self = object.__new__(cls)
+        self = ArrayBase.__new__(cls)
         self._cells, self._shape, self._home = cells, shape, home
+        self._bind(address_of(cells.core), cells, shape, home is None or not home.refusal)
         return self
 
     @classmethod
@@ -104,24 +107,36 @@ class CounterArray:
 
         If an index or an amount is refused, nothing is counted.
         """
+        if not self._try_inc(indices, amounts):
+            self._inc_in_pieces(indices, amounts)
+
+    def _inc_in_pieces(self, indices: Any, amounts: ArrayLike | None) -> None:
         cells, shape = self._writable_cells(), self._shape
         arrays = checked_indices(indices, shape) or [np.zeros((), np.int64)]
         axes, places = len(arrays), arrays[0]
-        streams = [chunks(array, np.int64) for array in arrays]
+        run = math.prod(shape[axes:])
+        most = CHUNK // max(run, 1)
+        pieces_of_amounts: Iterable[Any] = repeat(None)
+        step = 1
         if amounts is not None:
-            counts = checked_counts("amounts", amounts)
+            counts, selected = checked_counts("amounts", amounts), places.shape + shape[axes:]
             try:
-                streams.append(chunks(np.broadcast_to(counts, places.shape), np.float64))
+                spread = np.broadcast_to(counts, selected)
             except ValueError:
                 raise ValueError(
-                    f"amounts of shape {counts.shape} do not match indices of shape {places.shape}"
+                    f"amounts of shape {counts.shape} do not match indices of shape {selected}"
                 ) from None
-        with cells.batch_for(places.size if amounts is None else 0) as batch:
-            for pieces in zip(*streams, strict=True):
-                along = [pointer_to(piece, "int64_t") for piece in pieces[:axes]]
-                weights = ffi.NULL if amounts is None else pointer_to(pieces[-1], "double")
-                count = pieces[0].size
-                lib.sc_impl_array_inc(cells.core, along, shape or (1,), axes, weights, count, batch)
+            pieces_of_amounts = chunks(spread, np.float64, most * run)
+            if counts.size == 1:
+                pieces_of_amounts, step = repeat(counts.astype(np.float64)), 0
+        sizes = ffi.new("uint64_t[]", shape or (1,))
+        streams = [chunks(array, np.int64, most) for array in arrays]
+        with cells.batch_for(places.size if amounts is None and run == 1 else 0) as batch:
+            for *pieces, piece in zip(*streams, pieces_of_amounts, strict=False):
+                along = ffi.new("int64_t *[]", [pointer_to(each, "int64_t") for each in pieces])
+                weights = ffi.NULL if piece is None else pointer_to(piece, "double")
+                events = along, sizes, axes, pieces[0].size, run, weights, run * step, step
+                lib.sc_impl_array_inc(cells.core, ffi.new("sc_events *", events), batch)
 
     def merge(self, other: CounterArray) -> None:
         """Adds an array of the same shape and any scheme, cell by cell, without bias."""
@@ -168,8 +183,12 @@ class CounterArray:
             raise ValueError("estimates are computed from the states, so they are always a copy")
         return self.values().astype(dtype, copy=False)
 
-    def __getitem__(self, key: Any) -> Any:
-        return self._cells.estimates(flat_places(key, self._shape))[()]
+    def _select(self, key: Any) -> Any:
+        """`self[key]`, for the keys that `ArrayBase` does not take."""
+        cells = self._cells
+        if cells.packed:
+            return cells.estimates(flat_places(key, self._shape))[()]
+        return cells.decode(np.asarray(self.states[key]))[()]
 
     def __len__(self) -> int:
         if not self._shape:
@@ -185,6 +204,8 @@ class CounterArray:
             raise TypeError("sum() does not take `out`")
         if axis is None:
             return self._sum_along((self._cells.count,), 0)[()]
+        if type(axis) is int and 0 <= axis < len(self._shape):
+            return self._sum_along(self._shape, axis)[()]
         given = axis if isinstance(axis, tuple) else (axis,)
         np.zeros((0,) * len(self._shape)).sum(given)  # NumPy checks the axes
         axes = sorted(integer("axis", each) % len(self._shape) for each in given)

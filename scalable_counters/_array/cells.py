@@ -38,15 +38,23 @@ def chosen_kernel() -> str:
     return name
 
 
-class _Table(NamedTuple):
+class _Owned(NamedTuple):
     pointer: Any
     memory: object
 
 
 @cached
-def _table_of(scheme: Ladder, kernel: str) -> _Table:
-    pointer = lib.sc_impl_table_new(scheme._core, available_kernels().index(kernel))
-    return _Table(pointer, own(pointer, "sc_impl_table_free"))
+def _table_of(scheme: Ladder) -> _Owned:
+    pointer = lib.sc_impl_table_new(scheme._core)
+    return _Owned(pointer, own(pointer, "sc_impl_table_free"))
+
+
+@cached
+def merger_of(target: Ladder, source: Ladder, kernel: str) -> _Owned:
+    tables = _table_of(target), _table_of(source)
+    number = available_kernels().index(kernel)
+    pointer = lib.sc_impl_merger_new(tables[0].pointer, tables[1].pointer, number)
+    return _Owned(pointer, (own(pointer, "sc_impl_merger_free"), tables))
 
 
 def checked_array_scheme(scheme: object) -> Ladder:
@@ -88,11 +96,13 @@ class Cells:
     ) -> None:
         self.scheme = scheme
         self.count = count
-        self.word_count = words_for(scheme, count)
-        self.packed = cells_per_word(scheme) == 6
+        per_word = cells_per_word(scheme)
+        self.word_count = -(-count // per_word)
+        self.packed = per_word == 6
         self.dtype = np.dtype(np.uint8 if scheme.bits <= 8 else np.uint16)
         self._owner = owner
-        self._table = _table_of(scheme, chosen_kernel())
+        self._table = _table_of(scheme)
+        self._kernel = chosen_kernel()
         words = ffi.cast("uint64_t *", address)
         self.core = ffi.new("sc_array *", (self._table.pointer, words, count, shared, 0))
 
@@ -150,10 +160,20 @@ class Cells:
 
     def estimates(self, places: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
         """Of the cells at these flat places, in their shape, or of every cell."""
-        estimates = np.empty(self.count if places is None else places.shape)
-        wanted = ffi.NULL if places is None else pointer_to(places.ravel(), "uint64_t")
+        if places is None:
+            estimates, wanted = np.empty(self.count), (0, ffi.NULL, 1, 0, self.count, 1)
+        else:
+            starts = pointer_to(places.ravel(), "int64_t")
+            estimates, wanted = np.empty(places.shape), (0, starts, places.size, 1, 1, 1)
+        selection = ffi.new("sc_selection *", wanted)
+        lib.sc_impl_array_estimates(self.core, selection, pointer_to(estimates, "double"))
+        return estimates
+
+    def decode(self, states: NDArray[Any]) -> NDArray[np.float64]:
+        """The estimates of states that were taken from these cells, which are not packed."""
+        held, estimates = pointer_to(states.ravel(), "char"), np.empty(states.shape)
         results = pointer_to(estimates, "double")
-        lib.sc_impl_array_estimates(self.core, wanted, results, estimates.size)
+        lib.sc_impl_table_decode(self._table.pointer, held, results, states.size)
         return estimates
 
     @contextlib.contextmanager
@@ -173,7 +193,8 @@ class Cells:
 
     def merge(self, other: "Cells", stream: int = 0) -> None:
         self._require_within(self.count, other.count)
-        lib.sc_impl_array_merge(self.core, other.core, stream)
+        merger = merger_of(self.scheme, other.scheme, self._kernel)
+        lib.sc_impl_array_merge(merger.pointer, self.core, other.core, stream)
 
     @staticmethod
     def _require_within(end: int, size: int) -> None:

@@ -56,20 +56,20 @@ def checked_counts(name: str, counts: Any) -> NDArray[Any]:
     return array
 
 
-def chunks(array: NDArray[Any], dtype: type) -> Iterator[NDArray[Any]]:
+def chunks(array: NDArray[Any], dtype: type, most: int = CHUNK) -> Iterator[NDArray[Any]]:
     """The array in C order, as contiguous pieces of this type. Its shape alone decides the cuts.
 
     `numpy.nditer` would do, but before NumPy 2.3 it leaves the buffer of a lone item unfilled.
     """
-    if array.size <= CHUNK:
+    if array.size <= most:
         piece = np.ascontiguousarray(array, dtype)
         yield piece if piece.flags.aligned else piece.copy()
-    elif (rows := CHUNK * len(array) // array.size) == 0:
+    elif (rows := most * len(array) // array.size) == 0:
         for row in array:
-            yield from chunks(row, dtype)
+            yield from chunks(row, dtype, most)
     else:
         for first in range(0, len(array), rows):
-            yield from chunks(array[first : first + rows], dtype)
+            yield from chunks(array[first : first + rows], dtype, most)
 
 
 def _out_of_range(index: object, axis: int, size: int) -> IndexError:
@@ -98,7 +98,10 @@ def _checked_along(axis: int, size: int, array: NDArray[Any]) -> NDArray[Any]:
 
 
 def checked_indices(indices: Any, shape: tuple[int, ...]) -> list[NDArray[Any]]:
-    """An array for each axis, in range and of one shape. As in NumPy, axes left out are whole."""
+    """Arrays for the leading axes, in range and of one shape. As in NumPy, the rest are whole.
+
+    Enough of those get an array too that what is left fits a chunk.
+    """
     given = indices if isinstance(indices, tuple) else (indices,)
     if len(given) > len(shape):
         raise IndexError(
@@ -117,9 +120,12 @@ def checked_indices(indices: Any, shape: tuple[int, ...]) -> list[NDArray[Any]]:
     if math.prod(common + whole) > _MAX_CELLS:
         raise ValueError(f"one call counts at most 2**48 events, got shape {common + whole}")
     arrays = [_checked_along(axis, shape[axis], each) for axis, each in enumerate(arrays)]
-    leading = [array.reshape(array.shape + (1,) * len(whole)) for array in arrays]
-    spread = [*leading, *np.indices(whole, sparse=True)]
-    return [np.broadcast_to(array, common + whole) for array in spread]
+    spread = next(axes for axes in range(len(whole) + 1) if math.prod(whole[axes:]) <= CHUNK)
+    if spread:
+        arrays = [array.reshape(array.shape + (1,) * spread) for array in arrays]
+        arrays += np.indices(whole[:spread], sparse=True)
+        common += whole[:spread]
+    return [each if each.shape == common else np.broadcast_to(each, common) for each in arrays]
 
 
 def flat_places(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64]:

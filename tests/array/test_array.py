@@ -370,5 +370,7 @@ def test_cells_past_two_to_the_32_are_their_own(scheme):
 def test_an_array_made_with_a_bare_new_does_not_crash():
     with pytest.raises(TypeError):
         sc.CounterArray.__new__(sc.CounterArray)
-    with pytest.raises(AttributeError):
-        object.__new__(sc.CounterArray).inc([0])
+    bare = sc.CounterArray.__base__.__new__(sc.CounterArray)
+    for call in (lambda: bare.inc(0), lambda: bare[0], lambda: bare[()]):
+        with pytest.raises(AttributeError):
+            call()

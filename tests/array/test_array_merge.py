@@ -14,7 +14,7 @@ from scipy import stats
 
 import scalable_counters as sc
 from scalable_counters._array import cells as _cells
-from scalable_counters._base.binding import lib
+from scalable_counters._base.binding import ffi, lib
 
 BYTE_SCHEMES = [
     sc.Morris(1.08),
@@ -23,6 +23,8 @@ BYTE_SCHEMES = [
     sc.Csuros(16),
     sc.Csuros(4, 1.3),
     sc.Csuros(5),
+    sc.Csuros(32),
+    sc.Csuros(4),
     sc.Morris(1.5, bits=5),
     sc.DLMFloat(4, 8, bits=8),
     sc.Sampled(0.3, bits=8),
@@ -96,10 +98,23 @@ def test_every_pair_of_states_merges_as_the_model_says(kernel, scheme):
         assert abs((climbs - trials * chance)[group].sum()) <= 5 * variance**0.5 + 2
 
 
+def way_of(target, source, kernel):
+    merger = _cells.merger_of(target, source, kernel)
+    return ffi.string(lib.sc_impl_merger_way(merger.pointer)).decode()
+
+
 @pytest.mark.parametrize("scheme", [*ONE_OF_EACH_WIDTH, sc.Csuros(16)], ids=repr)
 def test_the_usual_schemes_use_the_vectors(kernel, scheme):
-    table = sc.CounterArray(1, scheme)._cells.core.table
-    assert lib.sc_impl_table_is_vectorised(table) == (kernel != "portable")
+    assert (way_of(scheme, scheme, kernel) in {"bytes", "lanes"}) == (kernel != "portable")
+
+
+@pytest.mark.parametrize(
+    ("bits", "exact_up_to"), [(6, 0), (8, 0), (10, 0), (10, 3), (12, 20), (16, 0), (16, 20)]
+)
+@pytest.mark.parametrize("max_count", [1e5, 1e9, 1e18])
+def test_nothing_that_is_planned_merges_by_the_slow_tables(kernel, max_count, bits, exact_up_to):
+    scheme = sc.plan(max_count, bits=bits, exact_up_to=exact_up_to, saturation_risk=None)
+    assert way_of(scheme, scheme, kernel) != "table"
 
 
 @pytest.mark.parametrize(

@@ -1,22 +1,57 @@
-/* Reading and replacing an array's cells. */
-#include "array/cells.h"
+#include "array/array.h"
 
-void sc_array_read_states(const sc_array *array, uint64_t first, uint16_t *states, size_t count)
+#include "array/cells.h"
+#include "array/counting.h"
+#include "array/lock.h"
+
+void sc_array_lock(sc_array *array)
 {
-    uint64_t *words = array->words;
-    if (array->shared)
-        FOR_CELL_BITS(array->table, for (size_t index = 0; index < count; index++) states[index] =
-                                        read_cell(array, first + index, bits));
-    else
-        FOR_CELL_BITS(array->table, for (size_t index = 0; index < count; index++) states[index] =
-                                        get_cell(words, first + index, bits));
+    if (!array->shared)
+        sc_word_lock(&array->lock);
 }
 
-void sc_array_write_states(sc_array *array, uint64_t first, const uint16_t *states, size_t count)
+void sc_array_unlock(sc_array *array)
+{
+    if (!array->shared)
+        sc_word_unlock(&array->lock);
+}
+
+/* The packed cells from `first` that fill whole words, or 0 if it does not start one. */
+static size_t in_whole_words(const sc_array *array, uint64_t first, size_t count)
+{
+    return array->table->cell_bits == 10 && !array->shared && first % 6 == 0 ? count / 6 * 6 : 0;
+}
+
+void sc_array_read_states(const sc_array *array, uint64_t first, uint16_t *restrict states,
+                          size_t count)
+{
+    const sc_table *table = array->table;
+    uint64_t *words = array->words;
+    size_t at = 0, whole = in_whole_words(array, first, count);
+    for (const uint64_t *word = words + first / 6; at < whole; at += 6, word++)
+        for (unsigned field = 0; field < 6; field++)
+            states[at + field] = field_of(*word, 10 * field, 10);
+    if (array->shared)
+        FOR_CELL_BITS(table, for (; at < count; at++) states[at] =
+                                 read_cell(table, words, first + at, bits));
+    else
+        FOR_CELL_BITS(table,
+                      for (; at < count; at++) states[at] = get_cell(words, first + at, bits));
+}
+
+void sc_array_write_states(sc_array *array, uint64_t first, const uint16_t *restrict states,
+                           size_t count)
 {
     uint64_t *words = array->words;
-    FOR_CELL_BITS(array->table, for (size_t index = 0; index < count; index++)
-                                    set_cell(words, first + index, bits, states[index]));
+    size_t at = 0, whole = in_whole_words(array, first, count);
+    for (uint64_t *word = words + first / 6; at < whole; at += 6, word++) {
+        uint64_t packed = 0;
+        for (unsigned field = 0; field < 6; field++)
+            packed |= (uint64_t)states[at + field] << 10 * field;
+        *word = packed;
+    }
+    FOR_CELL_BITS(array->table,
+                  for (; at < count; at++) set_cell(words, first + at, bits, states[at]));
 }
 
 void sc_array_move_shared(sc_array *array, uint64_t cell, uint16_t from, uint16_t to,
@@ -47,21 +82,6 @@ void sc_impl_array_reset(sc_array *array)
             STORE(&array->words[index], 0);
     else
         memset(array->words, 0, words * sizeof *array->words);
-    sc_array_unlock(array);
-}
-
-void sc_impl_array_set_counts(sc_array *array, uint64_t first, const double *counts, size_t count)
-{
-    const rung_finder finder = array->table->finder;
-    uint64_t generator = new_generator(0);
-    uint16_t states[BLOCK_CELLS];
-    sc_array_lock(array);
-    for (size_t done = 0, size; done < count; done += size) {
-        size = block_size(count - done);
-        for (size_t index = 0; index < size; index++)
-            states[index] = table_add(&finder, 0, harmless(counts[done + index]), &generator);
-        sc_array_write_states(array, first + done, states, size);
-    }
     sc_array_unlock(array);
 }
 
@@ -113,67 +133,5 @@ void sc_impl_array_set_words(sc_array *array, uint64_t first, const uint64_t *wo
             STORE(&array->words[first + index], words[index]);
     else
         memcpy(array->words + first, words, count * sizeof *words);
-    sc_array_unlock(array);
-}
-
-void sc_impl_array_estimates(sc_array *array, const uint64_t *places, double *estimates,
-                             size_t count)
-{
-    const double *of_state = array->table->estimates;
-    uint16_t states[BLOCK_CELLS];
-    sc_array_lock(array);
-    for (size_t done = 0, size; done < count; done += size) {
-        size = block_size(count - done);
-        if (places == NULL)
-            sc_array_read_states(array, done, states, size);
-        for (size_t index = 0; places != NULL && index < size; index++) {
-            uint64_t cell = places[done + index] < array->cells ? places[done + index] : 0;
-            FOR_CELL_BITS(array->table, states[index] = read_cell(array, cell, bits));
-        }
-        for (size_t index = 0; index < size; index++)
-            estimates[done + index] = of_state[states[index]];
-    }
-    sc_array_unlock(array);
-}
-
-/* Four running sums, so that each add need not wait for the last. */
-static double sum_of(const double *of_state, const uint16_t *states, size_t count)
-{
-    double sums[4] = {0};
-    size_t index = 0;
-    for (; index + 4 <= count; index += 4)
-        for (size_t lane = 0; lane < 4; lane++)
-            sums[lane] += of_state[states[index + lane]];
-    for (; index < count; index++)
-        sums[0] += of_state[states[index]];
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
-}
-
-void sc_impl_array_sum(sc_array *array, uint64_t length, uint64_t inner, double *sums)
-{
-    const double *of_state = array->table->estimates;
-    uint16_t states[BLOCK_CELLS];
-    /* A run of cells goes into one sum if `inner` is 1, and across a row of sums otherwise. */
-    uint64_t run = inner == 1 ? length : inner, runs_per_row = inner == 1 ? 1 : length;
-    uint64_t in_run = 0, runs = 0;
-    sc_array_lock(array);
-    for (uint64_t done = 0, size; done < array->cells; done += size) {
-        size = block_size(array->cells - done);
-        sc_array_read_states(array, done, states, size);
-        for (size_t at = 0, part; at < size; at += part) {
-            part = run - in_run < size - at ? run - in_run : size - at;
-            if (inner == 1)
-                *sums += sum_of(of_state, states + at, part);
-            for (size_t index = 0; inner != 1 && index < part; index++)
-                sums[in_run + index] += of_state[states[at + index]];
-            if ((in_run += part) < run)
-                continue;
-            in_run = 0;
-            if (++runs == runs_per_row) {
-                runs = 0;
-                sums += inner;
-            }
-        }
-    }
     sc_array_unlock(array);
 }

@@ -1,9 +1,8 @@
-/* Reaching an array's cells. */
+/* Reaching cells in their words. */
 #ifndef SC_ARRAY_CELLS_H
 #define SC_ARRAY_CELLS_H
 
 #include "array/table.h"
-#include "base/thread.h"
 
 /* Work goes in blocks that stay in the first-level cache, and are whole words of any width. */
 enum { BLOCK_CELLS = 1536 };
@@ -78,10 +77,20 @@ ALWAYS_INLINE uint16_t state_in(const sc_table *table, uint64_t word, unsigned s
     return state < table->top ? state : table->top;
 }
 
-ALWAYS_INLINE uint16_t read_cell(const sc_array *array, uint64_t cell, unsigned bits)
+/* What a cell of any memory holds, which may be past the top. */
+ALWAYS_INLINE uint16_t load_cell(uint64_t *words, uint64_t cell, unsigned bits)
 {
-    uint64_t word = LOAD(&array->words[word_of(cell, bits)]);
-    return state_in(array->table, word, shift_of(cell, bits), bits);
+    void *address = address_of_cell(words, cell, bits);
+    if (bits == 10)
+        return field_of(LOAD((uint64_t *)address), shift_of(cell, bits), bits);
+    return bits == 8 ? LOAD((uint8_t *)address) : LOAD((wide_cell *)address);
+}
+
+ALWAYS_INLINE uint16_t read_cell(const sc_table *table, uint64_t *words, uint64_t cell,
+                                 unsigned bits)
+{
+    uint16_t state = load_cell(words, cell, bits);
+    return state < table->top ? state : table->top;
 }
 
 static inline uint64_t words_for(const sc_table *table, uint64_t cells)
@@ -93,25 +102,5 @@ static inline size_t block_size(uint64_t remaining)
 {
     return remaining < BLOCK_CELLS ? remaining : BLOCK_CELLS;
 }
-
-/* A generator for one call, which can live in a register. */
-static inline uint64_t new_generator(uint64_t stream)
-{
-    return scramble(sc_impl_random() ^ scramble(stream));
-}
-
-/* These do nothing to a shared array. */
-void sc_array_lock(sc_array *array);
-void sc_array_unlock(sc_array *array);
-
-void sc_array_read_states(const sc_array *array, uint64_t first, uint16_t *states, size_t count);
-
-/* Only for a private array. */
-void sc_array_write_states(sc_array *array, uint64_t first, const uint16_t *states, size_t count);
-
-/* Moves a shared cell from one state to another. If it has changed meanwhile, what the move would
- * have added is added to its new state. */
-void sc_array_move_shared(sc_array *array, uint64_t cell, uint16_t from, uint16_t to,
-                          uint64_t *generator);
 
 #endif

@@ -1,8 +1,13 @@
 /* Scattered increments. Each would be a cache miss, so their cells are fetched well ahead, or the
  * events are sorted first. */
-#include "array/cells.h"
+#include "array/inc.h"
 
-enum { AHEAD = 32 };
+#include "array/cells.h"
+#include "array/counting.h"
+#include "array/merge/sums.h"
+#include "array/reading.h"
+
+enum { AHEAD = 32, RUNS_AHEAD = 4, SHORTEST_SUMS = 32 };
 
 ALWAYS_INLINE uint64_t wrapped(int64_t index, uint64_t size)
 {
@@ -44,12 +49,13 @@ ALWAYS_INLINE bool find_cell(uint64_t *cell, uint64_t size)
     return !SC_IMPL_RARELY(*cell >= size) || (*cell += size) < size;
 }
 
-ALWAYS_INLINE void count_in(sc_array *array, const table_state *states, uint64_t cell,
-                            const double *amount, bool shared, unsigned bits, uint64_t *generator)
+ALWAYS_INLINE void count_in(sc_array *array, uint64_t cell, const double *amount, bool shared,
+                            unsigned bits, uint64_t *generator)
 {
     const sc_table *table = array->table;
-    uint16_t state = shared ? read_cell(array, cell, bits) : get_cell(array->words, cell, bits);
-    uint16_t next = amount == NULL ? table_inc(states, state, generator)
+    uint16_t state =
+        shared ? read_cell(table, array->words, cell, bits) : get_cell(array->words, cell, bits);
+    uint16_t next = amount == NULL ? table_inc(table->states, state, generator)
                                    : table_add(&table->finder, table->estimates[state],
                                                harmless(*amount), generator);
     if (!shared)
@@ -58,64 +64,176 @@ ALWAYS_INLINE void count_in(sc_array *array, const table_state *states, uint64_t
         sc_array_move_shared(array, cell, state, next, generator);
 }
 
+void sc_impl_array_inc_cell(sc_array *array, uint64_t cell, const double *amount)
+{
+    uint64_t generator = sc_impl_random();
+    sc_array_lock(array);
+    FOR_CELL_BITS(array->table, count_in(array, cell, amount, array->shared, bits, &generator));
+    sc_array_unlock(array);
+}
+
+/* Sixteen random bits decide nearly every event, so that one draw serves four. */
+
+static bool counts_quickly(const sc_array *array)
+{
+    return !array->shared && !array->table->skips;
+}
+
+__attribute__((noinline, cold)) static uint16_t break_tie(const sc_table *table, uint16_t state,
+                                                          uint64_t leading)
+{
+    bool wins = (leading << 48 | sc_impl_random() >> 16) <= table->states[state].threshold;
+    return (uint16_t)(state + (wins ? table->states[state].climb : 0));
+}
+
+ALWAYS_INLINE void count_quickly(const sc_table *table, const uint16_t *chances, uint64_t *words,
+                                 uint64_t cell, uint16_t draw, unsigned bits)
+{
+    uint16_t state = get_cell(words, cell, bits), chance = chances[state];
+    if (SC_IMPL_RARELY(draw == chance))
+        set_cell(words, cell, bits, break_tie(table, state, draw));
+    else if (bits == 10)
+        words[word_of(cell, bits)] += (uint64_t)(draw < chance) << shift_of(cell, bits);
+    else
+        set_cell(words, cell, bits, (uint16_t)(state + (draw < chance)));
+}
+
 /* Directly */
 
-ALWAYS_INLINE void scatter_as(const sc_array *array, const uint64_t *cells, const double *amounts,
-                              size_t count, bool shared, unsigned bits, uint64_t generator)
+ALWAYS_INLINE void scatter_as(sc_array *array, const uint64_t *cells, size_t count, size_t known,
+                              const double *amounts, size_t step, bool quickly, unsigned bits,
+                              uint64_t *generator)
 {
-    /* Copies, since a store to a cell could otherwise be a store to either. */
-    sc_array own = {array->table, array->words, array->cells, shared, 0};
-    const table_state *states = own.table->states;
+    /* Copies, since a store to a cell could otherwise be a store to any of them. */
+    const sc_table *table = array->table;
+    const uint16_t *chances = table->chances;
+    uint64_t *words = array->words, size = array->cells;
+    uint16_t draws[BLOCK_CELLS];
+    if (quickly)
+        fill_with_draws(draws, (count + 3) / 4, generator);
     for (size_t at = 0; at < count; at++) {
-        if (!SC_IMPL_RARELY(at + AHEAD >= count))
-            __builtin_prefetch(address_of_cell(own.words, cells[at + AHEAD], bits));
+        if (!SC_IMPL_RARELY(at + AHEAD >= known))
+            __builtin_prefetch(address_of_cell(words, cells[at + AHEAD], bits));
         uint64_t cell = LOAD(&cells[at]);
-        if (find_cell(&cell, own.cells))
-            count_in(&own, states, cell, amounts != NULL ? amounts + at : NULL, shared, bits,
-                     &generator);
+        if (!find_cell(&cell, size))
+            continue;
+        if (quickly)
+            count_quickly(table, chances, words, cell, draws[at], bits);
+        else
+            count_in(array, cell, amounts != NULL ? amounts + at * step : NULL, array->shared, bits,
+                     generator);
     }
 }
 
-static void scatter(const sc_array *array, const uint64_t *cells, const double *amounts,
-                    size_t count)
+/* At most a block of events, which are the first of those `known`. */
+static void scatter(sc_array *array, const uint64_t *cells, size_t count, size_t known,
+                    const double *amounts, size_t step, uint64_t *generator)
 {
-    uint64_t seed = new_generator(0);
-    if (array->shared)
-        FOR_CELL_BITS(array->table, scatter_as(array, cells, amounts, count, true, bits, seed));
-    else if (amounts != NULL)
-        FOR_CELL_BITS(array->table, scatter_as(array, cells, amounts, count, false, bits, seed));
+    if (amounts == NULL && counts_quickly(array))
+        FOR_CELL_BITS(array->table,
+                      scatter_as(array, cells, count, known, NULL, 0, true, bits, generator));
     else
-        FOR_CELL_BITS(array->table, scatter_as(array, cells, NULL, count, false, bits, seed));
+        FOR_CELL_BITS(array->table, scatter_as(array, cells, count, known, amounts, step, false,
+                                               bits, generator));
+}
+
+/* In runs */
+
+ALWAYS_INLINE void count_along_as(sc_array *array, uint64_t first, size_t count,
+                                  const double *amounts, size_t step, unsigned bits,
+                                  uint64_t *generator)
+{
+    if (amounts != NULL || !counts_quickly(array)) {
+        for (size_t at = 0; at < count; at++)
+            count_in(array, first + at, amounts != NULL ? amounts + at * step : NULL, array->shared,
+                     bits, generator);
+        return;
+    }
+    const sc_table *table = array->table;
+    const uint16_t *chances = table->chances;
+    uint64_t *words = array->words;
+    uint16_t draws[BLOCK_CELLS];
+    fill_with_draws(draws, (count + 3) / 4, generator);
+    for (size_t at = 0; at < count; at++)
+        count_quickly(table, chances, words, first + at, draws[at], bits);
+}
+
+static void add_along(sc_array *array, const sums_plan *plan, uint64_t first, size_t count,
+                      const double *amounts, size_t step, uint64_t *generator)
+{
+    double ours[SUMS_BLOCK], added[SUMS_BLOCK];
+    uint16_t states[SUMS_BLOCK];
+    sc_array_decode(array, first, ours, count);
+    for (size_t at = 0; at < count; at++)
+        added[at] = harmless(amounts[at * step]);
+    sc_round_sums(plan, ours, added, states, count, generator);
+    sc_array_write_states(array, first, states, count);
+}
+
+static void count_runs(sc_array *array, const sc_events *events, const uint64_t *places,
+                       size_t count, const double *amounts, uint64_t *generator)
+{
+    size_t run = events->run, step = events->cell_step;
+    bool as_sums = amounts != NULL && !array->shared && run >= SHORTEST_SUMS;
+    sums_plan plan = as_sums ? sc_plan_sums(array->table, true) : (sums_plan){0};
+    for (size_t at = 0, all = array->cells / run; at < count; at++) {
+        if (at + RUNS_AHEAD < count)
+            FOR_CELL_BITS(array->table, __builtin_prefetch(address_of_cell(
+                                            array->words, places[at + RUNS_AHEAD] * run, bits)));
+        uint64_t place = LOAD(&places[at]);
+        if (!find_cell(&place, all))
+            continue;
+        for (size_t done = 0, size; done < run; done += size) {
+            size = run - done < SUMS_BLOCK ? run - done : SUMS_BLOCK;
+            const double *these =
+                amounts != NULL ? amounts + at * events->place_step + done * step : NULL;
+            uint64_t first = place * run + done;
+            if (as_sums)
+                add_along(array, &plan, first, size, these, step, generator);
+            else
+                FOR_CELL_BITS(array->table,
+                              count_along_as(array, first, size, these, step, bits, generator));
+        }
+    }
 }
 
 /* By way of a batch */
 
-ALWAYS_INLINE void empty_bin_as(const sc_array *array, uint64_t first, const uint16_t *offsets,
-                                size_t count, bool shared, unsigned bits, uint64_t generator)
+ALWAYS_INLINE void empty_bin_as(sc_array *array, uint64_t first, const uint16_t *offsets,
+                                size_t count, unsigned bits, uint64_t generator)
 {
-    sc_array own = {array->table, array->words, array->cells, shared, 0};
-    const table_state *states = own.table->states;
+    const sc_table *table = array->table;
+    const uint16_t *chances = table->chances;
+    uint64_t *words = array->words;
     for (uint64_t cell = 0; count > SC_BIN_CELLS / 64 && cell < SC_BIN_CELLS; cell += 512 / bits)
-        __builtin_prefetch(address_of_cell(own.words, first + cell, bits), 0, 2);
-#pragma GCC unroll 2
-    for (size_t at = 0; at < count; at++)
-        count_in(&own, states, first + offsets[at], NULL, shared, bits, &generator);
+        __builtin_prefetch(address_of_cell(words, first + cell, bits), 0, 2);
+    if (!counts_quickly(array)) {
+        for (size_t at = 0; at < count; at++)
+            count_in(array, first + offsets[at], NULL, array->shared, bits, &generator);
+        return;
+    }
+    words += word_of(first, bits);
+    first = shift_of(first, bits) / bits;
+    for (size_t size; count > 0; count -= size, offsets += size) {
+        uint16_t draws[BLOCK_CELLS];
+        size = block_size(count);
+        fill_with_draws(draws, (size + 3) / 4, &generator);
+#pragma GCC unroll 4
+        for (size_t at = 0; at < size; at++)
+            count_quickly(table, chances, words, first + offsets[at], draws[at], bits);
+    }
 }
 
-__attribute__((noinline)) static void empty_bin(const sc_array *array, const sc_batch *batch,
+__attribute__((noinline)) static void empty_bin(sc_array *array, const sc_batch *batch,
                                                 uint64_t bin)
 {
     const uint16_t *offsets = batch->offsets + bin * SC_BIN_SIZE;
     uint64_t first = bin * SC_BIN_CELLS, seed = new_generator(0), count = batch->filled[bin];
-    if (array->shared)
-        FOR_CELL_BITS(array->table, empty_bin_as(array, first, offsets, count, true, bits, seed));
-    else
-        FOR_CELL_BITS(array->table, empty_bin_as(array, first, offsets, count, false, bits, seed));
+    FOR_CELL_BITS(array->table, empty_bin_as(array, first, offsets, count, bits, seed));
     batch->filled[bin] = 0;
 }
 
-static void sort_into_bins(const sc_array *array, sc_batch batch, const uint64_t *cells,
-                           size_t count)
+static void sort_into_bins(sc_array *array, sc_batch batch, const uint64_t *cells, size_t count)
 {
     for (uint64_t at = 0, size = array->cells; at < count; at++) {
         uint64_t cell = LOAD(&cells[at]);
@@ -140,20 +258,25 @@ void sc_impl_array_finish_batch(sc_array *array, const sc_batch *batch)
     sc_array_unlock(array);
 }
 
-void sc_impl_array_inc(sc_array *array, const int64_t *const *indices, const uint64_t *shape,
-                       unsigned axes, const double *amounts, size_t count, const sc_batch *batch)
+void sc_impl_array_inc(sc_array *array, const sc_events *events, const sc_batch *batch)
 {
-    uint64_t flat[BLOCK_CELLS];
+    uint64_t flat[BLOCK_CELLS], generator = new_generator(0);
     sc_array_lock(array);
-    for (size_t done = 0, size; done < count; done += size) {
-        const uint64_t *cells = axes == 1 ? (const uint64_t *)indices[0] : flat;
-        size = axes == 1 ? count : block_size(count - done);
-        if (axes > 1)
-            flatten(indices, shape, axes, done, size, flat);
-        if (batch != NULL)
-            sort_into_bins(array, *batch, cells, size);
+    for (size_t done = 0, size; done < events->count && events->run > 0; done += size) {
+        size = block_size(events->count - done);
+        bool is_flat = events->axes == 1;
+        const uint64_t *places = is_flat ? (const uint64_t *)events->indices[0] + done : flat;
+        const double *amounts =
+            events->amounts != NULL ? events->amounts + done * events->place_step : NULL;
+        if (!is_flat)
+            flatten(events->indices, events->shape, events->axes, done, size, flat);
+        if (events->run > 1)
+            count_runs(array, events, places, size, amounts, &generator);
+        else if (batch != NULL)
+            sort_into_bins(array, *batch, places, size);
         else
-            scatter(array, cells, amounts != NULL ? amounts + done : NULL, size);
+            scatter(array, places, size, is_flat ? events->count - done : size, amounts,
+                    events->place_step, &generator);
     }
     sc_array_unlock(array);
 }

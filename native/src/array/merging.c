@@ -1,15 +1,87 @@
-/* Merging arrays of any two widths, private or shared, by way of the kernels. */
+#include "array/merging.h"
+
+#include <stdlib.h>
+
 #include "array/cells.h"
+#include "array/counting.h"
+#include "array/merge/bytes.h"
+#include "array/merge/pairs.h"
+#include "array/merge/plan.h"
+#include "array/merge/sums.h"
+#include "array/reading.h"
 #include "schemes/scheme.h"
 
 enum { BLOCK_WORDS = BLOCK_CELLS / 4 };
 
-static merge_run start_run(const sc_array *target, const sc_array *source, uint64_t stream)
+typedef enum merge_way { EVEN, BYTES, LANES, PAIRS, SUMS } merge_way;
+
+struct sc_merger {
+    const sc_table *target, *source;
+    merge_way way;
+    bytes_plan bytes;
+    const merge_kernel *kernel;
+    merge_plan lanes;
+    uint16_t *pairs;
+    sums_plan sums; /* which also takes the cells that fill no vector */
+};
+
+const char *sc_impl_kernel_name(unsigned index)
 {
-    merge_run run = {target->table, source->table, new_generator(stream), {{0}}};
-    for (size_t half = 0; half < 2; half++)
-        for (size_t lane = 0; lane < MAX_LANES / 4; lane++)
-            run.lane_generators[half][lane] = sc_impl_next_random(&run.generator);
+    const merge_kernel *kernel = sc_merge_kernel(index);
+    return kernel != NULL ? kernel->name : NULL;
+}
+
+/* Makes the plan for the way that it returns. */
+static merge_way choose_way(sc_merger *merger)
+{
+    const sc_table *target = merger->target, *source = merger->source;
+    bool in_bytes = target->cell_bits == 8 && source->cell_bits == 8;
+    bool is_avx2 = strcmp(merger->kernel->name, "avx2") == 0;
+    if (sc_scheme_equal(&target->scheme, &source->scheme)) {
+        if (merger->sums.method == SUMS_EVEN)
+            return EVEN;
+        if (is_avx2 && in_bytes)
+            return sc_plan_bytes(target, &merger->bytes) ? BYTES : PAIRS;
+        merger->lanes = sc_plan_lanes(target, merger->kernel);
+        if (merger->lanes.method != MERGE_NO_PLAN)
+            return LANES;
+    }
+    return in_bytes ? PAIRS : SUMS;
+}
+
+sc_merger *sc_impl_merger_new(const sc_table *target, const sc_table *source, unsigned kernel)
+{
+    sc_merger *merger = sc_merge_kernel(kernel) != NULL ? malloc(sizeof *merger) : NULL;
+    if (merger == NULL)
+        return NULL;
+    *merger = (sc_merger){.target = target, .source = source, .kernel = sc_merge_kernel(kernel)};
+    merger->sums = sc_plan_sums(target, merger->kernel->merge != NULL);
+    merger->way = choose_way(merger);
+    if (merger->way == PAIRS && (merger->pairs = sc_tabulate_pairs(target, source)) == NULL) {
+        free(merger);
+        return NULL;
+    }
+    return merger;
+}
+
+void sc_impl_merger_free(sc_merger *merger)
+{
+    free(merger->pairs);
+    free(merger);
+}
+
+const char *sc_impl_merger_way(const sc_merger *merger)
+{
+    static const char *const names[] = {"even", "bytes", "lanes", "pairs", "formula"};
+    return merger->way == SUMS && merger->sums.method == SUMS_BY_TABLE ? "table"
+                                                                       : names[merger->way];
+}
+
+static merge_run start_run(const sc_merger *merger, uint64_t stream)
+{
+    merge_run run = {merger->target, &merger->lanes, new_generator(stream), {{0}}};
+    if (merger->way == LANES)
+        fill_with_draws(run.lane_generators, sizeof run.lane_generators / 8, &run.generator);
     return run;
 }
 
@@ -22,22 +94,51 @@ static sc_array block_of(sc_array *array, uint64_t first, size_t cells, uint64_t
     return (sc_array){array->table, array->shared ? buffer : array->words + word, cells, false, 0};
 }
 
-/* Two private arrays of one length. */
-static void merge_private(merge_run *run, sc_array *target, const sc_array *source)
+/* Where rungs are evenly spaced, states simply add. */
+static void add_states(sc_array *target, const sc_array *source)
 {
-    uint64_t per_word = 64 / run->target->cell_bits, words = 0;
-    if (sc_impl_table_is_vectorised(run->target) &&
-        sc_scheme_equal(&run->target->scheme, &run->source->scheme)) {
-        words = target->cells / per_word / MERGE_STRIDE * MERGE_STRIDE;
-        run->target->kernel->merge(run, target->words, source->words, words);
-    }
-    uint16_t ours[BLOCK_CELLS], theirs[BLOCK_CELLS];
-    for (uint64_t first = words * per_word, size; first < target->cells; first += size) {
+    uint16_t ours[BLOCK_CELLS], theirs[BLOCK_CELLS], top = target->table->top;
+    for (uint64_t first = 0, size; first < target->cells; first += size) {
         size = block_size(target->cells - first);
         sc_array_read_states(target, first, ours, size);
         sc_array_read_states(source, first, theirs, size);
-        sc_merge_states(run, ours, theirs, size);
+        for (size_t at = 0; at < size; at++) {
+            uint16_t room = (uint16_t)(top - ours[at]);
+            ours[at] = (uint16_t)(ours[at] + (theirs[at] < room ? theirs[at] : room));
+        }
         sc_array_write_states(target, first, ours, size);
+    }
+}
+
+/* Two private arrays of one length. */
+static void merge_private(const sc_merger *merger, merge_run *run, sc_array *target,
+                          const sc_array *source)
+{
+    uint8_t *our_bytes = (uint8_t *)target->words;
+    const uint8_t *their_bytes = (const uint8_t *)source->words;
+    uint64_t done = merger->way == SUMS ? 0 : target->cells;
+    if (merger->way == EVEN) {
+        add_states(target, source);
+    } else if (merger->way == PAIRS) {
+        sc_merge_pairs(merger->pairs, merger->target, merger->source, our_bytes, their_bytes, done,
+                       &run->generator);
+    } else if (merger->way == BYTES) {
+        done -= done % BYTES_STRIDE;
+        sc_merge_bytes(&merger->bytes, merger->target, our_bytes, their_bytes, done,
+                       &run->generator);
+    } else if (merger->way == LANES) {
+        uint64_t per_word = 64 / merger->target->cell_bits;
+        done -= done % (per_word * MERGE_STRIDE);
+        merger->kernel->merge(run, target->words, source->words, done / per_word);
+    }
+    for (uint64_t size; done < target->cells; done += size) {
+        double ours[SUMS_BLOCK], theirs[SUMS_BLOCK];
+        uint16_t states[SUMS_BLOCK];
+        size = target->cells - done < SUMS_BLOCK ? target->cells - done : SUMS_BLOCK;
+        sc_array_decode(target, done, ours, size);
+        sc_array_decode(source, done, theirs, size);
+        sc_round_sums(&merger->sums, ours, theirs, states, size, &run->generator);
+        sc_array_write_states(target, done, states, size);
     }
 }
 
@@ -58,7 +159,8 @@ static void publish_block(merge_run *run, sc_array *target, uint64_t first, cons
     }
 }
 
-static void merge_in_blocks(merge_run *run, sc_array *target, sc_array *source)
+static void merge_in_blocks(const sc_merger *merger, merge_run *run, sc_array *target,
+                            sc_array *source)
 {
     for (uint64_t first = 0, size; first < target->cells; first += size) {
         size = block_size(target->cells - first);
@@ -67,15 +169,16 @@ static void merge_in_blocks(merge_run *run, sc_array *target, sc_array *source)
         sc_array addend = block_of(source, first, size, added);
         if (target->shared)
             memcpy(before, after, words_for(target->table, size) * sizeof *before);
-        merge_private(run, &block, &addend);
+        merge_private(merger, run, &block, &addend);
         if (target->shared)
             publish_block(run, target, first, before, &block);
     }
 }
 
-void sc_impl_array_merge(sc_array *target, sc_array *source, uint64_t stream)
+void sc_impl_array_merge(const sc_merger *merger, sc_array *target, sc_array *source,
+                         uint64_t stream)
 {
-    merge_run run = start_run(target, source, stream);
+    merge_run run = start_run(merger, stream);
     /* In one order for everyone, or a += b against b += a could deadlock. */
     bool target_first = (uintptr_t)target < (uintptr_t)source;
     sc_array_lock(target_first ? target : source);
@@ -83,11 +186,29 @@ void sc_impl_array_merge(sc_array *target, sc_array *source, uint64_t stream)
         sc_array_lock(target_first ? source : target);
 
     if (!target->shared && !source->shared)
-        merge_private(&run, target, source);
+        merge_private(merger, &run, target, source);
     else
-        merge_in_blocks(&run, target, source);
+        merge_in_blocks(merger, &run, target, source);
 
     if (target != source)
         sc_array_unlock(source);
     sc_array_unlock(target);
+}
+
+void sc_impl_array_set_counts(sc_array *array, uint64_t first, const double *counts, size_t count)
+{
+    static const double zeros[SUMS_BLOCK];
+    const sums_plan plan = sc_plan_sums(array->table, true);
+    uint64_t generator = new_generator(0);
+    sc_array_lock(array);
+    for (size_t done = 0, size; done < count; done += size) {
+        double own[SUMS_BLOCK];
+        uint16_t states[SUMS_BLOCK];
+        size = count - done < SUMS_BLOCK ? count - done : SUMS_BLOCK;
+        for (size_t at = 0; at < size; at++)
+            own[at] = harmless(counts[done + at]);
+        sc_round_sums(&plan, zeros, own, states, size, &generator);
+        sc_array_write_states(array, first + done, states, size);
+    }
+    sc_array_unlock(array);
 }

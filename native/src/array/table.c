@@ -14,11 +14,14 @@ unsigned sc_impl_cell_bits(const sc_scheme *scheme)
 static bool tabulate_states(sc_table *table)
 {
     const sc_scheme *scheme = &table->scheme;
-    double *estimates = malloc((scheme->top + 1) * sizeof *estimates);
+    size_t patterns = (size_t)1 << table->cell_bits;
+    double *estimates = malloc(patterns * sizeof *estimates);
+    uint16_t *chances = malloc((scheme->top + 1) * sizeof *chances);
     table_state *states = malloc((scheme->top + 1) * sizeof *states);
     table->estimates = estimates;
     table->states = states;
-    if (estimates == NULL || states == NULL)
+    table->chances = chances;
+    if (estimates == NULL || chances == NULL || states == NULL)
         return false;
     for (uint64_t state = 0; state <= scheme->top; state++) {
         double chance = 1 / sc_impl_ladder_gap(scheme, state);
@@ -27,7 +30,11 @@ static bool tabulate_states(sc_table *table)
             (table_state){.threshold = chance < 1 ? (uint64_t)(chance * 0x1p64) : UINT64_MAX,
                           .climb = (uint16_t)(sc_impl_ladder_next(scheme, state) - state),
                           .reachable = sc_impl_ladder_reaches(scheme, state)};
+        chances[state] = state < scheme->top ? (uint16_t)(states[state].threshold >> 48) : 0;
+        table->skips |= states[state].climb > 1;
     }
+    for (size_t state = scheme->top + 1; state < patterns; state++)
+        estimates[state] = estimates[scheme->top];
     return true;
 }
 
@@ -56,8 +63,8 @@ static bool separates_rungs(rung_finder *finder, size_t top_rung)
 {
     finder->first_bucket = bits_of(finder->offset) >> finder->shift;
     for (size_t rung = 0; rung < top_rung; rung++)
-        if (bucket_of(finder, finder->rungs[rung].estimate) ==
-            bucket_of(finder, finder->rungs[rung + 1].estimate))
+        if (rung_bucket(finder, finder->rungs[rung].estimate) ==
+            rung_bucket(finder, finder->rungs[rung + 1].estimate))
             return false;
     return true;
 }
@@ -72,46 +79,38 @@ static bool tabulate_buckets(rung_finder *finder, size_t top_rung)
     for (finder->shift = 52; !separates_rungs(finder, top_rung);)
         finder->shift--;
 
-    size_t buckets = bucket_of(finder, finder->max_count) + 1;
+    size_t buckets = rung_bucket(finder, finder->max_count) + 1;
     uint16_t *below = malloc(buckets * sizeof *below);
     finder->below = below;
     for (size_t bucket = 0, rung = 0; below != NULL && bucket < buckets; bucket++) {
-        rung += bucket_of(finder, rungs[rung + 1].estimate) < bucket;
+        rung += rung_bucket(finder, rungs[rung + 1].estimate) < bucket;
         below[bucket] = (uint16_t)rung;
     }
     return below != NULL;
 }
 
-sc_table *sc_impl_table_new(const sc_scheme *scheme, unsigned kernel)
+sc_table *sc_impl_table_new(const sc_scheme *scheme)
 {
-    if (!sc_scheme_is_valid(scheme) || scheme->bits > SC_MAX_ARRAY_BITS ||
-        sc_merge_kernel(kernel) == NULL)
+    if (!sc_scheme_is_valid(scheme) || scheme->bits > SC_MAX_ARRAY_BITS)
         return NULL;
     sc_table *table = malloc(sizeof *table);
     if (table == NULL)
         return NULL;
-    *table = (sc_table){.scheme = *scheme,
-                        .cell_bits = sc_impl_cell_bits(scheme),
-                        .top = (uint16_t)scheme->top,
-                        .kernel = sc_merge_kernel(kernel)};
+    *table = (sc_table){
+        .scheme = *scheme, .cell_bits = sc_impl_cell_bits(scheme), .top = (uint16_t)scheme->top};
     size_t top_rung = tabulate_states(table) ? tabulate_rungs(table) : 0;
     if (top_rung == 0 || !tabulate_buckets(&table->finder, top_rung)) {
         sc_impl_table_free(table);
         return NULL;
     }
-    sc_merge_make_plan(table);
     return table;
 }
 
 void sc_impl_table_free(sc_table *table)
 {
-    const void *parts[] = {table->estimates,     table->states,       table->finder.rungs,
-                           table->finder.states, table->finder.below, table};
+    const void *parts[] = {
+        table->estimates,     table->states,       table->chances, table->finder.rungs,
+        table->finder.states, table->finder.below, table};
     for (size_t index = 0; index < sizeof parts / sizeof *parts; index++)
         free((void *)(uintptr_t)parts[index]);
-}
-
-bool sc_impl_table_is_vectorised(const sc_table *table)
-{
-    return table->plan.method != MERGE_BY_TABLE;
 }

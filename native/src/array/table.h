@@ -1,12 +1,15 @@
-/* A ladder of at most 16 bits as tables, and counting by them. */
+/* A ladder of at most 16 bits as tables. */
 #ifndef SC_ARRAY_TABLE_H
 #define SC_ARRAY_TABLE_H
 
-#include "array/array.h"
-#include "array/merge/kernel.h"
 #include "base/words.h"
+#include "scalable_counters/scheme.h"
 
+#define SC_MAX_ARRAY_BITS 16
+
+#ifndef ALWAYS_INLINE
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
+#endif
 
 typedef struct table_state {
     uint64_t threshold; /* the highest draw that climbs */
@@ -31,64 +34,30 @@ typedef struct rung_finder {
     unsigned shift;
 } rung_finder;
 
+/* Arrays of one scheme may share one. */
+typedef struct sc_table sc_table;
+
 struct sc_table {
     sc_scheme scheme;
     unsigned cell_bits;
     uint16_t top;
-    const double *estimates;   /* by state */
+    bool skips;                /* some states are no rungs */
+    const double *estimates;   /* by whatever a cell can hold: past the top, the top's */
     const table_state *states; /* by state */
+    const uint16_t *chances;   /* the leading bits of each threshold; 0 at the top */
     rung_finder finder;
-    const merge_kernel *kernel;
-    merge_plan plan;
 };
 
-ALWAYS_INLINE uint64_t bucket_of(const rung_finder *finder, double count)
+/* NULL if memory is short, or the scheme is too wide. */
+SC_API sc_table *sc_impl_table_new(const sc_scheme *scheme);
+SC_API void sc_impl_table_free(sc_table *table);
+
+/* 8, 10 or 16. */
+SC_API unsigned sc_impl_cell_bits(const sc_scheme *scheme);
+
+ALWAYS_INLINE uint64_t rung_bucket(const rung_finder *finder, double count)
 {
     return (bits_of(count + finder->offset) >> finder->shift) - finder->first_bucket;
-}
-
-/* The last rung at or under this count. */
-ALWAYS_INLINE size_t rung_under(const rung_finder *finder, double count)
-{
-    count = count < finder->max_count ? count : finder->max_count;
-    size_t rung = finder->below[bucket_of(finder, count)];
-    return rung + (finder->rungs[rung + 1].estimate <= count);
-}
-
-/* The chance that one + other, which lies above `rung`, is rounded to the next. */
-ALWAYS_INLINE double chance_above(const rung_finder *finder, size_t rung, double one, double other)
-{
-    /* The smaller goes in last, so that a tiny weight keeps its tiny chance. */
-    double larger = one > other ? one : other, smaller = one < other ? one : other;
-    return (larger - finder->rungs[rung].estimate + smaller) * finder->rungs[rung].probability;
-}
-
-ALWAYS_INLINE uint16_t round_from(const rung_finder *finder, size_t rung, double chance,
-                                  uint64_t *generator)
-{
-    double draw = (double)(int64_t)(sc_impl_next_random(generator) >> 1) * 0x1p-63;
-    return finder->states[rung + (draw < chance)];
-}
-
-/* Approximate add of two counts, neither negative. */
-ALWAYS_INLINE uint16_t table_add(const rung_finder *finder, double one, double other,
-                                 uint64_t *generator)
-{
-    size_t rung = rung_under(finder, one + other);
-    return round_from(finder, rung, chance_above(finder, rung, one, other), generator);
-}
-
-/* The state after one event. No branch, since no processor could predict it. */
-ALWAYS_INLINE uint16_t table_inc(const table_state *states, uint16_t state, uint64_t *generator)
-{
-    unsigned wins = sc_impl_next_random(generator) <= states[state].threshold;
-    return (uint16_t)(state + (states[state].climb & -wins));
-}
-
-/* For a weight that another thread may have changed since it was checked. */
-ALWAYS_INLINE double harmless(double weight)
-{
-    return weight > 0 ? weight : 0;
 }
 
 #endif

@@ -2,6 +2,12 @@
 #include <pthread.h>
 
 #include "array/cells.h"
+#include "array/counting.h"
+#include "array/inc.h"
+#include "array/merge/plan.h"
+#include "array/merge/sums.h"
+#include "array/merging.h"
+#include "array/reading.h"
 #include "check.h"
 #include "schemes/ladder.h"
 
@@ -26,7 +32,8 @@ static sc_rounding exact_merge(const sc_scheme *scheme, uint16_t one, uint16_t o
 }
 
 /* The claim that makes a vector kernel exact. */
-static void positions_are_within_the_margin(const sc_table *table)
+static void positions_are_within_the_margin(const sc_table *table, const merge_kernel *kernel,
+                                            const merge_plan *plan)
 {
     enum { PAIRS = SLOWED ? 1 << 14 : 1 << 18 };
     static uint16_t ones[PAIRS], others[PAIRS], whole[PAIRS], fraction[PAIRS];
@@ -34,8 +41,7 @@ static void positions_are_within_the_margin(const sc_table *table)
         ones[pair] = (uint16_t)(sc_impl_random() % (table->top + 1u));
         others[pair] = state_near(ones[pair], table->top);
     }
-    const merge_plan *plan = &table->plan;
-    table->kernel->locate(plan, ones, others, PAIRS, whole, fraction);
+    kernel->locate(plan, ones, others, PAIRS, whole, fraction);
     for (size_t pair = 0; pair < PAIRS; pair++) {
         sc_rounding exact = exact_merge(&table->scheme, ones[pair], others[pair]);
         double rungs = (double)exact.lower - whole[pair] + exact.chance;
@@ -45,7 +51,41 @@ static void positions_are_within_the_margin(const sc_table *table)
     }
 }
 
-static void merges_round_without_bias(const sc_table *table, uint64_t cells, bool shared)
+/* The same claim for the formula, on every rung and between them. */
+static void the_formula_is_within_the_margin(const sc_table *table)
+{
+    sums_plan plan = sc_plan_sums(table, false);
+    CHECK(plan.method != SUMS_BY_TABLE);
+    for (unsigned trial = 0; trial < (SLOWED ? 1 << 16 : 1 << 20); trial++) {
+        unsigned state = trial % table->top;
+        double share = trial < table->top ? 0 : (double)(sc_impl_random() >> 11) * 0x1p-53;
+        double sum = table->estimates[state] +
+                     share * (table->estimates[state + 1] - table->estimates[state]);
+        CHECK_NEAR(sc_locate_sum(&plan, sum), ldexp(state + share, SUMS_FRACTION_BITS),
+                   plan.margin - 1);
+    }
+    CHECK(sc_locate_sum(&plan, INFINITY) - plan.margin >= table->top << SUMS_FRACTION_BITS);
+}
+
+static void formulas_follow_the_ladder(void)
+{
+    static const uint64_t sizes[] = {1, 2, 3, 20, 100, 1000, 2048};
+    static const double ranges[] = {1e5, 1e9, 1e18, 1e30};
+    for (unsigned bits = 4; bits <= 16; bits += SLOWED ? 12 : 4)
+        for (size_t size = 0; size < sizeof sizes / sizeof *sizes; size++)
+            for (size_t range = 0; range < sizeof ranges / sizeof *ranges; range++) {
+                double levels = (double)(1u << bits) / (double)sizes[size];
+                double q = fmin(2, pow(ranges[range] / 10, 1 / levels));
+                sc_scheme scheme;
+                CHECK(sc_scheme_csuros(&scheme, sizes[size], q, bits) == SC_OK);
+                sc_table *table = sc_impl_table_new(&scheme);
+                the_formula_is_within_the_margin(table);
+                sc_impl_table_free(table);
+            }
+}
+
+static void merges_round_without_bias(const sc_merger *merger, const sc_table *table,
+                                      uint64_t cells, bool shared)
 {
     sc_array target = new_array(table, cells, shared), source = new_array(table, cells, false);
     uint16_t *ones = calloc(3 * cells, sizeof *ones), *others = ones + cells;
@@ -56,7 +96,7 @@ static void merges_round_without_bias(const sc_table *table, uint64_t cells, boo
     }
     CHECK(sc_impl_array_set_states(&target, 0, ones, cells) == cells);
     CHECK(sc_impl_array_set_states(&source, 0, others, cells) == cells);
-    sc_impl_array_merge(&target, &source, 0);
+    sc_impl_array_merge(merger, &target, &source, 0);
     sc_impl_array_get_states(&target, 0, merged, cells);
 
     double surplus = 0, variance = 0;
@@ -86,12 +126,15 @@ static void kernel_follows_the_ladder(unsigned kernel)
     for (size_t index = 0; index < sizeof ladders / sizeof *ladders; index++) {
         sc_scheme scheme;
         CHECK(!sc_scheme_csuros(&scheme, ladders[index].m, ladders[index].q, ladders[index].bits));
-        sc_table *table = sc_impl_table_new(&scheme, kernel);
-        CHECK(sc_impl_table_is_vectorised(table) == (table->kernel->merge != NULL));
-        if (sc_impl_table_is_vectorised(table))
-            positions_are_within_the_margin(table);
+        sc_table *table = sc_impl_table_new(&scheme);
+        merge_plan plan = sc_plan_lanes(table, sc_merge_kernel(kernel));
+        CHECK((plan.method != MERGE_NO_PLAN) == (sc_merge_kernel(kernel)->merge != NULL));
+        if (plan.method != MERGE_NO_PLAN)
+            positions_are_within_the_margin(table, sc_merge_kernel(kernel), &plan);
+        sc_merger *merger = sc_impl_merger_new(table, table, kernel);
         for (uint64_t cells = 1; cells < (SLOWED ? 20000 : 200000); cells = 3 * cells + 2)
-            merges_round_without_bias(table, cells, cells % 7 < 3);
+            merges_round_without_bias(merger, table, cells, cells % 7 < 3);
+        sc_impl_merger_free(merger);
         sc_impl_table_free(table);
     }
 }
@@ -103,7 +146,7 @@ static void an_event_that_is_overtaken_keeps_its_weight(void)
     enum { TRIALS = 20000 };
     sc_scheme scheme;
     CHECK(sc_scheme_morris(&scheme, 2, 8) == SC_OK);
-    sc_table *table = sc_impl_table_new(&scheme, 0);
+    sc_table *table = sc_impl_table_new(&scheme);
     uint64_t word, generator = new_generator(0), climbs = 0;
     sc_array array = {.table = table, .words = &word, .cells = 1, .shared = true};
     for (int trial = 0; trial < TRIALS; trial++) {
@@ -124,11 +167,17 @@ static void *count_everywhere(void *context)
     for (int cell = 0; cell < CELLS; cell++)
         indices[cell] = -1 - cell;
     const int64_t *axes[] = {indices};
-    sc_impl_array_inc(&ones, axes, &ones.cells, 1, NULL, CELLS, NULL);
+    sc_events events = {.indices = axes, .shape = &ones.cells, .axes = 1, .count = CELLS, .run = 1};
+    sc_merger *merger = sc_impl_merger_new(array->table, array->table, 0);
+    sc_impl_array_inc(&ones, &events, NULL);
     for (int round = 0; round < ROUNDS; round++) {
-        sc_impl_array_inc(array, axes, &array->cells, 1, NULL, CELLS, NULL);
-        sc_impl_array_merge(array, &ones, 0);
+        for (uint64_t cell = 0; round % 2 == 1 && cell < CELLS; cell++)
+            sc_impl_array_inc_cell(array, cell, NULL);
+        if (round % 2 == 0)
+            sc_impl_array_inc(array, &events, NULL);
+        sc_impl_array_merge(merger, array, &ones, 0);
     }
+    sc_impl_merger_free(merger);
     free(ones.words);
     return NULL;
 }
@@ -137,17 +186,15 @@ static void threads_lose_no_event(unsigned bits, bool shared)
 {
     sc_scheme scheme;
     CHECK(sc_scheme_exact(&scheme, bits) == SC_OK);
-    sc_table *table = sc_impl_table_new(&scheme, 0);
+    sc_table *table = sc_impl_table_new(&scheme);
     sc_array array = new_array(table, CELLS, shared);
     pthread_t threads[THREADS];
     for (int thread = 0; thread < THREADS; thread++)
         CHECK(pthread_create(&threads[thread], NULL, count_everywhere, &array) == 0);
     for (int thread = 0; thread < THREADS; thread++)
         CHECK(pthread_join(threads[thread], NULL) == 0);
-    double estimates[CELLS];
-    sc_impl_array_estimates(&array, NULL, estimates, CELLS);
-    for (int cell = 0; cell < CELLS; cell++)
-        CHECK(estimates[cell] == 2 * THREADS * ROUNDS);
+    for (uint64_t cell = 0; cell < CELLS; cell++)
+        CHECK(sc_impl_array_estimate(&array, cell) == 2 * THREADS * ROUNDS);
     free(array.words);
     sc_impl_table_free(table);
 }
@@ -157,6 +204,7 @@ int main(void)
     sc_seed(1);
     for (unsigned kernel = 0; sc_impl_kernel_name(kernel) != NULL; kernel++)
         RUN(kernel_follows_the_ladder(kernel));
+    RUN(formulas_follow_the_ladder());
     RUN(an_event_that_is_overtaken_keeps_its_weight());
     for (unsigned bits = 8; bits <= 12; bits += 2) {
         RUN(threads_lose_no_event(bits, false));

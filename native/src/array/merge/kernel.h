@@ -1,21 +1,13 @@
-/*
- * Merge kernels.
- *
- * A merge moves a cell to floor(position + U), where the position is the sum's place on the ladder
- * as a real number and U is uniform. The portable kernel does that from tables. A vector kernel
- * finds the position in fixed point, within a known margin, and draws only U's leading bits. The
- * few lanes that land within the margin of a rung are settled from the tables, with more bits. So
- * every kernel has exactly the same distribution, tiny probabilities included.
- */
+/* The kernels that merge cells of one scheme in 16-bit lanes: one for each instruction set. */
 #ifndef SC_MERGE_H
 #define SC_MERGE_H
 
-#include "array/array.h"
+#include "array/table.h"
 
 enum { LOOKUP_SIZE = 16, MAX_BENDS = 12, MAX_LANES = 32 };
 
 typedef enum merge_method {
-    MERGE_BY_TABLE,
+    MERGE_NO_PLAN,
     MERGE_BINARY,   /* Csuros with q = 2 and m a power of two, whose states are tiny floats */
     MERGE_GEOMETRIC /* other Morris and Csuros schemes, of up to 10 bits */
 } merge_method;
@@ -40,7 +32,8 @@ typedef struct merge_plan {
 
 /* One merge's tables and generators. */
 typedef struct merge_run {
-    const sc_table *target, *source;
+    const sc_table *table;
+    const merge_plan *plan;
     uint64_t generator;
     uint64_t lane_generators[2][MAX_LANES / 4];
 } merge_run;
@@ -65,19 +58,5 @@ enum { MERGE_STRIDE = MAX_LANES /* words: whole pairs of vectors, in any width *
     {                                                                                              \
         return (lanes)instruction((native_lanes)one, (native_lanes)other);                         \
     }
-
-extern const merge_kernel sc_merge_avx512, sc_merge_avx2, sc_merge_neon;
-
-/* The kernels that this processor can run, fastest first; NULL after the last. */
-const merge_kernel *sc_merge_kernel(unsigned index);
-
-/* Fills table->plan. */
-void sc_merge_make_plan(sc_table *table);
-
-/* The portable kernel, which takes any two schemes. */
-void sc_merge_states(merge_run *run, uint16_t *ours, const uint16_t *theirs, size_t count);
-
-/* Settles a lane whose draw began with the bits `leading`. */
-uint16_t sc_merge_settle(merge_run *run, uint16_t one, uint16_t other, uint16_t leading);
 
 #endif

@@ -1,10 +1,13 @@
-/* Choosing a kernel, and working out what a vector kernel needs to know of a scheme. */
+#include "array/merge/plan.h"
+
 #include <math.h>
 
-#include "array/table.h"
+#include "array/merge/settle.h"
 #include "schemes/ladder.h"
 
-/* Past this share of doubtful lanes, the tables alone are about as quick. */
+extern const merge_kernel sc_merge_avx512, sc_merge_avx2, sc_merge_neon;
+
+/* Past this share of doubtful lanes, another way is about as quick. */
 enum { MOST_DOUBTFUL = 24 };
 
 /* A float holds the sum of two states below this level. */
@@ -29,12 +32,6 @@ const merge_kernel *sc_merge_kernel(unsigned index)
         if (kernels[at]->is_supported() && index-- == 0)
             return kernels[at];
     return NULL;
-}
-
-const char *sc_impl_kernel_name(unsigned index)
-{
-    const merge_kernel *kernel = sc_merge_kernel(index);
-    return kernel != NULL ? kernel->name : NULL;
 }
 
 static uint16_t to_lane(double value)
@@ -63,7 +60,7 @@ static merge_plan geometric_plan(const sc_scheme *scheme)
     uint64_t m = scheme->whole;
     double mu = (double)m / (scheme->real - 1), longest_sum = mu + 2 * (double)m;
     if (longest_sum >= 255)
-        return (merge_plan){.method = MERGE_BY_TABLE};
+        return (merge_plan){.method = MERGE_NO_PLAN};
 
     int fraction_bits = ilogb(UINT16_MAX / (longest_sum + 1));
     double rung = ldexp(1, fraction_bits), bucket = 0x1p12 / rung;
@@ -100,17 +97,18 @@ static merge_plan geometric_plan(const sc_scheme *scheme)
 
 /* Sets the margin by trying the kernel on every pair of states, so it rests on no analysis of
  * rounding. Returns false if the margin is too wide to be of use. */
-static bool measure_margin(const sc_table *table, merge_plan *plan)
+static bool measure_margin(const sc_table *table, const merge_kernel *kernel, merge_plan *plan)
 {
     enum { STATES = 1024 };
     uint16_t highs[STATES], lows[STATES], whole[STATES], fraction[STATES];
-    double rung = 1u << plan->fraction_bits, least = 0, most = 0;
+    double rung = 1u << plan->fraction_bits;
+    error_range errors = {0, 0};
     for (uint16_t state = 0; state < STATES; state++)
         lows[state] = state;
     for (unsigned high = 0; high <= table->top; high++) {
         for (unsigned low = 0; low <= (high | (MAX_LANES - 1)); low++)
             highs[low] = (uint16_t)high;
-        table->kernel->locate(plan, highs, lows, high + 1, whole, fraction);
+        kernel->locate(plan, highs, lows, high + 1, whole, fraction);
         for (unsigned low = 0; low <= high; low++) {
             double one = table->estimates[high], other = table->estimates[low];
             size_t lower = rung_under(&table->finder, one + other);
@@ -119,31 +117,26 @@ static bool measure_margin(const sc_table *table, merge_plan *plan)
             /* All positions from the top on come to the same thing. */
             if (lower == table->top && computed > table->top)
                 continue;
-            double error = ((double)lower - computed + chance) * rung;
-            least = error < least ? error : least;
-            most = error > most ? error : most;
+            widen(&errors, ((double)lower - computed + chance) * rung);
         }
     }
-    double margin = ceil(most) + 1 - floor(least);
+    double margin = ceil(errors.most) + 1 - floor(errors.least);
     if (margin * MOST_DOUBTFUL > rung)
         return false;
-    plan->least_error = (int16_t)floor(least);
+    plan->least_error = (int16_t)floor(errors.least);
     plan->margin = (uint16_t)margin;
     return true;
 }
 
-void sc_merge_make_plan(sc_table *table)
+merge_plan sc_plan_lanes(const sc_table *table, const merge_kernel *kernel)
 {
     const sc_scheme *scheme = &table->scheme;
-    table->plan = (merge_plan){.method = MERGE_BY_TABLE};
-    if (table->kernel->merge == NULL || (scheme->kind != SC_MORRIS && scheme->kind != SC_CSUROS))
-        return;
+    const merge_plan none = {.method = MERGE_NO_PLAN};
+    if (kernel->merge == NULL || (scheme->kind != SC_MORRIS && scheme->kind != SC_CSUROS))
+        return none;
     uint64_t m = scheme->whole;
-    if (scheme->real == 2 && (m & (m - 1)) == 0 && m <= 1 << 15 && scheme->top / m < FLOAT_LEVELS) {
-        table->plan = binary_plan((uint16_t)m);
-    } else if (scheme->bits <= 10) {
-        merge_plan plan = geometric_plan(scheme);
-        if (plan.method == MERGE_GEOMETRIC && measure_margin(table, &plan))
-            table->plan = plan;
-    }
+    if (scheme->real == 2 && (m & (m - 1)) == 0 && m <= 1 << 15 && scheme->top / m < FLOAT_LEVELS)
+        return binary_plan((uint16_t)m);
+    merge_plan plan = scheme->bits <= 10 ? geometric_plan(scheme) : none;
+    return plan.method == MERGE_GEOMETRIC && measure_margin(table, kernel, &plan) ? plan : none;
 }

@@ -1,5 +1,5 @@
 /*
- * The vector kernel, written once in 16-bit lanes. merge.h says how it stays exact.
+ * The vector kernel, written once in 16-bit lanes. settle.h says how it stays exact.
  *
  * Each instruction set's file defines the following, and then includes this:
  *   lanes, TARGET        the vector type, and the attribute that enables the instructions
@@ -9,6 +9,8 @@
  *   lanes_above          a mask with MASK_BITS bits for each lane that is above a limit
  */
 #include "array/cells.h"
+#include "array/merge/kernel.h"
+#include "array/merge/settle.h"
 
 enum { LANES = sizeof(lanes) / sizeof(uint16_t) };
 
@@ -193,14 +195,16 @@ typedef struct doubt {
 
 static TARGET void settle(merge_run *run, const doubt *noted, lanes safe, bool bytes)
 {
+    const double *estimates = run->table->estimates;
     for (unsigned half = 0; half < 2; half++)
         for (uint64_t mask = lanes_above(noted->fraction[half], safe); mask != 0;) {
             unsigned lane = (unsigned)__builtin_ctzll(mask) / MASK_BITS;
             mask &= ~(((UINT64_C(1) << MASK_BITS) - 1) << lane * MASK_BITS);
             set_cell((void *)noted->cells, bytes ? 2 * lane + half : half * LANES + lane,
                      bytes ? 8 : 16,
-                     sc_merge_settle(run, noted->one[half][lane], noted->other[half][lane],
-                                     noted->leading[half][lane]));
+                     settle_sum(&run->table->finder, estimates[noted->one[half][lane]],
+                                estimates[noted->other[half][lane]], noted->leading[half][lane],
+                                run->plan->fraction_bits, &run->generator));
         }
 }
 
@@ -300,8 +304,8 @@ static TARGET void merge_words(merge_run *run, uint64_t *target, const uint64_t 
                                size_t count)
 {
     vector_plan plan;
-    make_vector_plan(&run->target->plan, run->target->top, &plan);
-    const unsigned bits = run->target->cell_bits, per_word = 64 / bits;
+    make_vector_plan(run->plan, run->table->top, &plan);
+    const unsigned bits = run->table->cell_bits, per_word = 64 / bits;
     for (size_t done = 0, words; done < count; done += words) {
         size_t cells = block_size((count - done) * per_word);
         words = cells / per_word;

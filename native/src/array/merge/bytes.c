@@ -1,0 +1,367 @@
+/*
+ * AVX2 shuffles bytes but not 16-bit lanes, which makes vector.h slow there. So this does all that
+ * it can on bytes, and widens them only to multiply. Its draws come from the integer units, which
+ * would otherwise be idle. settle.h says how it stays exact.
+ */
+#include "array/merge/bytes.h"
+
+#include <stdlib.h>
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#include <math.h>
+
+#include "array/merge/settle.h"
+
+#define TARGET __attribute__((target("avx2")))
+#define KERNEL ALWAYS_INLINE TARGET
+
+typedef uint8_t bytes __attribute__((vector_size(32)));
+typedef uint16_t lanes __attribute__((vector_size(32)));
+
+#define ON_LANES(name, one, other) ((lanes)_mm256_##name((__m256i)(one), (__m256i)(other)))
+#define ON_BYTES(name, one, other) ((bytes)ON_LANES(name, one, other))
+
+/* Past this share of doubtful cells, a table of pairs is about as quick. */
+enum { MOST_DOUBTFUL = 80 };
+
+/* Thirty-two cells in 16 bits each, in the order that unpacking gives. */
+typedef struct wide {
+    lanes half[2];
+} wide;
+
+/* The position of each sum is start + above / 2^fraction_bits. */
+typedef struct position {
+    bytes start;
+    wide above;
+} position;
+
+typedef struct vector_plan {
+    bytes low[2], high[2], mantissa_mask;
+    lanes log_terms[4], draw_terms[2], fraction_mask;
+} vector_plan;
+
+KERNEL lanes all(unsigned value)
+{
+    return (lanes){0} + (uint16_t)value;
+}
+
+KERNEL bytes twice_over(const uint8_t *sixteen)
+{
+    return (bytes)_mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)sixteen));
+}
+
+KERNEL void make_vector_plan(const bytes_plan *plan, vector_plan *made)
+{
+    for (int index = 0; index < 2; index++) {
+        made->low[index] = twice_over(plan->tables[index].low);
+        made->high[index] = twice_over(plan->tables[index].high);
+        made->draw_terms[index] = all(plan->draw_terms[index]);
+    }
+    for (int term = 0; term < 4; term++)
+        made->log_terms[term] = all(plan->log_terms[term]);
+    made->mantissa_mask = (bytes){0} + (uint8_t)((1u << plan->m_bits) - 1);
+    made->fraction_mask = all((1u << plan->fraction_bits) - 1);
+}
+
+KERNEL lanes mul_high(lanes one, lanes other)
+{
+    return ON_LANES(mulhi_epu16, one, other);
+}
+
+KERNEL wide joined(bytes low, bytes high)
+{
+    return (wide){{ON_LANES(unpacklo_epi8, low, high), ON_LANES(unpackhi_epi8, low, high)}};
+}
+
+KERNEL wide look_up(const vector_plan *plan, int table, bytes index, bytes added_high)
+{
+    return joined(ON_BYTES(shuffle_epi8, plan->low[table], index),
+                  ON_BYTES(shuffle_epi8, plan->high[table], index) + added_high);
+}
+
+/* q^-levels, out of 2^16. */
+KERNEL wide power(const vector_plan *plan, bytes levels)
+{
+    wide units = look_up(plan, 0, levels & 15, (bytes){0});
+    wide sixteens = look_up(plan, 1, (bytes)((lanes)levels >> 4) & 15, (bytes){0});
+    return (wide){
+        {mul_high(units.half[0], sixteens.half[0]), mul_high(units.half[1], sixteens.half[1])}};
+}
+
+/* The sum lies log_q(1 + q^(low - high) - q^-high) above the higher state, on a smooth ladder.
+ * `dither` makes up for the smoothing. */
+KERNEL position locate_morris(const vector_plan *plan, bytes high, bytes low)
+{
+    wide apart = power(plan, high - low), offset = power(plan, high);
+    position sum = {.start = high};
+    for (int half = 0; half < 2; half++) {
+        lanes x = ON_LANES(subs_epu16, apart.half[half], offset.half[half]);
+        lanes series = plan->log_terms[3];
+        for (int term = 2; term >= 0; term--)
+            series = plan->log_terms[term] - mul_high(series, x);
+        sum.above.half[half] = mul_high(series, x);
+    }
+    return sum;
+}
+
+/* In gaps of the higher state's level, and from its start, the sum is
+ * high_mantissa + (m + low_mantissa) / 2^(levels apart) - m / 2^high_level. */
+KERNEL position locate_binary(const vector_plan *plan, bytes high, bytes low, int m_bits)
+{
+    bytes high_mantissa = high & plan->mantissa_mask, low_mantissa = low & plan->mantissa_mask;
+    position sum = {.start = high - high_mantissa};
+    bytes level = (bytes)((lanes)sum.start >> m_bits);
+    bytes apart = level - (bytes)((lanes)(low - low_mantissa) >> m_bits);
+    if (m_bits < 4) {
+        level = ON_BYTES(min_epu8, level, (bytes){0} + 15);
+        apart = ON_BYTES(min_epu8, apart, (bytes){0} + 15);
+    }
+    wide size = joined((bytes){0}, (bytes)((lanes)low_mantissa << (7 - m_bits)) | 0x80);
+    wide share = look_up(plan, 0, apart, (bytes){0});
+    wide rest = look_up(plan, 1, level, (bytes)((lanes)high_mantissa << (6 - m_bits)));
+    for (int half = 0; half < 2; half++) {
+        lanes gaps = mul_high(size.half[half], share.half[half]) + rest.half[half];
+        /* Past the end of the level, which is at 2^14, gaps are twice as wide. */
+        sum.above.half[half] = ON_LANES(min_epu16, gaps, ON_LANES(avg_epu16, gaps, all(1 << 14)));
+    }
+    return sum;
+}
+
+enum { MORRIS = -1 }; /* in place of m_bits */
+
+KERNEL position locate(const vector_plan *plan, bytes one, bytes other, int m_bits)
+{
+    bytes high = ON_BYTES(max_epu8, one, other), low = ON_BYTES(min_epu8, one, other);
+    return m_bits == MORRIS ? locate_morris(plan, high, low)
+                            : locate_binary(plan, high, low, m_bits);
+}
+
+/* U in fixed point. On a smooth ladder it must be bent, to 1 - log_q(q - (q - 1) * U). */
+KERNEL lanes dither(const vector_plan *plan, lanes draws, int m_bits)
+{
+    if (m_bits != MORRIS)
+        return draws & plan->fraction_mask;
+    return mul_high(draws, plan->draw_terms[0] + mul_high(draws, plan->draw_terms[1]));
+}
+
+/* Cells that need settling are noted and done later: a call in the loop would cost it every
+ * vector register. */
+typedef struct doubt {
+    bytes one, other;
+    size_t first;
+    uint32_t cells;
+} doubt;
+
+enum { BLOCK = 2048 };
+
+static TARGET void settle(const bytes_plan *plan, const sc_table *table, const doubt *noted,
+                          const uint16_t *draws, uint8_t *ours, uint64_t *generator)
+{
+    unsigned bits = plan->binary ? plan->fraction_bits : 16;
+    for (uint32_t cells = noted->cells; cells != 0; cells &= cells - 1) {
+        unsigned cell = (unsigned)__builtin_ctz(cells);
+        unsigned lane = (cell & 8) << 1 | (cell & 16) >> 1 | (cell & 7); /* as `joined` moves it */
+        unsigned leading = draws[noted->first + lane] & ((1u << bits) - 1);
+        ours[noted->first + cell] =
+            (uint8_t)settle_sum(&table->finder, table->estimates[noted->one[cell]],
+                                table->estimates[noted->other[cell]], leading, bits, generator);
+    }
+}
+
+KERNEL void merge_as(const bytes_plan *scalars, const sc_table *table, uint8_t *ours,
+                     const uint8_t *theirs, size_t count, uint64_t *generator, int m_bits,
+                     int fraction_bits)
+{
+    vector_plan plan;
+    make_vector_plan(scalars, &plan);
+    const lanes most_error = all(scalars->most_error);
+    const bytes margin = (bytes){0} + (uint8_t)scalars->margin,
+                top = (bytes){0} + (uint8_t)table->top;
+    enum {
+        LEAD = 4 * BYTES_STRIDE
+    }; /* so that draws have left the store queue when they are read */
+    _Alignas(lanes) uint16_t draws[BLOCK + LEAD];
+    doubt doubts[BLOCK / BYTES_STRIDE];
+    fill_with_draws(draws, LEAD / 4, generator);
+
+    for (size_t size; count > 0; count -= size, ours += size, theirs += size) {
+        size = count < BLOCK ? count : BLOCK;
+        doubt *unused = doubts;
+        uint64_t own_generator = *generator;
+        for (size_t at = 0; at < size; at += BYTES_STRIDE) {
+            __builtin_prefetch((void *)((uintptr_t)ours + at + 1024));
+            __builtin_prefetch((void *)((uintptr_t)theirs + at + 1024));
+            bytes one, other;
+            wide drawn, most;
+            memcpy(&one, ours + at, sizeof one);
+            memcpy(&other, theirs + at, sizeof other);
+            position sum = locate(&plan, one, other, m_bits);
+            for (size_t half = 0; half < 2; half++) {
+                memcpy(&drawn.half[half], draws + at + 16 * half, sizeof(lanes));
+                most.half[half] =
+                    sum.above.half[half] + dither(&plan, drawn.half[half], m_bits) + most_error;
+            }
+            fill_with_draws(draws + at + LEAD, BYTES_STRIDE / 4, &own_generator);
+            bytes rungs = ON_BYTES(packus_epi16, most.half[0] >> fraction_bits,
+                                   most.half[1] >> fraction_bits);
+            bytes merged = ON_BYTES(min_epu8, ON_BYTES(adds_epu8, sum.start, rungs), top);
+            memcpy(ours + at, &merged, sizeof merged);
+            bytes past = ON_BYTES(packs_epi16, most.half[0] & plan.fraction_mask,
+                                  most.half[1] & plan.fraction_mask);
+            uint32_t near =
+                (uint32_t)_mm256_movemask_epi8((__m256i)ON_BYTES(cmpgt_epi8, margin, past));
+            *unused = (doubt){one, other, at, near};
+            unused += near != 0;
+        }
+        *generator = own_generator;
+        for (const doubt *noted = doubts; noted < unused; noted++)
+            settle(scalars, table, noted, draws, ours, generator);
+        memmove(draws, draws + size, LEAD * sizeof *draws);
+    }
+}
+
+TARGET void sc_merge_bytes(const bytes_plan *plan, const sc_table *table, uint8_t *ours,
+                           const uint8_t *theirs, size_t count, uint64_t *generator)
+{
+    /* Shifts by a constant need no register. */
+    if (!plan->binary)
+        merge_as(plan, table, ours, theirs, count, generator, MORRIS, plan->fraction_bits);
+    else if (plan->m_bits == 4)
+        merge_as(plan, table, ours, theirs, count, generator, 4, 10);
+    else
+        merge_as(plan, table, ours, theirs, count, generator, plan->m_bits, plan->fraction_bits);
+}
+
+/* Planning */
+
+static uint16_t to_lane(double value)
+{
+    return (uint16_t)fmin(value + 0.5, UINT16_MAX);
+}
+
+static void set_entry(split_table *table, int index, unsigned value)
+{
+    table->low[index] = (uint8_t)value;
+    table->high[index] = (uint8_t)(value >> 8);
+}
+
+static bytes_plan binary_plan(unsigned m_bits)
+{
+    bytes_plan plan = {
+        .binary = true, .m_bits = (uint16_t)m_bits, .fraction_bits = (uint16_t)(14 - m_bits)};
+    for (int levels = 0; levels < 16; levels++) {
+        set_entry(&plan.tables[0], levels, 0x8000u >> levels);
+        set_entry(&plan.tables[1], levels, -(0x4000u >> levels));
+    }
+    return plan;
+}
+
+static bytes_plan morris_plan(double q)
+{
+    /* x times the series in -x with these terms is within 0.0001 of ln(1 + x), from 0 to 1. */
+    static const double log_terms[] = {0.9974442, 0.4712839, 0.2256685, 0.0587527};
+    double log_q = log(q);
+    bytes_plan plan = {.fraction_bits = (uint16_t)fmin(13, fmax(1, floor(log2(0x1p16 * log_q))))};
+    double rung = 1 << plan.fraction_bits, bend = 4 * (log((q + 1) / 2) / log_q - 0.5);
+    for (int digit = 0; digit < 16; digit++) {
+        set_entry(&plan.tables[0], digit, to_lane(0x1p16 * pow(q, -digit)));
+        set_entry(&plan.tables[1], digit, to_lane(0x1p16 * pow(q, -16 * digit)));
+    }
+    for (int term = 0; term < 4; term++)
+        plan.log_terms[term] = to_lane(log_terms[term] * rung / log_q);
+    plan.draw_terms[1] = to_lane(bend * rung);
+    plan.draw_terms[0] = (uint16_t)(rung - plan.draw_terms[1]);
+    return plan;
+}
+
+/* A share of the way between two rungs, as the kernel's ladder measures it. */
+static double way_up(const bytes_plan *plan, double q, double share)
+{
+    return plan->binary ? share : log1p(share * (q - 1)) / log1p(q - 1);
+}
+
+/* The margin is measured on every pair of states and every draw, so it rests on no analysis. */
+
+static TARGET error_range errors_of_positions(const bytes_plan *scalars, const sc_table *table)
+{
+    vector_plan plan;
+    make_vector_plan(scalars, &plan);
+    double rung = 1 << scalars->fraction_bits;
+    error_range errors = {0, 0};
+    for (unsigned high = 0; high <= table->top; high++)
+        for (unsigned low = 0; low <= high; low++) {
+            position sum = locate(&plan, (bytes){0} + (uint8_t)high, (bytes){0} + (uint8_t)low,
+                                  scalars->binary ? scalars->m_bits : MORRIS);
+            double one = table->estimates[high], other = table->estimates[low];
+            double computed = sum.start[0] + sum.above.half[0][0] / rung;
+            size_t lower = rung_under(&table->finder, one + other);
+            double chance = chance_above(&table->finder, lower, one, other);
+            /* All positions from the top on come to the same thing. */
+            if (lower < table->top || computed < table->top)
+                widen(&errors,
+                      ((double)lower + way_up(scalars, table->scheme.real, chance) - computed) *
+                          rung);
+        }
+    return errors;
+}
+
+static TARGET error_range errors_of_draws(const bytes_plan *scalars, double q)
+{
+    if (scalars->binary)
+        return (error_range){0, 1};
+    vector_plan plan;
+    make_vector_plan(scalars, &plan);
+    double rung = 1 << scalars->fraction_bits, from = 0;
+    error_range errors = {0, 0};
+    for (unsigned draw = 0; draw <= UINT16_MAX; draw++) {
+        double computed = dither(&plan, all(draw), MORRIS)[0];
+        double to = (1 - way_up(scalars, q, (UINT16_MAX - draw) * 0x1p-16)) * rung;
+        widen(&errors, from - computed);
+        widen(&errors, to - computed);
+        from = to;
+    }
+    return errors;
+}
+
+bool sc_plan_bytes(const sc_table *table, bytes_plan *plan)
+{
+    const sc_scheme *scheme = &table->scheme;
+    uint64_t m = scheme->whole;
+    if (!__builtin_cpu_supports("avx2") || table->cell_bits != 8 ||
+        (scheme->kind != SC_MORRIS && scheme->kind != SC_CSUROS))
+        return false;
+    if (scheme->real == 2 && (m & (m - 1)) == 0 && m <= 64)
+        *plan = binary_plan((unsigned)__builtin_ctzll(m));
+    else if (m == 1)
+        *plan = morris_plan(scheme->real);
+    else
+        return false;
+
+    error_range positions = errors_of_positions(plan, table),
+                draws = errors_of_draws(plan, scheme->real);
+    double most = ceil(positions.most + draws.most) - 1,
+           margin = most - floor(positions.least + draws.least);
+    if (margin * MOST_DOUBTFUL > 1 << plan->fraction_bits || margin > INT8_MAX)
+        return false;
+    plan->most_error = (uint16_t)most;
+    plan->margin = (uint16_t)margin;
+    return true;
+}
+
+#else
+
+bool sc_plan_bytes(const sc_table *table, bytes_plan *plan)
+{
+    (void)table, (void)plan;
+    return false;
+}
+
+void sc_merge_bytes(const bytes_plan *plan, const sc_table *table, uint8_t *ours,
+                    const uint8_t *theirs, size_t count, uint64_t *generator)
+{
+    (void)plan, (void)table, (void)ours, (void)theirs, (void)count, (void)generator;
+    abort(); /* there is never a plan */
+}
+
+#endif

@@ -1,0 +1,181 @@
+/*
+ * Tables for 16 bits are too large for the cache, so the position comes from a formula where there
+ * is one. With y = 1 + sum / mu and log_q(y) = level + part, it is level * m + mu * (q^part - 1).
+ * These are plain loops over floats, which compilers turn into vector code.
+ */
+#include "array/merge/sums.h"
+
+#include <math.h>
+
+#include "array/merge/settle.h"
+
+enum { ONE_RUNG = 1 << SUMS_FRACTION_BITS, WIDEST_MARGIN = ONE_RUNG / 32 };
+
+#define BITS_OF_ROOT_HALF 0x3f3504f3
+
+static void plan_logarithm(sums_plan *plan)
+{
+    const sc_table *table = plan->table;
+    double m = (double)table->scheme.whole, q = table->scheme.real, mu = m / (q - 1);
+    double log_q = log1p(q - 1), ceiling = 1 + table->finder.max_count / mu;
+    ceiling *= 1 + 2 / mu;
+    /* There must be room for the logarithm and for the whole octave that is nearest to it. */
+    double octaves = log2(ceiling) + 1, levels = octaves * M_LN2 / log_q + 1;
+    if (!(octaves < 126 && levels * m < 2 * UINT16_MAX))
+        return;
+    bool smooth = m == 1 && q - 1 < 0x1p-5;
+    int level_bits = smooth ? SUMS_FRACTION_BITS : 30 - ilogb(levels);
+    double one_level = (double)(1 << level_bits), steepest = mu * log_q * (smooth ? 1 : q);
+
+    /* In rungs: the floats of y and of its logarithm, that in fixed point, and the last step. */
+    double error = steepest / log_q * 0x1.8p-22 + steepest * (octaves / 2 + 1) / one_level;
+    error += smooth ? (q - 1) / 8 : m * (0x1p-21 + 4e-7 * log_q);
+    if (!(error * ONE_RUNG + 2 < WIDEST_MARGIN))
+        return;
+    plan->method = smooth ? SUMS_SMOOTH : SUMS_LEVELS;
+    plan->margin = (int32_t)(error * ONE_RUNG) + 3;
+    plan->scale = 1 / mu;
+    plan->ceiling = (float)ceiling;
+    plan->level_bits = level_bits;
+    plan->per_octave = (int32_t)(one_level * M_LN2 / log_q + 0.5);
+    plan->per_level = (int32_t)m * ONE_RUNG;
+    for (int term = 0; term < LOG_TERMS; term++)
+        plan->log_terms[term] = (float)(2 * one_level / log_q / (2 * term + 1));
+    /* The series of mu * (q^part - 1) about the middle of a level. */
+    double coefficient = mu * sqrt(q) * ONE_RUNG;
+    plan->level_terms[0] = (float)(coefficient - mu * ONE_RUNG);
+    for (int term = 1; term < LEVEL_TERMS; term++)
+        plan->level_terms[term] = (float)(coefficient *= log_q / term);
+}
+
+sums_plan sc_plan_sums(const sc_table *table, bool fastest)
+{
+    sums_plan plan = {.table = table, .method = SUMS_BY_TABLE};
+#ifdef __x86_64__
+    plan.avx2 = fastest && __builtin_cpu_supports("avx2");
+#else
+    (void)fastest;
+#endif
+    if (table->scheme.kind == SC_MORRIS || table->scheme.kind == SC_CSUROS) {
+        plan_logarithm(&plan);
+    } else if (table->scheme.kind == SC_EXACT || table->scheme.kind == SC_SAMPLED) {
+        plan.method = SUMS_EVEN;
+        plan.margin = 2;
+        plan.scale = ONE_RUNG / table->estimates[1];
+        plan.ceiling = (float)(table->top + 1) * ONE_RUNG;
+    }
+    return plan;
+}
+
+ALWAYS_INLINE int32_t locate(const sums_plan *plan, double sum, sums_method method)
+{
+    double scaled = method == SUMS_EVEN ? sum * plan->scale : sum * plan->scale + 1;
+    scaled = scaled < plan->ceiling ? scaled : plan->ceiling;
+    if (method == SUMS_EVEN)
+        return (int32_t)scaled;
+
+    /* y = 2^octave * near, with `near` within a factor of root 2 of 1. */
+    float y = (float)scaled, near;
+    int32_t bits;
+    memcpy(&bits, &y, sizeof bits);
+    int32_t octave = (bits - BITS_OF_ROOT_HALF) >> 23;
+    bits -= octave << 23;
+    memcpy(&near, &bits, sizeof near);
+    float z = (near - 1) / (near + 1), square = z * z, series = plan->log_terms[LOG_TERMS - 1];
+    for (int term = LOG_TERMS - 2; term >= 0; term--)
+        series = series * square + plan->log_terms[term];
+    int32_t levels = octave * plan->per_octave + (int32_t)(series * z);
+    if (method == SUMS_SMOOTH)
+        return levels;
+
+    int32_t one_level = 1 << plan->level_bits;
+    float part = (float)(levels & (one_level - 1)) * (1 / (float)one_level) - 0.5f;
+    float rungs = plan->level_terms[LEVEL_TERMS - 1];
+    for (int term = LEVEL_TERMS - 2; term >= 0; term--)
+        rungs = rungs * part + plan->level_terms[term];
+    return (levels >> plan->level_bits) * plan->per_level + (int32_t)rungs;
+}
+
+int32_t sc_locate_sum(const sums_plan *plan, double sum)
+{
+    return locate(plan, sum, plan->method);
+}
+
+typedef struct block {
+    const double *ones, *others;
+    size_t count;
+    uint16_t draws[SUMS_BLOCK], states[SUMS_BLOCK];
+    uint16_t doubts[SUMS_BLOCK]; /* 1 or 0; narrower would have the compiler unroll further */
+} block;
+
+ALWAYS_INLINE void round_as(const sums_plan plan, block *restrict cells, sums_method method)
+{
+    const int32_t top = plan.table->top;
+    const double *ones = cells->ones, *others = cells->others;
+    for (size_t at = 0, count = cells->count; at < count; at++) {
+        int32_t most = locate(&plan, ones[at] + others[at], method) + plan.margin +
+                       (cells->draws[at] & (ONE_RUNG - 1));
+        int32_t state = most >> SUMS_FRACTION_BITS;
+        cells->states[at] = (uint16_t)(state < top ? state : top);
+        cells->doubts[at] = (most & (ONE_RUNG - 1)) < 2 * plan.margin;
+    }
+}
+
+ALWAYS_INLINE void round_block(const sums_plan *plan, block *cells)
+{
+    if (plan->method == SUMS_EVEN)
+        round_as(*plan, cells, SUMS_EVEN);
+    else if (plan->method == SUMS_SMOOTH)
+        round_as(*plan, cells, SUMS_SMOOTH);
+    else
+        round_as(*plan, cells, SUMS_LEVELS);
+}
+
+#ifdef __x86_64__
+__attribute__((target("avx2")))
+#endif
+static void round_block_by_avx2(const sums_plan *plan, block *cells)
+{
+    round_block(plan, cells);
+}
+
+/* One add is a long chain of look-ups. In passes, the processor can overlap many. */
+static void round_by_table(const rung_finder finder, const double *ones, const double *others,
+                           uint16_t *states, size_t count, uint64_t *generator)
+{
+    uint32_t rungs[SUMS_BLOCK];
+    uint64_t own_generator = *generator;
+    for (size_t at = 0; at < count; at++)
+        rungs[at] = (uint32_t)rung_under(&finder, ones[at] + others[at]);
+    for (size_t at = 0; at < count; at++) {
+        double chance = chance_above(&finder, rungs[at], ones[at], others[at]);
+        states[at] = round_from(&finder, rungs[at], chance, &own_generator);
+    }
+    *generator = own_generator;
+}
+
+void sc_round_sums(const sums_plan *plan, const double *ones, const double *others,
+                   uint16_t *states, size_t count, uint64_t *generator)
+{
+    const rung_finder *finder = &plan->table->finder;
+    if (plan->method == SUMS_BY_TABLE) {
+        round_by_table(*finder, ones, others, states, count, generator);
+        return;
+    }
+    block cells;
+    cells.ones = ones, cells.others = others, cells.count = count;
+    fill_with_draws(cells.draws, (count + 3) / 4, generator);
+    if (plan->avx2)
+        round_block_by_avx2(plan, &cells);
+    else
+        round_block(plan, &cells);
+
+    const char *first = (const char *)cells.doubts, *end = (const char *)(cells.doubts + count);
+    for (const char *next = first; (next = memchr(next, 1, (size_t)(end - next))) != NULL; next++) {
+        size_t at = (size_t)(next - first) / sizeof *cells.doubts;
+        cells.states[at] =
+            settle_sum(finder, ones[at], others[at], cells.draws[at] & (ONE_RUNG - 1),
+                       SUMS_FRACTION_BITS, generator);
+    }
+    memcpy(states, cells.states, count * sizeof *states);
+}
