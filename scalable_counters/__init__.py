@@ -9,7 +9,10 @@ from ._installed import hand_over as _hand_over
 if not _hand_over():
     from ._base.binding import seed
     from ._base.errors import PoolError, PoolFormatError, PoolFullError
+    from ._instruments.buckets import Exponential
     from ._instruments.counter import Counter, LocalCounter
+    from ._instruments.histogram import Histogram
+    from ._instruments.histogram_reading import HistogramReading
     from ._pool.family import Family
     from ._pool.pool import Pool, Sample
     from ._reading import Reading
@@ -65,7 +68,10 @@ __all__ = [
     "DLMFloat",
     "DLMProbability",
     "Exact",
+    "Exponential",
     "Family",
+    "Histogram",
+    "HistogramReading",
     "LocalCounter",
     "Morris",
     "Pool",

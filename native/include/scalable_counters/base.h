@@ -69,7 +69,8 @@ typedef enum sc_status {
     SC_BAD_QUANTILE,
     SC_BAD_COMBINE,
     SC_TOO_MANY_BUCKETS,
-    SC_TOO_MANY_PROCESSES
+    SC_TOO_MANY_PROCESSES,
+    SC_BAD_HISTOGRAM_SCHEME
 } sc_status;
 
 /* A sentence that names the cause. The string is static. */

@@ -67,15 +67,17 @@ const char *sc_status_text(sc_status status)
     case SC_BAD_BOUNDS:
         return "buckets must be upper bounds that rise, with no NaN";
     case SC_BAD_RANGE:
-        return "low and high must be finite, with 0 < low < high";
+        return "low and high must have 1e-300 <= low < high <= 1e300";
     case SC_BAD_QUANTILE:
         return "q must be between 0 and 1";
     case SC_BAD_COMBINE:
         return "combine must be one of the ways that a gauge has, and keep_dead needs one";
     case SC_TOO_MANY_BUCKETS:
-        return "a histogram has at most " NUMBER(SC_MAX_BUCKETS) " buckets";
+        return "a histogram has at most " NUMBER(SC_MAX_BUCKETS) " buckets, and an error of at least 3.4e-7";
     case SC_TOO_MANY_PROCESSES:
         return "at most " NUMBER(SC_MAX_PROCESSES) " live processes can have shares in one pool";
+    case SC_BAD_HISTOGRAM_SCHEME:
+        return "scheme must be Exact() or PerCPU() for a histogram";
     }
     return "unknown status";
 }

@@ -1,0 +1,89 @@
+/* Many values at once. They are tallied apart, so that a NaN among them can still be refused, and
+ * so that each shared bucket is written once. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "instruments/histogram.h"
+
+/* Neighbouring values are often in one bucket, and each would wait for the other's store. */
+enum { LANES = 4 };
+
+static bool holds_nan(const double *values, size_t count)
+{
+    bool found = false;
+    for (size_t at = 0; at < count; at++)
+        found |= isnan(values[at]);
+    return found;
+}
+
+/* Returns the run's sum. */
+static double tally_run(const struct bucket_table *restrict table, const double *restrict values,
+                        size_t count, uint64_t (*restrict tally)[LANES])
+{
+    double sums[LANES] = {0};
+    size_t at = 0;
+    for (; at + LANES <= count; at += LANES)
+        for (size_t lane = 0; lane < LANES; lane++) {
+            tally[bucket_of(table, values[at + lane])][lane]++;
+            sums[lane] += values[at + lane];
+        }
+    for (; at < count; at++) {
+        tally[bucket_of(table, values[at])][0]++;
+        sums[0] += values[at];
+    }
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+static sc_status observe_few(sc_histogram *histogram, const double *values, size_t count)
+{
+    if (holds_nan(values, count))
+        return SC_BAD_VALUE;
+    for (size_t at = 0; at < count; at++)
+        histogram_observe(histogram, values[at]);
+    return SC_OK;
+}
+
+sc_status sc_impl_histogram_observe_from(sc_histogram *histogram, const struct value_source *source)
+{
+    const struct bucket_table *table = bucket_table_of(histogram);
+    double room[VALUES_IN_A_RUN], sum = 0;
+    if (source->count <= VALUES_IN_A_RUN && source->count < 8 + table->size / 8)
+        return observe_few(histogram, source->run(source, 0, source->count, room), source->count);
+
+    uint64_t (*tally)[LANES] = calloc(table->size, sizeof *tally);
+    if (tally == NULL)
+        return SC_SYSTEM_ERROR;
+    for (size_t start = 0; start < source->count; start += VALUES_IN_A_RUN) {
+        size_t left = source->count - start,
+               count = left < VALUES_IN_A_RUN ? left : VALUES_IN_A_RUN;
+        const double *values = source->run(source, start, count, room);
+        double part = tally_run(table, values, count, tally);
+        if (isnan(part) && holds_nan(values, count)) {
+            free(tally);
+            return SC_BAD_VALUE;
+        }
+        sum += part;
+    }
+    for (size_t bucket = 0; bucket < table->size; bucket++) {
+        uint64_t count = 0;
+        for (size_t lane = 0; lane < LANES; lane++)
+            count += tally[bucket][lane];
+        if (count != 0)
+            sc_impl_histogram_add_to_bucket(histogram, bucket, count);
+    }
+    sc_impl_histogram_add_to_sum(histogram, sum);
+    free(tally);
+    return SC_OK;
+}
+
+static const double *run_in_place(const struct value_source *source, size_t start, size_t count,
+                                  double *room)
+{
+    return count != 0 ? (const double *)source->values + start : room;
+}
+
+sc_status sc_histogram_observe_many(sc_histogram *histogram, const double *values, size_t count)
+{
+    struct value_source source = {.run = run_in_place, .values = values, .count = count};
+    return sc_impl_histogram_observe_from(histogram, &source);
+}

@@ -1,0 +1,55 @@
+#include <math.h>
+
+#include "scalable_counters/histogram.h"
+
+static uint64_t rank_of(double q, uint64_t count)
+{
+    double rank = ceil(q * (double)count);
+    return rank >= (double)count ? count : rank > 1 ? (uint64_t)rank : 1;
+}
+
+/* The harmonic mean is as far, relatively, from one bound as from the other. The first bucket is
+ * where zero lands. */
+static double exponential_estimate(double low, double high)
+{
+    return low > 0 ? low * (2 * high / (low + high)) : 0;
+}
+
+/* As Prometheus's histogram_quantile has it: values are spread evenly through a bucket, and the
+ * first starts at 0 if it can. */
+static double listed_estimate(double low, double high, double fraction)
+{
+    if (low == -INFINITY)
+        low = fmin(0, high);
+    if (low == high)
+        return high;
+    double estimate = 2 * (low / 2 + (high / 2 - low / 2) * fraction); /* halves cannot overflow */
+    return fmin(fmax(estimate, low), high);
+}
+
+sc_status sc_histogram_quantile(const sc_histogram_reading *reading, double q,
+                                sc_quantile *quantile)
+{
+    if (!(q >= 0 && q <= 1))
+        return SC_BAD_QUANTILE;
+    if (reading->count == 0) {
+        *quantile = (sc_quantile){NAN, NAN, NAN};
+        return SC_OK;
+    }
+    uint64_t rank = rank_of(q, reading->count), before = 0;
+    size_t bucket = 0;
+    while (bucket + 1 < reading->size && reading->counts[bucket] < rank - before)
+        before += reading->counts[bucket++];
+
+    double low = bucket > 0 ? reading->bounds[bucket - 1] : -INFINITY;
+    double high = reading->bounds[bucket], count = (double)reading->count, estimate;
+    if (high == INFINITY)
+        estimate = low > -INFINITY ? low : reading->sum / count;
+    else if (reading->exponential)
+        estimate = exponential_estimate(low, high);
+    else
+        estimate = listed_estimate(low, high,
+                                   (q * count - (double)before) / (double)reading->counts[bucket]);
+    *quantile = (sc_quantile){estimate, low, high};
+    return SC_OK;
+}
