@@ -1,4 +1,5 @@
 /* What `Histogram.time()` returns. */
+#include "context.h"
 #include "histograms.h"
 
 enum { STOPPED = -1 };
@@ -6,17 +7,20 @@ enum { STOPPED = -1 };
 /* It holds the histogram's owner and not the histogram, so no cycle can run through it. */
 typedef struct {
     PyObject_HEAD
+    vectorcallfunc call;
     sc_histogram *histogram;
     PyObject *owner;
     int64_t start;
 } Timer;
 
 static PyTypeObject timer_type;
+static PyObject *timer_call(PyObject *, PyObject *const *, size_t, PyObject *);
 
 static PyObject *new_timer(sc_histogram *histogram, PyObject *owner)
 {
     Timer *timer = PyObject_New(Timer, &timer_type);
     if (timer != NULL) {
+        timer->call = timer_call;
         timer->histogram = histogram;
         timer->owner = Py_NewRef(owner);
         timer->start = STOPPED;
@@ -58,19 +62,15 @@ static PyObject *timer_another(PyObject *self, PyObject *unused)
     return new_timer(((Timer *)self)->histogram, ((Timer *)self)->owner);
 }
 
-static PyObject *timer_call(PyObject *self, PyObject *arguments, PyObject *keywords)
+static PyObject *timer_call(PyObject *self, PyObject *const *arguments, size_t flagged_count,
+                            PyObject *keywords)
 {
-    static char *names[] = {"", NULL};
-    PyObject *function;
-    if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "O:time()", names, &function))
-        return NULL;
-    PyObject *module = PyImport_ImportModule("scalable_counters._instruments.decorating");
-    if (module == NULL)
-        return NULL;
-    PyObject *decorated = PyObject_CallMethod(module, "decorate", "ON", function,
-                                              PyObject_GetAttrString(self, "_another"));
-    Py_DECREF(module);
-    return decorated;
+    Py_ssize_t count = PyVectorcall_NARGS(flagged_count);
+    if (count == ARGUMENTS_TO_ENTER && keywords == NULL)
+        return timer_enter(self, NULL);
+    if (count == ARGUMENTS_TO_EXIT && keywords == NULL)
+        return timer_exit(self, arguments, count);
+    return decorate_with(self, "_another", arguments, count, keywords);
 }
 
 static void timer_dealloc(PyObject *self)
@@ -89,13 +89,14 @@ static PyTypeObject timer_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.Timer",
     .tp_doc = PyDoc_STR("Observes the seconds that a `with` block, or each call, takes."),
     .tp_basicsize = sizeof(Timer),
-    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION,
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION | Py_TPFLAGS_HAVE_VECTORCALL,
+    .tp_vectorcall_offset = offsetof(Timer, call),
     .tp_dealloc = timer_dealloc,
-    .tp_call = timer_call,
+    .tp_call = PyVectorcall_Call,
     .tp_methods = timer_methods,
 };
 
 int add_histogram_timer(PyObject *module)
 {
-    return PyModule_AddType(module, &timer_type);
+    return add_context_type(module, &timer_type);
 }

@@ -23,7 +23,7 @@ static inline int64_t nanoseconds_now(void)
 
 static inline double seconds_since(int64_t nanoseconds)
 {
-    return (double)(nanoseconds_now() - nanoseconds) / 1e9;
+    return (double)(nanoseconds_now() - nanoseconds) * 1e-9;
 }
 
 /* Methods of histogram_type. */

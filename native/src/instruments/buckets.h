@@ -37,14 +37,27 @@ static inline size_t slot_of(const struct bucket_table *table, double value)
     return (size_t)(slot < table->last_slot ? slot : table->last_slot);
 }
 
+/* Whether one comparison settles every value's bucket. */
+static inline bool is_narrow(const struct bucket_table *table)
+{
+    return table->width <= 2;
+}
+
+/* One step of a binary search: past `half` buckets, if the value is above them all. */
+static inline size_t step_past(const struct bucket_table *table, size_t bucket, size_t half,
+                               double value)
+{
+    return bucket + (half & -(size_t)(value > table->bounds[bucket + half - 1]));
+}
+
 /* The first bucket whose bound is at least the value. For NaN, some bucket or other. */
 static inline size_t bucket_of(const struct bucket_table *table, double value)
 {
     size_t bucket = slots_of(table)[slot_of(table, value)];
-    if (!SC_IMPL_RARELY(table->width > 2))
-        return bucket + (value > table->bounds[bucket]);
+    if (!SC_IMPL_RARELY(!is_narrow(table)))
+        return step_past(table, bucket, 1, value);
     for (size_t width = table->width; width > 1; width -= width / 2)
-        bucket += width / 2 & -(size_t)(value > table->bounds[bucket + width / 2 - 1]);
+        bucket = step_past(table, bucket, width / 2, value);
     return bucket;
 }
 

@@ -17,18 +17,23 @@ static bool holds_nan(const double *values, size_t count)
 }
 
 /* Returns the run's sum. */
-static double tally_run(const struct bucket_table *restrict table, const double *restrict values,
-                        size_t count, uint64_t (*restrict tally)[LANES])
+__attribute__((noinline)) static double tally_run(const struct bucket_table *restrict table,
+                                                  const double *restrict values, size_t count,
+                                                  uint64_t (*restrict tally)[LANES])
 {
+    const uint16_t *slots = slots_of(table);
     double sums[LANES] = {0};
     size_t at = 0;
-    for (; at + LANES <= count; at += LANES)
-        for (size_t lane = 0; lane < LANES; lane++) {
-            tally[bucket_of(table, values[at + lane])][lane]++;
-            sums[lane] += values[at + lane];
-        }
+    if (is_narrow(table))
+        for (; at + LANES <= count; at += LANES)
+#pragma GCC unroll 4
+            for (size_t lane = 0; lane < LANES; lane++) {
+                double value = values[at + lane];
+                tally[step_past(table, slots[slot_of(table, value)], 1, value)][lane]++;
+                sums[lane] += value;
+            }
     for (; at < count; at++) {
-        tally[bucket_of(table, values[at])][0]++;
+        tally[bucket_of(table, values[at])][at % LANES]++;
         sums[0] += values[at];
     }
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
