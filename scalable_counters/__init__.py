@@ -11,6 +11,7 @@ if not _hand_over():
     from ._base.errors import PoolError, PoolFormatError, PoolFullError
     from ._instruments.buckets import Exponential
     from ._instruments.counter import Counter, LocalCounter
+    from ._instruments.gauge import Gauge
     from ._instruments.histogram import Histogram
     from ._instruments.histogram_reading import HistogramReading
     from ._pool.family import Family
@@ -70,6 +71,7 @@ __all__ = [
     "Exact",
     "Exponential",
     "Family",
+    "Gauge",
     "Histogram",
     "HistogramReading",
     "LocalCounter",

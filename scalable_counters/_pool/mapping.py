@@ -1,5 +1,6 @@
 """A pool's file, mapped into this process for as long as anything refers to it."""
 
+import errno
 import os
 import sys
 import weakref
@@ -12,6 +13,7 @@ _ERRORS: dict[int, type[Exception]] = {
     lib.SC_POOL_FULL: PoolFullError,
     lib.SC_POOL_NO_SPACE: PoolFullError,
     lib.SC_POOL_READONLY: PoolError,
+    lib.SC_TOO_MANY_PROCESSES: PoolFullError,
     lib.SC_POOL_NOT_FOUND: PoolError,
     lib.SC_POOL_SYMLINK: PoolFormatError,
     lib.SC_POOL_FOREIGN: PoolFormatError,
@@ -82,7 +84,7 @@ class Mapping:
         self.location = location
         self.readonly = readonly
         self.check = location.check
-        self.descriptor: int = lib.sc_impl_pool_descriptor(pointer)
+        self.max_bytes: int = lib.sc_pool_max_bytes(pointer)
         file = os.fstat(self.descriptor)
         self.file = file.st_dev, file.st_ino
         # A copy has the same random bytes, and a later file can have the same inode.
@@ -90,20 +92,56 @@ class Mapping:
         self._first_holder = Holder(os.getpid(), self.descriptor)
         _MAPPED[id(self)] = self
 
+    @property
+    def descriptor(self) -> int:
+        """The process's one descriptor of the file, opened again if the program has closed it."""
+        descriptor: int = lib.sc_impl_pool_descriptor(self.pointer)
+        self.check(lib.SC_OK if descriptor >= 0 else lib.SC_SYSTEM_ERROR)
+        return descriptor
+
+    @property
+    def used_bytes(self) -> int:
+        used: int = lib.sc_pool_used_bytes(self.pointer)
+        return used
+
+    def claim(self, key: int) -> bool:
+        """Whether this process now holds the key, as one at a time can.
+
+        It does until it releases it or dies. A forked child does not inherit it.
+        """
+        held = ffi.new("bool *")
+        self.check(lib.sc_impl_pool_claim(self.pointer, key, held))
+        return bool(held[0])
+
+    def release(self, key: int) -> None:
+        lib.sc_impl_pool_release(self.pointer, key)
+
     @classmethod
     def open(cls, location: Location, options: Any) -> Self:
         found = ffi.new("sc_pool **")
         if location.path is None:
-            location.check(lib.sc_impl_pool_map_anonymous(options, found))
+            status = lib.sc_impl_pool_map_anonymous(options, found)
         else:
             path, follow_links = os.fsencode(location.path), location.name is None
-            location.check(lib.sc_impl_pool_map_path(path, follow_links, options, found))
+            status = lib.sc_impl_pool_map_path(path, follow_links, options, found)
+        if status == lib.SC_SYSTEM_ERROR:
+            raise _failure_to_open(ffi.errno, location, options)
+        location.check(status)
         return cls(found[0], location, options.readonly)
 
     @classmethod
     def adopt(cls, descriptor: int) -> Self:
+        """Takes the descriptor over, and closes it at once if the process has the file open."""
         found = ffi.new("sc_pool **")
         Location().check(lib.sc_impl_pool_map_descriptor(descriptor, False, found))
+        return cls(found[0], Location(), readonly=False)
+
+    @classmethod
+    def _through(cls, link: str) -> Self:
+        """An anonymous pool, by another process's link to it in /proc."""
+        found = ffi.new("sc_pool **")
+        status = lib.sc_impl_pool_map_path(link.encode(), True, _existing(readonly=False), found)
+        Location().check(status)
         return cls(found[0], Location(), readonly=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -119,6 +157,53 @@ class Mapping:
         return _by_holders, (self.id, [Holder(os.getpid(), self.descriptor), self._first_holder])
 
 
+def _existing(readonly: bool) -> Any:
+    options = ffi.new("sc_pool_options *", lib.sc_pool_defaults())
+    options.create, options.readonly = False, readonly
+    return options
+
+
+def _failure_to_open(number: int, location: Location, options: Any) -> OSError:
+    text = os.strerror(number)
+    if number == errno.ENOMEM:
+        text += _about_address_space(options.max_bytes)
+    elif number == errno.EACCES and location.path is not None:
+        text += _about_permissions(location.path, options.readonly)
+    return OSError(number, text, location.path)
+
+
+def _about_address_space(max_bytes: int) -> str:
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    has = "has no room for that" if limit < 0 else f"may have {limit:,} bytes in all (ulimit -v)"
+    return (
+        f". A pool takes address space for the whole of its max_bytes ({max_bytes:,}, unless it "
+        f"was made with another), and this process {has}: make the pool with a smaller max_bytes"
+    )
+
+
+def _about_permissions(path: str, readonly: bool) -> str:
+    import pwd
+
+    def user(uid: int) -> str:
+        try:
+            return repr(pwd.getpwuid(uid).pw_name)
+        except KeyError:
+            return str(uid)
+
+    we = f"this process runs as {user(os.geteuid())}"
+    try:
+        file = os.stat(path)
+    except OSError:
+        return f". The pool's folder is closed to its user: {we}"
+    return (
+        f". The pool's owner is {user(file.st_uid)}, its mode is {file.st_mode & 0o777:#o}, and "
+        f"{we}: make the pool as that user, or with a mode that lets that user "
+        f"{'read' if readonly else 'read and write'} it"
+    )
+
+
 def _already_mapped(pool_id: bytes, location: Location, readonly: bool) -> Mapping | None:
     for reference in reversed(_MAPPED.valuerefs()):  # a copy, which other threads cannot change
         each = reference()
@@ -130,9 +215,7 @@ def _already_mapped(pool_id: bytes, location: Location, readonly: bool) -> Mappi
 def _by_location(pool_id: bytes, location: Location, readonly: bool) -> Mapping:
     mapping = _already_mapped(pool_id, location, readonly)
     if mapping is None:
-        options = ffi.new("sc_pool_options *", lib.sc_pool_defaults())
-        options.create, options.readonly = False, readonly
-        mapping = Mapping.open(location, options)
+        mapping = Mapping.open(location, _existing(readonly))
         if mapping.id != pool_id:
             raise PoolError(f"{location} has been replaced by another since it was pickled")
     return mapping
@@ -156,8 +239,7 @@ def _by_holders(pool_id: bytes, holders: list[Holder]) -> Mapping:
             # The number may have gone to another file since, which is not ours to open.
             if not os.readlink(link).startswith("/memfd:scalable_counters"):
                 continue
-            flags = os.O_RDWR | os.O_CLOEXEC | os.O_NONBLOCK | os.O_NOCTTY
-            mapping = Mapping.adopt(os.open(link, flags))
+            mapping = Mapping._through(link)
         except PermissionError as error:
             refusal = error
         except (FileNotFoundError, ProcessLookupError, PoolFormatError):

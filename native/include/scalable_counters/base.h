@@ -33,7 +33,7 @@ __extension__ typedef unsigned __int128 sc_impl_wide;
 #define SC_MAX_TEXT 16384 /* a label's value, or help */
 #define SC_MAX_LABELS 64
 #define SC_MAX_BUCKETS 65536
-#define SC_MAX_PROCESSES 65536 /* alive at once, with shares in one pool */
+#define SC_MAX_PROCESSES 4096 /* alive at once, with shares in one pool */
 
 typedef enum sc_status {
     SC_OK = 0,

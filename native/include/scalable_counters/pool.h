@@ -44,6 +44,10 @@ SC_API sc_status sc_pool_open_path(const char *path, const sc_pool_options *opti
 /* Unmaps the pool: its counters and families must not be used again. NULL is harmless. */
 SC_API void sc_pool_close(sc_pool *pool);
 
+/* How much of the pool has been handed out, and the most that can be. */
+SC_API uint64_t sc_pool_used_bytes(const sc_pool *pool);
+SC_API uint64_t sc_pool_max_bytes(const sc_pool *pool);
+
 /* Deletes a pool's name or file, even if the pool is damaged, and refuses any other file.
  * Processes that have the pool open go on using it. */
 SC_API sc_status sc_pool_unlink(const char *name);

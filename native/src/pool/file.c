@@ -1,4 +1,3 @@
-/* Making, mapping and deleting a pool's file. pool_space.c grows it. */
 #include "pool/file.h"
 
 #include <errno.h>
@@ -8,12 +7,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/siphash.h"
 #include "base/words.h"
+#include "pool/processes.h"
 
 #define NAMED_PREFIX "/dev/shm/scalable_counters."
 
@@ -39,35 +39,8 @@ sc_status sc_impl_pool_path_of(const char *name, char *path)
 
 static sc_status closing(int descriptor, sc_status status)
 {
-    int saved_errno = errno;
-    close(descriptor);
-    errno = saved_errno;
+    sc_file_close_other(descriptor);
     return status;
-}
-
-sc_status sc_pool_failure(void)
-{
-    bool no_space = errno == ENOSPC || errno == EDQUOT || errno == EFBIG || errno == ENOMEM;
-    return no_space ? SC_POOL_NO_SPACE : SC_SYSTEM_ERROR;
-}
-
-bool sc_file_may_reach(uint64_t size)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || size <= limit.rlim_cur)
-        return true;
-    errno = EFBIG;
-    return false;
-}
-
-sc_status sc_pool_stat(const sc_pool *pool, struct stat *file)
-{
-    if (fstat(pool->descriptor, file) != 0)
-        return SC_SYSTEM_ERROR;
-    if (file->st_dev == pool->device && file->st_ino == pool->inode)
-        return SC_OK;
-    errno = EBADF;
-    return SC_SYSTEM_ERROR;
 }
 
 static bool is_a_pool_size(uint64_t max_bytes)
@@ -82,11 +55,12 @@ static uint64_t checksum_of(const struct pool_identity *identity)
 
 /* Mapping */
 
-static sc_status read_identity(int descriptor, struct stat *file, struct pool_identity *identity)
+static sc_status read_identity(int descriptor, struct pool_identity *identity)
 {
-    if (fstat(descriptor, file) != 0)
+    struct stat file;
+    if (fstat(descriptor, &file) != 0)
         return SC_SYSTEM_ERROR;
-    if (!S_ISREG(file->st_mode))
+    if (!S_ISREG(file.st_mode))
         return SC_POOL_FOREIGN;
     *identity = (struct pool_identity){0};
     ssize_t size = pread(descriptor, identity, sizeof *identity, 0);
@@ -103,28 +77,48 @@ static sc_status read_identity(int descriptor, struct stat *file, struct pool_id
     return sound ? SC_OK : SC_POOL_DAMAGED;
 }
 
-sc_status sc_impl_pool_map_descriptor(int descriptor, bool readonly, sc_pool **pool)
+static sc_status reserve_for_series(struct sc_host *host, uint64_t lines, uint32_t *first)
 {
-    /* In a program whose standard streams are closed, a stray print would land in the pool. */
-    if (descriptor <= STDERR_FILENO) {
-        int moved = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-        TRY(closing(descriptor, moved >= 0 ? SC_OK : SC_SYSTEM_ERROR));
-        descriptor = moved;
-    }
-    struct stat file;
-    sc_pool mapped = {.descriptor = descriptor, .readonly = readonly};
-    sc_status status = read_identity(descriptor, &file, &mapped.identity);
-    if (status != SC_OK)
-        return closing(descriptor, status);
-    mapped.device = file.st_dev;
-    mapped.inode = file.st_ino;
+    return sc_pool_reserve(pool_of(host), lines, first);
+}
+
+static void *address_for_series(struct sc_host *host, uint64_t line, uint64_t bytes)
+{
+    return sc_pool_at(pool_of(host), line, bytes);
+}
+
+static sc_status map_into(sc_pool *pool)
+{
+    int descriptor = sc_impl_pool_descriptor(pool);
+    TRY(read_identity(descriptor, &pool->identity));
+    void *start = mmap(NULL, pool->identity.max_bytes,
+                       PROT_READ | (pool->readonly ? 0 : PROT_WRITE), MAP_SHARED, descriptor, 0);
+    if (start == MAP_FAILED)
+        return SC_SYSTEM_ERROR;
+    pool->header = start;
+    pool->host = (struct sc_host){.start = start,
+                                  .tenure = &pool->file->tenure,
+                                  .reserve = reserve_for_series,
+                                  .at = address_for_series,
+                                  .join = sc_pool_join,
+                                  .token_at = sc_pool_token_at};
+    return sc_host_remember(&pool->host, pool->identity.max_bytes) ? sc_pool_recheck(pool)
+                                                                   : SC_SYSTEM_ERROR;
+}
+
+/* Takes the use of the file over. That may be NULL after a failure, and `path` if there is none. */
+static sc_status map_file(struct open_file *file, const char *path, bool readonly, sc_pool **pool)
+{
+    if (file == NULL)
+        return SC_SYSTEM_ERROR;
     sc_pool *made = malloc(sizeof *made);
-    if (made == NULL)
-        return closing(descriptor, SC_SYSTEM_ERROR);
-    mapped.header = mmap(NULL, mapped.identity.max_bytes, PROT_READ | (readonly ? 0 : PROT_WRITE),
-                         MAP_SHARED, descriptor, 0);
-    *made = mapped;
-    status = mapped.header == MAP_FAILED ? SC_SYSTEM_ERROR : sc_pool_recheck(made);
+    if (made == NULL) {
+        sc_file_end_use(file);
+        return SC_SYSTEM_ERROR;
+    }
+    *made =
+        (sc_pool){.file = file, .path = path ? realpath(path, NULL) : NULL, .readonly = readonly};
+    sc_status status = map_into(made);
     if (status == SC_OK)
         *pool = made;
     else
@@ -132,23 +126,23 @@ sc_status sc_impl_pool_map_descriptor(int descriptor, bool readonly, sc_pool **p
     return status;
 }
 
+sc_status sc_impl_pool_map_descriptor(int descriptor, bool readonly, sc_pool **pool)
+{
+    return map_file(sc_file_use(descriptor), NULL, readonly, pool);
+}
+
 void sc_pool_close(sc_pool *pool)
 {
     if (pool == NULL)
         return;
     int saved_errno = errno;
-    if (pool->header != MAP_FAILED)
+    sc_host_forget(&pool->host);
+    if (pool->header != NULL)
         munmap(pool->header, pool->identity.max_bytes);
-    struct stat file;
-    if (sc_pool_stat(pool, &file) == SC_OK)
-        close(pool->descriptor);
+    sc_file_end_use(pool->file);
+    free(pool->path);
     free(pool);
     errno = saved_errno;
-}
-
-int sc_impl_pool_descriptor(const sc_pool *pool)
-{
-    return pool->descriptor;
 }
 
 const char *sc_impl_pool_id(const sc_pool *pool)
@@ -202,6 +196,7 @@ sc_status sc_impl_pool_map_anonymous(const sc_pool_options *options, sc_pool **p
     sc_status status = write_empty_pool(descriptor, new_identity(options->max_bytes), 0600);
     if (status == SC_OK && fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK) != 0)
         status = SC_SYSTEM_ERROR;
+    sc_lock_mark(descriptor);
     return status == SC_OK ? sc_impl_pool_map_descriptor(descriptor, false, pool)
                            : closing(descriptor, status);
 }
@@ -209,9 +204,10 @@ sc_status sc_impl_pool_map_anonymous(const sc_pool_options *options, sc_pool **p
 /* Never replaces a file. EPERM comes from a file system without hard links. */
 static int give_name(const char *draft, const char *path)
 {
+    enum { NO_REPLACING = 1 }; /* musl has neither renameat2 nor its flags */
     int result = linkat(AT_FDCWD, draft, AT_FDCWD, path, AT_SYMLINK_FOLLOW);
     if (result != 0 && (errno == EPERM || errno == EOPNOTSUPP))
-        return renameat2(AT_FDCWD, draft, AT_FDCWD, path, RENAME_NOREPLACE);
+        return (int)syscall(SYS_renameat2, AT_FDCWD, draft, AT_FDCWD, path, NO_REPLACING);
     return result;
 }
 
@@ -229,8 +225,17 @@ static sc_status publish_draft(int descriptor, const char *draft, const char *pa
     return closing(descriptor, status);
 }
 
+/* A pool that its maker cannot map would be in the way of a second try with less max_bytes. */
+static bool has_address_space(uint64_t bytes)
+{
+    void *space = mmap(NULL, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    return space != MAP_FAILED && munmap(space, bytes) == 0;
+}
+
 static sc_status create_file(const char *path, const sc_pool_options *options)
 {
+    if (!has_address_space(options->max_bytes))
+        return SC_SYSTEM_ERROR;
     char folder[PATH_MAX], draft[PATH_MAX + 48];
     const char *slash = strrchr(path, '/');
     snprintf(folder, sizeof folder, "%.*s.", slash != NULL ? (int)(slash - path + 1) : 0, path);
@@ -271,13 +276,16 @@ sc_status sc_impl_pool_map_path(const char *path, bool follow_links, const sc_po
 {
     if (!is_a_pool_size(options->max_bytes))
         return SC_BAD_MAX_BYTES;
+    struct open_file *file = sc_file_use_again(path, follow_links, !options->readonly);
+    if (file != NULL)
+        return map_file(file, path, options->readonly, pool);
     /* A few tries, since another process may delete what we made; no more, since the path may be
      * a link to nothing. */
     for (int tries_left = 16;; tries_left--) {
         int descriptor;
         sc_status status = open_file(path, follow_links, options->readonly, &descriptor);
         if (status == SC_OK)
-            return sc_impl_pool_map_descriptor(descriptor, options->readonly, pool);
+            return map_file(sc_file_use(descriptor), path, options->readonly, pool);
         bool missing = status == SC_SYSTEM_ERROR && errno == ENOENT;
         if (!missing || !options->create || options->readonly || tries_left == 0)
             return status;
@@ -288,13 +296,14 @@ sc_status sc_impl_pool_map_path(const char *path, bool follow_links, const sc_po
 sc_status sc_pool_unlink_path(const char *path)
 {
     int descriptor;
-    struct stat file;
     struct pool_identity identity;
     TRY(open_file(path, false, true, &descriptor));
-    sc_status status = closing(descriptor, read_identity(descriptor, &file, &identity));
+    sc_status status = closing(descriptor, read_identity(descriptor, &identity));
     if (status == SC_POOL_FOREIGN || status == SC_SYSTEM_ERROR)
         return status;
-    return unlink(path) == 0 ? SC_OK : SC_SYSTEM_ERROR;
+    status = unlink(path) == 0 ? SC_OK : SC_SYSTEM_ERROR;
+    sc_files_tidy();
+    return status;
 }
 
 sc_status sc_pool_unlink(const char *name)

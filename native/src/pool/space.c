@@ -4,15 +4,17 @@
  * The file gets real blocks before the frontier moves over them. A sparse file would turn a full
  * file system into SIGBUS at some later write.
  */
+#include "pool/space.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
-#include <sys/stat.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include "base/words.h"
-#include "pool/file.h"
 
 enum { PAGE = 4096, LARGEST_STRIDE = 1 << 20 };
 
@@ -21,12 +23,43 @@ static uint64_t smaller(uint64_t a, uint64_t b)
     return a < b ? a : b;
 }
 
+sc_status sc_pool_failure(void)
+{
+    bool no_space = errno == ENOSPC || errno == EDQUOT || errno == EFBIG || errno == ENOMEM;
+    return no_space ? SC_POOL_NO_SPACE : SC_SYSTEM_ERROR;
+}
+
+bool sc_file_may_reach(uint64_t size)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || size <= limit.rlim_cur)
+        return true;
+    errno = EFBIG;
+    return false;
+}
+
+int sc_impl_pool_descriptor(const sc_pool *pool)
+{
+    return sc_file_descriptor(pool->file, pool->path, &(struct stat){0});
+}
+
+uint64_t sc_pool_used_bytes(const sc_pool *pool)
+{
+    return smaller((uint64_t)sc_pool_frontier(pool) * LINE, pool->identity.max_bytes);
+}
+
+uint64_t sc_pool_max_bytes(const sc_pool *pool)
+{
+    return pool->identity.max_bytes;
+}
+
 static sc_status measure(sc_pool *pool, uint64_t *size)
 {
     struct stat file;
-    TRY(sc_pool_stat(pool, &file));
+    if (sc_file_descriptor(pool->file, pool->path, &file) < 0)
+        return SC_SYSTEM_ERROR;
     *size = smaller((uint64_t)file.st_size, pool->identity.max_bytes);
-    STORE(&pool->safe_bytes, *size);
+    STORE(&pool->host.safe_bytes, *size);
     return SC_OK;
 }
 
@@ -53,7 +86,7 @@ sc_status sc_pool_recheck(sc_pool *pool)
 
 void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes)
 {
-    uint64_t end = saturating_sum(line * LINE, bytes), size = LOAD(&pool->safe_bytes);
+    uint64_t end = saturating_sum(line * LINE, bytes), size = LOAD(&pool->host.safe_bytes);
     if (line < FIRST_LINE || line > UINT32_MAX || lines_for(end) > sc_pool_frontier(pool))
         return NULL;
     if (end > size && (measure(pool, &size) != SC_OK || end > size))
@@ -65,14 +98,14 @@ void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes)
 
 /* Signals wait, because tmpfs can undo an interrupted call, and under a profiler's timer a large
  * one would start over for ever. */
-static int allocate_blocks(const sc_pool *pool, uint64_t from, uint64_t to)
+static int allocate_blocks(int descriptor, uint64_t from, uint64_t to)
 {
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, &before);
     int result;
     do
-        result = fallocate(pool->descriptor, 0, (off_t)from, (off_t)(to - from));
+        result = fallocate(descriptor, 0, (off_t)from, (off_t)(to - from));
     while (result != 0 && errno == EINTR);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return result;
@@ -85,8 +118,9 @@ static bool lacks_fallocate(void)
 
 /* For file systems without fallocate. glibc's posix_fallocate would write zeros in place, over
  * whatever another process had just put there; an append cannot. */
-static int append_zeros(sc_pool *pool, uint64_t to)
+static int append_zeros(sc_pool *pool, int descriptor, uint64_t to)
 {
+    enum { APPENDING = 0x10 }; /* musl has neither pwritev2 nor its flags */
     static const char zeros[PAGE];
     for (uint64_t size;;) {
         if (measure(pool, &size) != SC_OK)
@@ -94,7 +128,7 @@ static int append_zeros(sc_pool *pool, uint64_t to)
         if (size >= to)
             return 0;
         struct iovec page = {(void *)(uintptr_t)zeros, smaller(PAGE, to - size)};
-        if (pwritev2(pool->descriptor, &page, 1, 0, RWF_APPEND) < 0 && errno != EINTR)
+        if (syscall(SYS_pwritev2, descriptor, &page, 1L, 0L, 0L, APPENDING) < 0 && errno != EINTR)
             return -1;
     }
 }
@@ -102,10 +136,11 @@ static int append_zeros(sc_pool *pool, uint64_t to)
 static sc_status grow(sc_pool *pool, uint64_t from, uint64_t to)
 {
     to = smaller((to + PAGE - 1) / PAGE * PAGE, pool->identity.max_bytes);
-    struct stat file;
-    TRY(sc_pool_stat(pool, &file));
-    if (!sc_file_may_reach(to) || (allocate_blocks(pool, from, to) != 0 &&
-                                   (!lacks_fallocate() || append_zeros(pool, to) != 0)))
+    int descriptor = sc_impl_pool_descriptor(pool);
+    if (descriptor < 0)
+        return SC_SYSTEM_ERROR;
+    if (!sc_file_may_reach(to) || (allocate_blocks(descriptor, from, to) != 0 &&
+                                   (!lacks_fallocate() || append_zeros(pool, descriptor, to) != 0)))
         return sc_pool_failure();
     raise_to(&pool->header->file_bytes, to);
     return SC_OK;
@@ -114,9 +149,12 @@ static sc_status grow(sc_pool *pool, uint64_t from, uint64_t to)
 sc_status sc_pool_fill_holes(sc_pool *pool)
 {
     struct stat file;
-    TRY(sc_pool_stat(pool, &file));
+    int descriptor = sc_file_descriptor(pool->file, pool->path, &file);
+    if (descriptor < 0)
+        return SC_SYSTEM_ERROR;
     uint64_t size = smaller((uint64_t)file.st_size, pool->identity.max_bytes);
-    bool filled = (uint64_t)file.st_blocks * 512 >= size || allocate_blocks(pool, 0, size) == 0;
+    bool filled =
+        (uint64_t)file.st_blocks * 512 >= size || allocate_blocks(descriptor, 0, size) == 0;
     return filled || lacks_fallocate() ? SC_OK : sc_pool_failure();
 }
 

@@ -29,7 +29,7 @@ static sc_pool *start(const char *path)
 static void finish(sc_pool *pool)
 {
     pool->header->file_bytes = (uint64_t)sc_pool_frontier(pool) * LINE;
-    CHECK(ftruncate(pool->descriptor, (off_t)pool->header->file_bytes) == 0);
+    CHECK(ftruncate(sc_impl_pool_descriptor(pool), (off_t)pool->header->file_bytes) == 0);
     sc_pool_close(pool);
 }
 

@@ -122,7 +122,7 @@ static void a_million_series_fit_at_256_bytes_each(void)
     CHECK(sc_impl_pool_check(pool) == SC_OK && series_in(pool) == total);
 
     struct stat file;
-    CHECK(fstat(pool->descriptor, &file) == 0 && file.st_size <= 256 * (off_t)total);
+    CHECK(fstat(sc_impl_pool_descriptor(pool), &file) == 0 && file.st_size <= 256 * (off_t)total);
     fprintf(stderr, "  %.1f bytes a series\n", (double)file.st_size / total);
     sc_family_free(family);
     sc_pool_close(pool);

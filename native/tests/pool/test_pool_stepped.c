@@ -101,7 +101,7 @@ static unsigned survive_each_state(sc_family *kept, int *finished)
     for (ssize_t size_before = 0; waitpid(writer, &status, 0) == writer && WIFSTOPPED(status);) {
         CHECK(WSTOPSIG(status) == SIGSTOP || WSTOPSIG(status) == SIGTRAP);
         CHECK(states > 0 || ptrace(PTRACE_SETOPTIONS, writer, NULL, PTRACE_O_EXITKILL) == 0);
-        ssize_t size = pread(kept->pool->descriptor, now, sizeof now, 0);
+        ssize_t size = pread(sc_impl_pool_descriptor(kept->pool), now, sizeof now, 0);
         if (size != size_before || memcmp(before, now, (size_t)size) != 0) {
             survive(now, (size_t)size, LOAD(finished));
             memcpy(before, now, (size_t)(size_before = size));

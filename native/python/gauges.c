@@ -1,0 +1,242 @@
+/* Gauge's methods, and the context that `track()` gives. */
+#include "gauges.h"
+
+#include "parts.h"
+
+/* Raises the error for a status, and returns -1. */
+static int refuse(PyObject *self, sc_status status)
+{
+    /* The errors' classes live in Python. */
+    PyObject *result = PyObject_CallMethod(self, "_refuse", "ii", (int)status, errno);
+    if (result != NULL) {
+        Py_DECREF(result);
+        PyErr_SetString(PyExc_RuntimeError, sc_status_text(status));
+    }
+    return -1;
+}
+
+/* Writing */
+
+int gauge_object_write_slowly(PyObject *self, gauge_change change, double number)
+{
+    GaugeObject *object = (GaugeObject *)self;
+    sc_gauge *gauge = ACQUIRE(&object->handle.writable);
+    if (gauge == NULL) {
+        handle_refuse_write(self);
+        return -1;
+    }
+    struct sc_host *host = gauge_host(gauge);
+    STORE(&object->host, host);
+    __atomic_store_n(&object->ready, gauge, __ATOMIC_RELEASE);
+    sc_status status = gauge_write(gauge, host, change, number);
+    return status == SC_OK ? 0 : refuse(self, status);
+}
+
+struct signature {
+    const char *method, *argument;
+    bool optional;
+};
+
+__attribute__((noinline)) static int check_arguments(const struct signature *signature,
+                                                     Py_ssize_t count, PyObject *keywords)
+{
+    Py_ssize_t named = keywords != NULL ? PyTuple_GET_SIZE(keywords) : 0;
+    if (count + named > 1 || count + named < !signature->optional)
+        PyErr_Format(PyExc_TypeError, "%s() takes %s 1 argument, got %zd", signature->method,
+                     signature->optional ? "at most" : "exactly", count + named);
+    else if (named == 1 &&
+             PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(keywords, 0), signature->argument))
+        PyErr_Format(PyExc_TypeError, "%s() got an unexpected keyword argument %R",
+                     signature->method, PyTuple_GET_ITEM(keywords, 0));
+    else
+        return (int)(count + named);
+    return -1;
+}
+
+static inline int parse_number(const struct signature *signature, PyObject *const *arguments,
+                               Py_ssize_t count, PyObject *keywords, double *number)
+{
+    if (SC_IMPL_RARELY(keywords != NULL || count > 1 || count < !signature->optional) &&
+        (count = check_arguments(signature, count, keywords)) < 0)
+        return -1;
+    *number = 1;
+    if (count == 1 && parse_real(arguments[0], signature->argument, number) < 0)
+        return -1;
+    if (SC_IMPL_RARELY(isnan(*number))) {
+        PyErr_Format(PyExc_ValueError, "%s must not be NaN", signature->argument);
+        return -1;
+    }
+    return 0;
+}
+
+static inline PyObject *none_unless_failed(int result)
+{
+    return result == 0 ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *gauge_set(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
+                           PyObject *keywords)
+{
+    static const struct signature signature = {"set", "value", false};
+    double value;
+    return none_unless_failed(parse_number(&signature, arguments, count, keywords, &value) ||
+                              gauge_object_write(self, GAUGE_SET, value));
+}
+
+static PyObject *gauge_inc(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
+                           PyObject *keywords)
+{
+    static const struct signature signature = {"inc", "amount", true};
+    double amount;
+    return none_unless_failed(parse_number(&signature, arguments, count, keywords, &amount) ||
+                              gauge_object_write(self, GAUGE_ADD, amount));
+}
+
+static PyObject *gauge_dec(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
+                           PyObject *keywords)
+{
+    static const struct signature signature = {"dec", "amount", true};
+    double amount; /* taken from 0, since -amount could begin a share at -0.0 */
+    return none_unless_failed(parse_number(&signature, arguments, count, keywords, &amount) ||
+                              gauge_object_write(self, GAUGE_ADD, 0 - amount));
+}
+
+static PyObject *write_any(PyObject *self, gauge_change change, PyObject *argument)
+{
+    double number;
+    return none_unless_failed(parse_real(argument, "value", &number) ||
+                              gauge_object_write(self, change, number));
+}
+
+static PyObject *gauge_set_any(PyObject *self, PyObject *value)
+{
+    return write_any(self, GAUGE_SET, value);
+}
+
+static PyObject *gauge_add_any(PyObject *self, PyObject *amount)
+{
+    return write_any(self, GAUGE_ADD, amount);
+}
+
+static PyObject *gauge_join(PyObject *self, PyObject *unused)
+{
+    sc_gauge *gauge = ACQUIRE(&((Handle *)self)->writable);
+    if (gauge == NULL)
+        return handle_refuse_write(self);
+    sc_status status = sc_impl_gauge_join(gauge);
+    return none_unless_failed(status == SC_OK ? 0 : refuse(self, status));
+}
+
+/* Reading */
+
+static PyObject *gauge_value(PyObject *self, void *only_own)
+{
+    const sc_gauge *gauge = handle_target(self);
+    if (gauge == NULL)
+        return NULL;
+    double value;
+    sc_status status =
+        only_own ? sc_impl_gauge_read_own(gauge, 0, &value) : sc_gauge_read(gauge, &value);
+    return status == SC_OK || refuse(self, status) == 0 ? PyFloat_FromDouble(value) : NULL;
+}
+
+/* Tracking */
+
+typedef struct {
+    PyObject_HEAD
+    PyObject *gauge;
+    uint64_t epoch; /* when it was last entered */
+} Tracker;
+
+static PyObject *tracker_enter(PyObject *self, PyObject *unused)
+{
+    Tracker *tracker = (Tracker *)self;
+    uint64_t epoch;
+    if (gauge_object_enter(tracker->gauge, &epoch) < 0)
+        return NULL;
+    STORE(&tracker->epoch, epoch);
+    Py_RETURN_NONE;
+}
+
+static PyObject *tracker_exit(PyObject *self, PyObject *const *arguments, Py_ssize_t count)
+{
+    Tracker *tracker = (Tracker *)self;
+    return none_unless_failed(gauge_object_leave(tracker->gauge, LOAD(&tracker->epoch)));
+}
+
+static PyObject *tracker_call(PyObject *self, PyObject *arguments, PyObject *keywords)
+{
+    static char *names[] = {"", NULL};
+    PyObject *function;
+    if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "O:track", names, &function))
+        return NULL;
+    return PyObject_CallMethod(((Tracker *)self)->gauge, "_tracked", "(O)", function);
+}
+
+static void tracker_dealloc(PyObject *self)
+{
+    PyObject *gauge = ((Tracker *)self)->gauge;
+    PyObject_Free(self);
+    Py_DECREF(gauge);
+}
+
+static PyMethodDef tracker_methods[] = {
+    {"__enter__", tracker_enter, METH_NOARGS, NULL},
+    {"__exit__", (PyCFunction)(void (*)(void))tracker_exit, METH_FASTCALL, NULL},
+    {0}};
+
+static PyTypeObject tracker_type = {
+    .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.Tracker",
+    .tp_basicsize = sizeof(Tracker),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION,
+    .tp_dealloc = tracker_dealloc,
+    .tp_call = tracker_call,
+    .tp_methods = tracker_methods,
+};
+
+static PyObject *gauge_track(PyObject *self, PyObject *unused)
+{
+    Tracker *tracker = PyObject_New(Tracker, &tracker_type);
+    if (tracker != NULL) {
+        tracker->gauge = Py_NewRef(self);
+        tracker->epoch = UINT64_MAX; /* no gauge's */
+    }
+    return (PyObject *)tracker;
+}
+
+static PyMethodDef gauge_methods[] = {
+    KEYWORD_METHOD("set", gauge_set, "set($self, /, value)\n--\n\nTakes any real number but NaN."),
+    KEYWORD_METHOD("inc", gauge_inc, "inc($self, /, amount=1)\n--\n\nAdds `amount`."),
+    KEYWORD_METHOD("dec", gauge_dec, "dec($self, /, amount=1)\n--\n\nSubtracts `amount`."),
+    {"track", gauge_track, METH_NOARGS,
+     PyDoc_STR("track($self, /)\n--\n\nA context manager and decorator: one up on the way in, and "
+               "one down on the way out.")},
+    {"_set_any", gauge_set_any, METH_O, NULL},
+    {"_add_any", gauge_add_any, METH_O, NULL},
+    {"_join", gauge_join, METH_NOARGS, NULL},
+    {0}};
+
+static PyGetSetDef gauge_properties[] = {
+    {.name = "value",
+     .get = gauge_value,
+     .doc = PyDoc_STR("The value, combined over the shares if the gauge has them.")},
+    {.name = "_own", .get = gauge_value, .closure = "only own"},
+    {0}};
+
+PyTypeObject gauge_type = {
+    .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.GaugeBase",
+    .tp_basicsize = sizeof(GaugeObject),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
+    .tp_base = &handle_type,
+    .tp_methods = gauge_methods,
+    .tp_getset = gauge_properties,
+};
+
+int add_gauges(PyObject *module)
+{
+    PyTypeObject *types[] = {&gauge_type, &tracker_type, &gauge_reading_type};
+    for (size_t index = 0; index < Py_ARRAY_LENGTH(types); index++)
+        if (PyModule_AddType(module, types[index]) < 0)
+            return -1;
+    return 0;
+}

@@ -1,0 +1,51 @@
+/* A Gauge's hot paths, for the other files of _fast. */
+#ifndef SC_GAUGES_H
+#define SC_GAUGES_H
+
+#include "fast.h"
+#include "instruments/gauge.h"
+
+typedef struct {
+    Handle handle;
+    /* The handle's `writable`, once a write has gone the slow way and found the host. */
+    sc_gauge *ready;
+    struct sc_host *host;
+} GaugeObject;
+
+extern PyTypeObject gauge_type, gauge_reading_type;
+
+int gauge_object_write_slowly(PyObject *self, gauge_change change, double number);
+
+/* `self` is of gauge_type. Any number is written, NaN too. Returns 0, or -1 with an exception set
+ * and nothing changed. */
+static inline int gauge_object_write(PyObject *self, gauge_change change, double number)
+{
+    GaugeObject *object = (GaugeObject *)self;
+    handle_note_call(self);
+    sc_gauge *gauge = ACQUIRE(&object->ready);
+    if (SC_IMPL_RARELY(gauge == NULL ||
+                       !gauge_write_quickly(gauge, LOAD(&object->host), change, number)))
+        return gauge_object_write_slowly(self, change, number);
+    return 0;
+}
+
+/* Adds 1, and gives what gauge_object_leave needs to take it away unless it has already gone. */
+static inline int gauge_object_enter(PyObject *self, uint64_t *epoch)
+{
+    GaugeObject *object = (GaugeObject *)self;
+    if (gauge_object_write(self, GAUGE_ADD, 1) < 0)
+        return -1;
+    *epoch = gauge_epoch(LOAD(&object->ready), LOAD(&object->host));
+    return 0;
+}
+
+static inline int gauge_object_leave(PyObject *self, uint64_t epoch)
+{
+    GaugeObject *object = (GaugeObject *)self;
+    sc_gauge *gauge = ACQUIRE(&object->ready);
+    return gauge != NULL && gauge_epoch(gauge, LOAD(&object->host)) == epoch
+               ? gauge_object_write(self, GAUGE_ADD, -1)
+               : 0;
+}
+
+#endif

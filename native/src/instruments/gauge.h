@@ -1,0 +1,85 @@
+/* Writing to a gauge, inline for the bindings. Any number may be written here, NaN too. */
+#ifndef SC_GAUGE_H
+#define SC_GAUGE_H
+
+#include "instruments/gauge_shares.h"
+
+typedef enum gauge_change { GAUGE_SET, GAUGE_ADD } gauge_change;
+
+/* The pool that holds the gauge's shares, or NULL if it is one value. Callers may keep this. */
+static inline struct sc_host *gauge_host(const sc_gauge *gauge)
+{
+    return gauge->mode.combine != SC_COMBINE_NONE ? sc_impl_host_of(gauge) : NULL;
+}
+
+static inline void change_word(uint64_t *word, gauge_change change, double number)
+{
+    if (change == GAUGE_SET)
+        __atomic_store_n(word, bits_of(number), __ATOMIC_RELEASE);
+    else
+        add_to_double(word, number);
+}
+
+/* Turns, not a clock, which can be set back and starts again at a reboot. A process that writes
+ * twice running needs no new one. */
+static inline void take_turn(sc_gauge *gauge, struct gauge_share *share)
+{
+    uint64_t turn = LOAD(&share->turn);
+    if (gauge->mode.combine == SC_COMBINE_LATEST && (turn == 0 || turn != ACQUIRE(&gauge->turns)))
+        raise_to(&share->turn, ORDERED_ADD(&gauge->turns, 1) + 1);
+}
+
+/* NULL unless this process has written the gauge since it was last cleared. */
+static inline struct gauge_share *own_share(const sc_gauge *gauge, const struct sc_host *host)
+{
+    uint64_t tenure = ACQUIRE(host->tenure);
+    struct gauge_share *share = tenure != 0 ? share_at_hand(gauge, host, place_of(tenure)) : NULL;
+    return share != NULL &&
+                   (ACQUIRE(&share->tag) ^ tag_for(tenure, era_of(gauge))) >> NOTE_BITS == 0
+               ? share
+               : NULL;
+}
+
+/* The write that cannot fail. If it returns false it did nothing, and sc_impl_gauge_begin_share
+ * must do the work. */
+static inline bool gauge_write_quickly(sc_gauge *gauge, const struct sc_host *host,
+                                       gauge_change change, double number)
+{
+    if (host == NULL) {
+        change_word(&gauge->value, change, number);
+        return true;
+    }
+    struct gauge_share *share = own_share(gauge, host);
+    if (SC_IMPL_RARELY(share == NULL))
+        return false;
+    change_word(&share->value, change, number);
+    take_turn(gauge, share);
+    return true;
+}
+
+extern __attribute__((visibility("default"))) sc_status sc_impl_gauge_begin_share(
+    sc_gauge *gauge, struct sc_host *host, gauge_change change, double number);
+
+static inline sc_status gauge_write(sc_gauge *gauge, struct sc_host *host, gauge_change change,
+                                    double number)
+{
+    return gauge_write_quickly(gauge, host, change, number)
+               ? SC_OK
+               : sc_impl_gauge_begin_share(gauge, host, change, number);
+}
+
+/* Gives this process a share at 0 if it has none. Under `latest`, that does not count as a write.
+ */
+SC_API sc_status sc_impl_gauge_join(sc_gauge *gauge);
+
+/* This process's share, or `otherwise`. For a gauge without shares, its value. */
+SC_API sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise, double *value);
+
+/* Changes when what this process added is no longer there to take away: when the series is removed,
+ * and in a forked child that has not inherited the share. */
+static inline uint64_t gauge_epoch(const sc_gauge *gauge, const struct sc_host *host)
+{
+    return tag_for(host != NULL ? LOAD(host->tenure) : 0, era_of(gauge));
+}
+
+#endif

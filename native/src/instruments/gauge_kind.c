@@ -1,0 +1,68 @@
+/* A gauge, as a pool knows it. */
+#include "base/pair.h"
+#include "instruments/gauge.h"
+#include "instruments/gauge_reading.h"
+
+static sc_status check_plan(const struct series_plan *plan)
+{
+    const sc_gauge_parameters *parameters = plan->parameters;
+    return plan->parameter_size == sizeof *parameters && parameters->combine <= SC_COMBINE_EACH &&
+                   parameters->keep_dead <= (parameters->combine != SC_COMBINE_NONE) &&
+                   parameters->vanishes <= 1 && parameters->unused == 0
+               ? SC_OK
+               : SC_BAD_COMBINE;
+}
+
+static uint64_t size(const struct series_plan *plan)
+{
+    (void)plan;
+    return sizeof(sc_gauge);
+}
+
+static void make(void *series, const struct series_plan *plan)
+{
+    ((sc_gauge *)series)->mode = *(const sc_gauge_parameters *)plan->parameters;
+}
+
+static bool is_sound(const void *series, const struct series_plan *plan, struct sc_host *host,
+                     struct line_checker *checker)
+{
+    const sc_gauge *gauge = series;
+    return memcmp(&gauge->mode, plan->parameters, sizeof gauge->mode) == 0 &&
+           (checker == NULL ||
+            sc_shares_walk(gauge, &(struct share_walk){.host = host, .checker = checker}) == SC_OK);
+}
+
+static sc_status end_if_stale(void *gauge, struct gauge_share *share, uint32_t place)
+{
+    (void)place;
+    for (struct share_view old; sc_share_view(share, &old);)
+        if (old.tag == 0 || is_of_era(old.tag, era_of(gauge)) ||
+            swap_pair(&share->value, old.value, old.tag, 0, 0))
+            break;
+    return SC_OK;
+}
+
+static void clear(void *series, const struct series_plan *plan, struct sc_host *host,
+                  const struct clearing *clearing)
+{
+    (void)plan;
+    sc_gauge *gauge = series;
+    /* The new era ends every share at once. The walk only keeps them ended when eras come round. */
+    restart_word(&gauge->value, bits_of(0), clearing->generation);
+    sc_shares_walk(gauge, &(struct share_walk){host, NULL, end_if_stale, gauge});
+}
+
+static const char *share_label(const struct series_plan *plan)
+{
+    const sc_gauge_parameters *parameters = plan->parameters;
+    return parameters->combine == SC_COMBINE_EACH ? "pid" : NULL;
+}
+
+const struct series_kind sc_gauge_kind = {.check_plan = check_plan,
+                                          .size = size,
+                                          .make = make,
+                                          .is_sound = is_sound,
+                                          .clear = clear,
+                                          .read = sc_gauge_read_into,
+                                          .share_label = share_label};

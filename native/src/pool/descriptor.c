@@ -1,0 +1,320 @@
+#include "pool/descriptor.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/words.h"
+
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static sigset_t signals_before;
+static struct open_file *files;
+static unsigned forks_under_way;
+
+void sc_files_enter(void)
+{
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    pthread_mutex_lock(&mutex);
+    signals_before = before;
+}
+
+void sc_files_leave(void)
+{
+    sigset_t before = signals_before;
+    pthread_mutex_unlock(&mutex);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
+/* Descriptors */
+
+static bool is_file(const struct open_file *file, const struct stat *status)
+{
+    return status->st_dev == file->device && status->st_ino == file->inode;
+}
+
+static bool leads_to(int descriptor, const struct open_file *file, struct stat *status)
+{
+    return fstat(descriptor, status) == 0 && is_file(file, status);
+}
+
+static bool has_descriptor(const struct open_file *file)
+{
+    return leads_to(file->descriptor, file, &(struct stat){0});
+}
+
+static struct open_file *file_of(const struct stat *status)
+{
+    struct open_file *file = files;
+    while (file != NULL && !is_file(file, status))
+        file = file->next;
+    return file;
+}
+
+/* In a program whose standard streams are closed, a stray print would land in the pool. */
+static int past_standard_streams(int descriptor)
+{
+    if (descriptor < 0 || descriptor > STDERR_FILENO)
+        return descriptor;
+    int moved = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1), saved_errno = errno;
+    close(descriptor);
+    errno = saved_errno;
+    return moved;
+}
+
+/* Keeps the better of the file's descriptor and this one, under the number that others know. */
+static void take_over(struct open_file *file, int descriptor)
+{
+    bool writable = (fcntl(descriptor, F_GETFL) & O_ACCMODE) == O_RDWR;
+    if (descriptor == file->descriptor || !has_descriptor(file)) {
+        file->writable = writable;
+        STORE(&file->descriptor, descriptor);
+    } else {
+        if (writable && !file->writable)
+            file->writable = dup3(descriptor, file->descriptor, O_CLOEXEC) >= 0;
+        close(descriptor);
+    }
+    sc_file_renew_locks(file);
+}
+
+static void open_again(struct open_file *file, const char *path)
+{
+    struct stat status;
+    if (has_descriptor(file) || stat(path, &status) != 0 || !is_file(file, &status))
+        return;
+    int flags = O_CLOEXEC | O_NONBLOCK | O_NOCTTY;
+    int descriptor =
+        past_standard_streams(open(path, flags | (file->writable ? O_RDWR : O_RDONLY)));
+    if (leads_to(descriptor, file, &status))
+        take_over(file, descriptor);
+    else if (descriptor >= 0)
+        close(descriptor);
+}
+
+int sc_file_descriptor(struct open_file *file, const char *path, struct stat *status)
+{
+    int descriptor = LOAD(&file->descriptor);
+    if (leads_to(descriptor, file, status))
+        return descriptor;
+    if (path != NULL) {
+        sc_files_enter();
+        open_again(file, path);
+        descriptor = file->descriptor;
+        sc_files_leave();
+        if (leads_to(descriptor, file, status))
+            return descriptor;
+    }
+    errno = EBADF;
+    return -1;
+}
+
+void sc_file_close_other(int descriptor)
+{
+    int saved_errno = errno;
+    struct stat status;
+    sc_files_enter();
+    struct open_file *file = fstat(descriptor, &status) == 0 ? file_of(&status) : NULL;
+    close(descriptor);
+    if (file != NULL && has_descriptor(file))
+        sc_file_renew_locks(file);
+    sc_files_leave();
+    errno = saved_errno;
+}
+
+/* Locks */
+
+static bool holds_as_process(const struct open_file *file)
+{
+    const struct file_lock *lock = file->locks;
+    while (lock != NULL && (lock->anchor != NULL || lock->length == 0))
+        lock = lock->next;
+    return lock != NULL;
+}
+
+enum lock_result sc_file_lock(struct open_file *file, const char *path, struct lock_request request,
+                              struct file_lock *lock)
+{
+    enum lock_result result = LOCK_FAILED;
+    if (!file->cannot_anchor && forks_under_way == 0 && !holds_as_process(file)) {
+        result = sc_lock_anchored(file->descriptor, path, request, lock);
+        file->cannot_anchor = result == LOCK_FAILED;
+    }
+    if (result == LOCK_FAILED)
+        result = sc_lock_as_process(file->descriptor, request, lock);
+    if (result == LOCK_TAKEN) {
+        lock->next = file->locks;
+        file->locks = lock;
+    }
+    return result;
+}
+
+void sc_file_unlock(struct open_file *file, struct file_lock *lock)
+{
+    if (lock->length > 0 && (lock->anchor != NULL || has_descriptor(file)))
+        sc_lock_release(file->descriptor, lock);
+    struct file_lock **link = &file->locks;
+    while (*link != lock)
+        link = &(*link)->next;
+    *link = lock->next;
+    if (lock == &file->place)
+        STORE(&file->tenure, 0);
+}
+
+/* A lock from malloc stays in the list, with no length, until someone who may free it comes. */
+static void lose_lock(struct open_file *file, struct file_lock *lock)
+{
+    lock->length = 0;
+    if (lock == &file->place)
+        sc_file_unlock(file, lock);
+}
+
+void sc_file_renew_locks(struct open_file *file)
+{
+    for (struct file_lock *lock = file->locks; lock != NULL; lock = lock->next)
+        if (lock->length > 0 && sc_lock_renew(file->descriptor, lock) == LOCK_REFUSED)
+            lose_lock(file, lock);
+}
+
+/* Uses */
+
+struct open_file *sc_file_use_again(const char *path, bool follow_links, bool writable)
+{
+    struct stat status;
+    if ((follow_links ? stat(path, &status) : lstat(path, &status)) != 0 ||
+        faccessat(AT_FDCWD, path, writable ? R_OK | W_OK : R_OK, AT_EACCESS) != 0)
+        return NULL;
+    sc_files_enter();
+    struct open_file *file = file_of(&status);
+    if (file != NULL && file->writable >= writable && has_descriptor(file))
+        file->users++;
+    else
+        file = NULL;
+    sc_files_leave();
+    return file;
+}
+
+struct open_file *sc_file_use(int descriptor)
+{
+    sc_files_tidy();
+    if ((descriptor = past_standard_streams(descriptor)) < 0)
+        return NULL;
+    struct stat status;
+    struct open_file *made = malloc(sizeof *made);
+    if (made == NULL || fstat(descriptor, &status) != 0) {
+        free(made);
+        sc_file_close_other(descriptor);
+        return NULL;
+    }
+    sc_files_enter();
+    struct open_file *file = file_of(&status);
+    if (file == NULL) {
+        *made = (struct open_file){
+            .device = status.st_dev, .inode = status.st_ino, .descriptor = -1, .next = files};
+        __atomic_store_n(&files, made, __ATOMIC_RELEASE); /* whole, for a child forked now */
+        file = made;
+    }
+    take_over(file, descriptor);
+    file->users++;
+    sc_files_leave();
+    if (file != made)
+        free(made);
+    return file;
+}
+
+/* Shares outlast the pool's closing, for as long as anyone might open it and see them. */
+static bool is_needed(const struct open_file *file)
+{
+    if (file->users > 0)
+        return true;
+    const struct file_lock *lock = file->locks;
+    while (lock != NULL && lock->length == 0)
+        lock = lock->next;
+    if (lock == NULL)
+        return false;
+    struct stat status;
+    if (!leads_to(file->descriptor, file, &status))
+        return lock->anchor != NULL;
+    return status.st_nlink > 0 || sc_lock_is_marked_by_another(file->descriptor);
+}
+
+static struct open_file *close_one_not_needed(void)
+{
+    struct open_file **link = &files;
+    while (*link != NULL && is_needed(*link))
+        link = &(*link)->next;
+    struct open_file *file = *link;
+    if (file == NULL)
+        return NULL;
+    *link = file->next;
+    for (struct file_lock *lock = file->locks; lock != NULL; lock = lock->next)
+        if (lock->length > 0 && lock->anchor != NULL)
+            sc_lock_release(file->descriptor, lock);
+    if (has_descriptor(file))
+        close(file->descriptor);
+    return file;
+}
+
+void sc_files_tidy(void)
+{
+    int saved_errno = errno;
+    for (;;) {
+        sc_files_enter();
+        struct open_file *file = close_one_not_needed();
+        sc_files_leave();
+        if (file == NULL)
+            break;
+        for (struct file_lock *lock = file->locks, *next; lock != NULL; lock = next) {
+            next = lock->next;
+            if (lock != &file->place)
+                free(lock);
+        }
+        free(file);
+    }
+    errno = saved_errno;
+}
+
+void sc_file_end_use(struct open_file *file)
+{
+    sc_files_enter();
+    file->users--;
+    sc_files_leave();
+    sc_files_tidy();
+}
+
+/* Forks */
+
+/* No anchor is made during a fork, since the child would inherit its descriptor. To hold the mutex
+ * instead could deadlock: fork goes on to wait for malloc, which a handler may have interrupted. */
+static void before_fork(void)
+{
+    sc_files_enter();
+    forks_under_way++;
+    sc_files_leave();
+}
+
+static void after_fork_in_parent(void)
+{
+    sc_files_enter();
+    forks_under_way--;
+    sc_files_leave();
+}
+
+static void after_fork_in_child(void)
+{
+    pthread_mutex_init(&mutex, NULL);
+    forks_under_way = 0;
+    for (struct open_file *file = files; file != NULL; file = file->next) {
+        for (struct file_lock *lock = file->locks; lock != NULL; lock = lock->next)
+            lose_lock(file, lock);
+        STORE(&file->tenure, 0);
+    }
+}
+
+__attribute__((constructor)) static void on_load(void)
+{
+    pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+}

@@ -1,0 +1,103 @@
+/* A place is a lock, and the lock's length is its holder's token. So one system call takes a place,
+ * one tells who has it, and a kill leaves nothing half done. */
+#include "pool/processes.h"
+
+#include <stdlib.h>
+
+#include "base/words.h"
+
+/* Twice the longest token, since the kernel joins locks that touch. */
+#define PLACE_STRIDE (UINT64_C(2) << TOKEN_BITS)
+
+static sc_status take_place(sc_pool *pool)
+{
+    struct open_file *file = pool->file;
+    uint64_t token = sc_impl_entropy() % ((UINT64_C(1) << TOKEN_BITS) - 1) + 1;
+    struct lock_request request = {PLACE_LOCKS, token, PLACE_STRIDE, SC_MAX_PROCESSES};
+    enum lock_result result = sc_file_lock(file, pool->path, request, &file->place);
+    if (result != LOCK_TAKEN)
+        return result == LOCK_REFUSED ? SC_TOO_MANY_PROCESSES : SC_SYSTEM_ERROR;
+    uint64_t place = (file->place.start - PLACE_LOCKS) / PLACE_STRIDE;
+    __atomic_store_n(&file->tenure, token << PLACE_BITS | place, __ATOMIC_RELEASE);
+    return SC_OK;
+}
+
+sc_status sc_pool_join(struct sc_host *host, uint64_t *tenure)
+{
+    sc_pool *pool = pool_of(host);
+    if (pool->readonly)
+        return SC_POOL_READONLY;
+    bool has_descriptor = sc_impl_pool_descriptor(pool) >= 0;
+    sc_files_enter();
+    if (has_descriptor)
+        sc_file_renew_locks(pool->file);
+    sc_status status = pool->file->tenure != 0 ? SC_OK
+                       : has_descriptor        ? take_place(pool)
+                                               : SC_SYSTEM_ERROR;
+    *tenure = pool->file->tenure;
+    sc_files_leave();
+    return status;
+}
+
+sc_status sc_pool_token_at(struct sc_host *host, uint32_t place, uint64_t *token)
+{
+    uint64_t own = ACQUIRE(host->tenure);
+    if (own != 0 && place_of(own) == place) {
+        *token = token_of(own);
+        return SC_OK;
+    }
+    int descriptor = sc_impl_pool_descriptor(pool_of(host));
+    return descriptor >= 0 &&
+                   sc_lock_length_at(descriptor, PLACE_LOCKS + place * PLACE_STRIDE, token)
+               ? SC_OK
+               : SC_SYSTEM_ERROR;
+}
+
+/* Claims */
+
+static uint64_t start_of(uint64_t key)
+{
+    return CLAIM_LOCKS + key % (CLAIM_LOCKS / 2) * 2;
+}
+
+static struct file_lock *lock_for(const struct open_file *file, uint64_t key)
+{
+    struct file_lock *lock = file->locks;
+    while (lock != NULL && lock->start != start_of(key))
+        lock = lock->next;
+    return lock;
+}
+
+sc_status sc_impl_pool_claim(sc_pool *pool, uint64_t key, bool *held)
+{
+    struct file_lock *spare = sc_impl_pool_descriptor(pool) >= 0 ? malloc(sizeof *spare) : NULL;
+    if (spare == NULL)
+        return SC_SYSTEM_ERROR;
+    struct open_file *file = pool->file;
+    sc_files_enter();
+    sc_file_renew_locks(file);
+    struct file_lock *had = lock_for(file, key), *lost = had && had->length == 0 ? had : NULL;
+    if (lost != NULL)
+        sc_file_unlock(file, lost);
+    enum lock_result result = LOCK_TAKEN;
+    if (had == lost) {
+        struct lock_request request = {.start = start_of(key), .length = 1, .count = 1};
+        if ((result = sc_file_lock(file, pool->path, request, spare)) == LOCK_TAKEN)
+            spare = NULL;
+    }
+    sc_files_leave();
+    free(spare);
+    free(lost);
+    *held = result == LOCK_TAKEN;
+    return result == LOCK_FAILED ? SC_SYSTEM_ERROR : SC_OK;
+}
+
+void sc_impl_pool_release(sc_pool *pool, uint64_t key)
+{
+    sc_files_enter();
+    struct file_lock *lock = lock_for(pool->file, key);
+    if (lock != NULL)
+        sc_file_unlock(pool->file, lock);
+    sc_files_leave();
+    free(lock);
+}
