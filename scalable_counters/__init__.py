@@ -15,7 +15,8 @@ if not _hand_over():
     from ._instruments.histogram import Histogram
     from ._instruments.histogram_reading import HistogramReading
     from ._pool.family import Family
-    from ._pool.pool import Pool, Sample
+    from ._pool.pool import Pool
+    from ._pool.snapshot import Sample
     from ._reading import Reading
     from ._schemes import (
         Adaptive,

@@ -16,6 +16,7 @@
 #include "scalable_counters/local_counter.h"
 #include "scalable_counters/pool.h"
 #include "scalable_counters/scheme.h"
+#include "scalable_counters/snapshot.h"
 #include "scalable_counters/thread.h"
 
 #endif

@@ -1,26 +1,15 @@
-/* `labels`, when this process has asked for the same values before. */
-#include "fast.h"
-#include "pool/entry.h"
-#include "pool/text.h"
+/* `labels`. The Python subclass makes the instruments, and explains whatever goes wrong. */
+#include "label_cache.h"
+#include "parts.h"
+#include "pool/series.h"
 
 typedef struct {
     Handle handle;
-    /* A dict from the first label's value to a dict from the second's, and so on to the Counter.
-     * Strings remember their hashes, so that is quicker than making a tuple to hash. It can be part
-     * of no cycle. */
-    PyObject *seen;
+    PyObject *label_names; /* a tuple of interned strings; NULL until bound */
+    struct label_cache cache;
 } Family;
 
-/* Only where equal values have equal text: True == 1 and 1.0 == 1, and a subclass may say
- * anything. Integers have a hash that anyone can predict, so only small ones are kept. */
-static bool is_cacheable(PyObject *value)
-{
-    if (PyUnicode_CheckExact(value))
-        return true;
-    int overflow;
-    return PyLong_CheckExact(value) &&
-           (unsigned long)PyLong_AsLongAndOverflow(value, &overflow) <= UINT16_MAX;
-}
+static PyObject *made_name, *find_name;
 
 static PyObject *tuple_of(PyObject *const *values, Py_ssize_t count)
 {
@@ -30,79 +19,94 @@ static PyObject *tuple_of(PyObject *const *values, Py_ssize_t count)
     return tuple;
 }
 
-/* A new reference, or NULL. No cacheable key can raise. */
-static PyObject *item_of(PyObject *dict, PyObject *key)
+static PyObject *texts_of(PyObject *const *values, const struct label_key *keys, Py_ssize_t count)
 {
-#if PY_VERSION_HEX >= 0x030d0000
-    PyObject *item;
-    PyDict_GetItemRef(dict, key, &item); /* safe without the GIL */
-    return item;
-#else
-    return Py_XNewRef(PyDict_GetItemWithError(dict, key));
-#endif
+    /* Not in a tuple from the start, where a __str__ could find it half filled. */
+    PyObject *texts[SC_MAX_LABELS];
+    Py_ssize_t made = 0;
+    while (made < count && (texts[made] = text_of_label(values[made], &keys[made])) != NULL)
+        made++;
+    PyObject *tuple = made == count ? tuple_of(texts, count) : NULL;
+    while (made > 0)
+        Py_DECREF(texts[--made]);
+    return tuple;
 }
 
-static PyObject *find_seen(Family *self, PyObject *const *values, Py_ssize_t count)
+/* NULL for any failure, with no exception set. */
+static void *open_series(sc_family *entry, PyObject *texts)
 {
-    PyObject *found = Py_NewRef(self->seen);
-    for (Py_ssize_t index = 0; found != NULL && index < count; index++)
-        Py_SETREF(found, PyDict_CheckExact(found) && is_cacheable(values[index])
-                             ? item_of(found, values[index])
-                             : NULL);
-    /* Any process may have removed the series since. */
-    if (found != NULL && (PyDict_CheckExact(found) ||
-                          !sc_series_is_current(self->handle.target, ((Handle *)found)->target)))
-        Py_CLEAR(found);
-    return found;
+    sc_text values[SC_MAX_LABELS];
+    PyObject *encoded[SC_MAX_LABELS];
+    Py_ssize_t count = 0;
+    for (; count < PyTuple_GET_SIZE(texts); count++) {
+        PyObject *text = PyTuple_GET_ITEM(texts, count);
+        if (PyUnicode_GET_LENGTH(text) > SC_MAX_TEXT ||
+            !(encoded[count] = PyUnicode_AsEncodedString(text, NULL, "surrogatepass")))
+            break;
+        values[count] =
+            (sc_text){PyBytes_AS_STRING(encoded[count]), (size_t)PyBytes_GET_SIZE(encoded[count])};
+    }
+    PyErr_Clear();
+    void *series = NULL;
+    sc_impl_series_of(entry, values, (size_t)count, &series);
+    while (count > 0)
+        Py_DECREF(encoded[--count]);
+    return series;
 }
 
-/* Two threads may each make a branch, and one be lost. That only costs another look-up. */
-static int remember(PyObject *dict, PyObject *const *values, Py_ssize_t count, PyObject *counter)
+static PyObject *labels_from_pool(Family *self, const struct label_key *keys, PyObject *texts)
 {
-    if (count == 1)
-        return PyDict_SetItem(dict, values[0], counter);
-    PyObject *branch = item_of(dict, values[0]);
-    if (branch == NULL && (branch = PyDict_New()) && PyDict_SetItem(dict, values[0], branch) < 0)
-        Py_CLEAR(branch);
-    int result = branch != NULL ? remember(branch, values + 1, count - 1, counter) : -1;
-    Py_XDECREF(branch);
-    return result;
+    void *series = open_series(self->handle.target, texts);
+    if (series == NULL)
+        return PyObject_CallMethodOneArg((PyObject *)self, find_name, texts);
+    const uint64_t *life = sc_impl_series_life(self->handle.target, series);
+    uint64_t life_then = life != NULL ? __atomic_load_n(life, __ATOMIC_ACQUIRE) : 0;
+
+    PyObject *address = PyLong_FromVoidPtr(series);
+    PyObject *object =
+        address ? PyObject_CallMethodObjArgs((PyObject *)self, made_name, texts, address, NULL)
+                : NULL;
+    Py_XDECREF(address);
+    if (object != NULL && is_live(&life_then))
+        label_cache_keep(&self->cache, keys, texts, object, life, life_then);
+    return object;
 }
 
-static PyObject *labels_of(Family *self, PyObject *const *values, Py_ssize_t count)
+__attribute__((noinline)) static PyObject *labels_unseen(Family *self, PyObject *const *values,
+                                                         const struct label_key *keys)
 {
-    PyObject *counter = find_seen(self, values, count);
-    if (counter != NULL)
-        return counter;
-    PyObject *tuple = tuple_of(values, count);
-    counter = tuple != NULL ? PyObject_CallMethod((PyObject *)self, "_find", "(N)", tuple) : NULL;
-    /* find_seen looks behind the counter, so it must be one of this entry's. */
-    bool cacheable = counter != NULL && count > 0 && PyObject_TypeCheck(counter, &counter_type) &&
-                     ((Handle *)counter)->owner == self->handle.owner;
-    for (Py_ssize_t index = 0; cacheable && index < count; index++)
-        cacheable = is_cacheable(values[index]);
-    if (cacheable && remember(self->seen, values, count, counter) < 0)
-        Py_CLEAR(counter);
-    return counter;
+    PyObject *texts = texts_of(values, keys, self->cache.arity);
+    PyObject *object = texts != NULL ? labels_from_pool(self, keys, texts) : NULL;
+    Py_XDECREF(texts);
+    return object;
+}
+
+static inline PyObject *labels_of(Family *self, PyObject *const *values)
+{
+    struct label_key keys[SC_MAX_LABELS];
+    Py_ssize_t count = 0;
+    while (count < self->cache.arity && key_of(values[count], &keys[count]) == 0)
+        count++;
+    PyObject *object = NULL;
+    if (count == self->cache.arity && (object = label_cache_find(&self->cache, keys)) == NULL)
+        object = labels_unseen(self, values, keys);
+    release_keys(keys, count);
+    return object;
 }
 
 /* Puts values that came by keyword in the order of the label names, if they match. */
-static bool put_in_order(const sc_family *entry, PyObject *const *arguments, PyObject *keywords,
+static bool put_in_order(PyObject *names, PyObject *const *arguments, PyObject *keywords,
                          PyObject **values)
 {
     Py_ssize_t count = PyTuple_GET_SIZE(keywords);
-    sc_text names = entry->definition.detail, name;
-    if (count != entry->definition.arity)
+    if (count != PyTuple_GET_SIZE(names))
         return false;
     for (Py_ssize_t label = 0; label < count; label++) {
-        if (!take_first(&names, &name))
-            return false;
+        PyObject *name = PyTuple_GET_ITEM(names, label);
         values[label] = NULL;
         for (Py_ssize_t tried = 0, at = label; !values[label] && tried < count; tried++) {
             PyObject *keyword = PyTuple_GET_ITEM(keywords, at);
-            if (!PyUnicode_IS_COMPACT_ASCII(keyword))
-                return false;
-            if (same_text(name, (sc_text){PyUnicode_DATA(keyword), PyUnicode_GET_LENGTH(keyword)}))
+            if (keyword == name || (PyUnicode_Check(keyword) && same_string(keyword, name)))
                 values[label] = arguments[at];
             at = at + 1 < count ? at + 1 : 0;
         }
@@ -112,54 +116,108 @@ static bool put_in_order(const sc_family *entry, PyObject *const *arguments, PyO
     return true;
 }
 
-/* Python takes keywords that are not ASCII, and explains any mistake. */
-static PyObject *labels_by_keyword(Family *self, PyObject *const *arguments, Py_ssize_t count,
-                                   PyObject *keywords)
+__attribute__((noinline)) static PyObject *
+labels_otherwise(Family *self, PyObject *const *arguments, Py_ssize_t count, PyObject *keywords)
 {
     PyObject *values[SC_MAX_LABELS];
-    if (count == 0 && put_in_order(self->handle.target, arguments, keywords, values))
-        return labels_of(self, values, PyTuple_GET_SIZE(keywords));
-    PyObject *all = tuple_of(arguments, count + PyTuple_GET_SIZE(keywords));
-    return all ? PyObject_CallMethod((PyObject *)self, "_find_named", "NO", all, keywords) : NULL;
+    Py_ssize_t named = keywords != NULL ? PyTuple_GET_SIZE(keywords) : 0;
+    if (named == 0 && count == self->cache.arity)
+        return labels_of(self, arguments);
+    if (count == 0 && named > 0 && put_in_order(self->label_names, arguments, keywords, values))
+        return labels_of(self, values);
+    return PyObject_CallMethod((PyObject *)self, "_misfit", "NN", tuple_of(arguments, count + named),
+                               named > 0 ? Py_NewRef(keywords) : PyTuple_New(0));
 }
 
-static PyObject *family_labels(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
-                               PyObject *keywords)
+static bool is_bound(Family *self)
 {
-    if (handle_target(self) == NULL)
+    if (__atomic_load_n(&self->label_names, __ATOMIC_ACQUIRE) != NULL)
+        return true;
+    PyErr_Format(PyExc_TypeError, "this %.100s was not initialised: __new__ alone is not enough",
+                 Py_TYPE(self)->tp_name);
+    return false;
+}
+
+PyObject *family_labels(PyObject *object, PyObject *const *arguments, Py_ssize_t count,
+                        PyObject *keywords)
+{
+    Family *self = (Family *)object;
+    if (!is_bound(self))
         return NULL;
-    handle_note_call(self);
-    return keywords == NULL || PyTuple_GET_SIZE(keywords) == 0
-               ? labels_of((Family *)self, arguments, count)
-               : labels_by_keyword((Family *)self, arguments, count, keywords);
+    handle_note_call(object);
+    return keywords == NULL && count == self->cache.arity
+               ? labels_of(self, arguments)
+               : labels_otherwise(self, arguments, count, keywords);
 }
 
-static PyObject *family_new(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
+static PyObject *family_bind_labels(PyObject *object, PyObject *names)
 {
-    Family *self = (Family *)type->tp_alloc(type, 0);
-    if (self != NULL && (self->seen = PyDict_New()) == NULL)
-        Py_CLEAR(self);
-    return (PyObject *)self;
+    Family *self = (Family *)object;
+    const sc_family *entry = handle_target(object);
+    if (entry == NULL)
+        return NULL;
+    bool fit = PyTuple_CheckExact(names) && PyTuple_GET_SIZE(names) == entry->definition.arity;
+    for (Py_ssize_t at = 0; fit && at < PyTuple_GET_SIZE(names); at++)
+        fit = PyUnicode_Check(PyTuple_GET_ITEM(names, at));
+    if (!fit || self->label_names != NULL)
+        return PyErr_Format(PyExc_TypeError, "a family takes its own label names, once");
+    self->cache.arity = entry->definition.arity;
+    __atomic_store_n(&self->label_names, Py_NewRef(names), __ATOMIC_RELEASE);
+    Py_RETURN_NONE;
+}
+
+static PyObject *family_note_removals(PyObject *self, PyObject *number)
+{
+    size_t count = PyLong_AsSize_t(number);
+    if (PyErr_Occurred())
+        return NULL;
+    label_cache_note_removals(&((Family *)self)->cache, count);
+    Py_RETURN_NONE;
+}
+
+static int family_traverse(PyObject *self, visitproc visit, void *arg)
+{
+    return label_cache_traverse(&((Family *)self)->cache, visit, arg);
+}
+
+static int family_clear(PyObject *self)
+{
+    label_cache_clear(&((Family *)self)->cache);
+    return 0;
 }
 
 static void family_dealloc(PyObject *self)
 {
-    Py_XDECREF(((Family *)self)->seen);
+    PyObject_GC_UnTrack(self);
+    family_clear(self);
+    Py_XDECREF(((Family *)self)->label_names);
     handle_type.tp_dealloc(self);
 }
 
 static PyMethodDef family_methods[] = {
     KEYWORD_METHOD("labels", family_labels,
                    "labels($self, /, *values, **named)\n--\n\n"
-                   "Finds or creates the Counter with these label values, each turned to `str`."),
+                   "Finds or creates the series with these label values, each turned to `str`."),
+    {"_bind_labels", family_bind_labels, METH_O, NULL},
+    {"_note_removals", family_note_removals, METH_O, NULL},
     {0}};
 
 PyTypeObject family_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.FamilyBase",
     .tp_basicsize = sizeof(Family),
-    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE | Py_TPFLAGS_HAVE_GC,
     .tp_base = &handle_type,
-    .tp_new = family_new,
     .tp_dealloc = family_dealloc,
+    .tp_traverse = family_traverse,
+    .tp_clear = family_clear,
+    .tp_free = PyObject_GC_Del,
     .tp_methods = family_methods,
 };
+
+int add_families(PyObject *module)
+{
+    bool ready = (made_name = PyUnicode_InternFromString("_made")) &&
+                 (find_name = PyUnicode_InternFromString("_find")) && prepare_label_keys() == 0 &&
+                 prepare_label_caches() == 0;
+    return ready ? 0 : -1;
+}

@@ -1,6 +1,7 @@
 """Pools: instruments in memory that processes share."""
 
 # Released pickles look for these here.
-from .pool import Pool, Sample
+from .pool import Pool
+from .snapshot import Sample
 
 __all__ = ["Pool", "Sample"]

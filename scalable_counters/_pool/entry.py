@@ -1,14 +1,100 @@
-"""Entries: the named things in a pool, each a counter, a family or an array."""
+"""Entries: each is one definition of a name in a pool, of an instrument, a family or an array."""
+
+from __future__ import annotations
 
 import struct
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from .._base.binding import ffi, lib, own
+from .._base.binding import address_of, ffi, lib, own
 from .._base.errors import PoolError
+from .._instruments import gauge as _gauge
+from .._instruments import histogram as _histogram
 from .._instruments.counter import Counter
 from .._schemes import Scheme, checked_scheme, scheme_from_core
 from . import text as _text
 from .mapping import Mapping
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_INSTRUMENTS: dict[int, Callable[[int, Entry, bool], Any]] = {
+    lib.SC_ENTRY_COUNTER: Counter._in_pool,
+    lib.SC_ENTRY_FAMILY: Counter._in_pool,
+    lib.SC_ENTRY_GAUGE: _gauge.Gauge._in_pool,
+    lib.SC_ENTRY_HISTOGRAM: _histogram.Histogram._in_pool,
+}
+
+
+class Definition(NamedTuple):
+    """What a name stands for. In a request, `None` takes what the pool has."""
+
+    kind: int
+    scheme: Scheme | None = None
+    label_names: tuple[str, ...] = ()
+    parameters: bytes | None = b""
+    flavour: str = ""
+    shape: tuple[int, ...] = ()
+    cell_bytes: int = 0
+
+    def __str__(self) -> str:
+        what, details = "a counter", []
+        if self.kind == lib.SC_ENTRY_ARRAY:
+            what = f"an array of shape {self.shape}"
+        elif self.kind == lib.SC_ENTRY_FAMILY:
+            what = f"a family with labels {list(self.label_names)}"
+        elif self.kind == lib.SC_ENTRY_GAUGE:
+            combine, keep_dead = _gauge.combine_of(self.parameters or b"")
+            what, details = "a gauge", [f"{combine=}"] + ["keep_dead=True"] * keep_dead
+        elif self.kind == lib.SC_ENTRY_HISTOGRAM:
+            what = "a histogram"
+            if self.parameters is not None:
+                details = [f"buckets {_histogram.buckets_of(self.parameters)!r:.300}"]
+        if self.label_names and self.kind != lib.SC_ENTRY_FAMILY:
+            details.insert(0, f"labels {list(self.label_names)}")
+        what += f" with {' and '.join(details)}" * bool(details)
+        what += f" in scheme {self.scheme!r}" * (self.scheme is not None)
+        return what + f" that stands for {self.flavour!r:.80}" * bool(self.flavour)
+
+
+class Request(NamedTuple):
+    """Asks a pool for a name."""
+
+    name: str
+    definition: Definition
+    help: str = ""
+    redefine: bool = False
+
+    def send(self, mapping: Mapping, function: Any, *results: Any) -> None:
+        wanted = self.definition
+        detail = _text.encode_list("a label's name", wanted.label_names, lib.SC_MAX_NAME)
+        fields = {
+            "kind": wanted.kind,
+            "arity": len(wanted.label_names or wanted.shape),
+            "name": _text.to_core(_text.encode("name", self.name, lib.SC_MAX_NAME)),
+            "detail": _text.to_core(detail + struct.pack(f"<{len(wanted.shape)}Q", *wanted.shape)),
+            "parameters": _text.to_core(wanted.parameters or b""),
+            "flavour": _text.to_core(_text.encode("flavour", wanted.flavour, lib.SC_MAX_TEXT)),
+            "help": _text.to_core(_text.encode("help", self.help, lib.SC_MAX_TEXT)),
+            "cell_bytes": wanted.cell_bytes,
+        }
+        if wanted.scheme is not None:
+            fields["scheme"] = checked_scheme(wanted.scheme)._core[0]
+        options = wanted.scheme is None, wanted.parameters is None, self.redefine
+        status = function(mapping.pointer, ffi.new("sc_request *", (fields, *options)), *results)
+        if status in (lib.SC_POOL_READONLY, lib.SC_POOL_MISMATCH):
+            self._explain(mapping, status)
+        mapping.check(status)
+
+    def _explain(self, mapping: Mapping, status: int) -> None:
+        other = Entry.named(mapping, self.name)
+        if status == lib.SC_POOL_READONLY:
+            lacks = "nothing named" if other is None else f"no such series as {self.definition} in"
+            raise PoolError(f"{mapping.location} is open read-only, and has {lacks} {self.name!r}")
+        has = "being defined otherwise" if other is None else other.definition
+        raise ValueError(
+            f"{self.name!r} is already {has}, so it cannot be {self.definition}; "
+            "to allow that, open the pool with redefine=True"
+        )
 
 
 class Entry:
@@ -18,53 +104,38 @@ class Entry:
         self._memory = own(pointer, "sc_family_free")
         self.mapping = mapping
         self.pointer = pointer
-        definition = lib.sc_impl_entry_definition(pointer)
-        self.kind: int = definition.kind
-        self.name = _text.decode(definition.name)
-        self.scheme = scheme_from_core(definition.scheme)
-        self.cell_bytes: int = definition.cell_bytes
+        core = lib.sc_impl_entry_definition(pointer)
+        self.kind: int = core.kind
+        self.name = _text.decode(core.name)
+        # A gauge has none.
+        self.scheme: Any = None if core.kind == lib.SC_ENTRY_GAUGE else scheme_from_core(core.scheme)
+        self.parameters = _text.bytes_of(core.parameters)
+        self.flavour = _text.decode(core.flavour)
+        self.cell_bytes: int = core.cell_bytes
         self.shape: tuple[int, ...] = ()
         self.label_names: tuple[str, ...] = ()
         if self.kind == lib.SC_ENTRY_ARRAY:
-            self.shape = struct.unpack(f"<{definition.arity}Q", _text.bytes_of(definition.detail))
+            self.shape = struct.unpack(f"<{core.arity}Q", _text.bytes_of(core.detail))
         else:
-            self.label_names = tuple(_text.decode_list(definition.detail))
+            self.label_names = tuple(_text.decode_list(core.detail))
+
+    @property
+    def definition(self) -> Definition:
+        return Definition(*[getattr(self, field) for field in Definition._fields])
 
     @classmethod
-    def open(
-        cls,
-        mapping: Mapping,
-        kind: int,
-        name: str,
-        scheme: Scheme | None,
-        *,
-        help: str = "",
-        label_names: tuple[str, ...] = (),
-        shape: tuple[int, ...] = (),
-        cell_bytes: int = 0,
-    ) -> Self:
+    def open(cls, mapping: Mapping, request: Request) -> Self:
         """Finds or creates an entry."""
-        detail = _text.encode_list("a label's name", label_names, lib.SC_MAX_NAME)
-        fields = {
-            "kind": kind,
-            "arity": len(label_names or shape),
-            "name": _text.to_core(_text.encode("name", name, lib.SC_MAX_NAME)),
-            "detail": _text.to_core(detail + struct.pack(f"<{len(shape)}Q", *shape)),
-            "help": _text.to_core(_text.encode("help", help, lib.SC_MAX_TEXT)),
-            "cell_bytes": cell_bytes,
-        }
-        if scheme is not None:
-            fields["scheme"] = checked_scheme(scheme)._core[0]
         found = ffi.new("sc_family **")
-        status = lib.sc_impl_entry_open(mapping.pointer, ffi.new("sc_definition *", fields), found)
-        if status == lib.SC_POOL_READONLY:
-            raise PoolError(f"{mapping.location} is open read-only, and has nothing named {name!r}")
-        if status == lib.SC_POOL_MISMATCH and (other := cls.named(mapping, name)):
-            asked = _description(kind, label_names, shape, scheme)
-            has = _description(other.kind, other.label_names, other.shape, other.scheme)
-            raise ValueError(f"{name!r} is already {has}, so it cannot be {asked}")
-        mapping.check(status)
+        request.send(mapping, lib.sc_impl_entry_open, found)
         return cls(mapping, found[0])
+
+    @classmethod
+    def open_lone(cls, mapping: Mapping, request: Request) -> Any:
+        """Finds or creates an instrument that has no labels."""
+        found, series = ffi.new("sc_family **"), ffi.new("void **")
+        request.send(mapping, lib.sc_impl_lone_open, found, series)
+        return cls(mapping, found[0]).instrument(address_of(series[0]))
 
     @classmethod
     def named(cls, mapping: Mapping, name: str) -> Self | None:
@@ -85,46 +156,38 @@ class Entry:
     def __reduce__(self) -> tuple[Any, ...]:
         return Entry.at, (self.mapping, lib.sc_impl_entry_line(self.pointer))
 
-    def remove(self) -> None:
-        self._check_removal(lib.sc_impl_entry_remove(self.pointer))
+    def array(self) -> Any:
+        from .arrays import array_of
 
-    def _check_removal(self, status: int) -> None:
-        if status != lib.SC_POOL_NOT_FOUND:
-            self.mapping.check(status)
+        return array_of(self)
 
-    def series(self, values: bytes) -> Counter:
+    def instrument(self, address: int) -> Any:
+        """A handle on one of this entry's series."""
+        return _INSTRUMENTS[self.kind](address, self, not self.mapping.readonly)
+
+    def series(self, values: bytes) -> Any:
         """Finds or creates the series with these encoded label values."""
-        return self._counter(lib.sc_impl_series_open, _text.to_core(values))
+        return self._series(lib.sc_impl_series_open, _text.to_core(values))
+
+    def series_at(self, line: int) -> Any:
+        return self._series(lib.sc_impl_series_at, line)
+
+    def _series(self, find: Any, key: object) -> Any:
+        found = ffi.new("void **")
+        self.mapping.check(find(self.pointer, key, found))
+        return self.instrument(address_of(found[0]))
 
     def remove_series(self, values: bytes) -> None:
-        self._check_removal(lib.sc_impl_series_remove(self.pointer, _text.to_core(values)))
-
-    def series_at(self, line: int) -> Counter:
-        return self._counter(lib.sc_impl_series_at, line)
-
-    def _counter(self, find: Any, key: object) -> Counter:
-        found = ffi.new("sc_counter **")
-        if status := find(self.pointer, key, found):
+        status = lib.sc_impl_series_remove(self.pointer, _text.to_core(values))
+        if status != lib.SC_POOL_NOT_FOUND:
             self.mapping.check(status)
-        return Counter._in_pool(found[0], self, not self.mapping.readonly)
 
     def _line_of(self, address: int) -> int:
         return int(lib.sc_impl_series_line(self.pointer, ffi.cast("void *", address)))
 
     def reference_to(self, address: int) -> tuple[Any, ...]:
-        """How one of this entry's counters pickles."""
+        """How one of this entry's instruments pickles."""
         return Entry.series_at, (self, self._line_of(address))
 
     def identity_of(self, address: int) -> object:
         return self.mapping.file, self._line_of(address) or address
-
-
-def _description(
-    kind: int, label_names: tuple[str, ...], shape: tuple[int, ...], scheme: Scheme | None
-) -> str:
-    what = {
-        lib.SC_ENTRY_COUNTER: "a counter",
-        lib.SC_ENTRY_FAMILY: f"a family with labels {list(label_names)}",
-        lib.SC_ENTRY_ARRAY: f"an array of shape {shape}",
-    }[kind]
-    return what if scheme is None else f"{what} in scheme {scheme!r}"

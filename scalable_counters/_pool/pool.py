@@ -1,4 +1,4 @@
-"""`Pool`: counters that processes share."""
+"""`Pool`: instruments that processes share."""
 
 from __future__ import annotations
 
@@ -6,43 +6,47 @@ import contextlib
 import os
 from collections.abc import Iterable
 from itertools import islice
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
-from .. import _fast
 from .._base.arguments import integer, type_error
-from .._base.binding import address_of, ffi, lib, status_text
+from .._base.binding import ffi, lib, status_text
 from .._base.errors import PoolError
+from .._instruments import gauge as _gauge
+from .._instruments import histogram as _histogram
 from .._instruments.counter import Counter
-from .._reading import Reading
+from .._instruments.gauge import Gauge
+from .._instruments.histogram import Exponential, Histogram
 from .._schemes import Scheme
 from . import text as _text
-from .entry import Entry
+from .entry import Definition, Entry, Request
 from .family import Family
 from .mapping import Location, Mapping
+from .snapshot import Group, Kind, Sample, samples_of, take_groups
 
 if TYPE_CHECKING:
     from .._array.array import CounterArray
 
-
-class Sample(NamedTuple):
-    """One series in a snapshot."""
-
-    name: str
-    labels: dict[str, str]
-    help: str
-    reading: Reading
+_Combine = Literal["sum", "min", "max", "latest", "each"] | None
+_Buckets = Iterable[float] | Exponential | None
+_FAMILY_KINDS = {
+    "counter": lib.SC_ENTRY_FAMILY,
+    "gauge": lib.SC_ENTRY_GAUGE,
+    "histogram": lib.SC_ENTRY_HISTOGRAM,
+}
 
 
 class Pool:
-    """Named counters, families and arrays in shared memory.
+    """Named counters, gauges, histograms and arrays in shared memory.
 
     `Pool()` lives until its last user exits, and reaches workers by fork or pickling.
     `Pool("shop")` lives until `unlink()` or a reboot, and `Pool(path=...)` lives in that file.
     `mode` and `max_bytes` apply to a new pool; one that exists keeps its own.
+    With `redefine`, asking for a name with another definition is no error.
     """
 
     _location = Location()
     _readonly = False
+    _redefine = False
     _open_mapping: Mapping | None = None
 
     def __init__(
@@ -54,18 +58,21 @@ class Pool:
         readonly: bool = False,
         mode: int = 0o600,
         max_bytes: int = 256 << 20,
+        redefine: bool = False,
     ) -> None:
         location = _location_of(name, path)
         if location.path is None and (readonly or not create):
             raise ValueError("an anonymous pool is always new: give a name or a path to open one")
         mapping = Mapping.open(location, _options(create, readonly, mode, max_bytes))
         mapping.check(lib.sc_impl_pool_check(mapping.pointer))
-        self.__setstate__(mapping)
+        self.__setstate__((mapping, bool(redefine)))
 
-    def __getstate__(self) -> Mapping:
-        return self._mapping
+    def __getstate__(self) -> Mapping | tuple[Mapping, bool]:
+        # A worker of release 1.0 can load the first of these.
+        return (self._mapping, True) if self._redefine else self._mapping
 
-    def __setstate__(self, mapping: Mapping) -> None:
+    def __setstate__(self, state: Mapping | tuple[Mapping, bool]) -> None:
+        mapping, self._redefine = state if isinstance(state, tuple) else (state, False)
         self._location, self._readonly = mapping.location, mapping.readonly
         self._open_mapping = mapping
 
@@ -76,51 +83,128 @@ class Pool:
             raise PoolError(f"{self._location} is closed")
         return mapping
 
+    @property
+    def used_bytes(self) -> int:
+        """How much of `max_bytes` has been handed out."""
+        return self._mapping.used_bytes
+
+    @property
+    def max_bytes(self) -> int:
+        """The most that the pool may grow to, which was set when it was made."""
+        return self._mapping.max_bytes
+
     def counter(self, name: str, scheme: Scheme | None = None, *, help: str = "") -> Counter:
         """Finds or creates a counter. `None` takes the scheme that it has, or `Adaptive()`."""
-        return Entry.open(self._mapping, lib.SC_ENTRY_COUNTER, name, scheme, help=help).series(b"")
+        counter: Counter = self._open(name, Definition(lib.SC_ENTRY_COUNTER, scheme), help)
+        return counter
 
     def family(
         self, name: str, label_names: Iterable[str], scheme: Scheme | None = None, *, help: str = ""
-    ) -> Family:
+    ) -> Family[Counter]:
         """Finds or creates a family of counters, one for each combination of label values."""
-        names = _checked_label_names(label_names)
-        kind = lib.SC_ENTRY_FAMILY
-        return Family._of(
-            Entry.open(self._mapping, kind, name, scheme, help=help, label_names=names)
+        family: Family[Counter] = self._family(
+            "counter", name, label_names, scheme=scheme, help=help
         )
+        return family
+
+    @overload
+    def gauge(  # type: ignore[overload-overlap]
+        self, name: str, label_names: tuple[()] = (), *, combine: _Combine = None, keep_dead: bool = False, help: str = "",
+    ) -> Gauge: ...
+    @overload
+    def gauge(
+        self, name: str, label_names: Iterable[str], *, combine: _Combine = None, keep_dead: bool = False, help: str = "",
+    ) -> Family[Gauge]: ...
+    def gauge(
+        self, name: str, label_names: Iterable[str] = (), *, combine: _Combine = None, keep_dead: bool = False, help: str = "",
+    ) -> Any:
+        """Finds or creates a gauge, or with label names a family of them.
+
+        With `combine`, each process writes a share of its own, which ends when the process does
+        unless `keep_dead` is true.
+        """
+        names, parameters = _checked_label_names(label_names), _gauge.parameters_of(combine, keep_dead)
+        return self._open(name, Definition(lib.SC_ENTRY_GAUGE, None, names, parameters), help)
+
+    @overload
+    def histogram(  # type: ignore[overload-overlap]
+        self, name: str, label_names: tuple[()] = (), *, buckets: _Buckets = None, scheme: Scheme | None = None, help: str = "",
+    ) -> Histogram: ...
+    @overload
+    def histogram(
+        self, name: str, label_names: Iterable[str], *, buckets: _Buckets = None, scheme: Scheme | None = None, help: str = "",
+    ) -> Family[Histogram]: ...
+    def histogram(
+        self, name: str, label_names: Iterable[str] = (), *, buckets: _Buckets = None, scheme: Scheme | None = None, help: str = "",
+    ) -> Any:
+        """Finds or creates a histogram, or with label names a family of them.
+
+        `None` takes what the pool has, or for a new one `Exponential()` and `Exact()`.
+        """
+        definition = Definition(
+            lib.SC_ENTRY_HISTOGRAM,
+            None if scheme is None else _histogram.checked_histogram_scheme(scheme),
+            _checked_label_names(label_names),
+            None if buckets is None else _histogram.parameters_of(buckets),
+        )
+        return self._open(name, definition, help)
 
     def array(self, name: str, shape: int | Iterable[int], scheme: Scheme) -> CounterArray:
         """Finds or creates an array that many processes can update at once."""
-        from .._array.array import CounterArray
+        from .arrays import array_in
 
-        return CounterArray._in_pool(self._mapping, name, shape, scheme)
+        return array_in(self._mapping, name, shape, scheme, self._redefine)
+
+    def _open(self, name: str, definition: Definition, help: str) -> Any:
+        request = Request(name, definition, help, self._redefine)
+        if definition.label_names:
+            return Family._of(Entry.open(self._mapping, request))
+        return Entry.open_lone(self._mapping, request)
+
+    def _family(
+        self,
+        kind: Kind,
+        name: str,
+        label_names: Iterable[str],
+        *,
+        scheme: Scheme | None = None,
+        parameters: bytes | None = b"",
+        flavour: str = "",
+        help: str = "",
+        redefine: bool | None = None,
+        cls: type[Family[Any]] = Family,
+    ) -> Any:
+        """A family of any kind, even with no labels. Flavours count as kinds of their own."""
+        names = _checked_label_names(label_names)
+        definition = Definition(_FAMILY_KINDS[kind], scheme, names, parameters, flavour)
+        request = Request(name, definition, help, self._redefine if redefine is None else redefine)
+        return cls._of(Entry.open(self._mapping, request))
 
     def snapshot(self) -> list[Sample]:
-        """A sample of each counter, grouped by name, in the order that they were made."""
+        """A sample of each series, grouped by name, in the order that they were made."""
         return self._samples(lifetime=False)
 
     def _samples(self, *, lifetime: bool) -> list[Sample]:
-        """With `lifetime`, readings include what `reset()` took away, so they never fall."""
+        return samples_of(self._groups(lifetime))
+
+    def _groups(
+        self, lifetime: bool = True, series: bool = True, name: str | None = None
+    ) -> list[Group]:
+        """Each definition that is shown. With `lifetime`, counters include what `reset()` took
+        away, so they never fall."""
         mapping = self._mapping
-        found, count = ffi.new("sc_sample **"), ffi.new("size_t *")
-        mapping.check(lib.sc_impl_pool_snapshot(mapping.pointer, lifetime, found, count))
-        try:
-            unpacked = _fast.unpack_samples(address_of(found[0]), count[0])
-        except UnicodeDecodeError:
-            raise _text.overwritten() from None
-        finally:
-            lib.sc_impl_samples_free(found[0])
-        return [
-            Sample(name, labels, help, Reading._make(*fields))
-            for name, labels, help, fields in unpacked
-        ]
+        text = None if name is None else _text.to_core(_text.encode("name", name, lib.SC_MAX_NAME))
+        only = ffi.NULL if text is None else ffi.new("sc_text *", text)
+        options = {"lifetime": lifetime, "without_series": not series, "name": only}
+        return take_groups(mapping, lib.sc_impl_pool_snapshot, mapping.pointer, **options)
 
     def remove(self, name: str) -> None:
-        """Drops a counter, family or array, if there is one. Handles to it stay harmless."""
-        self._require_writable()
-        if (entry := Entry.named(self._mapping, name)) is not None:
-            entry.remove()
+        """Drops every definition of a name, if it has any. Handles to them stay harmless."""
+        mapping = self._mapping
+        text = _text.to_core(_text.encode("name", name, lib.SC_MAX_NAME))
+        status = lib.sc_impl_name_remove(mapping.pointer, text)
+        if status != lib.SC_POOL_NOT_FOUND:
+            mapping.check(status)
 
     def close(self) -> None:
         """Ends this object's use. Counters already handed out keep working."""
@@ -128,13 +212,10 @@ class Pool:
 
     def unlink(self) -> None:
         """Deletes the name or the file, if it is there. Those who have the pool open keep it."""
-        self._require_writable()
-        with contextlib.suppress(FileNotFoundError):
-            self._location.delete()
-
-    def _require_writable(self) -> None:
         if self._readonly:
             self._location.check(lib.SC_POOL_READONLY)
+        with contextlib.suppress(FileNotFoundError):
+            self._location.delete()
 
     def __enter__(self) -> Self:
         return self

@@ -1,5 +1,5 @@
 /*
- * Pools: named counters in memory that processes share.
+ * Pools: named counters, gauges and histograms in memory that processes share.
  *
  * Nothing here takes a lock, so a process may be killed at any point and block no other.
  * Functions that return a status leave their results alone unless it is SC_OK.
@@ -10,6 +10,8 @@
 #include <string.h>
 
 #include "counter.h"
+#include "gauge.h"
+#include "histogram.h"
 
 typedef struct sc_pool sc_pool;
 typedef struct sc_family sc_family;
@@ -53,6 +55,17 @@ SC_API uint64_t sc_pool_max_bytes(const sc_pool *pool);
 SC_API sc_status sc_pool_unlink(const char *name);
 SC_API sc_status sc_pool_unlink_path(const char *path);
 
+/* Whether asking for a name with another definition is no error. It is false at first. Each
+ * definition keeps its own counts, and pointers into an older one go on working. */
+SC_API void sc_pool_set_redefine(sc_pool *pool, bool redefine);
+
+/* Drops every definition of a name. Pointers into them stay harmless. SC_POOL_NOT_FOUND: there was
+ * none. */
+SC_API sc_status sc_pool_remove(sc_pool *pool, const char *name);
+
+/* Gives a name the help that snapshots show, unless that is empty. */
+SC_API sc_status sc_pool_describe(sc_pool *pool, const char *name, const char *help);
+
 /* Finds or creates a counter. A NULL scheme takes the one that it has, or Adaptive for a new one.
  * SC_POOL_MISMATCH: the name has another scheme, or is not a counter. */
 SC_API sc_status sc_pool_counter(sc_pool *pool, const char *name, const sc_scheme *scheme,
@@ -71,5 +84,8 @@ SC_API sc_status sc_family_labels(sc_family *family, const sc_text *values, size
 
 /* Drops one series. Pointers to its counter stay harmless. SC_POOL_NOT_FOUND: there was none. */
 SC_API sc_status sc_family_remove(sc_family *family, const sc_text *values, size_t value_count);
+
+/* Drops every series, of any kind. The family goes on working. */
+SC_API sc_status sc_family_clear(sc_family *family);
 
 #endif

@@ -1,94 +1,94 @@
 #include "pool/index.h"
 
-#include <sched.h>
-
 #include "base/siphash.h"
 #include "base/words.h"
 #include "pool/text.h"
 
-enum { NODE_SLOTS = 1 << NODE_BITS };
+enum { NODE_SLOTS = 1 << NODE_BITS, LARGEST_KEY = 2 << 20 };
 
 /* Records */
 
-pool_key sc_index_key(const sc_pool *pool, uint32_t parent, sc_text text)
+static uint64_t hash_of(const sc_pool *pool, uint64_t domain, sc_text key)
 {
     const uint64_t *secret = pool->identity.hash_key;
-    return (pool_key){parent, text,
-                      sc_impl_siphash(secret[0] ^ parent, secret[1], text.bytes, text.size)};
+    return sc_impl_siphash(secret[0] ^ domain, secret[1], key.bytes, key.size);
 }
 
-sc_status sc_index_record_at(sc_pool *pool, uint32_t line, pool_record *record)
+uint64_t sc_index_hash(const pool_index *index, sc_text key)
 {
-    struct record_header *header = sc_pool_at(pool, line, sizeof *header);
+    return hash_of(index->pool, index->domain, key);
+}
+
+sc_status sc_record_at(sc_pool *pool, uint64_t domain, uint32_t line, pool_record *record)
+{
+    struct record_header *header = sc_pool_at(pool, line, LINE);
     if (header == NULL)
         return SC_POOL_DAMAGED;
-    sc_text text = {(const char *)(header + 1), LOAD(&header->key_size)};
-    if (text.size > SC_MAX_LABELS * (SC_MAX_TEXT + 1) ||
-        sc_pool_at(pool, line, sizeof *header + text.size) == NULL)
+    sc_text key = {(const char *)(header + 1), LOAD(&header->key_size)};
+    uint64_t life = LOAD(&header->life), size = sizeof *header + key.size;
+    if (key.size > LARGEST_KEY || (size > LINE && sc_pool_at(pool, line, size) == NULL) ||
+        !(is_version_1_domain(domain) ? is_version_1(life) : is_version_2(life)))
         return SC_POOL_DAMAGED;
-    *record = (pool_record){line, header, sc_index_key(pool, LOAD(&header->parent), text)};
-    uint32_t status = LOAD(&header->status);
-    bool known = status == LIVE || status == CLEARING || status == REMOVED || status == DEAD;
-    return known && record->key.hash == header->hash ? SC_OK : SC_POOL_DAMAGED;
+    domain = is_version_1_domain(domain) ? life >> 32 : domain;
+    *record = (pool_record){line, header, domain, hash_of(pool, domain, key), key};
+    return record->hash == header->hash ? SC_OK : SC_POOL_DAMAGED;
 }
 
-sc_status sc_index_start_record(sc_pool *pool, pool_key key, uint32_t lines_before,
-                                uint64_t bytes_after, pool_record *record)
+static uint64_t tail_offset(sc_text key)
 {
-    uint32_t line;
-    TRY(sc_pool_reserve(pool, lines_before + lines_for(sizeof *record->header + bytes_after),
-                        &line));
-    line += lines_before;
-    struct record_header *header = (void *)((char *)pool->header + (size_t)line * LINE);
-    *header = (struct record_header){.hash = key.hash,
-                                     .status = LIVE,
-                                     .parent = key.parent,
-                                     .key_size = (uint32_t)key.text.size};
-    if (key.text.size > 0)
-        memcpy(header + 1, key.text.bytes, key.text.size);
-    key.text.bytes = (const char *)(header + 1);
-    *record = (pool_record){line, header, key};
+    return sizeof(struct record_header) + (key.size + 7) / 8 * 8;
+}
+
+void *sc_record_tail(sc_pool *pool, const pool_record *record, uint64_t bytes)
+{
+    char *start = sc_pool_at(pool, record->line, tail_offset(record->key) + bytes);
+    return start != NULL ? start + tail_offset(record->key) : NULL;
+}
+
+/* `record` comes with its domain, hash and key. */
+static sc_status make_record(sc_pool *pool, const record_maker *maker, pool_record *record)
+{
+    uint64_t offset = tail_offset(record->key);
+    uint64_t lines = maker->lines_before + lines_for(offset + maker->tail_bytes);
+    if (maker->lines_later > 0)
+        TRY(sc_pool_make_room(pool, lines + maker->lines_later));
+    uint32_t first;
+    TRY(sc_pool_reserve(pool, lines, &first));
+    record->line = first + (uint32_t)maker->lines_before;
+    record->header = (void *)((char *)pool->header + (size_t)record->line * LINE);
+    *record->header = (struct record_header){
+        .hash = record->hash,
+        .life = is_version_1_domain(record->domain) ? record->domain << 32 | LIVE_1
+                                                    : sc_life_first(maker->removed ? REMOVED : LIVE),
+        .key_size = (uint32_t)record->key.size};
+    if (record->key.size > 0)
+        memcpy(record->header + 1, record->key.bytes, record->key.size);
+    record->key.bytes = (const char *)(record->header + 1);
+    if (maker->fill != NULL)
+        maker->fill(record, (char *)record->header + offset, maker->context);
     return SC_OK;
-}
-
-bool sc_record_is_live(const struct record_header *header)
-{
-    return ACQUIRE(&header->status) == LIVE;
-}
-
-static bool change_status(struct record_header *header, uint32_t from, uint32_t to)
-{
-    return PUBLISH(&header->status, &from, to);
-}
-
-bool sc_record_begin_removal(struct record_header *header)
-{
-    return change_status(header, LIVE, CLEARING);
-}
-
-void sc_record_end_removal(struct record_header *header)
-{
-    change_status(header, CLEARING, REMOVED);
 }
 
 /* Finding and publishing */
 
 /* Where a key's path through the trie ends. */
-typedef struct place {
+typedef struct path_end {
     uint32_t *slot;
     unsigned bits_used;
     pool_record occupant; /* its line is 0 if the slot is empty */
-} place;
+} path_end;
 
-static sc_status descend(sc_pool *pool, uint64_t hash, place *end)
+static sc_status descend(const pool_index *index, uint64_t hash, path_end *end)
 {
-    *end = (place){.slot = &pool->header->root[hash % (1 << ROOT_BITS)], .bits_used = ROOT_BITS};
+    unsigned bits = is_version_1_domain(index->domain) ? ROOT_BITS : 0;
+    *end = (path_end){.slot = &index->root[hash % (1u << bits)], .bits_used = bits};
     for (;; end->bits_used += NODE_BITS) {
         /* Acquire pairs with the swap that published what the slot refers to. */
         uint32_t seen = ACQUIRE(end->slot);
         if (!(seen & NODE_FLAG))
-            return seen == 0 ? SC_OK : sc_index_record_at(pool, seen, &end->occupant);
-        uint32_t *node = sc_pool_at(pool, seen & ~NODE_FLAG, LINE);
+            return seen == 0 ? SC_OK
+                             : sc_record_at(index->pool, index->domain, seen, &end->occupant);
+        uint32_t *node = sc_pool_at(index->pool, seen & ~NODE_FLAG, LINE);
         if (node == NULL || end->bits_used == 64)
             return SC_POOL_DAMAGED;
         end->slot = &node[(hash >> end->bits_used) % NODE_SLOTS];
@@ -97,7 +97,7 @@ static sc_status descend(sc_pool *pool, uint64_t hash, place *end)
 
 /* Puts a node between a slot and the record in it. A node that loses the race is kept in `spare`
  * for the next try. */
-static sc_status push_down(sc_pool *pool, const place *end, uint32_t *spare)
+static sc_status push_down(sc_pool *pool, const path_end *end, uint32_t *spare)
 {
     if (end->bits_used == 64)
         return SC_POOL_FULL; /* two keys with one hash: 3 in 10^8 pools of a million series */
@@ -106,57 +106,24 @@ static sc_status push_down(sc_pool *pool, const place *end, uint32_t *spare)
     uint32_t *node = (void *)((char *)pool->header + (size_t)*spare * LINE);
     uint32_t seen = end->occupant.line;
     memset(node, 0, LINE);
-    node[(end->occupant.key.hash >> end->bits_used) % NODE_SLOTS] = seen;
+    node[(end->occupant.hash >> end->bits_used) % NODE_SLOTS] = seen;
     if (PUBLISH(end->slot, &seen, *spare | NODE_FLAG))
         *spare = 0;
     return SC_OK;
 }
 
-/* Whoever is clearing a record will nearly always be done in a moment, and waiting saves making
- * another. The wait is bounded because that process may have been killed. */
-static bool stays_clearing(const struct record_header *header)
+static sc_status find_or_publish(const pool_index *index, sc_text key, const record_maker *maker,
+                                 pool_record *record)
 {
-    enum { PATIENCE = 32 };
-    for (int turn = 0; turn < PATIENCE; turn++) {
-        sched_yield();
-        if (ACQUIRE(&header->status) != CLEARING)
-            return false;
-    }
-    return true;
-}
-
-/* Only the process that set CLEARING clears a record, and only it can lead the record back to
- * life. Otherwise a slow process could erase counts that a quicker one had already made. */
-static sc_status revive_or_kill(sc_pool *pool, const pool_record *record, uint32_t status,
-                                const record_maker *maker, const void *context)
-{
-    struct record_header *header = record->header;
-    if (status == CLEARING) {
-        if (stays_clearing(header))
-            change_status(header, CLEARING, DEAD);
-    } else if (!maker->is_alike(pool, record, context)) {
-        change_status(header, REMOVED, DEAD);
-    } else if (maker->is_clear(pool, record, context)) {
-        change_status(header, REMOVED, LIVE);
-    } else if (change_status(header, REMOVED, CLEARING)) {
-        TRY(maker->clear(pool, record, context));
-        change_status(header, CLEARING, LIVE);
-    }
-    return SC_OK;
-}
-
-static sc_status find_or_publish(sc_pool *pool, pool_key key, const record_maker *maker,
-                                 const void *context, pool_record *record)
-{
-    pool_record made = {0};
+    sc_pool *pool = index->pool;
+    pool_record made = {.domain = index->domain, .hash = sc_index_hash(index, key), .key = key};
     for (uint32_t spare_node = 0;;) {
-        place end;
-        TRY(descend(pool, key.hash, &end));
+        path_end end;
+        TRY(descend(index, made.hash, &end));
         uint32_t seen = end.occupant.line;
-        bool ours = seen != 0 && end.occupant.key.parent == key.parent &&
-                    same_text(end.occupant.key.text, key.text);
-        uint32_t status = ours ? ACQUIRE(&end.occupant.header->status) : DEAD;
-        if (status == LIVE) {
+        bool ours =
+            seen != 0 && end.occupant.domain == index->domain && same_text(end.occupant.key, key);
+        if (ours && (uint32_t)ACQUIRE(&end.occupant.header->life) != DEAD_1) {
             *record = end.occupant;
             return SC_OK;
         }
@@ -165,81 +132,30 @@ static sc_status find_or_publish(sc_pool *pool, pool_key key, const record_maker
         if (pool->readonly)
             return SC_POOL_READONLY;
 
-        if (status != DEAD) {
-            TRY(revive_or_kill(pool, &end.occupant, status, maker, context));
-        } else if (seen != 0 && !ours) {
+        if (seen != 0 && !ours) {
             TRY(push_down(pool, &end, &spare_node));
-        } else {
-            if (made.line == 0)
-                TRY(maker->make(pool, key, context, &made));
-            if (!PUBLISH(end.slot, &seen, made.line))
-                continue;
-            if (!ours)
-                ORDERED_ADD(&pool->header->published, 1);
-            *record = made;
-            return SC_OK;
+            continue;
         }
+        if (made.line == 0)
+            TRY(make_record(pool, maker, &made));
+        if (!PUBLISH(end.slot, &seen, made.line))
+            continue;
+        if (!ours)
+            ORDERED_ADD(is_version_1_domain(index->domain) ? &pool->header->published
+                                                           : &pool->header->published_since,
+                        1);
+        *record = made;
+        return SC_OK;
     }
 }
 
-sc_status sc_index_find(sc_pool *pool, pool_key key, const record_maker *maker, const void *context,
+sc_status sc_index_find(const pool_index *index, sc_text key, const record_maker *maker,
                         pool_record *record)
 {
-    sc_status status = find_or_publish(pool, key, maker, context, record);
+    sc_status status = find_or_publish(index, key, maker, record);
     /* The last of the room may have gone to another process, for this very record. */
     if ((status == SC_POOL_FULL || status == SC_POOL_NO_SPACE) &&
-        find_or_publish(pool, key, NULL, NULL, record) == SC_OK)
+        find_or_publish(index, key, NULL, record) == SC_OK)
         return SC_OK;
     return status;
-}
-
-/* Walking */
-
-typedef struct walk {
-    sc_pool *pool;
-    record_visitor visit;
-    node_visitor visit_node;
-    void *context;
-    uint64_t nodes, records;
-} walk;
-
-static sc_status walk_slots(walk *state, const uint32_t *slots, unsigned bits, uint64_t path,
-                            unsigned bits_used)
-{
-    /* Records lie in the order that they were made, not that of the trie. */
-    for (uint64_t index = 0; index < UINT64_C(1) << bits; index++)
-        __builtin_prefetch((void *)((uintptr_t)state->pool->header +
-                                    (uintptr_t)(LOAD(&slots[index]) & ~NODE_FLAG) * LINE));
-
-    for (uint64_t index = 0; index < UINT64_C(1) << bits; index++) {
-        uint32_t seen = ACQUIRE(&slots[index]);
-        uint64_t here = path | index << bits_used;
-        unsigned depth = bits_used + bits;
-        if (seen & NODE_FLAG) {
-            /* More nodes than lines means that some are shared, and the walk might never end. */
-            const uint32_t *node = sc_pool_at(state->pool, seen & ~NODE_FLAG, LINE);
-            if (node == NULL || depth == 64 || ++state->nodes > sc_pool_frontier(state->pool))
-                return SC_POOL_DAMAGED;
-            if (state->visit_node != NULL)
-                TRY(state->visit_node(seen & ~NODE_FLAG, state->context));
-            TRY(walk_slots(state, node, NODE_BITS, here, depth));
-        } else if (seen != 0) {
-            pool_record record;
-            TRY(sc_index_record_at(state->pool, seen, &record));
-            if ((record.key.hash ^ here) << (64 - depth) != 0)
-                return SC_POOL_DAMAGED;
-            state->records++;
-            TRY(state->visit(state->pool, &record, state->context));
-        }
-    }
-    return SC_OK;
-}
-
-sc_status sc_index_walk(sc_pool *pool, record_visitor visit, node_visitor visit_node, void *context)
-{
-    uint64_t published = ACQUIRE(&pool->header->published);
-    walk state = {.pool = pool, .visit = visit, .visit_node = visit_node, .context = context};
-    TRY(walk_slots(&state, pool->header->root, ROOT_BITS, 0, 0));
-    /* A slot that was wiped looks like one that was never used, except by this. */
-    return state.records >= published ? SC_OK : SC_POOL_DAMAGED;
 }

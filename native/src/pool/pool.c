@@ -1,9 +1,11 @@
 /* The public face of pools, for C programs. */
-#include <errno.h>
-#include <stdlib.h>
-
-#include "pool/snapshot.h"
+#include "instruments/gauge.h"
+#include "instruments/histogram.h"
+#include "pool/check.h"
+#include "pool/define.h"
+#include "pool/series.h"
 #include "pool/text.h"
+#include "schemes/scheme.h"
 
 static sc_status open_checked(const char *path, bool follow_links, const sc_pool_options *options,
                               sc_pool **pool)
@@ -31,44 +33,44 @@ sc_status sc_pool_open_path(const char *path, const sc_pool_options *options, sc
     return open_checked(path, true, options, pool);
 }
 
-static sc_definition definition_of(sc_entry_kind kind, const char *name, const sc_scheme *scheme)
+void sc_pool_set_redefine(sc_pool *pool, bool redefine)
 {
-    sc_definition definition = {.kind = kind, .name = sc_text_of(name)};
+    __atomic_store_n(&pool->redefine, redefine, __ATOMIC_RELAXED);
+}
+
+sc_status sc_pool_remove(sc_pool *pool, const char *name)
+{
+    return sc_impl_name_remove(pool, sc_text_of(name));
+}
+
+sc_status sc_pool_describe(sc_pool *pool, const char *name, const char *help)
+{
+    return sc_name_describe(pool, sc_text_of(name), sc_text_of(help));
+}
+
+/* Any kind */
+
+static sc_request request_for(sc_pool *pool, sc_entry_kind kind, const char *name,
+                              const sc_scheme *scheme)
+{
+    sc_request request = {.definition = {.kind = kind, .name = sc_text_of(name)},
+                          .any_scheme = scheme == NULL,
+                          .redefine = __atomic_load_n(&pool->redefine, __ATOMIC_RELAXED)};
     if (scheme != NULL)
-        definition.scheme = *scheme;
-    return definition;
+        request.definition.scheme = *scheme;
+    return request;
 }
 
-sc_status sc_pool_counter(sc_pool *pool, const char *name, const sc_scheme *scheme,
-                          sc_counter **counter)
+static sc_status open_lone(sc_pool *pool, const sc_request *request, void **series)
 {
-    sc_definition wanted = definition_of(SC_ENTRY_COUNTER, name, scheme);
-    /* The handle's stand-in would not outlive this call, so start over if a removal cuts in. */
-    for (;;) {
-        sc_family *entry;
-        sc_counter *found = NULL;
-        TRY(sc_impl_entry_open(pool, &wanted, &entry));
-        sc_status status = sc_impl_series_open(entry, sc_text_of(""), &found);
-        bool removed = found == &entry->unseen;
-        sc_family_free(entry);
-        if (status == SC_OK && !removed)
-            *counter = found;
-        if (!removed)
-            return status;
-    }
+    sc_family *entry;
+    TRY(sc_impl_lone_open(pool, request, &entry, series));
+    sc_family_free(entry);
+    return SC_OK;
 }
 
-static sc_status freeing(sc_text list, sc_status status)
-{
-    int saved_errno = errno;
-    free((void *)(uintptr_t)list.bytes);
-    errno = saved_errno;
-    return status;
-}
-
-sc_status sc_pool_family(sc_pool *pool, const char *name, const char *const *label_names,
-                         size_t label_count, const sc_scheme *scheme, const char *help,
-                         sc_family **family)
+static sc_status open_family(sc_pool *pool, sc_request *request, const char *const *label_names,
+                             size_t label_count, const char *help, sc_family **family)
 {
     if (label_count > SC_MAX_LABELS)
         return SC_BAD_LABEL_NAMES;
@@ -76,31 +78,45 @@ sc_status sc_pool_family(sc_pool *pool, const char *name, const char *const *lab
     for (size_t index = 0; index < label_count; index++)
         names[index] = sc_text_of(label_names[index]);
 
-    sc_definition wanted = definition_of(SC_ENTRY_FAMILY, name, scheme);
-    wanted.arity = (uint32_t)label_count;
-    wanted.help = sc_text_of(help != NULL ? help : "");
-    TRY(sc_text_join(names, label_count, &wanted.detail));
-    return freeing(wanted.detail, sc_impl_entry_open(pool, &wanted, family));
+    sc_definition *wanted = &request->definition;
+    wanted->arity = (uint32_t)label_count;
+    wanted->help = sc_text_of(help != NULL ? help : "");
+    TRY(sc_text_join(names, label_count, &wanted->detail));
+    return freeing(wanted->detail, sc_impl_entry_open(pool, request, family));
 }
 
-static sc_status join_values(const sc_family *family, const sc_text *values, size_t value_count,
-                             sc_text *list)
+static sc_status open_series(sc_family *family, const struct series_kind *kind,
+                             const sc_text *values, size_t value_count, void **series)
 {
-    return value_count == family->definition.arity ? sc_text_join(values, value_count, list)
-                                                   : SC_BAD_LABEL_NAMES;
+    return family->kind == kind ? sc_impl_series_of(family, values, value_count, series)
+                                : SC_POOL_MISMATCH;
+}
+
+/* Counters */
+
+sc_status sc_pool_counter(sc_pool *pool, const char *name, const sc_scheme *scheme,
+                          sc_counter **counter)
+{
+    sc_request request = request_for(pool, SC_ENTRY_COUNTER, name, scheme);
+    void *series;
+    TRY(open_lone(pool, &request, &series));
+    *counter = series;
+    return SC_OK;
+}
+
+sc_status sc_pool_family(sc_pool *pool, const char *name, const char *const *label_names,
+                         size_t label_count, const sc_scheme *scheme, const char *help,
+                         sc_family **family)
+{
+    sc_request request = request_for(pool, SC_ENTRY_FAMILY, name, scheme);
+    return open_family(pool, &request, label_names, label_count, help, family);
 }
 
 sc_status sc_family_labels(sc_family *family, const sc_text *values, size_t value_count,
                            sc_counter **counter)
 {
-    sc_text list;
-    TRY(join_values(family, values, value_count, &list));
-    return freeing(list, sc_impl_series_open(family, list, counter));
-}
-
-sc_status sc_family_remove(sc_family *family, const sc_text *values, size_t value_count)
-{
-    sc_text list;
-    TRY(join_values(family, values, value_count, &list));
-    return freeing(list, sc_impl_series_remove(family, list));
+    void *series;
+    TRY(open_series(family, &sc_counter_kind, values, value_count, &series));
+    *counter = series;
+    return SC_OK;
 }

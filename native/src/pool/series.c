@@ -1,164 +1,269 @@
-/* The series of a family, and the one series of a lone counter. */
+#include "pool/series.h"
+
+#include <stdlib.h>
+
 #include "base/words.h"
-#include "instruments/counter.h"
-#include "pool/entry.h"
 #include "pool/text.h"
 
-/* NULL if a damaged record has no room for a counter before it. */
-static sc_counter *counter_of(const pool_record *record)
+static pool_index index_of(const pool_entry *entry)
 {
-    return record->line >= FIRST_LINE + COUNTER_LINES ? (sc_counter *)(void *)record->header - 1
-                                                      : NULL;
+    return entry->state != NULL ? (pool_index){entry->pool, &entry->state->series,
+                                               SERIES_DOMAIN + entry->record.line}
+                                : version_1_index(entry->pool, entry->record.line);
 }
 
-sc_status sc_series_read(const pool_record *record, const sc_definition *definition,
-                         sc_counter **counter)
+static void *memory_of(const pool_entry *entry, const pool_record *record)
 {
-    sc_counter *stored = counter_of(record);
-    if (stored == NULL || definition->kind == SC_ENTRY_ARRAY ||
-        !sc_counter_is_sound(stored, &definition->scheme) ||
-        !sc_text_list_is_valid(record->key.text, definition->arity, SC_MAX_TEXT))
+    return (char *)record->header - entry->series_lines * LINE;
+}
+
+sc_status sc_series_read(const pool_entry *entry, const pool_record *record,
+                         struct line_checker *checker, void **series)
+{
+    if (entry->kind == NULL || record->domain != index_of(entry).domain ||
+        record->line < FIRST_LINE + entry->series_lines ||
+        !sc_text_list_is_valid(record->key, entry->definition.arity, SC_MAX_TEXT) ||
+        !entry->kind->is_sound(memory_of(entry, record), &entry->plan, &entry->pool->host, checker))
         return SC_POOL_DAMAGED;
-    *counter = stored;
+    *series = memory_of(entry, record);
     return SC_OK;
 }
 
-static sc_status make_series(sc_pool *pool, pool_key key, const void *scheme, pool_record *record)
+/* Finding */
+
+static sc_status stand_in_of(pool_entry *entry, void **series)
 {
-    TRY(sc_index_start_record(pool, key, COUNTER_LINES, key.text.size, record));
-    sc_counter_init(counter_of(record), scheme);
+    char *found = ACQUIRE(&entry->stand_in);
+    if (found == NULL) {
+        /* With parameters of its own, since a series expects them to be near. */
+        struct series_plan plan = entry->plan;
+        size_t size = entry->series_lines * LINE;
+        char *made = aligned_alloc(LINE, size + lines_for(plan.parameter_size) * LINE);
+        if (made == NULL)
+            return SC_SYSTEM_ERROR;
+        memset(made, 0, size);
+        if (plan.parameter_size > 0)
+            plan.parameters = memcpy(made + size, plan.parameters, plan.parameter_size);
+        entry->kind->make(made, &plan);
+        if (PUBLISH(&entry->stand_in, &found, made))
+            found = made;
+        else
+            free(made);
+    }
+    *series = found;
     return SC_OK;
 }
 
-/* A reset or a doubt that a killed process left under way never ends, and clearing keeps it. */
-static bool is_at_rest(const sc_counter *counter)
+static void fill_series(const pool_record *record, void *tail, const void *context)
 {
-    return LOAD(&counter->resets) == 0 && (uint16_t)LOAD(&counter->doubts) == 0;
+    (void)tail;
+    const pool_entry *entry = context;
+    entry->kind->make(memory_of(entry, record), &entry->plan);
 }
 
-static bool series_is_alike(sc_pool *pool, const pool_record *record, const void *scheme)
-{
-    (void)pool;
-    const sc_counter *counter = counter_of(record);
-    return counter != NULL && sc_counter_is_sound(counter, scheme) && is_at_rest(counter);
-}
+typedef struct found_series {
+    const pool_entry *entry;
+    void *memory;
+} found_series;
 
-static bool series_is_clear(sc_pool *pool, const pool_record *record, const void *scheme)
+static sc_status clear_series(void *context, const struct clearing *clearing)
 {
-    (void)pool;
-    (void)scheme;
-    return sc_counter_is_clear(counter_of(record));
-}
-
-static sc_status clear_series(sc_pool *pool, const pool_record *record, const void *scheme)
-{
-    (void)pool;
-    (void)scheme;
-    sc_counter_clear(counter_of(record));
+    const found_series *found = context;
+    const pool_entry *entry = found->entry;
+    entry->kind->clear(found->memory, &entry->plan, &entry->pool->host, clearing);
     return SC_OK;
 }
 
-static sc_status find_series(sc_family *entry, sc_text values, const record_maker *maker,
-                             pool_record *record)
+/* SC_POOL_NOT_FOUND: the entry has been removed. */
+static sc_status check_request(const pool_entry *entry, sc_text values)
 {
-    const sc_definition *definition = &entry->definition;
-    if (definition->kind == SC_ENTRY_ARRAY)
+    if (entry->kind == NULL)
         return SC_POOL_MISMATCH;
-    if (!sc_text_list_is_valid(values, definition->arity, SC_MAX_TEXT))
+    if (!sc_text_list_is_valid(values, entry->definition.arity, SC_MAX_TEXT))
         return SC_BAD_TEXT;
     TRY(sc_pool_recheck(entry->pool));
-    if (!sc_record_is_live(entry->record.header))
-        return SC_POOL_NOT_FOUND;
-    pool_key key = sc_index_key(entry->pool, entry->record.line, values);
-    return sc_index_find(entry->pool, key, maker, &definition->scheme, record);
+    return is_live(&entry->record.header->life) ? SC_OK : SC_POOL_NOT_FOUND;
 }
 
-sc_status sc_impl_series_open(sc_family *entry, sc_text values, sc_counter **counter)
+sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
 {
-    static const record_maker maker = {series_is_alike, series_is_clear, clear_series, make_series};
+    sc_status status = check_request(entry, values);
+    if (status != SC_OK)
+        return status == SC_POOL_NOT_FOUND ? stand_in_of(entry, series) : status;
+
+    pool_index index = index_of(entry);
+    record_maker maker = {.lines_before = entry->series_lines, .fill = fill_series, .context = entry};
+    found_series found = {.entry = entry};
+    do { /* again only if release 1.0 gave the record up for dead */
+        pool_record record;
+        TRY(sc_index_find(&index, values, &maker, &record));
+        TRY(sc_series_read(entry, &record, NULL, &found.memory));
+        if (entry->pool->readonly)
+            status = is_live(&record.header->life) ? SC_OK : SC_POOL_READONLY;
+        else
+            status = sc_life_revive(&record.header->life, clear_series, &found);
+    } while (status == SC_POOL_NOT_FOUND);
+    if (status == SC_OK)
+        *series = found.memory;
+    return status;
+}
+
+static sc_status join_values(const sc_family *entry, const sc_text *values, size_t count,
+                             sc_text *list)
+{
+    return count == entry->definition.arity ? sc_text_join(values, count, list) : SC_BAD_LABEL_NAMES;
+}
+
+sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t count, void **series)
+{
+    sc_text list;
+    TRY(join_values(entry, values, count, &list));
+    return freeing(list, sc_impl_series_open(entry, list, series));
+}
+
+static const struct record_header *header_of(const pool_entry *entry, const void *series)
+{
+    return series != LOAD(&entry->stand_in)
+               ? (const void *)((const char *)series + entry->series_lines * LINE)
+               : NULL;
+}
+
+const uint64_t *sc_impl_series_life(const sc_family *entry, const void *series)
+{
+    const struct record_header *header = header_of(entry, series);
+    return header != NULL ? &header->life : NULL;
+}
+
+uint32_t sc_impl_series_line(const sc_family *entry, const void *series)
+{
+    const struct record_header *header = header_of(entry, series);
+    return header != NULL ? (uint32_t)(((uintptr_t)header - (uintptr_t)entry->pool->header) / LINE)
+                          : 0;
+}
+
+sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **series)
+{
+    if (entry->kind == NULL)
+        return SC_POOL_MISMATCH;
+    if (line == 0)
+        return stand_in_of(entry, series);
     pool_record record;
-    sc_status status = find_series(entry, values, &maker, &record);
-    if (status == SC_POOL_NOT_FOUND)
-        return sc_impl_series_at(entry, 0, counter);
-    return status == SC_OK ? sc_series_read(&record, &entry->definition, counter) : status;
+    TRY(sc_record_at(entry->pool, index_of(entry).domain, line, &record));
+    return sc_series_read(entry, &record, NULL, series);
 }
 
-uint32_t sc_impl_series_line(const sc_family *entry, const sc_counter *counter)
-{
-    if (counter == &entry->unseen)
-        return 0;
-    return (uint32_t)(((uintptr_t)(counter + 1) - (uintptr_t)entry->pool->header) / LINE);
-}
+/* Visiting */
 
-sc_status sc_impl_series_at(sc_family *entry, uint32_t line, sc_counter **counter)
+static sc_status visit_listed(const pool_entry *entry, const listing *list, series_visitor visit,
+                              void *context)
 {
-    if (line == 0) {
-        *counter = &entry->unseen;
-        return SC_OK;
+    for (size_t at = 0; at < list->count; at++) {
+        pool_record record;
+        TRY(sc_listing_record(list, at, &record));
+        if (record.domain == list->index.domain)
+            TRY(visit(entry, &record, context));
     }
-    pool_record record;
-    TRY(sc_index_record_at(entry->pool, line, &record));
-    if (record.key.parent != entry->record.line)
-        return SC_POOL_DAMAGED;
-    return sc_series_read(&record, &entry->definition, counter);
+    return SC_OK;
+}
+
+static sc_status visit_part(const pool_entry *entry, version_1_listing part, series_visitor visit,
+                            void *context)
+{
+    for (size_t at = 0; at < part.count; at++) {
+        pool_record record;
+        TRY(sc_record_at(entry->pool, 0, (uint32_t)part.items[at], &record));
+        TRY(visit(entry, &record, context));
+    }
+    return SC_OK;
+}
+
+sc_status sc_series_visit(const pool_entry *entry, const version_1_listing *version_1,
+                          struct line_checker *checker, series_visitor visit, void *context)
+{
+    pool_index index = index_of(entry);
+    if (entry->state == NULL && version_1 != NULL)
+        return visit_part(entry, sc_version_1_part(*version_1, entry->record.line), visit, context);
+    if (entry->state == NULL && entry->definition.arity == 0) {
+        /* There is one series at most, and no need to list the whole pool. */
+        pool_record record;
+        sc_status status = sc_index_find(&index, sc_text_of(""), NULL, &record);
+        return status == SC_OK ? visit(entry, &record, context) : unless_not_found(status);
+    }
+    listing list;
+    sc_status status = sc_listing_of(index, checker, &list);
+    if (status == SC_OK)
+        status = visit_listed(entry, &list, visit, context);
+    sc_listing_free(&list);
+    return status;
 }
 
 /* Removing */
 
-static sc_status remove_if_child(sc_pool *pool, const pool_record *record, void *context)
+/* SC_POOL_NOT_FOUND: it was not live, or the clearing of the `whole` entry is over. */
+static sc_status remove_series(const pool_entry *entry, const pool_record *record,
+                               const struct clearing *whole)
 {
-    (void)pool;
-    const sc_family *entry = context;
-    sc_counter *counter;
-    if (record->key.parent != entry->record.line)
-        return SC_OK;
-    TRY(sc_series_read(record, &entry->definition, &counter));
-    if (sc_record_begin_removal(record->header)) {
-        sc_counter_clear(counter);
-        sc_record_end_removal(record->header);
-    }
-    return SC_OK;
+    found_series found = {.entry = entry};
+    struct clearing clearing;
+    TRY(sc_series_read(entry, record, NULL, &found.memory));
+    if (!sc_life_end(&record->header->life, whole, &clearing))
+        return SC_POOL_NOT_FOUND;
+    if (entry->state == NULL)
+        ORDERED_ADD(&record->header->removals, 1);
+    return clear_series(&found, &clearing);
 }
 
 sc_status sc_impl_series_remove(sc_family *entry, sc_text values)
 {
     if (entry->pool->readonly)
         return SC_POOL_READONLY;
+    TRY(check_request(entry, values));
+    pool_index index = index_of(entry);
     pool_record record;
-    TRY(find_series(entry, values, NULL, &record));
-    return remove_if_child(entry->pool, &record, entry);
+    TRY(sc_index_find(&index, values, NULL, &record));
+    return remove_series(entry, &record, NULL);
 }
 
-/* Visits every series of an entry, and maybe other records too. */
-static sc_status visit_series(sc_family *entry, record_visitor visit)
+sc_status sc_family_remove(sc_family *family, const sc_text *values, size_t value_count)
 {
-    if (entry->definition.kind == SC_ENTRY_ARRAY)
-        return SC_OK;
-    if (entry->definition.arity > 0)
-        return sc_index_walk(entry->pool, visit, NULL, entry);
-    /* With no labels there is one series at most, and no need to look at the whole pool. */
-    pool_record record;
-    pool_key key = sc_index_key(entry->pool, entry->record.line, sc_text_of(""));
-    sc_status status = sc_index_find(entry->pool, key, NULL, NULL, &record);
-    if (status == SC_OK)
-        return visit(entry->pool, &record, entry);
-    return status == SC_POOL_NOT_FOUND ? SC_OK : status;
+    sc_text list;
+    TRY(join_values(family, values, value_count, &list));
+    return freeing(list, sc_impl_series_remove(family, list));
 }
 
-sc_status sc_series_remove_all(sc_family *entry)
+static sc_status remove_if_live(const pool_entry *entry, const pool_record *record, void *context)
 {
-    return visit_series(entry, remove_if_child);
+    const struct clearing *const *whole = context;
+    return is_live(&record->header->life) ? unless_not_found(remove_series(entry, record, *whole))
+                                          : SC_OK;
 }
 
-static sc_status stop_at_live_child(sc_pool *pool, const pool_record *record, void *context)
+sc_status sc_family_clear(sc_family *family)
 {
-    (void)pool;
-    const sc_family *entry = context;
-    bool found = record->key.parent == entry->record.line && sc_record_is_live(record->header);
-    return found ? SC_POOL_MISMATCH : SC_OK;
+    if (family->pool->readonly)
+        return SC_POOL_READONLY;
+    TRY(sc_pool_recheck(family->pool));
+    return sc_series_visit(family, NULL, NULL, remove_if_live, &(const struct clearing *){NULL});
 }
 
-bool sc_series_all_removed(sc_family *entry)
+/* Cells have no room for a generation. A process that stalls just before its swap can zero that one
+ * word later on, if it has come to hold the same states again. */
+static void clear_cells(const pool_entry *entry, const struct clearing *clearing)
 {
-    return visit_series(entry, stop_at_live_child) == SC_OK;
+    uint64_t *cells = sc_entry_cells_now(entry);
+    for (uint64_t at = 0; cells != NULL && at * sizeof *cells < entry->definition.cell_bytes; at++)
+        for (uint64_t seen = ACQUIRE(&cells[at]); seen != 0;) {
+            if (!is_still_clearing(clearing))
+                return;
+            if (PUBLISH(&cells[at], &seen, 0))
+                break;
+        }
+}
+
+sc_status sc_series_clear_entry(void *entry, const struct clearing *clearing)
+{
+    if (((const pool_entry *)entry)->kind != NULL)
+        return sc_series_visit(entry, NULL, NULL, remove_if_live, &clearing);
+    clear_cells(entry, clearing);
+    return SC_OK;
 }

@@ -3,205 +3,278 @@
 #include <stdlib.h>
 
 #include "base/words.h"
-#include "instruments/counter.h"
+#include "pool/name.h"
+#include "pool/series.h"
+#include "pool/text.h"
 
-enum { REMEMBERED_ENTRIES = 61 };
-
-typedef struct known_entry {
-    pool_record record;
-    sc_definition definition;
-} known_entry;
-
-/* The walk meets series in the order of their hashes, so it keeps meeting the same entries. */
-typedef struct entry_cache {
-    known_entry entries[REMEMBERED_ENTRIES];
-} entry_cache;
-
-static sc_status entry_at(sc_pool *pool, entry_cache *cache, uint32_t line,
-                          const known_entry **entry)
-{
-    known_entry *known = &cache->entries[line % REMEMBERED_ENTRIES];
-    if (known->record.line != line) {
-        TRY(sc_index_record_at(pool, line, &known->record));
-        TRY(sc_entry_read(pool, &known->record, &known->definition));
-    }
-    *entry = known;
-    return SC_OK;
-}
-
-/* Checks a record. An entry is its own `entry`, and has no counter. */
-static sc_status read_record(sc_pool *pool, entry_cache *cache, const pool_record *record,
-                             const known_entry **entry, sc_counter **counter)
-{
-    *counter = NULL;
-    if (record->key.parent == 0)
-        return entry_at(pool, cache, record->line, entry);
-    TRY(entry_at(pool, cache, record->key.parent, entry));
-    return sc_series_read(record, &(*entry)->definition, counter);
-}
-
-/* Checking. If two things shared a line, counting in one would overwrite the other. */
-
-typedef struct inspection {
-    entry_cache cache;
-    uint32_t frontier, last_array; /* as they were at the start; later lines go unchecked */
-    unsigned char *taken;          /* a bit for each line */
-} inspection;
-
-static sc_status take_lines(inspection *state, uint64_t first, uint64_t end)
-{
-    for (uint64_t line = first; line < end && line < state->frontier; line++) {
-        unsigned char bit = (unsigned char)(1u << line % 8);
-        if (state->taken[line / 8] & bit)
-            return SC_POOL_DAMAGED;
-        state->taken[line / 8] |= bit;
-    }
-    return SC_OK;
-}
-
-static sc_status inspect_node(uint32_t line, void *context)
-{
-    return take_lines(context, line, line + UINT64_C(1));
-}
-
-static uint64_t line_after(const sc_pool *pool, sc_text text)
-{
-    return lines_for((uint64_t)(text.bytes + text.size - (const char *)pool->header));
-}
-
-static sc_status inspect_record(sc_pool *pool, const pool_record *record, void *context)
-{
-    inspection *state = context;
-    const known_entry *entry;
-    sc_counter *counter;
-    TRY(read_record(pool, &state->cache, record, &entry, &counter));
-    if (counter != NULL)
-        return take_lines(state, record->line - COUNTER_LINES, line_after(pool, record->key.text));
-    uint64_t cells_end = ACQUIRE(&record->header->cells_end);
-    if (cells_end != 0 && record->line != state->last_array)
-        TRY(take_lines(state, cells_end - lines_for(entry->definition.cell_bytes), cells_end));
-    return take_lines(state, record->line, line_after(pool, entry->definition.help));
-}
-
-/* The array that the frontier names has the cells before it, though it may not know that yet. */
-static sc_status inspect_last_array(sc_pool *pool, inspection *state)
-{
-    const known_entry *array;
-    if (state->last_array == 0)
-        return SC_OK;
-    TRY(entry_at(pool, &state->cache, state->last_array, &array));
-    uint64_t lines = lines_for(array->definition.cell_bytes);
-    uint32_t cells_end = ACQUIRE(&array->record.header->cells_end);
-    if (array->definition.kind != SC_ENTRY_ARRAY || state->last_array + lines >= state->frontier ||
-        (cells_end != 0 && cells_end != state->frontier))
-        return SC_POOL_DAMAGED;
-    return take_lines(state, state->frontier - lines, state->frontier);
-}
-
-sc_status sc_impl_pool_check(sc_pool *pool)
-{
-    uint64_t frontier = ACQUIRE(&pool->header->frontier);
-    inspection state = {.frontier = (uint32_t)frontier, .last_array = (uint32_t)(frontier >> 32)};
-    state.taken = calloc(state.frontier / 8 + 1, 1);
-    if (state.taken == NULL)
-        return SC_SYSTEM_ERROR;
-    sc_status status = inspect_last_array(pool, &state);
-    if (status == SC_OK)
-        status = sc_index_walk(pool, inspect_record, inspect_node, &state);
-    free(state.taken);
-    return status != SC_OK || pool->readonly ? status : sc_pool_fill_holes(pool);
-}
-
-/* Sampling */
-
-#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
-enum { PATIENCE_MS = 0 };
-#else
-enum { PATIENCE_MS = 200 };
-#endif
+/* Readings are laid end to end in a chain of these. */
+struct snapshot_block {
+    struct snapshot_block *older;
+    size_t used, size;
+    uint64_t words[];
+};
 
 typedef struct survey {
-    entry_cache cache;
-    bool lifetime;
-    unsigned patience; /* for the whole pool, however many of its series are stuck */
-    sc_sample *samples;
-    size_t count, capacity;
+    struct reading_sink sink;
+    sc_snapshot *snapshot;
+    size_t group_capacity, row_capacity;
+    struct snapshot_row next; /* all but its reading */
+    const version_1_listing *version_1;
+    sc_snapshot_options options;
 } survey;
 
-static sc_status add_sample(survey *state, sc_sample sample)
+static void *allocate(struct reading_sink *sink, size_t bytes)
 {
-    if (state->count == state->capacity) {
-        state->capacity = 2 * state->capacity + 256;
-        sc_sample *grown = realloc(state->samples, state->capacity * sizeof *grown);
-        if (grown == NULL)
-            return SC_SYSTEM_ERROR;
-        state->samples = grown;
+    enum { BLOCK_WORDS = 8000 };
+    sc_snapshot *snapshot = ((survey *)sink)->snapshot;
+    struct snapshot_block *block = snapshot->blocks;
+    size_t words = (bytes + 7) / 8;
+    if (block == NULL || block->size - block->used < words) {
+        size_t size = words > BLOCK_WORDS ? words : BLOCK_WORDS;
+        if ((block = malloc(sizeof *block + size * sizeof *block->words)) == NULL)
+            return NULL;
+        *block = (struct snapshot_block){snapshot->blocks, 0, size};
+        snapshot->blocks = block;
     }
-    state->samples[state->count++] = sample;
+    block->used += words;
+    return &block->words[block->used - words];
+}
+
+/* The array with room for one more item, or NULL. */
+static void *with_room(void *array, size_t count, size_t *capacity, size_t item_size)
+{
+    if (count < *capacity)
+        return array;
+    *capacity = 2 * *capacity + 64;
+    return realloc(array, *capacity * item_size);
+}
+
+static sc_status add_row(struct reading_sink *sink, const void *reading, const char *share)
+{
+    survey *state = (survey *)sink;
+    sc_snapshot *snapshot = state->snapshot;
+    struct snapshot_row row = state->next;
+    row.reading = reading;
+    if (share != NULL) {
+        char *copy = allocate(sink, strlen(share) + 1);
+        if (copy == NULL)
+            return SC_SYSTEM_ERROR;
+        row.share = strcpy(copy, share);
+    }
+    struct snapshot_row *rows =
+        with_room(snapshot->rows, snapshot->row_count, &state->row_capacity, sizeof row);
+    if (rows == NULL)
+        return SC_SYSTEM_ERROR;
+    snapshot->rows = rows;
+    rows[snapshot->row_count++] = row;
     return SC_OK;
 }
 
-static sc_status survey_record(sc_pool *pool, const pool_record *record, void *context)
+static sc_status add_series(const pool_entry *entry, const pool_record *record, void *context)
 {
     survey *state = context;
-    const known_entry *entry;
-    sc_counter *counter;
-    TRY(read_record(pool, &state->cache, record, &entry, &counter));
-    if (counter == NULL)
+    uint64_t life = ACQUIRE(&record->header->life);
+    if (!is_live(&life))
         return SC_OK;
-
-    sc_reading reading = state->lifetime ? sc_counter_read_lifetime(counter, &state->patience)
-                                         : sc_counter_read(counter);
-    /* After the reading, so that one which a removal had begun to clear is left out. */
-    if (!sc_record_is_live(record->header) || !sc_record_is_live(entry->record.header))
-        return SC_OK;
-    return add_sample(state, (sc_sample){.entry_line = entry->record.line,
-                                         .series_line = record->line,
-                                         .name = entry->definition.name,
-                                         .label_names = entry->definition.detail,
-                                         .help = entry->definition.help,
-                                         .label_values = record->key.text,
-                                         .reading = reading});
+    void *series;
+    TRY(sc_series_read(entry, record, NULL, &series));
+    state->next.values = record->key;
+    state->next.generation =
+        entry->state != NULL ? generation_of(life) : LOAD(&record->header->removals) % 4096;
+    state->next.line = record->line;
+    if (state->options.without_readings)
+        return add_row(&state->sink, NULL, NULL);
+    size_t before = state->snapshot->row_count;
+    TRY(entry->kind->read(series, &entry->plan, &entry->pool->host, &state->sink));
+    /* A reading that a removal had begun to clear is left out. */
+    if (ACQUIRE(&record->header->life) != life)
+        state->snapshot->row_count = before;
+    return SC_OK;
 }
 
-/* An entry that was replaced during the walk would show its series twice, old and new. */
-static void drop_removed_entries(const sc_pool *pool, survey *state)
+static sc_status add_group(survey *state, const pool_entry *entry, sc_text help)
 {
-    size_t kept = 0;
-    for (size_t index = 0; index < state->count; index++) {
-        size_t offset = (size_t)state->samples[index].entry_line * LINE;
-        if (sc_record_is_live((const void *)((const char *)pool->header + offset)))
-            state->samples[kept++] = state->samples[index];
-    }
-    state->count = kept;
+    sc_snapshot *snapshot = state->snapshot;
+    char *room = allocate(&state->sink, SC_SHARE_LABEL_SIZE);
+    struct snapshot_group *groups =
+        room ? with_room(snapshot->groups, snapshot->group_count, &state->group_capacity,
+                         sizeof *groups)
+             : NULL;
+    if (groups == NULL)
+        return SC_SYSTEM_ERROR;
+    snapshot->groups = groups;
+    state->next.group = (uint32_t)snapshot->group_count++;
+    struct snapshot_group *group = &groups[state->next.group];
+    *group = (struct snapshot_group){entry->definition, sc_share_label(entry, room), entry->record.line, 0};
+    group->definition.help = help;
+
+    size_t before = snapshot->row_count;
+    state->sink.for_plan = NULL;
+    if (!state->options.without_series)
+        TRY(sc_series_visit(entry, state->version_1, NULL, add_series, state));
+    group->row_count = snapshot->row_count - before;
+    return SC_OK;
 }
+
+static sc_status add_view(survey *state, const name_view *view)
+{
+    for (size_t at = 0; at < view->count; at++)
+        if (sc_name_shows(view, at))
+            TRY(add_group(state, &view->entries[at], view->help));
+    return SC_OK;
+}
+
+static sc_status add_name(survey *state, sc_pool *pool, sc_text name)
+{
+    name_view view;
+    sc_status status = sc_name_view(pool, name, &view);
+    if (status == SC_OK)
+        status = add_view(state, &view);
+    sc_name_view_free(&view);
+    return status;
+}
+
+/* Every name */
 
 static int by_age(const void *left, const void *right)
 {
-    const sc_sample *one = left, *other = right;
-    if (one->entry_line != other->entry_line)
-        return one->entry_line < other->entry_line ? -1 : 1;
-    return (one->series_line > other->series_line) - (one->series_line < other->series_line);
+    const name_view *one = left, *other = right;
+    return (one->age > other->age) - (one->age < other->age);
 }
 
-sc_status sc_impl_pool_snapshot(sc_pool *pool, bool lifetime, sc_sample **samples, size_t *count)
+/* Each name once, though it may be in both indexes. `views` has room for all that are in either. */
+static sc_status view_all(const listing *names, version_1_listing entries, name_view *views,
+                          size_t *count)
 {
-    TRY(sc_pool_recheck(pool));
-    survey state = {.lifetime = lifetime, .patience = PATIENCE_MS};
-    sc_status status = sc_index_walk(pool, survey_record, NULL, &state);
-    if (status != SC_OK) {
-        free(state.samples);
-        return status;
+    sc_pool *pool = names->index.pool;
+    for (size_t at = 0; at < names->count + entries.count; at++) {
+        pool_record record;
+        TRY(at < names->count
+                ? sc_listing_record(names, at, &record)
+                : sc_record_at(pool, 0, (uint32_t)entries.items[at - names->count], &record));
+        name_view *view = &views[(*count)++];
+        TRY(sc_name_view(pool, record.key, view));
+        if (at >= names->count && sc_listing_holds(names, view->record.line))
+            view->count = 0;
     }
-    drop_removed_entries(pool, &state);
-    if (state.count > 1)
-        qsort(state.samples, state.count, sizeof *state.samples, by_age);
-    *samples = state.samples;
-    *count = state.count;
+    qsort(views, *count, sizeof *views, by_age);
     return SC_OK;
 }
 
-void sc_impl_samples_free(sc_sample *samples)
+static sc_status add_listed(survey *state, const listing *names)
 {
-    free(samples);
+    version_1_listing entries = sc_version_1_part(*state->version_1, 0);
+    name_view *views = malloc((names->count + entries.count + 1) * sizeof *views);
+    size_t count = 0;
+    sc_status status = views != NULL ? view_all(names, entries, views, &count) : SC_SYSTEM_ERROR;
+    for (size_t at = 0; at < count; at++) {
+        if (status == SC_OK)
+            status = add_view(state, &views[at]);
+        sc_name_view_free(&views[at]);
+    }
+    free_keeping_errno(views);
+    return status;
+}
+
+static sc_status add_all(survey *state, sc_pool *pool)
+{
+    version_1_listing version_1;
+    listing names = {.items = NULL};
+    state->version_1 = &version_1;
+    sc_status status = sc_version_1_listing(pool, NULL, &version_1);
+    if (status == SC_OK && (status = sc_listing_of(names_index(pool), NULL, &names)) == SC_OK)
+        status = add_listed(state, &names);
+    state->version_1 = NULL;
+    sc_listing_free(&names);
+    free_keeping_errno(version_1.items);
+    return status;
+}
+
+/* Taking one */
+
+static sc_status begin(sc_pool *pool, const sc_snapshot_options *options, survey *state)
+{
+    TRY(sc_pool_recheck(pool));
+    *state = (survey){.sink = {.lifetime = options->lifetime, .allocate = allocate, .add = add_row},
+                      .snapshot = calloc(1, sizeof(sc_snapshot)),
+                      .options = *options};
+    return state->snapshot != NULL ? SC_OK : SC_SYSTEM_ERROR;
+}
+
+static sc_status finish(survey *state, sc_status status, sc_snapshot **snapshot)
+{
+    if (status == SC_OK)
+        *snapshot = state->snapshot;
+    else
+        sc_snapshot_free(state->snapshot);
+    return status;
+}
+
+sc_status sc_impl_pool_snapshot(sc_pool *pool, const sc_snapshot_options *options,
+                                sc_snapshot **snapshot)
+{
+    survey state;
+    TRY(begin(pool, options, &state));
+    return finish(&state,
+                  options->name ? add_name(&state, pool, *options->name) : add_all(&state, pool),
+                  snapshot);
+}
+
+sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *options, sc_snapshot **snapshot)
+{
+    survey state;
+    if (entry->kind == NULL)
+        return SC_POOL_MISMATCH;
+    TRY(begin(entry->pool, options, &state));
+    state.options.without_series |= !is_live(&entry->record.header->life);
+    return finish(&state, add_group(&state, entry, sc_text_of("")), snapshot);
+}
+
+sc_status sc_pool_snapshot(sc_pool *pool, bool lifetime, sc_snapshot **snapshot)
+{
+    return sc_impl_pool_snapshot(pool, &(sc_snapshot_options){.lifetime = lifetime}, snapshot);
+}
+
+void sc_snapshot_free(sc_snapshot *snapshot)
+{
+    if (snapshot == NULL)
+        return;
+    for (struct snapshot_block *block = snapshot->blocks, *older; block != NULL; block = older) {
+        older = block->older;
+        free_keeping_errno(block);
+    }
+    free_keeping_errno(snapshot->groups);
+    free_keeping_errno(snapshot->rows);
+    free_keeping_errno(snapshot);
+}
+
+/* Reading one */
+
+size_t sc_snapshot_size(const sc_snapshot *snapshot)
+{
+    return snapshot->row_count;
+}
+
+bool sc_snapshot_sample(const sc_snapshot *snapshot, size_t index, sc_sample *sample)
+{
+    if (index >= snapshot->row_count)
+        return false;
+    const struct snapshot_row *row = &snapshot->rows[index];
+    const struct snapshot_group *group = &snapshot->groups[row->group];
+    const sc_definition *definition = &group->definition;
+    sample->name = definition->name;
+    sample->help = definition->help;
+    sample->counter = definition->kind <= SC_ENTRY_FAMILY ? row->reading : NULL;
+    sample->gauge = definition->kind == SC_ENTRY_GAUGE ? row->reading : NULL;
+    sample->histogram = definition->kind == SC_ENTRY_HISTOGRAM ? row->reading : NULL;
+
+    sc_text names = definition->detail, values = row->values;
+    sc_label *label = sample->labels;
+    while (label < sample->labels + SC_MAX_LABELS && take_first(&names, &label->name) &&
+           take_first(&values, &label->value))
+        label++;
+    if (row->share != NULL)
+        *label++ = (sc_label){group->share_label, sc_text_of(row->share)};
+    sample->label_count = (size_t)(label - sample->labels);
+    return true;
 }

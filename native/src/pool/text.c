@@ -38,12 +38,19 @@ bool sc_text_list_is_valid(sc_text list, size_t count, size_t limit)
     return list.size == 0;
 }
 
+bool sc_text_list_holds(sc_text list, sc_text text)
+{
+    for (sc_text each; take_first(&list, &each);)
+        if (same_text(each, text))
+            return true;
+    return false;
+}
+
 bool sc_text_list_repeats(sc_text list)
 {
     for (sc_text text; take_first(&list, &text);)
-        for (sc_text rest = list, later; take_first(&rest, &later);)
-            if (same_text(text, later))
-                return true;
+        if (sc_text_list_holds(list, text))
+            return true;
     return false;
 }
 

@@ -14,6 +14,8 @@ bool sc_text_is_valid(sc_text text, size_t limit);
 /* Exactly `count` such texts, each followed by SC_TEXT_END. */
 bool sc_text_list_is_valid(sc_text list, size_t count, size_t limit);
 
+bool sc_text_list_holds(sc_text list, sc_text text);
+
 /* Whether a valid list holds some text twice. */
 bool sc_text_list_repeats(sc_text list);
 

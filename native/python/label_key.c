@@ -1,0 +1,118 @@
+#include "label_key.h"
+
+/* A class is known by its __str__, so a subclass that has its own is asked each time. */
+static struct {
+    PyObject *integer, *member, *flag, *uuid;
+} stock_str;
+
+static PyObject *str_name, *int_name;
+
+static PyObject *str_method_of(PyObject *module, const char *class_name)
+{
+    PyObject *class = module != NULL ? PyObject_GetAttrString(module, class_name) : NULL;
+    PyObject *method = class != NULL ? PyObject_GetAttr(class, str_name) : NULL;
+    Py_XDECREF(class);
+    return method;
+}
+
+int prepare_label_keys(void)
+{
+    PyObject *enums = NULL;
+    bool found =
+        (str_name = PyUnicode_InternFromString("__str__")) &&
+        (int_name = PyUnicode_InternFromString("int")) &&
+        (stock_str.integer = PyObject_GetAttrString((PyObject *)&PyLong_Type, "__repr__")) &&
+        (enums = PyImport_ImportModule("enum")) &&
+        (stock_str.member = str_method_of(enums, "Enum")) &&
+        (stock_str.flag = str_method_of(enums, "Flag"));
+    Py_XDECREF(enums);
+    return found ? 0 : -1;
+}
+
+/* Importing uuid would slow every program's start, so wait until one is seen. */
+static void notice_uuid(PyObject *value)
+{
+    if (SC_IMPL_LOAD(&stock_str.uuid) != NULL || strcmp(Py_TYPE(value)->tp_name, "UUID") != 0)
+        return;
+    PyObject *module = PyImport_ImportModule("uuid");
+    __atomic_store_n(&stock_str.uuid, str_method_of(module, "UUID"), __ATOMIC_RELAXED);
+    Py_XDECREF(module);
+    PyErr_Clear();
+}
+
+/* False if the integer needs more than 128 bits. */
+static bool key_of_integer(PyObject *integer, enum key_sort sort, struct label_key *key)
+{
+    uint64_t words[2];
+#if PY_VERSION_HEX >= 0x030d0000
+    int failed = _PyLong_AsByteArray((PyLongObject *)integer, (unsigned char *)words, sizeof words,
+                                     1, sort == KEY_INTEGER, 1);
+#else
+    int failed = _PyLong_AsByteArray((PyLongObject *)integer, (unsigned char *)words, sizeof words,
+                                     1, sort == KEY_INTEGER);
+#endif
+    if (failed)
+        PyErr_Clear();
+    else
+        *key = (struct label_key){.word = words[0], .high_word = words[1], .sort = sort};
+    return !failed;
+}
+
+static bool key_of_uuid(PyObject *uuid, struct label_key *key)
+{
+    PyObject *integer = PyObject_GetAttr(uuid, int_name);
+    if (integer == NULL)
+        PyErr_Clear(); /* str() will raise it again */
+    bool made = integer && PyLong_CheckExact(integer) && key_of_integer(integer, KEY_UUID, key);
+    Py_XDECREF(integer);
+    return made;
+}
+
+static int key_of_text(PyObject *text, bool owned, struct label_key *key)
+{
+    Py_hash_t hash = PyUnicode_Type.tp_hash(text); /* a subclass's own could say anything */
+    *key = (struct label_key){
+        .word = (uint64_t)hash, .object = text, .sort = KEY_TEXT, .owned = owned};
+    if (hash != -1)
+        return 0;
+    release_keys(key, 1);
+    return -1;
+}
+
+static int key_of_singleton(PyObject *value, struct label_key *key)
+{
+    *key = (struct label_key){.word = (uintptr_t)value, .object = value, .sort = KEY_SINGLETON};
+    return 0;
+}
+
+int key_of_other(PyObject *value, struct label_key *key)
+{
+    PyTypeObject *type = Py_TYPE(value);
+    if (value == Py_None || type == &PyBool_Type)
+        return key_of_singleton(value, key);
+    if (PyUnicode_Check(value) && type->tp_str == PyUnicode_Type.tp_str)
+        return key_of_text(value, false, key);
+    if (type == &PyFloat_Type) {
+        *key = (struct label_key){.sort = KEY_FLOAT};
+        memcpy(&key->word, &((PyFloatObject *)value)->ob_fval, sizeof key->word);
+        return 0;
+    }
+    PyObject *str = type == &PyLong_Type ? stock_str.integer : _PyType_Lookup(type, str_name);
+    if (str == stock_str.member || str == stock_str.flag)
+        return key_of_singleton(value, key);
+    if (str == stock_str.integer && PyLong_Check(value) && key_of_integer(value, KEY_INTEGER, key))
+        return 0;
+    if (str != NULL && str == SC_IMPL_LOAD(&stock_str.uuid) && key_of_uuid(value, key))
+        return 0;
+    notice_uuid(value);
+    PyObject *text = PyObject_Str(value);
+    return text != NULL ? key_of_text(text, true, key) : -1;
+}
+
+PyObject *text_of_label(PyObject *value, const struct label_key *key)
+{
+    PyObject *text = key->sort == KEY_TEXT ? Py_NewRef(key->object) : PyObject_Str(value);
+    if (text != NULL)
+        Py_SETREF(text, PyUnicode_FromObject(text));
+    return text;
+}
