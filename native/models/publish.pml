@@ -1,12 +1,13 @@
 /*
  * Publishing, removing and reviving a series while any process may die.
  *
- * This follows find_or_publish, push_down and revive_or_kill in native/src/pool_index.c. There are
+ * This follows find_or_publish and push_down in native/src/pool/index.c, and life.c. There are
  * two keys, whose hashes share a root slot and part in the node below it. Each statement, or
  * d_step, is one atomic instruction, and a process may die before any of its writes.
  *
  * Whatever happens: no one blocks, no one meets a half-made record, a key has one live record,
- * and a finished count stays in the index unless a removal of its key took it.
+ * a finished count stays in the index unless a removal of its key took it, and a series that is
+ * made again starts from nothing.
  */
 #define WORKERS 3
 #define NODE 8 /* the flag in a slot. Worker w makes record w and node w, from 1 */
@@ -14,15 +15,18 @@
 #define IS_NODE(word) (word >= NODE)
 #define SLOT_IN(word, key) (2 * (word - NODE) + key)
 
-mtype = { LIVE, CLEARING, REMOVED, DEAD };
+mtype = { LIVE, CLEARING, REMOVED, ABSENT };
 
 byte slots[2 * WORKERS + 2];
 mtype status[WORKERS + 1];
 bit key_of[WORKERS + 1];
-byte count[WORKERS + 1];
+byte generation[WORKERS + 1]; /* in one word with the status */
+byte count[WORKERS + 1], cleared_for[WORKERS + 1];
 
 /* Not in the C: the counts made in a record while it was live, since its last removal. */
 byte owed[WORKERS + 1];
+/* Nor this: the counts made in it since its generation began. */
+byte allowed[WORKERS + 1];
 
 #define INDEXED(key) (IS_NODE(slots[ROOT]) -> slots[SLOT_IN(slots[ROOT], key)] : slots[ROOT])
 
@@ -48,34 +52,64 @@ inline descend() {
     d_step {
         assert(seen == 0 || status[seen] != 0);
         ours = seen != 0 && key_of[seen] == key;
-        found = (ours -> status[seen] : DEAD)
+        found = (ours -> status[seen] : ABSENT);
+        age = (ours -> generation[seen] : 0)
     }
 }
 
-inline revive_or_kill() {
-    if
-    :: found == CLEARING ->
-#ifdef BROKEN_WAITS_FOR_THE_REMOVER
-        status[seen] != CLEARING
-#else
-#ifdef BROKEN_REVIVES_WHILE_CLEARING
-        swap(status[seen], CLEARING, LIVE)
-#else
-        swap(status[seen], CLEARING, DEAD)
-#endif
-#endif
-    :: found == REMOVED && count[seen] == 0 -> swap(status[seen], REMOVED, LIVE)
-    :: else ->
-#ifdef BROKEN_CLEARS_WITHOUT_OWNING
-        count[seen] = 0;
-        swap(status[seen], REMOVED, LIVE)
-#else
-        swap(status[seen], REMOVED, CLEARING);
+inline change_life(from, to, step) {
+    may_die();
+    d_step {
+        won = status[seen] == from && generation[seen] == age;
         if
-        :: won -> may_die(); count[seen] = 0; swap(status[seen], CLEARING, LIVE)
+        :: won ->
+           status[seen] = to;
+           age = age + step;
+           generation[seen] = age;
+           owed[seen] = 0;
+           allowed[seen] = (step -> 0 : allowed[seen])
         :: else
         fi
+    }
+}
+
+/* What a kind of series must do: take effect once for each generation, and never for an old one. */
+inline clear() {
+    may_die();
+#ifdef BROKEN_CLEARS_WITHOUT_A_GENERATION
+    count[seen] = 0
+#else
+    d_step {
+        if
+        :: cleared_for[seen] < age -> count[seen] = 0; cleared_for[seen] = age
+        :: else
+        fi
+    }
 #endif
+}
+
+inline revive() {
+    if
+    :: found == REMOVED ->
+#ifdef BROKEN_REVIVES_IN_THE_SAME_GENERATION
+       d_step { allowed[seen] = 0 }
+       change_life(REMOVED, CLEARING, 0)
+#else
+       change_life(REMOVED, CLEARING, 1)
+#endif
+    :: else ->
+#ifdef BROKEN_WAITS_FOR_ANOTHER
+       status[seen] != CLEARING;
+#endif
+       won = true
+    fi;
+    if
+    :: won ->
+#ifndef BROKEN_REVIVES_WITHOUT_CLEARING
+       clear();
+#endif
+       change_life(CLEARING, LIVE, 0)
+    :: else
     fi
 }
 
@@ -108,12 +142,12 @@ inline publish() {
 }
 
 inline increment() {
-    d_step { count[seen]++; owed[seen] = owed[seen] + (status[seen] == LIVE) }
+    d_step { count[seen]++; allowed[seen]++; owed[seen] = owed[seen] + (status[seen] == LIVE) }
 }
 
 /* Finds or creates a series and counts. One that `removes` then removes it and counts again. */
 proctype worker(byte self; bit key; bool removes) {
-    byte at, seen;
+    byte at, seen, age;
     bool ours, won;
     mtype found;
 
@@ -121,8 +155,8 @@ proctype worker(byte self; bit key; bool removes) {
     :: descend();
        if
        :: found == LIVE -> break
-       :: found == CLEARING || found == REMOVED -> revive_or_kill()
-       :: found == DEAD && seen != 0 && !ours -> push_down()
+       :: found == CLEARING || found == REMOVED -> revive()
+       :: found == ABSENT && seen != 0 && !ours -> push_down()
        :: else ->
           publish();
           if
@@ -136,14 +170,10 @@ proctype worker(byte self; bit key; bool removes) {
 
     if
     :: removes ->
-       may_die();
-       d_step {
-           won = status[seen] == LIVE;
-           status[seen] = (won -> CLEARING : status[seen]);
-           owed[seen] = (won -> 0 : owed[seen])
-       }
+       age = generation[seen];
+       change_life(LIVE, REMOVED, 1);
        if
-       :: won -> may_die(); count[seen] = 0; swap(status[seen], CLEARING, REMOVED)
+       :: won -> clear()
        :: else
        fi;
        may_die();
@@ -151,16 +181,18 @@ proctype worker(byte self; bit key; bool removes) {
     :: else
     fi;
 over:
-    atomic { at = 0; seen = 0; ours = false; won = false; found = 0 }
+    atomic { at = 0; seen = 0; age = 0; ours = false; won = false; found = 0 }
 }
 
 #define KEPT(record) \
     (owed[record] == 0 || \
      (INDEXED(key_of[record]) == record && status[record] == LIVE && count[record] >= owed[record]))
 
+#define FRESH(record) (status[record] != LIVE || count[record] <= allowed[record])
+
 /* Looks once, at any moment. */
 active proctype reader() {
-    assert(KEPT(1) && KEPT(2) && KEPT(3))
+    assert(KEPT(1) && KEPT(2) && KEPT(3) && FRESH(1) && FRESH(2) && FRESH(3))
 }
 
 init {

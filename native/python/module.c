@@ -50,7 +50,7 @@ static PyObject *own(PyObject *module, PyObject *arguments)
 
 static PyMethodDef functions[] = {{"adopt_hot_method", adopt_hot_method, METH_O, NULL},
                                   {"own", own, METH_VARARGS, NULL},
-                                  {"unpack_samples", unpack_samples, METH_VARARGS, NULL},
+                                  {"unpack_groups", unpack_groups, METH_O, NULL},
                                   {0}};
 
 static struct PyModuleDef definition = {

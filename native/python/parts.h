@@ -19,6 +19,10 @@ NOT_YET PyObject *counter_reading_object(const void *reading, PyObject **shared)
 NOT_YET PyObject *gauge_reading_object(const void *reading, PyObject **shared);
 NOT_YET PyObject *histogram_reading_object(const void *reading, PyObject **shared);
 
-PyObject *unpack_samples(PyObject *module, PyObject *arguments);
+PyObject *unpack_groups(PyObject *module, PyObject *address);
+
+/* `labels`, as a vectorcall method. `family` is of family_type. */
+PyObject *family_labels(PyObject *family, PyObject *const *arguments, Py_ssize_t count,
+                        PyObject *keywords);
 
 #endif

@@ -53,17 +53,10 @@ class CounterArray(ArrayBase):
         return self
 
     @classmethod
-    def _in_pool(cls, mapping: Any, name: str, shape: Any, scheme: Scheme) -> CounterArray:
-        from .._pool.arrays import array_in
-
-        return array_in(mapping, name, shape, scheme)
-
-    @classmethod
     def _of_entry(cls, entry: Any) -> CounterArray:
-        """For the pickles of release 1.0."""
-        from .._pool.arrays import array_of
-
-        return array_of(entry)
+        """How an array in a pool unpickles."""
+        array: CounterArray = entry.array()
+        return array
 
     @classmethod
     def from_counts(cls, counts: ArrayLike, scheme: Scheme) -> Self:

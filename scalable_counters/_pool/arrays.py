@@ -9,16 +9,16 @@ from .._array.indexing import checked_shape
 from .._base.binding import address_of, ffi, lib
 from .._base.errors import PoolFormatError
 from .._schemes import Scheme
-from .entry import Entry
+from .entry import Definition, Entry, Request
 from .mapping import Mapping
 
 
-def array_in(mapping: Mapping, name: str, shape: Any, scheme: Scheme) -> CounterArray:
+def array_in(mapping: Mapping, name: str, shape: Any, scheme: Scheme, redefine: bool) -> CounterArray:
     """Finds or creates the array of this name."""
     sizes, ladder = checked_shape(shape), checked_array_scheme(scheme)
     cell_bytes = 8 * words_for(ladder, math.prod(sizes))
-    kind = lib.SC_ENTRY_ARRAY
-    return array_of(Entry.open(mapping, kind, name, ladder, shape=sizes, cell_bytes=cell_bytes))
+    definition = Definition(lib.SC_ENTRY_ARRAY, ladder, shape=sizes, cell_bytes=cell_bytes)
+    return array_of(Entry.open(mapping, Request(name, definition, redefine=redefine)))
 
 
 def array_of(entry: Entry) -> CounterArray:

@@ -69,12 +69,14 @@ static sc_status change_help(sc_pool *pool, sc_text name, const name_view *view,
 
 /* Removing */
 
+/* `whole` is the removal of its name, or NULL for a version 1 entry. */
 static sc_status remove_entry(pool_entry *entry, const struct clearing *whole)
 {
+    uint64_t *life = &entry->record.header->life;
     struct clearing clearing;
-    return sc_life_end(&entry->record.header->life, whole, &clearing)
-               ? sc_series_clear_entry(entry, &clearing)
-               : SC_OK;
+    bool ended = whole != NULL ? sc_life_interrupt(life, whole, &clearing)
+                               : sc_life_end(life, NULL, &clearing);
+    return ended ? sc_series_clear_entry(entry, &clearing) : SC_OK;
 }
 
 /* For as long as the name stays removed, as it is in `current`. */
@@ -144,13 +146,15 @@ static sc_status claim(const name_view *view, pool_entry *entry)
     uint64_t seen = view->current;
     if (entry->state != NULL && (uint32_t)seen == NO_LINE)
         TRY(remove_definitions(entry->pool, view->state, seen));
+    /* Read before the claim, so that any removal after the claim defeats the revival. */
+    uint64_t *life = &entry->record.header->life, life_before = ACQUIRE(life);
     /* The version 1 index decides the races over its own entries. */
     uint64_t wanted = changed_to(seen, entry->state != NULL ? entry->record.line : (uint32_t)seen);
     if (!PUBLISH(&view->state->current, &seen, wanted))
         return LOOK_AGAIN;
     raise_asked(entry->state != NULL ? &entry->state->asked : &view->state->asked_for_version_1,
                 (uint32_t)(wanted >> 32));
-    return sc_life_revive(&entry->record.header->life, sc_series_clear_entry, entry);
+    return sc_life_revive_from(life, life_before, sc_series_clear_entry, entry);
 }
 
 static sc_status ask_for_live(const sc_request *request, const name_view *view, size_t at)

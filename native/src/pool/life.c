@@ -47,25 +47,40 @@ bool sc_life_end(uint64_t *life, const struct clearing *whole, struct clearing *
     return PUBLISH(life, &seen, clearing->life_meanwhile);
 }
 
-sc_status sc_life_revive(uint64_t *life, sc_status (*clear)(void *, const struct clearing *),
-                         void *context)
+bool sc_life_interrupt(uint64_t *life, const struct clearing *whole, struct clearing *clearing)
 {
-    for (uint64_t seen = ACQUIRE(life); !is_live(&seen);) {
-        if ((uint32_t)seen == DEAD_1)
+    for (uint64_t seen = ACQUIRE(life); is_still_clearing(whole);) {
+        *clearing = clearing_of(life, next_life(seen, REMOVED, REMOVED_1));
+        if (PUBLISH(life, &seen, clearing->life_meanwhile))
+            return true;
+    }
+    return false;
+}
+
+sc_status sc_life_revive_from(uint64_t *life, uint64_t seen, life_clearer clear, void *context)
+{
+    if (is_live(&seen))
+        return SC_OK;
+    if ((uint8_t)seen != CLEARING && (uint32_t)seen != CLEARING_1) {
+        uint64_t wanted = next_life(seen, CLEARING, CLEARING_1);
+        if ((uint32_t)seen == DEAD_1 || !PUBLISH(life, &seen, wanted))
             return SC_POOL_NOT_FOUND;
-        if ((uint8_t)seen != CLEARING && (uint32_t)seen != CLEARING_1) {
-            uint64_t wanted = next_life(seen, CLEARING, CLEARING_1);
-            if (!PUBLISH(life, &seen, wanted))
-                continue;
-            seen = wanted;
-        }
-        struct clearing clearing = clearing_of(life, seen);
-        sc_status status = clear(context, &clearing);
-        uint64_t live = is_version_1(seen) ? with_letters(seen, LIVE_1) : seen >> 8 << 8 | LIVE;
-        if (status != SC_OK || PUBLISH(life, &seen, live))
+        seen = wanted;
+    }
+    struct clearing clearing = clearing_of(life, seen);
+    sc_status status = clear(context, &clearing);
+    uint64_t live = is_version_1(seen) ? with_letters(seen, LIVE_1) : seen >> 8 << 8 | LIVE;
+    return status != SC_OK || PUBLISH(life, &seen, live) ? status : SC_POOL_NOT_FOUND;
+}
+
+sc_status sc_life_revive(uint64_t *life, life_clearer clear, void *context)
+{
+    for (;;) {
+        uint64_t seen = ACQUIRE(life);
+        sc_status status = sc_life_revive_from(life, seen, clear, context);
+        if (status != SC_POOL_NOT_FOUND || (uint32_t)seen == DEAD_1)
             return status;
     }
-    return SC_OK;
 }
 
 void sc_life_kill(uint64_t *life)

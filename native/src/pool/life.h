@@ -53,9 +53,16 @@ uint64_t sc_life_first(uint8_t stage);
  * does so only while that is being cleared. The caller then runs `clearing`. */
 bool sc_life_end(uint64_t *life, const struct clearing *whole, struct clearing *clearing);
 
+/* The same for a version 2 record at any stage, which also defeats a revival that is under way. */
+bool sc_life_interrupt(uint64_t *life, const struct clearing *whole, struct clearing *clearing);
+
+typedef sc_status (*life_clearer)(void *context, const struct clearing *clearing);
+
 /* Makes a record live, if need be by way of `clear`. SC_POOL_NOT_FOUND: it is dead. */
-sc_status sc_life_revive(uint64_t *life, sc_status (*clear)(void *, const struct clearing *),
-                         void *context);
+sc_status sc_life_revive(uint64_t *life, life_clearer clear, void *context);
+
+/* The same, but SC_POOL_NOT_FOUND also if another process has changed the life since `seen`. */
+sc_status sc_life_revive_from(uint64_t *life, uint64_t seen, life_clearer clear, void *context);
 
 /* Ends a version 1 record for good, unless it is live. */
 void sc_life_kill(uint64_t *life);
