@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from .._base.binding import address_of, ffi, lib, own
 from .._base.errors import PoolError
 from .._instruments import gauge as _gauge
-from .._instruments import histogram as _histogram
+from .._instruments.buckets import buckets_of
 from .._instruments.counter import Counter
+from .._instruments.histogram import Histogram
 from .._schemes import Scheme, checked_scheme, scheme_from_core
 from . import text as _text
 from .mapping import Mapping
@@ -21,7 +22,7 @@ _INSTRUMENTS: dict[int, Callable[[int, Entry, bool], Any]] = {
     lib.SC_ENTRY_COUNTER: Counter._in_pool,
     lib.SC_ENTRY_FAMILY: Counter._in_pool,
     lib.SC_ENTRY_GAUGE: _gauge.Gauge._in_pool,
-    lib.SC_ENTRY_HISTOGRAM: _histogram.Histogram._in_pool,
+    lib.SC_ENTRY_HISTOGRAM: Histogram._in_pool,
 }
 
 
@@ -48,7 +49,7 @@ class Definition(NamedTuple):
         elif self.kind == lib.SC_ENTRY_HISTOGRAM:
             what = "a histogram"
             if self.parameters is not None:
-                details = [f"buckets {_histogram.buckets_of(self.parameters)!r:.300}"]
+                details = [f"buckets {buckets_of(self.parameters)!r:.300}"]
         if self.label_names and self.kind != lib.SC_ENTRY_FAMILY:
             details.insert(0, f"labels {list(self.label_names)}")
         what += f" with {' and '.join(details)}" * bool(details)

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self, overload
 from .._base.arguments import integer, type_error
 from .._base.binding import ffi, lib, status_text
 from .._base.errors import PoolError
+from .._instruments import buckets as _buckets
 from .._instruments import gauge as _gauge
-from .._instruments import histogram as _histogram
 from .._instruments.counter import Counter
 from .._instruments.gauge import Gauge
-from .._instruments.histogram import Exponential, Histogram
+from .._instruments.histogram import Histogram, checked_histogram_scheme
 from .._schemes import Scheme
 from . import text as _text
 from .entry import Definition, Entry, Request
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .._array.array import CounterArray
 
 _Combine = Literal["sum", "min", "max", "latest", "each"] | None
-_Buckets = Iterable[float] | Exponential | None
+_Buckets = _buckets.Buckets | None
 _FAMILY_KINDS = {
     "counter": lib.SC_ENTRY_FAMILY,
     "gauge": lib.SC_ENTRY_GAUGE,
@@ -143,9 +143,9 @@ class Pool:
         """
         definition = Definition(
             lib.SC_ENTRY_HISTOGRAM,
-            None if scheme is None else _histogram.checked_histogram_scheme(scheme),
+            None if scheme is None else checked_histogram_scheme(scheme),
             _checked_label_names(label_names),
-            None if buckets is None else _histogram.parameters_of(buckets),
+            None if buckets is None else _buckets.parameters_of(buckets),
         )
         return self._open(name, definition, help)
 

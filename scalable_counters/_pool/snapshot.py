@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 from .. import _fast
 from .._base.binding import address_of, ffi, lib
-from .._instruments.histogram import HistogramReading
+from .._instruments.histogram_reading import HistogramReading
 from .._reading import Reading
 from .._schemes import Scheme, scheme_from_core
 from . import text as _text

@@ -82,7 +82,27 @@ SC_API void sc_family_free(sc_family *family);
 SC_API sc_status sc_family_labels(sc_family *family, const sc_text *values, size_t value_count,
                                   sc_counter **counter);
 
-/* Drops one series. Pointers to its counter stay harmless. SC_POOL_NOT_FOUND: there was none. */
+/* The same three for gauges. With `keep_dead`, a dead process's last share still counts. */
+SC_API sc_status sc_pool_gauge(sc_pool *pool, const char *name, sc_combine combine, bool keep_dead,
+                               sc_gauge **gauge);
+SC_API sc_status sc_pool_gauge_family(sc_pool *pool, const char *name,
+                                      const char *const *label_names, size_t label_count,
+                                      sc_combine combine, bool keep_dead, const char *help,
+                                      sc_family **family);
+SC_API sc_status sc_family_gauge(sc_family *family, const sc_text *values, size_t value_count,
+                                 sc_gauge **gauge);
+
+/* And for histograms. NULL buckets or a NULL scheme take what the name has, or the default. */
+SC_API sc_status sc_pool_histogram(sc_pool *pool, const char *name, const sc_buckets *buckets,
+                                   const sc_scheme *scheme, sc_histogram **histogram);
+SC_API sc_status sc_pool_histogram_family(sc_pool *pool, const char *name,
+                                          const char *const *label_names, size_t label_count,
+                                          const sc_buckets *buckets, const sc_scheme *scheme,
+                                          const char *help, sc_family **family);
+SC_API sc_status sc_family_histogram(sc_family *family, const sc_text *values, size_t value_count,
+                                     sc_histogram **histogram);
+
+/* Drops one series. Pointers to it stay harmless. SC_POOL_NOT_FOUND: there was none. */
 SC_API sc_status sc_family_remove(sc_family *family, const sc_text *values, size_t value_count);
 
 /* Drops every series, of any kind. The family goes on working. */

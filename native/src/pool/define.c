@@ -1,6 +1,7 @@
 #include "pool/define.h"
 
 #include "base/words.h"
+#include "instruments/buckets.h"
 #include "pool/name.h"
 #include "pool/series.h"
 #include "pool/text.h"
@@ -223,7 +224,7 @@ static sc_status ask(sc_pool *pool, const sc_request *request, const name_view *
     return define(pool, request, view, entry);
 }
 
-sc_status sc_impl_entry_open(sc_pool *pool, const sc_request *request, sc_family **entry)
+static sc_status open_entry(sc_pool *pool, const sc_request *request, sc_family **entry)
 {
     TRY(sc_definition_check(&request->definition));
     TRY(sc_pool_recheck(pool));
@@ -237,6 +238,22 @@ sc_status sc_impl_entry_open(sc_pool *pool, const sc_request *request, sc_family
         sc_name_view_free(&view);
     } while (status == LOOK_AGAIN);
     return status == SC_OK ? sc_entry_handle(&found, entry) : status;
+}
+
+sc_status sc_impl_entry_open(sc_pool *pool, const sc_request *request, sc_family **entry)
+{
+    sc_request complete = *request;
+    sc_definition *wanted = &complete.definition;
+    if (request->any_scheme && wanted->kind == SC_ENTRY_HISTOGRAM)
+        sc_scheme_exact(&wanted->scheme, 64);
+    else if (request->any_scheme && wanted->kind != SC_ENTRY_GAUGE)
+        wanted->scheme = sc_scheme_default();
+    if (!request->any_parameters || wanted->kind != SC_ENTRY_HISTOGRAM)
+        return open_entry(pool, &complete, entry);
+    void *buckets;
+    TRY(sc_impl_buckets_parameters(NULL, &buckets, &wanted->parameters.size));
+    wanted->parameters.bytes = buckets;
+    return freeing(wanted->parameters, open_entry(pool, &complete, entry));
 }
 
 sc_status sc_impl_lone_open(sc_pool *pool, const sc_request *request, sc_family **entry,

@@ -21,7 +21,7 @@ static inline void free_keeping_errno(void *memory)
     errno = saved_errno;
 }
 
-/* Frees a list that sc_text_join made, once a call has used it. */
+/* Frees the bytes that a call has just used, and passes its status on. */
 static inline sc_status freeing(sc_text list, sc_status status)
 {
     free_keeping_errno((void *)(uintptr_t)list.bytes);

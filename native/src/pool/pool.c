@@ -1,11 +1,10 @@
 /* The public face of pools, for C programs. */
 #include "instruments/gauge.h"
-#include "instruments/histogram.h"
+#include "instruments/buckets.h"
 #include "pool/check.h"
 #include "pool/define.h"
 #include "pool/series.h"
 #include "pool/text.h"
-#include "schemes/scheme.h"
 
 static sc_status open_checked(const char *path, bool follow_links, const sc_pool_options *options,
                               sc_pool **pool)
@@ -118,5 +117,89 @@ sc_status sc_family_labels(sc_family *family, const sc_text *values, size_t valu
     void *series;
     TRY(open_series(family, &sc_counter_kind, values, value_count, &series));
     *counter = series;
+    return SC_OK;
+}
+
+/* Gauges */
+
+static sc_request gauge_request(sc_pool *pool, const char *name,
+                                const sc_gauge_parameters *parameters)
+{
+    sc_request request = request_for(pool, SC_ENTRY_GAUGE, name, NULL);
+    request.definition.parameters = (sc_text){(const char *)parameters, sizeof *parameters};
+    return request;
+}
+
+sc_status sc_pool_gauge(sc_pool *pool, const char *name, sc_combine combine, bool keep_dead,
+                        sc_gauge **gauge)
+{
+    sc_gauge_parameters parameters = {combine, keep_dead};
+    sc_request request = gauge_request(pool, name, &parameters);
+    void *series;
+    TRY(open_lone(pool, &request, &series));
+    *gauge = series;
+    return SC_OK;
+}
+
+sc_status sc_pool_gauge_family(sc_pool *pool, const char *name, const char *const *label_names,
+                               size_t label_count, sc_combine combine, bool keep_dead,
+                               const char *help, sc_family **family)
+{
+    sc_gauge_parameters parameters = {combine, keep_dead};
+    sc_request request = gauge_request(pool, name, &parameters);
+    return open_family(pool, &request, label_names, label_count, help, family);
+}
+
+sc_status sc_family_gauge(sc_family *family, const sc_text *values, size_t value_count,
+                          sc_gauge **gauge)
+{
+    void *series;
+    TRY(open_series(family, &sc_gauge_kind, values, value_count, &series));
+    *gauge = series;
+    return SC_OK;
+}
+
+/* Histograms */
+
+/* The caller frees its parameters. */
+static sc_status histogram_request(sc_pool *pool, const char *name, const sc_buckets *buckets,
+                                   const sc_scheme *scheme, sc_request *request)
+{
+    *request = request_for(pool, SC_ENTRY_HISTOGRAM, name, scheme);
+    request->any_parameters = buckets == NULL;
+    void *parameters = NULL;
+    if (buckets != NULL)
+        TRY(sc_impl_buckets_parameters(buckets, &parameters, &request->definition.parameters.size));
+    request->definition.parameters.bytes = parameters;
+    return SC_OK;
+}
+
+sc_status sc_pool_histogram(sc_pool *pool, const char *name, const sc_buckets *buckets,
+                            const sc_scheme *scheme, sc_histogram **histogram)
+{
+    sc_request request;
+    void *series;
+    TRY(histogram_request(pool, name, buckets, scheme, &request));
+    TRY(freeing(request.definition.parameters, open_lone(pool, &request, &series)));
+    *histogram = series;
+    return SC_OK;
+}
+
+sc_status sc_pool_histogram_family(sc_pool *pool, const char *name, const char *const *label_names,
+                                   size_t label_count, const sc_buckets *buckets,
+                                   const sc_scheme *scheme, const char *help, sc_family **family)
+{
+    sc_request request;
+    TRY(histogram_request(pool, name, buckets, scheme, &request));
+    return freeing(request.definition.parameters,
+                   open_family(pool, &request, label_names, label_count, help, family));
+}
+
+sc_status sc_family_histogram(sc_family *family, const sc_text *values, size_t value_count,
+                              sc_histogram **histogram)
+{
+    void *series;
+    TRY(open_series(family, &sc_histogram_kind, values, value_count, &series));
+    *histogram = series;
     return SC_OK;
 }

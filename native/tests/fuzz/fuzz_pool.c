@@ -2,14 +2,19 @@
  * A libFuzzer target. The input is a pool's file, which is read, and then written if it passes.
  *
  * Beyond what the sanitizers see: a refused file is left as it was, readings are numbers, new
- * counters start at zero, and a file that passed the check still passes after any use.
+ * series start at zero, and a file that passed the check still passes after any use.
  */
+#include <math.h>
 #include <sanitizer/asan_interface.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "pool/check.h"
+#include "pool/define.h"
+#include "pool/name.h"
+#include "pool/series.h"
 #include "pool/snapshot.h"
 #include "repair.h"
 
@@ -17,7 +22,7 @@
 #define CHECK(condition)                                                                           \
     ((condition) ? (void)0 : (fprintf(stderr, "failed: %s\n", #condition), abort()))
 
-enum { LARGEST_WRITTEN = 1 << 20, MOST_RECORDS = 64, GUARD = 8192 };
+enum { LARGEST_WRITTEN = 1 << 20, MOST_ENTRIES = 16, GUARD = 8192 };
 
 static void check_reading(sc_reading reading)
 {
@@ -29,19 +34,32 @@ static void check_text(sc_text text)
     CHECK(__asan_region_is_poisoned((void *)(uintptr_t)text.bytes, text.size) == NULL);
 }
 
+static void check_histogram(const sc_histogram_reading *reading)
+{
+    sc_quantile median;
+    check_text((sc_text){(const char *)reading->bounds, reading->size * sizeof(double)});
+    CHECK(sc_histogram_quantile(reading, 0.5, &median) == SC_OK);
+    CHECK(reading->count == 0 || median.low <= median.high);
+}
+
 static sc_status read_samples(sc_pool *pool, bool lifetime)
 {
-    sc_sample *samples;
-    size_t count;
-    TRY(sc_impl_pool_snapshot(pool, lifetime, &samples, &count));
-    for (const sc_sample *sample = samples; count > 0; count--, sample++) {
-        check_text(sample->name);
-        check_text(sample->label_names);
-        check_text(sample->help);
-        check_text(sample->label_values);
-        check_reading(sample->reading);
+    sc_snapshot *snapshot;
+    sc_sample sample;
+    TRY(sc_pool_snapshot(pool, lifetime, &snapshot));
+    for (size_t at = 0; sc_snapshot_sample(snapshot, at, &sample); at++) {
+        check_text(sample.name);
+        check_text(sample.help);
+        for (size_t label = 0; label < sample.label_count; label++) {
+            check_text(sample.labels[label].name);
+            check_text(sample.labels[label].value);
+        }
+        if (sample.counter != NULL)
+            check_reading(*sample.counter);
+        if (sample.histogram != NULL)
+            check_histogram(sample.histogram);
     }
-    sc_impl_samples_free(samples);
+    sc_snapshot_free(snapshot);
     return SC_OK;
 }
 
@@ -67,13 +85,19 @@ static void use_as_reader(sc_pool *pool)
             continue;
         if (sc_impl_entry_cells(entry, &cells) == SC_OK)
             check_text((sc_text){cells, entry->definition.cell_bytes});
-        CHECK(sc_impl_entry_remove(entry) == SC_POOL_READONLY);
+        CHECK(sc_family_clear(entry) == SC_POOL_READONLY);
         sc_family_free(entry);
     }
     ASAN_UNPOISON_MEMORY_REGION((char *)pool->header + used, guard);
 }
 
 /* Writing */
+
+static bool fitted(sc_status status)
+{
+    CHECK(status == SC_OK || status == SC_POOL_FULL);
+    return status == SC_OK;
+}
 
 static void count_in(sc_counter *counter)
 {
@@ -86,10 +110,21 @@ static void count_in(sc_counter *counter)
     sc_counter_inc(counter);
 }
 
-static bool fitted(sc_status status)
+static void write_to(const sc_family *entry, void *series)
 {
-    CHECK(status == SC_OK || status == SC_POOL_FULL);
-    return status == SC_OK;
+    double value;
+    if (entry->definition.kind == SC_ENTRY_GAUGE) {
+        fitted(sc_gauge_set(series, 2));
+        fitted(sc_gauge_add(series, -1));
+        CHECK(sc_gauge_read(series, &value) == SC_OK);
+    } else if (entry->definition.kind == SC_ENTRY_HISTOGRAM) {
+        const double values[] = {-INFINITY, -1, 0, 1e-310, 0.5, 3, 1e300, INFINITY};
+        for (size_t at = 0; at < sizeof values / sizeof *values; at++)
+            CHECK(sc_histogram_observe(series, values[at]) == SC_OK);
+        CHECK(sc_histogram_observe_many(series, values, sizeof values / sizeof *values) == SC_OK);
+    } else {
+        count_in(series);
+    }
 }
 
 static void fill(sc_family *entry, bool is_new)
@@ -105,66 +140,74 @@ static void fill(sc_family *entry, bool is_new)
         return;
     }
     sc_text values[SC_MAX_LABELS];
-    sc_counter *counter;
+    void *series;
     for (size_t index = 0; index < entry->definition.arity; index++)
         values[index] = sc_text_of("new");
-    if (fitted(sc_family_labels(entry, values, entry->definition.arity, &counter))) {
-        CHECK(!is_new || sc_counter_read(counter).value == 0);
-        count_in(counter);
+    if (fitted(sc_impl_series_of(entry, values, entry->definition.arity, &series))) {
+        CHECK(!is_new || entry->kind != &sc_counter_kind || sc_counter_read(series).value == 0);
+        write_to(entry, series);
     }
+}
+
+static sc_status use_series(const pool_entry *entry, const pool_record *record, void *family)
+{
+    void *series;
+    CHECK(sc_impl_series_at(family, record->line, &series) == SC_OK);
+    write_to(entry, series);
+    sc_impl_series_remove(family, record->key);
+    write_to(entry, series);
+    fitted(sc_impl_series_open(family, record->key, &series));
+    return SC_OK;
 }
 
 static void use_entry(sc_pool *pool, uint32_t line)
 {
     sc_family *old, *again;
     CHECK(sc_impl_entry_at(pool, line, &old) == SC_OK);
+    CHECK(sc_series_visit(old, NULL, NULL, use_series, old) == SC_OK);
     fill(old, false);
-    sc_status status = sc_impl_entry_remove(old);
-    CHECK(status == SC_OK || status == SC_POOL_NOT_FOUND);
+    CHECK(unless_not_found(sc_impl_name_remove(pool, old->definition.name)) == SC_OK);
     fill(old, false);
-    if (fitted(sc_impl_entry_open(pool, &old->definition, &again))) {
+    if (fitted(sc_impl_entry_open(pool, &(sc_request){.definition = old->definition}, &again))) {
         fill(again, true);
+        sc_family_free(again);
+    }
+    sc_request other = {{.kind = SC_ENTRY_COUNTER, .name = old->definition.name,
+                         .help = sc_text_of("New help")}, .any_scheme = true, .redefine = true};
+    if (fitted(sc_impl_entry_open(pool, &other, &again))) {
+        fill(again, false);
         sc_family_free(again);
     }
     sc_family_free(old);
 }
 
-static void use_series(sc_pool *pool, const pool_record *record)
-{
-    sc_family *entry;
-    sc_counter *counter;
-    CHECK(sc_impl_entry_at(pool, record->key.parent, &entry) == SC_OK);
-    CHECK(sc_impl_series_at(entry, record->line, &counter) == SC_OK);
-    count_in(counter);
-    sc_impl_series_remove(entry, record->key.text);
-    count_in(counter);
-    fitted(sc_impl_series_open(entry, record->key.text, &counter));
-    sc_family_free(entry);
-}
-
-typedef struct listing {
-    pool_record records[MOST_RECORDS];
+typedef struct entry_lines {
+    uint32_t lines[MOST_ENTRIES];
     size_t count;
-} listing;
+} entry_lines;
 
-static sc_status list_record(sc_pool *pool, const pool_record *record, void *context)
+static void list_entries(pool_index index, entry_lines *found)
 {
-    (void)pool;
-    listing *list = context;
-    if (list->count < MOST_RECORDS)
-        list->records[list->count++] = *record;
-    return SC_OK;
+    listing list;
+    CHECK(sc_listing_of(index, NULL, &list) == SC_OK);
+    for (size_t at = 0; at < list.count && found->count < MOST_ENTRIES; at++) {
+        pool_record record;
+        CHECK(sc_listing_record(&list, at, &record) == SC_OK);
+        if (record.domain == NAME_DOMAIN)
+            list_entries(definitions_index(index.pool, sc_record_tail(index.pool, &record, 0)), found);
+        else if (record.domain == index.domain)
+            found->lines[found->count++] = record.line;
+    }
+    sc_listing_free(&list);
 }
 
 static void use_as_writer(sc_pool *pool)
 {
-    listing list = {.count = 0};
-    CHECK(sc_index_walk(pool, list_record, NULL, &list) == SC_OK);
-    for (const pool_record *record = list.records; record < list.records + list.count; record++)
-        if (record->key.parent == 0)
-            use_entry(pool, record->line);
-        else
-            use_series(pool, record);
+    entry_lines found = {.count = 0};
+    list_entries(version_1_index(pool, 0), &found);
+    list_entries(names_index(pool), &found);
+    for (size_t at = 0; at < found.count; at++)
+        use_entry(pool, found.lines[at]);
 
     sc_counter *counter;
     sc_family *array;
@@ -174,7 +217,7 @@ static void use_as_writer(sc_pool *pool)
                             .name = sc_text_of("an array that no seed has"),
                             .detail = {(const char *)&shape, sizeof shape},
                             .cell_bytes = shape};
-    if (sc_impl_entry_open(pool, &wanted, &array) == SC_OK) {
+    if (sc_impl_entry_open(pool, &(sc_request){wanted, .any_scheme = true}, &array) == SC_OK) {
         fill(array, true);
         sc_family_free(array);
     }

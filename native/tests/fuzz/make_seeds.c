@@ -1,28 +1,15 @@
-/* Writes the pools that fuzzing starts from into the current folder, the same on every run. */
+/* Writes the pools that fuzzing starts from into the current folder. */
 #include <fcntl.h>
-#include <unistd.h>
 
-#include "check.h"
-#include "pool/entry.h"
-#include "repair.h"
+#include "pool_tools.h"
 
-static sc_pool *start(const char *path)
+static uint64_t version;
+
+static sc_pool *start(const char *name, int number)
 {
-    union {
-        char bytes[4096];
-        struct pool_header header;
-    } empty = {{0}};
-    empty.header.identity = (struct pool_identity){.version = POOL_VERSION, .max_bytes = 16384};
-    memcpy(empty.bytes, POOL_MAGIC, sizeof empty.header.identity.magic);
-    empty.header.frontier = FIRST_LINE;
-    empty.header.file_bytes = sizeof empty;
-    repair_pool(empty.bytes, sizeof empty);
-
-    sc_pool *pool;
-    int file = open(path, O_CREAT | O_TRUNC | O_RDWR, 0600);
-    CHECK(write(file, &empty, sizeof empty) == sizeof empty);
-    CHECK(sc_impl_pool_map_descriptor(file, false, &pool) == SC_OK);
-    return pool;
+    char path[64];
+    snprintf(path, sizeof path, "%s-%d-version-%d", name, number, (int)version);
+    return pool_in(open(path, O_CREAT | O_TRUNC | O_RDWR, 0600), version, 32768);
 }
 
 /* Cut to the lines in use, so that mutations are not spent on empty space. */
@@ -69,7 +56,7 @@ static void add_array(sc_pool *pool, const char *name, bool with_cells)
                             .detail = {(const char *)shape, sizeof shape},
                             .cell_bytes = 130};
     CHECK(sc_scheme_morris(&wanted.scheme, 1.1, 8) == SC_OK);
-    CHECK(sc_impl_entry_open(pool, &wanted, &array) == SC_OK);
+    CHECK(sc_impl_entry_open(pool, &(sc_request){.definition = wanted}, &array) == SC_OK);
     if (with_cells) {
         CHECK(sc_impl_entry_cells(array, &cells) == SC_OK);
         memset(cells, 3, wanted.cell_bytes);
@@ -77,7 +64,43 @@ static void add_array(sc_pool *pool, const char *name, bool with_cells)
     sc_family_free(array);
 }
 
-int main(void)
+static void add_sort(sc_pool *pool, enum sort sort)
+{
+    sc_family *family = family_of_sort(pool, "hits", sort);
+    CHECK(count_once(family, series_named(family, "kept")) == SC_OK);
+    CHECK(count_once(family, series_named(family, "removed")) == SC_OK);
+    CHECK(sc_family_remove(family, &(sc_text){"removed", 7}, 1) == SC_OK);
+    sc_family_free(family);
+}
+
+static void write_kinds(void)
+{
+    sc_pool *pool;
+    for (enum sort sort = REAL; sort < SORTS; sort++) {
+        add_sort(pool = start("sort", sort), sort);
+        finish(pool);
+    }
+    for (sc_combine combine = SC_COMBINE_MIN; combine <= SC_COMBINE_EACH; combine++) {
+        sc_gauge *gauge;
+        CHECK(sc_pool_gauge(pool = start("gauge", combine), "busy", combine, true, &gauge) == SC_OK);
+        CHECK(sc_gauge_set(gauge, 3) == SC_OK);
+        finish(pool);
+    }
+    sc_histogram *histogram;
+    sc_buckets buckets = sc_buckets_exponential(0.1, 1, 8);
+    CHECK(sc_pool_histogram(pool = start("exponential", 0), "h", &buckets, NULL, &histogram) == SC_OK);
+    CHECK(sc_histogram_observe(histogram, 3) == SC_OK);
+    finish(pool);
+
+    sc_pool_set_redefine(pool = start("redefined", 0), true);
+    add_counter(pool, NULL);
+    add_sort(pool, GAUGE);
+    add_sort(pool, EXACT);
+    CHECK(sc_pool_describe(pool, "hits", "Later help") == SC_OK);
+    finish(pool);
+}
+
+static void write_counters(void)
 {
     sc_scheme schemes[7];
     sc_seed(1);
@@ -88,19 +111,25 @@ int main(void)
           !sc_scheme_sampled(&schemes[6], 0.1, 32));
     sc_pool *pool;
     for (int index = 0; index < 7; index++) {
-        char path[32];
-        snprintf(path, sizeof path, "counter-%d", index);
-        add_counter(pool = start(path), &schemes[index]);
+        add_counter(pool = start("counter", index), &schemes[index]);
         finish(pool);
     }
-    add_family(pool = start("family"), 3);
+    add_family(pool = start("family", 0), 3);
     finish(pool);
-    add_family(pool = start("nodes"), 30);
+    add_family(pool = start("family", 1), 30);
     finish(pool);
-    add_array(pool = start("arrays"), "first", true);
+    add_array(pool = start("arrays", 0), "first", true);
     add_counter(pool, NULL);
     add_array(pool, "without cells", false);
     add_array(pool, "last", true);
     finish(pool);
+}
+
+int main(void)
+{
+    for (version = 1; version <= POOL_VERSION; version++) {
+        write_counters();
+        write_kinds();
+    }
     return 0;
 }

@@ -25,7 +25,24 @@ static void repair_entry(image *pool, uint64_t offset, uint64_t hash)
         body->checksum = sc_impl_siphash(hash, 0, &body->scheme, size - sizeof body->checksum);
 }
 
-static void repair_record(image *pool, uint32_t *slot)
+static void repair_slots(image *pool, uint32_t *slots, unsigned count, uint64_t domain);
+
+/* Repairs the indexes that hang from a version 2 record. */
+static void repair_below(image *pool, uint64_t tail, uint32_t line, uint64_t domain)
+{
+    struct name_state *name = at(pool, tail, sizeof *name);
+    struct definition_state *definition = at(pool, tail, sizeof *definition);
+    if (domain == NAME_DOMAIN && name != NULL) {
+        repair_slots(pool, &name->definitions, 1, DEFINITION_DOMAIN);
+        repair_slots(pool, &name->helps, 1, HELP_DOMAIN + line);
+    } else if (domain == DEFINITION_DOMAIN && definition != NULL) {
+        definition->not_processors = ~definition->processors;
+        repair_slots(pool, &definition->series, 1, SERIES_DOMAIN + line);
+    }
+}
+
+/* The domain is 0 for all of the version 1 index. */
+static void repair_record(image *pool, uint32_t *slot, uint64_t domain)
 {
     uint32_t line = *slot;
     uint64_t offset = (uint64_t)line * LINE;
@@ -33,27 +50,30 @@ static void repair_record(image *pool, uint32_t *slot)
     if (record == NULL || at(pool, offset + sizeof *record, record->key_size) == NULL)
         return;
     const uint64_t *key = pool->header->identity.hash_key;
-    uint64_t hash = sc_impl_siphash(key[0] ^ record->parent, key[1], record + 1, record->key_size);
-    if (record->parent == 0)
-        repair_entry(pool, offset + sizeof *record + (record->key_size + 7) / 8 * 8, hash);
+    uint64_t own = domain != 0 ? domain : record->life >> 32;
+    uint64_t hash = sc_impl_siphash(key[0] ^ own, key[1], record + 1, record->key_size);
+    uint64_t tail = offset + sizeof *record + ((uint64_t)record->key_size + 7) / 8 * 8;
+    if (own == 0)
+        repair_entry(pool, tail, hash);
     /* A new hash belongs elsewhere in the index. In a small pool, its root slot is mostly free. */
     uint32_t *home = &pool->header->root[hash % (1 << ROOT_BITS)];
-    if (hash != record->hash && *home == 0) {
+    if (domain == 0 && hash != record->hash && *home == 0) {
         *slot = 0;
         *home = line;
     }
     record->hash = hash;
+    repair_below(pool, tail, line, domain);
 }
 
-static void repair_slots(image *pool, uint32_t *slots, unsigned count)
+static void repair_slots(image *pool, uint32_t *slots, unsigned count, uint64_t domain)
 {
     for (uint32_t *slot = slots; slot < slots + count; slot++) {
         uint32_t *node = at(pool, (uint64_t)(*slot & ~NODE_FLAG) * LINE, LINE);
         if (*slot != 0 && !(*slot & NODE_FLAG)) {
-            repair_record(pool, slot);
+            repair_record(pool, slot, domain);
         } else if (*slot != 0 && node != NULL && pool->nodes_left > 0) {
             pool->nodes_left--;
-            repair_slots(pool, node, 1 << NODE_BITS);
+            repair_slots(pool, node, 1 << NODE_BITS, domain);
         }
     }
 }
@@ -63,7 +83,8 @@ void repair_pool(char *bytes, size_t size)
     image pool = {bytes, size, (void *)bytes, 64};
     if (size < sizeof *pool.header)
         return;
-    repair_slots(&pool, pool.header->root, 1 << ROOT_BITS);
+    repair_slots(&pool, pool.header->root, 1 << ROOT_BITS, 0);
+    repair_slots(&pool, &pool.header->names, 1, NAME_DOMAIN);
     pool.header->identity.checksum =
         sc_impl_siphash(0, 0, bytes, offsetof(struct pool_identity, checksum));
 }

@@ -9,28 +9,21 @@
 #include <unistd.h>
 
 #include "base/words.h"
-#include "check.h"
-#include "pool/snapshot.h"
 #include "pool/text.h"
-#include "pool_cells.h"
+#include "pool_tools.h"
 
 enum { WORKERS = 4 };
 
+static uint64_t version;
+
 static sc_pool *new_pool(void)
 {
-    sc_pool *pool;
-    sc_pool_options options = sc_pool_defaults();
-    CHECK(sc_impl_pool_map_anonymous(&options, &pool) == SC_OK);
-    return pool;
+    return pool_of_version(version);
 }
 
 static sc_family *family_in(sc_pool *pool)
 {
-    sc_scheme exact;
-    sc_family *family;
-    sc_scheme_exact(&exact, 64);
-    CHECK(sc_pool_family(pool, "events", (const char *[]){"key"}, 1, &exact, "", &family) == SC_OK);
-    return family;
+    return family_of_sort(pool, "events", EXACT);
 }
 
 static sc_status open_series(sc_family *family, unsigned key, sc_counter **counter)
@@ -50,15 +43,6 @@ static sc_counter *series(sc_family *family, unsigned key)
 static uint64_t count_of(sc_family *family, unsigned key)
 {
     return sc_counter_read(series(family, key)).count;
-}
-
-static size_t series_in(sc_pool *pool)
-{
-    sc_sample *samples;
-    size_t count;
-    CHECK(sc_impl_pool_snapshot(pool, false, &samples, &count) == SC_OK);
-    sc_impl_samples_free(samples);
-    return count;
 }
 
 static void two_handles_on_a_name_share_its_counters(void)
@@ -110,10 +94,48 @@ static void bad_arguments_get_their_status(void)
     sc_pool_close(pool);
 }
 
+static void a_snapshot_has_every_kind_with_its_labels_and_help(void)
+{
+    sc_pool *pool = new_pool();
+    sc_gauge *gauge;
+    sc_histogram *histogram;
+    sc_counter *counter;
+    sc_family *family = family_of_sort(pool, "seconds", HISTOGRAM);
+    sc_text value = sc_text_of("/cart");
+    CHECK(sc_family_labels(family, &value, 1, &counter) == SC_POOL_MISMATCH);
+    CHECK(sc_family_gauge(family, &value, 1, &gauge) == SC_POOL_MISMATCH);
+    CHECK(sc_family_histogram(family, &value, 1, &histogram) == SC_OK);
+    CHECK(sc_histogram_observe(histogram, 1.5) == SC_OK);
+    CHECK(sc_pool_gauge(pool, "busy", SC_COMBINE_EACH, false, &gauge) == SC_OK);
+    CHECK(sc_gauge_set(gauge, 2.5) == SC_OK && sc_pool_describe(pool, "busy", "Now") == SC_OK);
+    CHECK(sc_pool_describe(pool, "absent", "Now") == SC_POOL_NOT_FOUND);
+
+    sc_snapshot *snapshot;
+    sc_sample sample;
+    CHECK(sc_pool_snapshot(pool, true, &snapshot) == SC_OK && sc_snapshot_size(snapshot) == 2);
+    CHECK(sc_snapshot_sample(snapshot, 0, &sample) && !sample.counter && !sample.gauge);
+    CHECK(sample.histogram->counts[1] == 1 && sample.histogram->sum == 1.5);
+    CHECK(sample.label_count == 1 && same_text(sample.labels[0].value, value));
+    CHECK(sc_snapshot_sample(snapshot, 1, &sample) && *sample.gauge == 2.5);
+    CHECK(same_text(sample.help, sc_text_of("Now")) && sample.label_count == 1);
+    CHECK(same_text(sample.labels[0].name, sc_text_of("pid")));
+    CHECK(!sc_snapshot_sample(snapshot, 2, &sample));
+    sc_snapshot_free(snapshot);
+
+    CHECK(sc_pool_histogram(pool, "busy", NULL, NULL, &histogram) == SC_POOL_MISMATCH);
+    sc_pool_set_redefine(pool, true);
+    CHECK(sc_pool_histogram(pool, "busy", NULL, NULL, &histogram) == SC_OK);
+    CHECK(total_of(pool, "busy") == 0 && sc_family_clear(family) == SC_OK && series_in(pool) == 1);
+    CHECK(sc_pool_gauge(pool, "busy", SC_COMBINE_EACH, false, &gauge) == SC_OK);
+    CHECK(total_of(pool, "busy") == 2.5);
+    sc_family_free(family);
+    sc_pool_close(pool);
+}
+
 static void a_million_series_fit_at_256_bytes_each(void)
 {
     const unsigned total = SLOWED ? 30000 : 1000000;
-    sc_pool *pool = new_pool();
+    sc_pool *pool = pool_of_version(POOL_VERSION);
     sc_family *family = family_in(pool);
     for (unsigned key = 0; key < total; key++)
         sc_counter_add(series(family, key), key);
@@ -179,7 +201,7 @@ static void *remove_and_create(void *pool)
         CHECK(status == SC_OK || status == SC_POOL_NOT_FOUND);
         CHECK(series_in(pool) <= KEYS);
         if (round % 16 == 0)
-            sc_impl_entry_remove(family);
+            sc_pool_remove(pool, "events");
         sc_family_free(family);
     }
     return NULL;
@@ -204,12 +226,8 @@ static void *replace_counters(void *pool)
         char name[16];
         sc_scheme scheme;
         sc_counter *counter;
-        sc_family *old;
         snprintf(name, sizeof name, "%u", turn % REPLACED_NAMES);
-        if (sc_impl_entry_named(pool, sc_text_of(name), &old) == SC_OK) {
-            CHECK(sc_impl_entry_remove(old) == SC_OK);
-            sc_family_free(old);
-        }
+        sc_pool_remove(pool, name);
         sc_scheme_exact(&scheme, 32 + turn / REPLACED_NAMES % 2);
         CHECK(sc_pool_counter(pool, name, &scheme, &counter) == SC_OK);
     }
@@ -224,34 +242,34 @@ static void a_snapshot_never_shows_a_name_and_its_replacement(void)
     replacing = true;
     CHECK(pthread_create(&thread, NULL, replace_counters, pool) == 0);
     while (LOAD(&replacing)) {
-        sc_sample *samples;
-        size_t count;
-        CHECK(sc_impl_pool_snapshot(pool, false, &samples, &count) == SC_OK);
-        for (size_t later = 0; later < count; later++)
+        sc_snapshot *snapshot;
+        CHECK(sc_pool_snapshot(pool, false, &snapshot) == SC_OK);
+        for (size_t later = 0; later < snapshot->group_count; later++)
             for (size_t earlier = 0; earlier < later; earlier++)
-                CHECK(!same_text(samples[earlier].name, samples[later].name));
-        sc_impl_samples_free(samples);
+                CHECK(!same_text(snapshot->groups[earlier].definition.name,
+                                 snapshot->groups[later].definition.name));
+        sc_snapshot_free(snapshot);
     }
     pthread_join(thread, NULL);
     sc_pool_close(pool);
 }
 
 /* Runs between a look at the slot and the swap, which is where a rival would have to come. */
-static sc_status make_after_a_rival(sc_pool *pool, pool_key key, const void *context,
-                                    pool_record *record)
+static void fill_after_a_rival(const pool_record *record, void *tail, const void *context)
 {
+    (void)record, (void)tail;
     sc_counter_inc(series(*(sc_family *const *)context, 1));
-    return sc_index_start_record(pool, key, COUNTER_LINES, key.text.size, record);
 }
 
 static void the_loser_of_a_race_to_publish_takes_the_winners_series(void)
 {
     sc_pool *pool = new_pool();
     sc_family *family = family_in(pool);
-    pool_key key = sc_index_key(pool, family->record.line, sc_text_of("1\xff"));
+    pool_index index = family->state == NULL ? version_1_index(pool, family->record.line)
+        : (pool_index){pool, &family->state->series, SERIES_DOMAIN + family->record.line};
+    record_maker maker = {.fill = fill_after_a_rival, .context = &family};
     pool_record found;
-    CHECK(sc_index_find(pool, key, &(record_maker){.make = make_after_a_rival}, &family, &found) ==
-          SC_OK);
+    CHECK(sc_index_find(&index, sc_text_of("1\xff"), &maker, &found) == SC_OK);
     CHECK(found.line == sc_impl_series_line(family, series(family, 1)) && count_of(family, 1) == 1);
     sc_family_free(family);
     sc_pool_close(pool);
@@ -263,12 +281,37 @@ static void a_family_comes_back_empty_though_a_series_outlived_its_removal(void)
     sc_pool *pool = new_pool();
     sc_family *old = family_in(pool);
     sc_counter_inc(series(old, 1));
-    old->record.header->status = REMOVED;
+    struct clearing never_run;
+    CHECK(sc_life_end(&old->record.header->life, NULL, &never_run));
     sc_family *again = family_in(pool);
     CHECK(again->record.line == old->record.line && series_in(pool) == 0);
     CHECK(count_of(again, 1) == 0);
     sc_family_free(old);
     sc_family_free(again);
+    sc_pool_close(pool);
+}
+
+static void *remove_often(void *pool)
+{
+    for (int round = 0; round < (SLOWED ? 300 : 20000); round++)
+        sc_pool_remove(pool, "hits");
+    STORE(&replacing, false);
+    return NULL;
+}
+
+static void a_counter_that_is_being_removed_is_still_the_pools_own(void)
+{
+    sc_pool *pool = new_pool();
+    sc_counter *first, *counter;
+    pthread_t thread;
+    CHECK(sc_pool_counter(pool, "hits", NULL, &first) == SC_OK);
+    uint64_t used = sc_pool_used_bytes(pool);
+    replacing = true;
+    CHECK(pthread_create(&thread, NULL, remove_often, pool) == 0);
+    while (LOAD(&replacing))
+        CHECK(sc_pool_counter(pool, "hits", NULL, &counter) == SC_OK && counter == first);
+    pthread_join(thread, NULL);
+    CHECK(sc_pool_used_bytes(pool) == used);
     sc_pool_close(pool);
 }
 
@@ -351,15 +394,20 @@ static void a_limit_on_file_size_is_an_error_and_not_a_signal(void)
 
 int main(void)
 {
+    for (version = 1; version <= POOL_VERSION; version++) {
+        fprintf(stderr, "version %d\n", (int)version);
+        RUN(bad_arguments_get_their_status());
+        RUN(a_snapshot_has_every_kind_with_its_labels_and_help());
+        RUN(a_limit_on_file_size_is_an_error_and_not_a_signal());
+        RUN(killed_writers_lose_no_finished_count_and_double_no_series());
+        RUN(threads_that_create_the_same_things_get_one_of_each());
+        RUN(the_loser_of_a_race_to_publish_takes_the_winners_series());
+        RUN(a_snapshot_never_shows_a_name_and_its_replacement());
+        RUN(removal_that_races_with_creation_doubles_no_series());
+        RUN(a_family_comes_back_empty_though_a_series_outlived_its_removal());
+        RUN(a_counter_that_is_being_removed_is_still_the_pools_own());
+    }
     RUN(two_handles_on_a_name_share_its_counters());
-    RUN(bad_arguments_get_their_status());
-    RUN(a_limit_on_file_size_is_an_error_and_not_a_signal());
-    RUN(killed_writers_lose_no_finished_count_and_double_no_series());
     RUN(a_million_series_fit_at_256_bytes_each());
-    RUN(threads_that_create_the_same_things_get_one_of_each());
-    RUN(the_loser_of_a_race_to_publish_takes_the_winners_series());
-    RUN(a_snapshot_never_shows_a_name_and_its_replacement());
-    RUN(removal_that_races_with_creation_doubles_no_series());
-    RUN(a_family_comes_back_empty_though_a_series_outlived_its_removal());
     return 0;
 }

@@ -1,0 +1,84 @@
+/*
+ * A remover that is slow, and not dead. It is stopped before each of its atomic writes in turn,
+ * while another process makes the series again and counts. Going on, it must spoil nothing.
+ */
+#include <sys/user.h>
+
+#include "pool_tools.h"
+#include "stepping.h"
+
+enum work { REMOVE_NAME, REMOVE_SERIES, REVIVE_NAME, REVIVE_SERIES, WORKS };
+
+static const sc_text KEY = {"a", 1};
+
+static void run(enum work work, sc_family *family, enum sort sort)
+{
+    if (work == REMOVE_NAME)
+        CHECK(sc_pool_remove(family->pool, "f") == SC_OK);
+    else if (work == REMOVE_SERIES)
+        CHECK(sc_family_remove(family, &KEY, 1) == SC_OK);
+    else
+        series_named(work == REVIVE_NAME ? family_of_sort(family->pool, "f", sort) : family, "a");
+}
+
+static bool is_at_atomic_write(pid_t child)
+{
+#ifdef __x86_64__
+    enum { LOCK_PREFIX = 0xf0 };
+    void *next = (void *)ptrace(PTRACE_PEEKUSER, child, (void *)offsetof(struct user, regs.rip), NULL);
+    return (uint8_t)ptrace(PTRACE_PEEKTEXT, child, next, NULL) == LOCK_PREFIX;
+#else
+    return child == 0;
+#endif
+}
+
+/* False if the work ended before so many writes. */
+static bool stall_at(int writes, enum work work, enum sort sort)
+{
+    sc_pool *pool = pool_of_version(2);
+    sc_family *family = family_of_sort(pool, "f", sort);
+    void *old = series_named(family, "a");
+    CHECK(count_once(family, old) == SC_OK);
+    bool revives = work == REVIVE_NAME || work == REVIVE_SERIES;
+    if (revives) {
+        run(work == REVIVE_NAME ? REMOVE_NAME : REMOVE_SERIES, family, sort);
+        CHECK(count_once(family, old) == SC_OK);
+    }
+    pid_t slow = fork_traced();
+    if (slow == 0) {
+        run(work, family, sort);
+        _exit(0);
+    }
+    bool stalled;
+    while ((stalled = resume(slow, true)) && !(is_at_atomic_write(slow) && writes-- == 0))
+        continue;
+
+    uint64_t used = sc_pool_used_bytes(pool);
+    sc_family *again = family_of_sort(pool, "f", sort);
+    CHECK(series_named(again, "a") == old && count_once(again, old) == SC_OK);
+    bool removal_is_to_come = total_of(pool, "f") == 2;
+    CHECK(removal_is_to_come ? !revives : total_of(pool, "f") == 1);
+    CHECK(!stalled || !resume(slow, false));
+    CHECK(total_of(pool, "f") == !removal_is_to_come && sc_pool_used_bytes(pool) == used);
+    sc_family_free(again);
+    sc_family_free(family);
+    sc_pool_close(pool);
+    return stalled;
+}
+
+int main(void)
+{
+    skip_unless_steppable();
+    for (enum sort sort = 0; sort < SORTS; sort++)
+        /* What is done to a name is the same for every sort, and is many more steps. */
+        for (enum work work = sort == EXACT ? 0 : REMOVE_SERIES; work < WORKS;
+             work += sort == EXACT ? 1 : 2) {
+            int writes = 0;
+            fprintf(stderr, "sort %d, work %d", sort, work);
+            while (stall_at(writes, work, sort))
+                writes++;
+            fprintf(stderr, ": %d writes\n", writes);
+            CHECK(writes >= 2);
+        }
+    return 0;
+}
