@@ -6,7 +6,7 @@ import contextlib
 import os
 from collections.abc import Iterable
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Literal, Self, overload
+from typing import TYPE_CHECKING, Any, Self, overload
 
 from .._base.arguments import integer, type_error
 from .._base.binding import ffi, lib, status_text
@@ -26,7 +26,7 @@ from .snapshot import Group, Kind, Sample, samples_of, take_groups
 if TYPE_CHECKING:
     from .._array.array import CounterArray
 
-_Combine = Literal["sum", "min", "max", "latest", "each"] | None
+_Combine = _gauge.Combine | None
 _Buckets = _buckets.Buckets | None
 _FAMILY_KINDS = {
     "counter": lib.SC_ENTRY_FAMILY,

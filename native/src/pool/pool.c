@@ -122,6 +122,13 @@ sc_status sc_family_labels(sc_family *family, const sc_text *values, size_t valu
 
 /* Gauges */
 
+static sc_gauge_parameters gauge_parameters(sc_combine combine, bool keep_dead)
+{
+    /* A number that is too large must stay one. */
+    return (sc_gauge_parameters){.combine = combine <= SC_COMBINE_EACH ? (uint8_t)combine : UINT8_MAX,
+                                 .keep_dead = keep_dead};
+}
+
 static sc_request gauge_request(sc_pool *pool, const char *name,
                                 const sc_gauge_parameters *parameters)
 {
@@ -133,7 +140,7 @@ static sc_request gauge_request(sc_pool *pool, const char *name,
 sc_status sc_pool_gauge(sc_pool *pool, const char *name, sc_combine combine, bool keep_dead,
                         sc_gauge **gauge)
 {
-    sc_gauge_parameters parameters = {combine, keep_dead};
+    sc_gauge_parameters parameters = gauge_parameters(combine, keep_dead);
     sc_request request = gauge_request(pool, name, &parameters);
     void *series;
     TRY(open_lone(pool, &request, &series));
@@ -145,7 +152,7 @@ sc_status sc_pool_gauge_family(sc_pool *pool, const char *name, const char *cons
                                size_t label_count, sc_combine combine, bool keep_dead,
                                const char *help, sc_family **family)
 {
-    sc_gauge_parameters parameters = {combine, keep_dead};
+    sc_gauge_parameters parameters = gauge_parameters(combine, keep_dead);
     sc_request request = gauge_request(pool, name, &parameters);
     return open_family(pool, &request, label_names, label_count, help, family);
 }
