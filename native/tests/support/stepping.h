@@ -36,7 +36,8 @@ static inline bool resume(pid_t child, bool for_one_step)
     int status;
     CHECK(ptrace(for_one_step ? PTRACE_SINGLESTEP : PTRACE_CONT, child, NULL, NULL) == 0);
     CHECK(waitpid(child, &status, 0) == child);
-    CHECK(WIFSTOPPED(status) ? WSTOPSIG(status) == SIGTRAP : status == 0);
+    if (WIFSTOPPED(status) ? WSTOPSIG(status) != SIGTRAP : status != 0)
+        FAIL("the child stopped or ended with status %#x", status);
     return WIFSTOPPED(status);
 }
 
