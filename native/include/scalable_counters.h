@@ -11,8 +11,8 @@
 
 #include "scalable_counters/base.h"
 #include "scalable_counters/counter.h"
-#include "scalable_counters/histogram.h"
 #include "scalable_counters/gauge.h"
+#include "scalable_counters/histogram.h"
 #include "scalable_counters/local_counter.h"
 #include "scalable_counters/pool.h"
 #include "scalable_counters/scheme.h"

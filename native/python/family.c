@@ -125,7 +125,8 @@ labels_otherwise(Family *self, PyObject *const *arguments, Py_ssize_t count, PyO
         return labels_of(self, arguments);
     if (count == 0 && named > 0 && put_in_order(self->label_names, arguments, keywords, values))
         return labels_of(self, values);
-    return PyObject_CallMethod((PyObject *)self, "_misfit", "NN", tuple_of(arguments, count + named),
+    return PyObject_CallMethod((PyObject *)self, "_misfit", "NN",
+                               tuple_of(arguments, count + named),
                                named > 0 ? Py_NewRef(keywords) : PyTuple_New(0));
 }
 

@@ -265,7 +265,8 @@ void label_cache_keep(struct label_cache *cache, const struct label_key *keys, P
         *key = keys[at];
         key->owned = key->sort >= KEY_TEXT;
         if (key->owned)
-            key->object = Py_NewRef(key->sort == KEY_TEXT ? PyTuple_GET_ITEM(texts, at) : key->object);
+            key->object =
+                Py_NewRef(key->sort == KEY_TEXT ? PyTuple_GET_ITEM(texts, at) : key->object);
     }
 
     struct item *dropped = NULL;

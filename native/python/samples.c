@@ -82,13 +82,13 @@ static PyObject *group_of(const struct snapshot_group *group, const struct snaps
     PyObject *flavour = help ? decoded(definition->flavour) : NULL;
     PyObject *names =
         flavour ? texts_of(definition->detail, definition->arity, group->share_label) : NULL;
-    return Py_BuildValue(
-        "NNsNNz#y#y#IN", name, help, kind, flavour, names,
-        group->share_label.size > 0 ? group->share_label.bytes : NULL,
-        (Py_ssize_t)group->share_label.size, (const char *)&definition->scheme,
-        (Py_ssize_t)sizeof definition->scheme,
-        definition->parameters.size > 0 ? definition->parameters.bytes : "",
-        (Py_ssize_t)definition->parameters.size, group->line, names ? rows_of(group, rows) : NULL);
+    return Py_BuildValue("NNsNNz#y#y#IN", name, help, kind, flavour, names,
+                         group->share_label.size > 0 ? group->share_label.bytes : NULL,
+                         (Py_ssize_t)group->share_label.size, (const char *)&definition->scheme,
+                         (Py_ssize_t)sizeof definition->scheme,
+                         definition->parameters.size > 0 ? definition->parameters.bytes : "",
+                         (Py_ssize_t)definition->parameters.size, group->line,
+                         names ? rows_of(group, rows) : NULL);
 }
 
 PyObject *unpack_groups(PyObject *module, PyObject *address)
@@ -106,4 +106,13 @@ PyObject *unpack_groups(PyObject *module, PyObject *address)
         Py_XDECREF(group);
     }
     return list;
+}
+
+PyObject *fields_of_reading(sc_reading reading)
+{
+    return Py_BuildValue("NdNNd",
+                         reading.whole ? PyLong_FromUnsignedLongLong(reading.count)
+                                       : PyFloat_FromDouble(reading.value),
+                         reading.stddev, PyBool_FromLong(reading.exact),
+                         PyBool_FromLong(reading.saturated), reading.gap);
 }

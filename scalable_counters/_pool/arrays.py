@@ -9,19 +9,16 @@ from .._array.indexing import checked_shape
 from .._base.binding import address_of, ffi, lib
 from .._base.errors import PoolFormatError
 from .._schemes import Scheme
-from .entry import Definition, Entry, Request
-from .mapping import Mapping
 
 
-def array_in(mapping: Mapping, name: str, shape: Any, scheme: Scheme, redefine: bool) -> CounterArray:
-    """Finds or creates the array of this name."""
+def layout_of(shape: Any, scheme: Scheme) -> tuple[tuple[int, ...], Scheme, int]:
+    """The shape and the scheme, checked, and the bytes of their cells."""
     sizes, ladder = checked_shape(shape), checked_array_scheme(scheme)
-    cell_bytes = 8 * words_for(ladder, math.prod(sizes))
-    definition = Definition(lib.SC_ENTRY_ARRAY, ladder, shape=sizes, cell_bytes=cell_bytes)
-    return array_of(Entry.open(mapping, Request(name, definition, redefine=redefine)))
+    return sizes, ladder, 8 * words_for(ladder, math.prod(sizes))
 
 
-def array_of(entry: Entry) -> CounterArray:
+def array_of(entry: Any) -> CounterArray:
+    """For `Entry.array`."""
     mapping, scheme = entry.mapping, checked_array_scheme(entry.scheme)
     count = math.prod(entry.shape)
     if entry.cell_bytes != 8 * words_for(scheme, count):

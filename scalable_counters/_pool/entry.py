@@ -18,6 +18,8 @@ from .mapping import Mapping
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from .._array.array import CounterArray
+
 _INSTRUMENTS: dict[int, Callable[[int, Entry, bool], Any]] = {
     lib.SC_ENTRY_COUNTER: Counter._in_pool,
     lib.SC_ENTRY_FAMILY: Counter._in_pool,
@@ -109,7 +111,9 @@ class Entry:
         self.kind: int = core.kind
         self.name = _text.decode(core.name)
         # A gauge has none.
-        self.scheme: Any = None if core.kind == lib.SC_ENTRY_GAUGE else scheme_from_core(core.scheme)
+        self.scheme: Any = (
+            None if core.kind == lib.SC_ENTRY_GAUGE else scheme_from_core(core.scheme)
+        )
         self.parameters = _text.bytes_of(core.parameters)
         self.flavour = _text.decode(core.flavour)
         self.cell_bytes: int = core.cell_bytes
@@ -157,7 +161,7 @@ class Entry:
     def __reduce__(self) -> tuple[Any, ...]:
         return Entry.at, (self.mapping, lib.sc_impl_entry_line(self.pointer))
 
-    def array(self) -> Any:
+    def array(self) -> CounterArray:
         from .arrays import array_of
 
         return array_of(self)

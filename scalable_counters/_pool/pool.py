@@ -109,33 +109,72 @@ class Pool:
 
     @overload
     def gauge(  # type: ignore[overload-overlap]
-        self, name: str, label_names: tuple[()] = (), *, combine: _Combine = None, keep_dead: bool = False, help: str = "",
+        self,
+        name: str,
+        label_names: tuple[()] = (),
+        *,
+        combine: _Combine = None,
+        keep_dead: bool = False,
+        help: str = "",
     ) -> Gauge: ...
     @overload
     def gauge(
-        self, name: str, label_names: Iterable[str], *, combine: _Combine = None, keep_dead: bool = False, help: str = "",
+        self,
+        name: str,
+        label_names: Iterable[str],
+        *,
+        combine: _Combine = None,
+        keep_dead: bool = False,
+        help: str = "",
     ) -> Family[Gauge]: ...
     def gauge(
-        self, name: str, label_names: Iterable[str] = (), *, combine: _Combine = None, keep_dead: bool = False, help: str = "",
+        self,
+        name: str,
+        label_names: Iterable[str] = (),
+        *,
+        combine: _Combine = None,
+        keep_dead: bool = False,
+        help: str = "",
     ) -> Any:
         """Finds or creates a gauge, or with label names a family of them.
 
         With `combine`, each process writes a share of its own, which ends when the process does
         unless `keep_dead` is true.
         """
-        names, parameters = _checked_label_names(label_names), _gauge.parameters_of(combine, keep_dead)
+        names, parameters = (
+            _checked_label_names(label_names),
+            _gauge.parameters_of(combine, keep_dead),
+        )
         return self._open(name, Definition(lib.SC_ENTRY_GAUGE, None, names, parameters), help)
 
     @overload
     def histogram(  # type: ignore[overload-overlap]
-        self, name: str, label_names: tuple[()] = (), *, buckets: _Buckets = None, scheme: Scheme | None = None, help: str = "",
+        self,
+        name: str,
+        label_names: tuple[()] = (),
+        *,
+        buckets: _Buckets = None,
+        scheme: Scheme | None = None,
+        help: str = "",
     ) -> Histogram: ...
     @overload
     def histogram(
-        self, name: str, label_names: Iterable[str], *, buckets: _Buckets = None, scheme: Scheme | None = None, help: str = "",
+        self,
+        name: str,
+        label_names: Iterable[str],
+        *,
+        buckets: _Buckets = None,
+        scheme: Scheme | None = None,
+        help: str = "",
     ) -> Family[Histogram]: ...
     def histogram(
-        self, name: str, label_names: Iterable[str] = (), *, buckets: _Buckets = None, scheme: Scheme | None = None, help: str = "",
+        self,
+        name: str,
+        label_names: Iterable[str] = (),
+        *,
+        buckets: _Buckets = None,
+        scheme: Scheme | None = None,
+        help: str = "",
     ) -> Any:
         """Finds or creates a histogram, or with label names a family of them.
 
@@ -151,9 +190,11 @@ class Pool:
 
     def array(self, name: str, shape: int | Iterable[int], scheme: Scheme) -> CounterArray:
         """Finds or creates an array that many processes can update at once."""
-        from .arrays import array_in
+        from .arrays import layout_of
 
-        return array_in(self._mapping, name, shape, scheme, self._redefine)
+        sizes, ladder, cell_bytes = layout_of(shape, scheme)
+        definition = Definition(lib.SC_ENTRY_ARRAY, ladder, shape=sizes, cell_bytes=cell_bytes)
+        return Entry.open(self._mapping, Request(name, definition, "", self._redefine)).array()
 
     def _open(self, name: str, definition: Definition, help: str) -> Any:
         request = Request(name, definition, help, self._redefine)

@@ -30,7 +30,7 @@ def to_core(encoded: bytes) -> tuple[Any, int]:
 
 
 def bytes_of(text: Any) -> bytes:
-    encoded: bytes = ffi.unpack(text.bytes, text.size)
+    encoded: bytes = ffi.unpack(text.bytes, text.size) if text.size else b""
     return encoded
 
 

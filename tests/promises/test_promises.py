@@ -21,6 +21,7 @@ PROGRAM = ROOT / "tests" / "promises" / "released_program.c"
 
 def accepts_every_call(now, then):
     """New parameters are optional and come last, or by keyword. A default may be added."""
+    now, then = ([each for each in side if each[0] != "self"] for side in (now, then))
     by_name = {name: (kind, default) for name, kind, default in now}
     positions, old_positions = (
         [name for name, kind, _ in each if kind.startswith("POSITIONAL")] for each in (now, then)

@@ -214,11 +214,11 @@ sc_status sc_entry_make_version_1(sc_pool *pool, const sc_definition *wanted, po
     pool_index index = version_1_index(pool, 0);
     pool_record record;
     /* An array that cannot fit must not take its name. */
-    record_maker maker = {
-        .tail_bytes = sizeof(struct entry_body) + wanted->detail.size + wanted->help.size,
-        .lines_later = lines_for(wanted->cell_bytes),
-        .fill = fill_body,
-        .context = wanted};
+    record_maker maker = {.tail_bytes =
+                              sizeof(struct entry_body) + wanted->detail.size + wanted->help.size,
+                          .lines_later = lines_for(wanted->cell_bytes),
+                          .fill = fill_body,
+                          .context = wanted};
     TRY(sc_index_find(&index, wanted->name, &maker, &record));
     return sc_entry_read(pool, &record, entry);
 }

@@ -56,7 +56,8 @@ struct record_header {
     };
 };
 
-/* What a key is a key of. In version 1 that is 0 for an entry, and its entry's line for a series. */
+/* What a key is a key of. In version 1 that is 0 for an entry, and its entry's line for a series.
+ */
 #define NAME_DOMAIN (UINT64_C(1) << 32)
 #define DEFINITION_DOMAIN (UINT64_C(2) << 32)
 #define HELP_DOMAIN (UINT64_C(3) << 32)   /* plus the name's line */

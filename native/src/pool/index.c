@@ -56,11 +56,12 @@ static sc_status make_record(sc_pool *pool, const record_maker *maker, pool_reco
     TRY(sc_pool_reserve(pool, lines, &first));
     record->line = first + (uint32_t)maker->lines_before;
     record->header = (void *)((char *)pool->header + (size_t)record->line * LINE);
-    *record->header = (struct record_header){
-        .hash = record->hash,
-        .life = is_version_1_domain(record->domain) ? record->domain << 32 | LIVE_1
-                                                    : sc_life_first(maker->removed ? REMOVED : LIVE),
-        .key_size = (uint32_t)record->key.size};
+    *record->header =
+        (struct record_header){.hash = record->hash,
+                               .life = is_version_1_domain(record->domain)
+                                           ? record->domain << 32 | LIVE_1
+                                           : sc_life_first(maker->removed ? REMOVED : LIVE),
+                               .key_size = (uint32_t)record->key.size};
     if (record->key.size > 0)
         memcpy(record->header + 1, record->key.bytes, record->key.size);
     record->key.bytes = (const char *)(record->header + 1);

@@ -16,12 +16,7 @@ enum { LIVE = 0xa1, REMOVED = 0xb2, CLEARING = 0xc4 };
 
 /* Version 1 has four letters in place of those, and no generation. A dead record has made way for
  * another of its key. */
-enum {
-    LIVE_1 = 0x4556494c,
-    REMOVED_1 = 0x504f5244,
-    CLEARING_1 = 0x52414c43,
-    DEAD_1 = 0x464c4f53
-};
+enum { LIVE_1 = 0x4556494c, REMOVED_1 = 0x504f5244, CLEARING_1 = 0x52414c43, DEAD_1 = 0x464c4f53 };
 
 static inline bool is_live(const uint64_t *life)
 {

@@ -31,7 +31,8 @@ typedef struct version_1_listing {
 } version_1_listing;
 
 /* The caller frees the items, whatever the status. */
-sc_status sc_version_1_listing(sc_pool *pool, struct line_checker *checker, version_1_listing *list);
+sc_status sc_version_1_listing(sc_pool *pool, struct line_checker *checker,
+                               version_1_listing *list);
 
 /* The part that is of one domain. */
 version_1_listing sc_version_1_part(version_1_listing list, uint32_t domain);

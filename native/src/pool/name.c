@@ -144,7 +144,8 @@ bool sc_name_shows(const name_view *view, size_t at)
     if (entry->kind == NULL || !is_same_kind(entry, &view->entries[0]))
         return false;
     for (const pool_entry *later = view->entries; later < entry; later++)
-        if (is_same_kind(entry, later) && has_labels_of(entry, later) && has_labels_of(later, entry))
+        if (is_same_kind(entry, later) && has_labels_of(entry, later) &&
+            has_labels_of(later, entry))
             return false;
     return true;
 }

@@ -1,6 +1,6 @@
 /* The public face of pools, for C programs. */
-#include "instruments/gauge.h"
 #include "instruments/buckets.h"
+#include "instruments/gauge.h"
 #include "pool/check.h"
 #include "pool/define.h"
 #include "pool/series.h"
@@ -125,7 +125,8 @@ sc_status sc_family_labels(sc_family *family, const sc_text *values, size_t valu
 static sc_gauge_parameters gauge_parameters(sc_combine combine, bool keep_dead)
 {
     /* A number that is too large must stay one. */
-    return (sc_gauge_parameters){.combine = combine <= SC_COMBINE_EACH ? (uint8_t)combine : UINT8_MAX,
+    return (sc_gauge_parameters){.combine =
+                                     combine <= SC_COMBINE_EACH ? (uint8_t)combine : UINT8_MAX,
                                  .keep_dead = keep_dead};
 }
 

@@ -92,7 +92,8 @@ sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
         return status == SC_POOL_NOT_FOUND ? stand_in_of(entry, series) : status;
 
     pool_index index = index_of(entry);
-    record_maker maker = {.lines_before = entry->series_lines, .fill = fill_series, .context = entry};
+    record_maker maker = {
+        .lines_before = entry->series_lines, .fill = fill_series, .context = entry};
     found_series found = {.entry = entry};
     do { /* again only if release 1.0 gave the record up for dead */
         pool_record record;
@@ -111,7 +112,8 @@ sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
 static sc_status join_values(const sc_family *entry, const sc_text *values, size_t count,
                              sc_text *list)
 {
-    return count == entry->definition.arity ? sc_text_join(values, count, list) : SC_BAD_LABEL_NAMES;
+    return count == entry->definition.arity ? sc_text_join(values, count, list)
+                                            : SC_BAD_LABEL_NAMES;
 }
 
 sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t count, void **series)

@@ -8,7 +8,8 @@
 /* Finds or creates the series whose label values are in this list. While the entry is removed,
  * every list gives one stand-in, which belongs to the handle and is seen by no one. */
 SC_API sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series);
-SC_API sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t count, void **series);
+SC_API sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t count,
+                                   void **series);
 SC_API sc_status sc_impl_series_remove(sc_family *entry, sc_text values);
 
 /* The stand-in's line is 0. */

@@ -96,16 +96,16 @@ static sc_status add_group(survey *state, const pool_entry *entry, sc_text help)
 {
     sc_snapshot *snapshot = state->snapshot;
     char *room = allocate(&state->sink, SC_SHARE_LABEL_SIZE);
-    struct snapshot_group *groups =
-        room ? with_room(snapshot->groups, snapshot->group_count, &state->group_capacity,
-                         sizeof *groups)
-             : NULL;
+    struct snapshot_group *groups = room ? with_room(snapshot->groups, snapshot->group_count,
+                                                     &state->group_capacity, sizeof *groups)
+                                         : NULL;
     if (groups == NULL)
         return SC_SYSTEM_ERROR;
     snapshot->groups = groups;
     state->next.group = (uint32_t)snapshot->group_count++;
     struct snapshot_group *group = &groups[state->next.group];
-    *group = (struct snapshot_group){entry->definition, sc_share_label(entry, room), entry->record.line, 0};
+    *group = (struct snapshot_group){entry->definition, sc_share_label(entry, room),
+                                     entry->record.line, 0};
     group->definition.help = help;
 
     size_t before = snapshot->row_count;
@@ -220,7 +220,8 @@ sc_status sc_impl_pool_snapshot(sc_pool *pool, const sc_snapshot_options *option
                   snapshot);
 }
 
-sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *options, sc_snapshot **snapshot)
+sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *options,
+                                 sc_snapshot **snapshot)
 {
     survey state;
     if (entry->kind == NULL)

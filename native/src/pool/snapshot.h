@@ -30,16 +30,17 @@ struct sc_snapshot {
 };
 
 typedef struct sc_snapshot_options {
-    bool lifetime;       /* counters include what resets took away */
-    bool without_series; /* only the groups */
+    bool lifetime;         /* counters include what resets took away */
+    bool without_series;   /* only the groups */
     bool without_readings; /* a row for each series, whose reading is NULL */
-    const sc_text *name; /* only this one; NULL for all */
+    const sc_text *name;   /* only this one; NULL for all */
 } sc_snapshot_options;
 
 SC_API sc_status sc_impl_pool_snapshot(sc_pool *pool, const sc_snapshot_options *options,
                                        sc_snapshot **snapshot);
 
 /* Of one entry, whether or not it is shown. */
-SC_API sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *options, sc_snapshot **snapshot);
+SC_API sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *options,
+                                        sc_snapshot **snapshot);
 
 #endif

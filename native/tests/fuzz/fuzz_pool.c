@@ -172,8 +172,10 @@ static void use_entry(sc_pool *pool, uint32_t line)
         fill(again, true);
         sc_family_free(again);
     }
-    sc_request other = {{.kind = SC_ENTRY_COUNTER, .name = old->definition.name,
-                         .help = sc_text_of("New help")}, .any_scheme = true, .redefine = true};
+    sc_request other = {
+        {.kind = SC_ENTRY_COUNTER, .name = old->definition.name, .help = sc_text_of("New help")},
+        .any_scheme = true,
+        .redefine = true};
     if (fitted(sc_impl_entry_open(pool, &other, &again))) {
         fill(again, false);
         sc_family_free(again);
@@ -194,7 +196,8 @@ static void list_entries(pool_index index, entry_lines *found)
         pool_record record;
         CHECK(sc_listing_record(&list, at, &record) == SC_OK);
         if (record.domain == NAME_DOMAIN)
-            list_entries(definitions_index(index.pool, sc_record_tail(index.pool, &record, 0)), found);
+            list_entries(definitions_index(index.pool, sc_record_tail(index.pool, &record, 0)),
+                         found);
         else if (record.domain == index.domain)
             found->lines[found->count++] = record.line;
     }

@@ -82,13 +82,15 @@ static void write_kinds(void)
     }
     for (sc_combine combine = SC_COMBINE_MIN; combine <= SC_COMBINE_EACH; combine++) {
         sc_gauge *gauge;
-        CHECK(sc_pool_gauge(pool = start("gauge", combine), "busy", combine, true, &gauge) == SC_OK);
+        CHECK(sc_pool_gauge(pool = start("gauge", combine), "busy", combine, true, &gauge) ==
+              SC_OK);
         CHECK(sc_gauge_set(gauge, 3) == SC_OK);
         finish(pool);
     }
     sc_histogram *histogram;
     sc_buckets buckets = sc_buckets_exponential(0.1, 1, 8);
-    CHECK(sc_pool_histogram(pool = start("exponential", 0), "h", &buckets, NULL, &histogram) == SC_OK);
+    CHECK(sc_pool_histogram(pool = start("exponential", 0), "h", &buckets, NULL, &histogram) ==
+          SC_OK);
     CHECK(sc_histogram_observe(histogram, 3) == SC_OK);
     finish(pool);
 

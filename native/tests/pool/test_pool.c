@@ -266,7 +266,8 @@ static void the_loser_of_a_race_to_publish_takes_the_winners_series(void)
     sc_pool *pool = new_pool();
     sc_family *family = family_in(pool);
     pool_index index = family->state == NULL ? version_1_index(pool, family->record.line)
-        : (pool_index){pool, &family->state->series, SERIES_DOMAIN + family->record.line};
+                                             : (pool_index){pool, &family->state->series,
+                                                            SERIES_DOMAIN + family->record.line};
     record_maker maker = {.fill = fill_after_a_rival, .context = &family};
     pool_record found;
     CHECK(sc_index_find(&index, sc_text_of("1\xff"), &maker, &found) == SC_OK);

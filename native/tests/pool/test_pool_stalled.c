@@ -25,7 +25,8 @@ static bool is_at_atomic_write(pid_t child)
 {
 #ifdef __x86_64__
     enum { LOCK_PREFIX = 0xf0 };
-    void *next = (void *)ptrace(PTRACE_PEEKUSER, child, (void *)offsetof(struct user, regs.rip), NULL);
+    void *next =
+        (void *)ptrace(PTRACE_PEEKUSER, child, (void *)offsetof(struct user, regs.rip), NULL);
     return (uint8_t)ptrace(PTRACE_PEEKTEXT, child, next, NULL) == LOCK_PREFIX;
 #else
     return child == 0;

@@ -94,11 +94,11 @@ static inline sc_family *family_of_sort(sc_pool *pool, const char *name, enum so
     else
         sc_scheme_exact(&scheme, 64);
     sc_combine combine = sort == SHARES ? SC_COMBINE_SUM : SC_COMBINE_NONE;
-    CHECK((sort < GAUGE ? sc_pool_family(pool, name, labels, 1, &scheme, "Help", &family)
-           : sort < HISTOGRAM
-               ? sc_pool_gauge_family(pool, name, labels, 1, combine, sort == SHARES, "Help", &family)
-               : sc_pool_histogram_family(pool, name, labels, 1, &buckets, &scheme, "Help",
-                                          &family)) == SC_OK);
+    CHECK((sort < GAUGE       ? sc_pool_family(pool, name, labels, 1, &scheme, "Help", &family)
+           : sort < HISTOGRAM ? sc_pool_gauge_family(pool, name, labels, 1, combine, sort == SHARES,
+                                                     "Help", &family)
+                              : sc_pool_histogram_family(pool, name, labels, 1, &buckets, &scheme,
+                                                         "Help", &family)) == SC_OK);
     return family;
 }
 
