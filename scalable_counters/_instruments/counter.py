@@ -1,4 +1,4 @@
-"""`Counter` and `LocalCounter`. Their `inc` is in native/python."""
+"""`Counter` and `LocalCounter`. Their `inc`, `value` and `read` are in native/python."""
 
 from typing import Any, NamedTuple, NoReturn, Self
 
@@ -7,7 +7,7 @@ from .._base.arguments import type_error
 from .._base.binding import address_of, ffi, lib, own
 from .._base.errors import PoolError
 from .._reading import Reading
-from .._schemes import Adaptive, Exact, Ladder, Scheme, checked_scheme
+from .._schemes import Adaptive, Exact, Ladder, Real, Scheme, checked_scheme
 
 _ADAPTIVE = Adaptive()
 _EXACT = Exact()
@@ -40,18 +40,6 @@ def _check_kind(counter: object, kind: type) -> None:
 class _Common(_fast.Handle):
     __slots__ = ()
 
-    def _read(self) -> tuple[float, float, bool, bool, float]:
-        raise NotImplementedError
-
-    @property
-    def value(self) -> float:
-        """The estimate: an `int` for `Exact` and `Adaptive`, otherwise a `float`."""
-        return self._read()[0]
-
-    def read(self) -> Reading:
-        """The estimate with its uncertainty. Draws no random number."""
-        return Reading._make(*self._read())
-
     @property
     def scheme(self) -> Scheme:
         scheme: Scheme = self._owner.scheme
@@ -69,7 +57,7 @@ class _Common(_fast.Handle):
         reference: tuple[Any, ...] = self._owner.reference_to(self._address)
         return reference
 
-    def __repr__(self) -> str:
+    def __repr__(self: Any) -> str:
         try:
             return f"<{type(self).__name__} of {self.scheme!r}: {self.value!r}>"
         except TypeError:
@@ -88,9 +76,9 @@ class Counter(_fast.CounterBase, _Common):
         self._bind(address_of(pointer), _Private(scheme, own(pointer, "sc_counter_free")), True)
 
     @classmethod
-    def _in_pool(cls, pointer: Any, entry: object, writable: bool) -> Self:
+    def _in_pool(cls, address: int, entry: object, writable: bool) -> Self:
         self = cls.__new__(cls)
-        self._bind(address_of(pointer), entry, writable)
+        self._bind(address, entry, writable)
         return self
 
     @property
@@ -98,7 +86,8 @@ class Counter(_fast.CounterBase, _Common):
         """The raw state: a probability for `DLMProbability`, otherwise an integer."""
         scheme = self.scheme
         if not isinstance(scheme, Ladder):
-            raise AttributeError("an Adaptive counter has no state; use value or read()")
+            name = type(scheme).__name__
+            raise AttributeError(f"a counter of {name} has no state; use value or read()")
         return scheme._from_core(lib.sc_impl_counter_state(_pointer(self, Counter)))
 
     def reset(self) -> Reading:
@@ -119,6 +108,12 @@ class Counter(_fast.CounterBase, _Common):
         else:
             lib.sc_counter_merge(target, other.read()._to_core(), other.scheme._core)
 
+    def _add_unchecked(self, amount: float) -> None:
+        """Lets a `Real` become infinite or NaN, for a library that allows that."""
+        if amount < 0 or not isinstance(self.scheme, Real):
+            raise ValueError("only Real takes such an amount, and only one that is not negative")
+        lib.sc_impl_fractions_add(_pointer(self, Counter, writable=True), amount)
+
     def _identity(self) -> object:
         """The same for two handles on one series, even through two mappings of its pool."""
         owner = self._owner
@@ -133,8 +128,11 @@ class LocalCounter(_fast.LocalCounterBase, _Common):
 
     def __init__(self, scheme: Scheme = _EXACT) -> None:
         _check_kind(self, LocalCounter)
-        if isinstance(checked_scheme(scheme), Adaptive):
-            raise ValueError("scheme cannot be Adaptive, as cells never contend; use Exact()")
+        if isinstance(checked_scheme(scheme), Real):
+            raise ValueError("scheme cannot be Real, as cells hold no fractions; use a Counter")
+        if not isinstance(scheme, Ladder):
+            name = type(scheme).__name__
+            raise ValueError(f"scheme cannot be {name}, as cells never contend; use Exact()")
         pointer = lib.sc_local_counter_new(scheme._core)
         memory = own(pointer, "sc_local_counter_free")
         self._bind(address_of(pointer), _Private(scheme, memory), True)

@@ -7,7 +7,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._schemes import DLMProbability, Ladder, Sampled, Scheme, checked_scheme
+from .._schemes import DLMProbability, Ladder, PerCPU, Real, Sampled, Scheme, checked_scheme
 from ._chain import Chain, binomial, binomial_reach, significant, work
 from ._ladder import (
     Floats,
@@ -97,7 +97,9 @@ def distributions(
     scheme: Scheme, counts: Sequence[int], progress: Progress | None = None
 ) -> Iterator[Distribution]:
     """The distribution at each of some rising counts, for about the work of the last."""
-    if not isinstance(checked_scheme(scheme), Ladder):
+    if isinstance(checked_scheme(scheme), Real | PerCPU):
+        raise ValueError(f"{scheme!r} has no states, and no error: its estimate is the true count")
+    if not isinstance(scheme, Ladder):
         raise ValueError(
             f"{scheme!r} has no states, and its error depends on contention: "
             "scheme.stddev(n) bounds it, and simulate() runs one writer"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.binding import lib
-from .._schemes import Ladder, Scheme, checked_scheme
+from .._schemes import Ladder, Real, Scheme, checked_scheme
 from ._ladder import Floats, Progress, doubles, estimates_of, uncertain_climbs, whole_number, words
 
 MOST_REAL_EVENTS = 10**8
@@ -31,6 +31,8 @@ def runs(
     checked_scheme(scheme)
     if trials * len(counts) > _MOST_RESULTS:
         raise ValueError(f"trials must be at most {_MOST_RESULTS // len(counts):,}, got {trials}")
+    if isinstance(scheme, Real):  # whose range no state can hold
+        return np.repeat(np.array(counts, np.float64)[:, None], trials, axis=1)
     if _draws_waits(scheme, counts[-1], trials):
         advance, budget = lib.sc_impl_simulate_waits, _EVENTS_PER_SLICE // _COST_OF_A_WAIT
     else:
@@ -53,7 +55,7 @@ def runs(
 def _draws_waits(scheme: Scheme, events: int, trials: int) -> bool:
     if events * trials <= MOST_REAL_EVENTS:
         return False
-    # With one writer, Adaptive counts every event.
+    # With one writer, the other schemes count every event.
     waits = _COST_OF_A_WAIT * uncertain_climbs(scheme, events) if isinstance(scheme, Ladder) else 0
     each = min(events, waits)
     if each * trials > _MOST_WORK:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._base import plots as _plots
 from .._base.binding import seed
-from .._schemes import Ladder, Scheme
+from .._schemes import Adaptive, Ladder, Scheme
 from ..analysis._ladder import Progress
 from ..analysis._profile import Row, counts_to_plot, draw, profile
 from ..analysis._simulation import runs
@@ -116,8 +116,10 @@ def _print_table(chosen: Scheme, rows: list[Row]) -> None:
     headings = ["events", "bound", "stddev", "bias", "2.5% below", "2.5% above", "saturated"]
     console().print(table([], headings, map(_cells, rows)))
     print("\nbound, stddev and bias are relative to the count; the bound allows for merges.")
-    if not isinstance(chosen, Ladder):
+    if isinstance(chosen, Adaptive):
         print("The bound is for the worst contention. Without any, every event is counted.")
+    elif not isinstance(chosen, Ladder):
+        print("Every event is counted, whatever the contention.")
     elif any(math.isnan(row.mean) for row in rows):
         print("A dash: the exact distribution is too much work. --plot simulates it.")
 

@@ -5,9 +5,20 @@ import warnings
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 
-from .._schemes import Adaptive, Csuros, DLMFloat, DLMProbability, Exact, Morris, Sampled, Scheme
+from .._schemes import (
+    Adaptive,
+    Csuros,
+    DLMFloat,
+    DLMProbability,
+    Exact,
+    Morris,
+    PerCPU,
+    Real,
+    Sampled,
+    Scheme,
+)
 
-_KINDS = (Adaptive, Csuros, DLMFloat, DLMProbability, Exact, Morris, Sampled)
+_KINDS = (Adaptive, Csuros, DLMFloat, DLMProbability, Exact, Morris, PerCPU, Real, Sampled)
 _MAKERS: dict[str, Callable[..., Scheme]] = {kind.__name__: kind for kind in _KINDS}
 _MAKERS["Morris.from_a"] = Morris.from_a
 _LONGEST = 200

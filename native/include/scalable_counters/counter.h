@@ -25,6 +25,10 @@ static inline void sc_counter_inc(sc_counter *counter);
 /* Counts `amount` events in constant time. */
 SC_API void sc_counter_add(sc_counter *counter, uint64_t amount);
 
+/* Adds any finite amount from 0 up to a Real counter, or a whole one below 2^64 to any other.
+ * For anything else it returns SC_BAD_AMOUNT, and adds nothing. */
+SC_API sc_status sc_counter_add_real(sc_counter *counter, double amount);
+
 /* Draws no random number and writes nothing. If it races with a reset, it may see only a part of
  * what the reset takes. */
 SC_API sc_reading sc_counter_read(const sc_counter *counter);
@@ -38,31 +42,31 @@ SC_API sc_reading sc_counter_reset(sc_counter *counter);
 SC_API void sc_counter_merge(sc_counter *counter, const sc_reading *reading,
                              const sc_scheme *source);
 
-/* The fields are private. They are laid out in pool files, so they never move. */
+/* The fields are private. They are laid out in pool files, and compiled into programs by the
+ * function below, so they never move. docs/formats.md describes them all. */
 struct SC_IMPL_LINE_ALIGNED sc_counter {
     /* Every event reads this line, and almost none writes it. */
     uint16_t gate; /* 0: count every event. SC_IMPL_LADDER: ask the scheme. Else step - 1. */
-    uint16_t reserved;
-    uint32_t doubts; /* changes to `coarsest` that are under way, and that have ever begun */
+    uint16_t layout;
+    uint32_t processors; /* how many cells follow */
     sc_scheme scheme;
-    uint64_t retired; /* a double: the sum of the values that resets took away */
+    uint64_t retired; /* what resets took away */
 
-    /* An Exact or Adaptive count is the sum of the next three words, and each event lands in just
-     * one. Those that are added to blindly would take decades to wrap. */
     uint64_t events;           /* counted one at a time */
-    uint64_t state;            /* larger amounts and merges; or the state of any other scheme */
+    uint64_t state;            /* larger amounts; or the state of a ladder */
     uint64_t steps;            /* what Adaptive added while it was sampling */
     uint64_t variance;         /* a double: what merges added */
-    uint32_t coarsest;         /* the top half of a double: the widest gap among steps and merges */
-    uint32_t resets;           /* how many are under way */
+    uint64_t marks;            /* that chance had a part in the count */
     uint64_t window;           /* Adaptive's view of contention */
     uint64_t step_variance;    /* what steps added */
     uint64_t retired_variance; /* a double */
 };
 
-#define SC_IMPL_LADDER 0xffff
+#define SC_IMPL_LADDER 0xffff  /* a gate */
+#define SC_IMPL_PER_CPU 0x000c /* a layout */
 #define SC_IMPL_PROBE_EVERY 128
 
+SC_API void sc_impl_per_cpu_inc(sc_counter *counter);
 SC_API void sc_impl_adaptive_probe(sc_counter *counter, uint64_t events);
 SC_API void sc_impl_adaptive_step(sc_counter *counter, uint64_t step, uint64_t draw);
 SC_API void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw);
@@ -71,6 +75,10 @@ static inline void sc_counter_inc(sc_counter *counter)
 {
     uint64_t gate = SC_IMPL_LOAD(&counter->gate);
     if (gate == 0) {
+        if (SC_IMPL_LOAD(&counter->layout) == SC_IMPL_PER_CPU) {
+            sc_impl_per_cpu_inc(counter);
+            return;
+        }
         uint64_t events = SC_IMPL_FETCH_ADD(&counter->events, 1) + 1;
         if (SC_IMPL_RARELY(events % SC_IMPL_PROBE_EVERY == 0))
             sc_impl_adaptive_probe(counter, events);

@@ -13,7 +13,8 @@
 typedef struct sc_local_counter sc_local_counter;
 
 /* A counter at zero; a NULL scheme means Exact in 64 bits. Returns NULL and sets errno if memory
- * is short (ENOMEM), or the scheme is Adaptive or no sc_scheme_* function made it (EINVAL). */
+ * is short (ENOMEM), or the scheme is Adaptive, Real or PerCPU, or no sc_scheme_* function made it
+ * (EINVAL). */
 SC_API sc_local_counter *sc_local_counter_new(const sc_scheme *scheme);
 
 /* Once no thread uses the counter. NULL is harmless. */

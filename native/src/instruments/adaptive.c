@@ -12,7 +12,8 @@
 
 #include "base/thread.h"
 #include "base/words.h"
-#include "instruments/counter.h"
+#include "instruments/uncertainty.h"
+#include "instruments/whole_count.h"
 
 enum {
     /* Slower than this, the word is not what holds writers up. A dozen writers that each work for
@@ -85,7 +86,7 @@ static bool note_look(window *open, bool hit, unsigned looks_per_window)
 static bool step_is_allowed(const sc_counter *counter, uint64_t step)
 {
     const sc_scheme *scheme = &counter->scheme;
-    double count = (double)sc_counter_whole_count(counter);
+    double count = (double)sc_impl_whole_count(counter);
     return step <= SC_MAX_STEP && step <= scheme->whole &&
            (double)(step - 1) <= 2 * scheme->real * scheme->real * count;
 }
@@ -98,9 +99,9 @@ static void change_step(sc_counter *counter, uint64_t from, uint64_t to)
         return;
     }
     /* Events are skipped before any step is written, so the count is inexact from now on. */
-    sc_counter_begin_doubt(counter);
+    sc_begin_marking(counter);
     bool raised = PUBLISH(&counter->gate, &gate, (uint16_t)(to - 1));
-    sc_counter_end_doubt(counter, raised ? (double)to : 0);
+    sc_end_marking(counter, raised ? (double)to : 0);
 }
 
 void sc_impl_adaptive_probe(sc_counter *counter, uint64_t events)

@@ -1,35 +1,58 @@
+/* Making a counter, and adding to it. counter_reading.c has reading and resetting. */
 #include "instruments/counter.h"
 
 #include <errno.h>
+#include <float.h>
 #include <math.h>
-#include <sched.h>
 #include <stdlib.h>
-#include <time.h>
 
 #include "base/thread.h"
 #include "base/words.h"
+#include "instruments/per_cpu.h"
+#include "instruments/real_count.h"
+#include "instruments/uncertainty.h"
+#include "instruments/whole_count.h"
 #include "schemes/ladder.h"
 #include "schemes/scheme.h"
 
-_Static_assert(sizeof(sc_counter) == 128 && offsetof(sc_counter, events) == 64,
-               "counters are stored in pool files");
-
 void sc_counter_init(sc_counter *counter, const sc_scheme *scheme)
 {
-    *counter =
-        (sc_counter){.gate = counts_in_integers(scheme) ? 0 : SC_IMPL_LADDER, .scheme = *scheme};
+    bool climbs = climbs_by_chance(scheme);
+    *counter = (sc_counter){.gate = climbs ? SC_IMPL_LADDER : 0,
+                            .layout = climbs ? LAYOUT_LADDER : LAYOUT_WHOLE,
+                            .scheme = *scheme};
+}
+
+uint64_t sc_counter_size(const struct series_plan *plan)
+{
+    uint64_t cells = plan->scheme.kind == SC_PER_CPU ? plan->processors : 0;
+    return sizeof(sc_counter) + cells * sizeof(struct processor_cell);
+}
+
+void sc_counter_make(void *series, const struct series_plan *plan)
+{
+    sc_counter *counter = series;
+    sc_counter_init(counter, &plan->scheme);
+    if (plan->version_1) {
+        counter->layout = LAYOUT_VERSION_1;
+    } else if (plan->scheme.kind == SC_PER_CPU) {
+        counter->layout = LAYOUT_PER_CPU;
+        counter->processors = plan->processors;
+    }
 }
 
 sc_counter *sc_counter_new(const sc_scheme *scheme)
 {
-    sc_scheme chosen = scheme != NULL ? *scheme : sc_scheme_default();
-    if (!sc_scheme_is_valid(&chosen)) {
+    struct series_plan plan = {.scheme = scheme != NULL ? *scheme : sc_scheme_default()};
+    if (!sc_scheme_is_valid(&plan.scheme)) {
         errno = EINVAL;
         return NULL;
     }
-    sc_counter *counter = aligned_alloc(SC_IMPL_LINE, sizeof *counter);
+    if (plan.scheme.kind == SC_PER_CPU)
+        plan.processors = sc_impl_processors();
+    sc_counter *counter = aligned_alloc(SC_IMPL_LINE, sc_counter_size(&plan));
     if (counter != NULL)
-        sc_counter_init(counter, &chosen);
+        sc_counter_make(memset(counter, 0, sc_counter_size(&plan)), &plan);
     return counter;
 }
 
@@ -38,52 +61,36 @@ void sc_counter_free(sc_counter *counter)
     free(counter);
 }
 
-/* Doubt. native/models/reset.pml checks this against reading and resetting. */
+/* Adding */
 
-/* The low half of `doubts` counts those under way, and the high half all that have begun. */
-enum { UNDER_WAY = 0xffff, ONE_MORE_DOUBT = 0x10001 };
-
-static void mark_inexact(sc_counter *counter, double gap)
+static bool is_whole(double amount)
 {
-    /* Positive doubles order as their bits do. Half of the bits will do, rounded up. */
-    uint32_t wanted = (uint32_t)((bits_of(gap) + UINT32_MAX) >> 32);
-    uint32_t seen = ACQUIRE(&counter->coarsest);
-    while (seen < wanted && !PUBLISH(&counter->coarsest, &seen, wanted))
-        continue;
+    return amount < 0x1p52 ? (double)(int64_t)amount == amount : amount < 0x1p64;
 }
 
-void sc_counter_begin_doubt(sc_counter *counter)
+/* To any scheme but a ladder. */
+static void add_whole(sc_counter *counter, uint64_t amount)
 {
-    ORDERED_ADD(&counter->doubts, ONE_MORE_DOUBT);
+    if (SC_IMPL_RARELY(!sc_whole_add(counter, amount)))
+        sc_impl_fractions_add(counter, (double)amount);
 }
 
-void sc_counter_end_doubt(sc_counter *counter, double gap)
-{
-    mark_inexact(counter, gap);
-    ORDERED_ADD(&counter->doubts, UINT32_MAX);
-}
-
-static bool doubted_since(const sc_counter *counter, uint32_t doubts)
-{
-    return (doubts & UNDER_WAY) != 0 || ACQUIRE(&counter->doubts) != doubts;
-}
-
-/* Writing */
-
-/* Adds `count` to Exact and Adaptive, and `weight` to any other scheme. */
+/* A scheme that is no ladder takes `count`, and Real `weight` as well. A ladder takes `weight`. */
 static void add_uncertain(sc_counter *counter, uint64_t count, double weight, double variance,
                           double gap)
 {
-    sc_counter_begin_doubt(counter);
+    sc_begin_marking(counter);
     add_to_double(&counter->variance, variance);
-    mark_inexact(counter, gap);
-    if (counts_in_integers(&counter->scheme))
-        add_saturating(&counter->state, count);
-    else
+    sc_mark(counter, gap);
+    if (climbs_by_chance(&counter->scheme))
         sc_ladder_add_shared(&counter->scheme, &counter->state, weight);
+    else
+        add_whole(counter, count);
+    if (counter->scheme.kind == SC_REAL)
+        sc_impl_fractions_add(counter, weight);
     /* In case a reset took the variance and left the count. */
     raise_to(&counter->variance, bits_of(variance));
-    sc_counter_end_doubt(counter, gap);
+    sc_end_marking(counter, gap);
 }
 
 void sc_counter_add_late(sc_counter *counter, sc_late late)
@@ -92,14 +99,10 @@ void sc_counter_add_late(sc_counter *counter, sc_late late)
         add_uncertain(counter, 0, late.weight, late.gap * late.gap, late.gap);
 }
 
-static void add_certain(sc_counter *counter, uint64_t count, double weight)
+__attribute__((noinline)) static void add_to_ladder(sc_counter *counter, double weight)
 {
     uint64_t *word = &counter->state;
-    if (counts_in_integers(&counter->scheme))
-        add_saturating(word, count);
-    else
-        sc_counter_add_late(counter,
-                            sc_shared_word_add(&counter->scheme, word, LOAD(word), weight));
+    sc_counter_add_late(counter, sc_shared_word_add(&counter->scheme, word, LOAD(word), weight));
 }
 
 void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw)
@@ -112,177 +115,23 @@ void sc_counter_add(sc_counter *counter, uint64_t amount)
 {
     if (amount == 1)
         sc_counter_inc(counter);
+    else if (amount > 1 && climbs_by_chance(&counter->scheme))
+        add_to_ladder(counter, (double)amount);
     else if (amount > 1)
-        add_certain(counter, amount, (double)amount);
+        add_whole(counter, amount);
 }
 
-/* Reading */
-
-/* The words that make up a reading. */
-typedef struct contents {
-    uint64_t events, state, steps;
-    double variance;
-    uint32_t coarsest;
-    bool doubted;
-} contents;
-
-static double gap_of(uint32_t coarsest)
+sc_status sc_counter_add_real(sc_counter *counter, double amount)
 {
-    return double_of((uint64_t)coarsest << 32);
-}
-
-static double variance_of(const sc_counter *counter)
-{
-    return (double)ACQUIRE(&counter->step_variance) + double_of(ACQUIRE(&counter->variance));
-}
-
-static sc_reading reading_of(const sc_scheme *scheme, contents words)
-{
-    uint64_t count = saturating_sum(words.events, saturating_sum(words.state, words.steps));
-    sc_reading reading = counts_in_integers(scheme) ? sc_whole_reading(scheme, count)
-                                                    : sc_ladder_read(scheme, words.state);
-    if (words.coarsest == 0 && words.steps == 0 && !words.doubted)
-        return reading;
-
-    double gap = gap_of(words.coarsest), variance = words.variance;
-    /* Events may have been skipped before any step was written; and a reset can part a step
-     * from its variance. */
-    if (variance == 0 && reading.stddev == 0 && isfinite(gap)) {
-        gap = fmax(words.coarsest != 0 ? gap : (double)words.steps, 1);
-        variance = gap * (gap - 1);
-    }
-    reading.exact = false;
-    reading.saturated |= isinf(gap) != 0;
-    reading.gap = fmax(reading.gap, gap);
-    reading.stddev = hypot(reading.stddev, sqrt(variance));
-    return reading;
-}
-
-uint64_t sc_counter_whole_count(const sc_counter *counter)
-{
-    return saturating_sum(LOAD(&counter->events),
-                          saturating_sum(LOAD(&counter->state), LOAD(&counter->steps)));
-}
-
-sc_reading sc_counter_read(const sc_counter *counter)
-{
-    /* The gate first: a caller that it made skip an event must find the doubt behind it. */
-    (void)ACQUIRE(&counter->gate);
-    uint32_t doubts = ACQUIRE(&counter->doubts);
-    /* Writers record uncertainty before the count that it belongs to, so read it after. */
-    contents words;
-    words.events = ACQUIRE(&counter->events);
-    words.state = ACQUIRE(&counter->state);
-    words.steps = ACQUIRE(&counter->steps);
-    words.variance = variance_of(counter);
-    words.coarsest = ACQUIRE(&counter->coarsest);
-    words.doubted = doubted_since(counter, doubts);
-    return reading_of(&counter->scheme, words);
-}
-
-uint64_t sc_impl_counter_state(const sc_counter *counter)
-{
-    return counts_in_integers(&counter->scheme) ? sc_counter_read(counter).count
-                                                : LOAD(&counter->state);
-}
-
-/* A reset holds its share between two words for a moment, or for as long as it is preempted. */
-sc_reading sc_counter_read_lifetime(const sc_counter *counter, unsigned *patience)
-{
-    enum { YIELDS = 10 };
-    sc_reading reading;
-    uint64_t retired;
-    bool settled;
-    for (int attempt = 0;; attempt++) {
-        retired = ACQUIRE(&counter->retired);
-        reading = sc_counter_read(counter);
-        settled = ACQUIRE(&counter->resets) == 0 && ACQUIRE(&counter->retired) == retired;
-        if (settled || (attempt >= YIELDS && *patience == 0))
-            break;
-        if (attempt < YIELDS) {
-            sched_yield();
-        } else {
-            nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
-            --*patience;
-        }
-    }
-    double earlier = double_of(retired), variance = double_of(LOAD(&counter->retired_variance));
-    reading.value += earlier;
-    reading.count = saturating_sum(
-        reading.count, earlier < 0x1p64 && earlier >= 0 ? (uint64_t)earlier : UINT64_MAX);
-    reading.stddev = hypot(reading.stddev, sqrt(variance));
-    reading.exact &= settled && variance == 0 && earlier < 0x1p53;
-    return reading;
-}
-
-/* Resetting */
-
-static sc_reading take_contents(sc_counter *counter)
-{
-    uint32_t doubts = ACQUIRE(&counter->doubts);
-    contents words = {0};
-    /* Taking the mark leaves the count bare for a moment, which is a doubt like any other. */
-    bool marked = ACQUIRE(&counter->coarsest) != 0;
-    if (marked) {
-        sc_counter_begin_doubt(counter);
-        words.coarsest = ORDERED_EXCHANGE(&counter->coarsest, 0);
-    }
-    /* After the mark, so that a step which rises from now on keeps its own. */
-    if (counter->scheme.kind == SC_ADAPTIVE && ACQUIRE(&counter->gate) != 0)
-        ORDERED_EXCHANGE(&counter->gate, 0);
-    words.variance = double_of(ORDERED_EXCHANGE(&counter->variance, 0)) +
-                     (double)ORDERED_EXCHANGE(&counter->step_variance, 0);
-    words.steps = ORDERED_EXCHANGE(&counter->steps, 0);
-    words.state = ORDERED_EXCHANGE(&counter->state, 0);
-    words.events = ORDERED_EXCHANGE(&counter->events, 0);
-
-    /* Uncertainty that arrived meanwhile may belong to either side, so it stands on both. */
-    words.variance += variance_of(counter);
-    uint32_t marked_since = ACQUIRE(&counter->coarsest);
-    if (marked_since > words.coarsest)
-        words.coarsest = marked_since;
-    words.doubted = doubted_since(counter, doubts);
-    if (marked)
-        sc_counter_end_doubt(counter, 0);
-    return reading_of(&counter->scheme, words);
-}
-
-sc_reading sc_counter_reset(sc_counter *counter)
-{
-    ORDERED_ADD(&counter->resets, 1);
-    sc_reading reading = take_contents(counter);
-    /* Any variance at all keeps the lifetime reading from passing for exact. */
-    if (!reading.exact)
-        add_to_double(&counter->retired_variance, fmax(reading.stddev * reading.stddev, 0x1p-1022));
-    add_to_double(&counter->retired, reading.value);
-    ORDERED_ADD(&counter->resets, UINT32_MAX);
-    return reading;
-}
-
-void sc_counter_clear(sc_counter *counter)
-{
-    take_contents(counter);
-    STORE(&counter->retired, 0);
-    STORE(&counter->retired_variance, 0);
-}
-
-bool sc_counter_is_clear(const sc_counter *counter)
-{
-    return sc_counter_whole_count(counter) == 0 && LOAD(&counter->coarsest) == 0 &&
-           LOAD(&counter->retired) == 0 && LOAD(&counter->retired_variance) == 0;
-}
-
-bool sc_counter_is_sound(const sc_counter *counter, const sc_scheme *scheme)
-{
-    uint32_t gate = LOAD(&counter->gate), coarsest = LOAD(&counter->coarsest);
-    bool gate_fits = scheme->kind == SC_ADAPTIVE
-                         ? gate < SC_MAX_STEP && (gate & (gate + 1)) == 0
-                         : gate == (scheme->kind == SC_EXACT ? 0 : SC_IMPL_LADDER);
-    return sc_scheme_equal(&counter->scheme, scheme) && gate_fits &&
-           (counts_in_integers(scheme) || sc_impl_ladder_reaches(scheme, LOAD(&counter->state))) &&
-           (coarsest == 0 || gap_of(coarsest) >= 1) && double_of(LOAD(&counter->variance)) >= 0 &&
-           double_of(LOAD(&counter->retired)) >= 0 &&
-           double_of(LOAD(&counter->retired_variance)) >= 0;
+    if (SC_IMPL_RARELY(!(amount >= 0 && amount <= DBL_MAX)))
+        return SC_BAD_AMOUNT;
+    if (is_whole(amount))
+        sc_counter_add(counter, (uint64_t)amount);
+    else if (counter->scheme.kind == SC_REAL)
+        sc_impl_fractions_add(counter, amount);
+    else
+        return SC_BAD_AMOUNT;
+    return SC_OK;
 }
 
 /* Merging */
@@ -298,26 +147,34 @@ static uint64_t rounded_at_random(double value)
 void sc_counter_merge(sc_counter *counter, const sc_reading *reading, const sc_scheme *source)
 {
     const sc_scheme *scheme = &counter->scheme;
-    double value = fmax(reading->value, 0), variance = fmax(reading->stddev * reading->stddev, 0);
+    bool climbs = climbs_by_chance(scheme), real = scheme->kind == SC_REAL;
+    double value = fmin(fmax(reading->value, 0), DBL_MAX);
+    double variance = fmax(reading->stddev * reading->stddev, 0);
     bool exact = reading->exact && !reading->saturated && variance == 0;
-    double fraction = isfinite(value) ? value - floor(value) : 0;
-    if (!counts_in_integers(scheme) && source != NULL && sc_scheme_equal(scheme, source)) {
+    double rounded_off = real ? 0 : value - floor(value);
+    if (climbs && source != NULL && sc_scheme_equal(scheme, source)) {
         /* The scheme's bound already allows for merges of its own counters. */
         double allowed = sc_scheme_stddev(scheme, value);
         variance = reading->stddev > allowed
                        ? (reading->stddev - allowed) * (reading->stddev + allowed)
                        : 0;
     } else {
-        variance += fraction * (1 - fraction);
+        variance += rounded_off * (1 - rounded_off);
     }
 
     uint64_t count = 0;
-    if (counts_in_integers(scheme))
+    if (!climbs && (reading->whole || !real || is_whole(value))) {
         count = reading->whole ? reading->count : rounded_at_random(value);
+        value = 0;
+    }
     /* An infinite gap is how a counter remembers that it was given a saturated reading. */
     double gap = reading->saturated ? INFINITY : fmin(fmax(reading->gap, 1), 0x1p1023);
-    if (exact && fraction == 0)
-        add_certain(counter, count, value);
-    else
+    if (!exact || rounded_off != 0)
         add_uncertain(counter, count, value, variance, gap);
+    else if (climbs)
+        add_to_ladder(counter, value);
+    else if (value > 0)
+        sc_impl_fractions_add(counter, value);
+    else
+        add_whole(counter, count);
 }

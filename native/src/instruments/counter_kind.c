@@ -1,37 +1,71 @@
 /* A counter, as a pool knows it. */
+#include "base/words.h"
 #include "instruments/counter.h"
+#include "instruments/counter_reading.h"
+#include "instruments/counter_version_1.h"
 #include "instruments/kind.h"
+#include "instruments/per_cpu.h"
+#include "instruments/real_count.h"
+#include "instruments/uncertainty.h"
+#include "instruments/whole_count.h"
 #include "schemes/scheme.h"
 
 static sc_status check_plan(const struct series_plan *plan)
 {
-    return sc_scheme_is_valid(&plan->scheme) && plan->parameter_size == 0 ? SC_OK : SC_BAD_SCHEME;
+    if (!sc_scheme_is_valid(&plan->scheme) || plan->parameter_size != 0)
+        return SC_BAD_SCHEME;
+    bool has_cells = plan->processors >= 1 && plan->processors <= SC_MAX_PROCESSORS;
+    return plan->scheme.kind != SC_PER_CPU || has_cells ? SC_OK : SC_BAD_SCHEME;
 }
 
-static uint64_t size(const struct series_plan *plan)
+static bool gate_fits(uint32_t gate, const sc_scheme *scheme)
 {
-    (void)plan;
-    return sizeof(sc_counter);
+    if (scheme->kind == SC_ADAPTIVE)
+        return gate < SC_MAX_STEP && (gate & (gate + 1)) == 0;
+    return gate == (climbs_by_chance(scheme) ? SC_IMPL_LADDER : 0);
 }
 
-static void make(void *series, const struct series_plan *plan)
+static bool layout_fits(const sc_counter *counter, const struct series_plan *plan)
 {
-    sc_counter_init(series, &plan->scheme);
+    uint16_t layout = LOAD(&counter->layout);
+    if (plan->version_1)
+        return layout == LAYOUT_VERSION_1;
+    if (plan->scheme.kind == SC_PER_CPU)
+        return layout == LAYOUT_PER_CPU && counter->processors == plan->processors;
+    if (climbs_by_chance(&plan->scheme))
+        return layout == LAYOUT_LADDER;
+    return layout == LAYOUT_WHOLE || layout == LAYOUT_WHOLE_FULL;
 }
 
 static bool is_sound(const void *series, const struct series_plan *plan, struct sc_host *host,
                      struct line_checker *checker)
 {
     (void)host, (void)checker;
-    return sc_counter_is_sound(series, &plan->scheme);
+    const sc_counter *counter = series;
+    const sc_scheme *scheme = &plan->scheme;
+    size_t scheme_bytes =
+        plan->version_1 || climbs_by_chance(scheme) ? sizeof *scheme : SCHEME_BYTES_WITHOUT_LADDER;
+    if (memcmp(&counter->scheme, scheme, scheme_bytes) != 0 || !layout_fits(counter, plan) ||
+        !gate_fits(LOAD(&counter->gate), scheme) || !sc_uncertainty_is_sound(counter))
+        return false;
+    if (plan->version_1)
+        return sc_version_1_is_sound(counter);
+    return counts_in_integers(scheme) || sc_real_is_sound(counter);
 }
 
 static void clear(void *series, const struct series_plan *plan, struct sc_host *host,
                   const struct clearing *clearing)
 {
-    (void)plan, (void)host;
-    if (is_still_clearing(clearing))
-        sc_counter_clear(series);
+    (void)host;
+    if (plan->version_1) {
+        sc_version_1_clear(series, clearing);
+        return;
+    }
+    if (!climbs_by_chance(&plan->scheme))
+        sc_whole_clear(series, clearing);
+    if (!counts_in_integers(&plan->scheme))
+        sc_real_clear(series, clearing);
+    sc_uncertainty_clear(series, clearing);
 }
 
 static sc_status read_into(const void *series, const struct series_plan *plan, struct sc_host *host,
@@ -41,15 +75,13 @@ static sc_status read_into(const void *series, const struct series_plan *plan, s
     sc_reading *reading = sink->allocate(sink, sizeof *reading);
     if (reading == NULL)
         return SC_SYSTEM_ERROR;
-    unsigned patience = 0;
-    *reading =
-        sink->lifetime ? sc_counter_read_lifetime(series, &patience) : sc_counter_read(series);
+    *reading = sink->lifetime ? sc_impl_counter_read_lifetime(series) : sc_counter_read(series);
     return sink->add(sink, reading, NULL);
 }
 
 const struct series_kind sc_counter_kind = {.check_plan = check_plan,
-                                            .size = size,
-                                            .make = make,
+                                            .size = sc_counter_size,
+                                            .make = sc_counter_make,
                                             .is_sound = is_sound,
                                             .clear = clear,
                                             .read = read_into};

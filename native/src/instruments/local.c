@@ -13,7 +13,7 @@
 #include "base/thread.h"
 #include "base/words.h"
 #include "instruments/counter.h"
-#include "schemes/ladder.h"
+#include "schemes/reading.h"
 #include "schemes/scheme.h"
 
 typedef struct sc_impl_cell cell;
@@ -40,7 +40,8 @@ static char **blocks_of(const sc_local_counter *counter)
 
 sc_local_counter *sc_local_counter_new(const sc_scheme *scheme)
 {
-    if (scheme != NULL && (scheme->kind == SC_ADAPTIVE || !sc_scheme_is_valid(scheme))) {
+    if (scheme != NULL &&
+        !(sc_scheme_is_valid(scheme) && (scheme->kind == SC_EXACT || climbs_by_chance(scheme)))) {
         errno = EINVAL;
         return NULL;
     }

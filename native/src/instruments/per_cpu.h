@@ -81,19 +81,19 @@ no_word:
     return false;
 }
 
-/* The same, for words that hold doubles. */
-static inline bool add_double_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
-                                                double amount)
+/* The same, and also false if the word has reached `limit`. */
+static inline bool add_below_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
+                                               uint64_t amount, uint64_t limit)
 {
     ptrdiff_t area = sc_impl_rseq_offset;
     if (SC_IMPL_RARELY(area == 0))
         return false;
-    __asm__ goto(RESTARTABLE("movsd (%[first], %%rax), %%xmm15\n"
-                             "addsd %[amount], %%xmm15\n"
-                             "movsd %%xmm15, (%[first], %%rax)")
+    __asm__ goto(RESTARTABLE("cmpq %[limit], (%[first], %%rax)\n"
+                             "jae %l[no_word]\n"
+                             "addq %[amount], (%[first], %%rax)")
                  :
-                 : RESTARTABLE_INPUTS, [amount] "x"(amount)
-                 : "rax", "xmm15", "cc", "memory"
+                 : RESTARTABLE_INPUTS, [amount] "re"(amount), [limit] "r"(limit)
+                 : "rax", "cc", "memory"
                  : no_word);
     return true;
 no_word:
@@ -109,10 +109,10 @@ static inline bool add_on_this_processor(uint64_t *first, size_t stride, uint32_
     return false;
 }
 
-static inline bool add_double_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
-                                                double amount)
+static inline bool add_below_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
+                                               uint64_t amount, uint64_t limit)
 {
-    (void)first, (void)stride, (void)processors, (void)amount;
+    (void)first, (void)stride, (void)processors, (void)amount, (void)limit;
     return false;
 }
 

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "instruments/counter.h"
+#include "instruments/counter_reading.h"
 #include "schemes/ladder.h"
 #include "schemes/scheme.h"
 

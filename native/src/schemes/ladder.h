@@ -45,20 +45,11 @@ uint64_t sc_ladder_draw(const sc_scheme *scheme, sc_rounding rounding);
 /* Adds `weight` to `state`, and draws the outcome. */
 uint64_t sc_ladder_add(const sc_scheme *scheme, uint64_t state, double weight);
 
-/* The same, on a word that other writers share. It is in shared_word.c. */
-void sc_ladder_add_shared(const sc_scheme *scheme, uint64_t *word, double weight);
-
 /* The state after one event, whose uniform random number is `draw`. */
 uint64_t sc_ladder_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw);
 
 /* DLM float's `on_contention`: the same estimate at twice the gap, so half as many writes. */
 uint64_t sc_ladder_after_collision(const sc_scheme *scheme, uint64_t state);
-
-/* The reading of a state that only events and merges of its own scheme led to. */
-sc_reading sc_ladder_read(const sc_scheme *scheme, uint64_t state);
-
-/* The reading of an Exact or Adaptive count, with nothing yet said of its uncertainty. */
-sc_reading sc_whole_reading(const sc_scheme *scheme, uint64_t count);
 
 /* True with this probability, to within 2^-64, when `draw` is uniform. */
 static inline bool wins(uint64_t draw, double chance)

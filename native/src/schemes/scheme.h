@@ -20,4 +20,10 @@ static inline bool counts_in_integers(const sc_scheme *scheme)
     return scheme->kind == SC_EXACT || scheme->kind == SC_ADAPTIVE || scheme->kind == SC_PER_CPU;
 }
 
+/* Whether a count is one state, which events climb by chance. */
+static inline bool climbs_by_chance(const sc_scheme *scheme)
+{
+    return scheme->kind >= SC_MORRIS && scheme->kind <= SC_SAMPLED;
+}
+
 #endif

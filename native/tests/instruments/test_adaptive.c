@@ -1,5 +1,6 @@
 /* When Adaptive steps, how far, and when it stops. */
 #include "instruments/counter.h"
+#include "instruments/uncertainty.h"
 #include "threads_at_work.h"
 
 enum { BATCH = 1000, EXACT_AGAIN_WITHIN = 50000 };
@@ -51,9 +52,9 @@ static sc_counter *stepping_by(uint64_t step)
 {
     sc_counter *counter = sc_counter_new(NULL);
     sc_counter_add(counter, 1000000000);
-    sc_counter_begin_doubt(counter);
+    sc_begin_marking(counter);
     counter->gate = (uint16_t)(step - 1);
-    sc_counter_end_doubt(counter, (double)step);
+    sc_end_marking(counter, (double)step);
     return counter;
 }
 

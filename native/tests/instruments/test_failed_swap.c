@@ -5,6 +5,7 @@
 #include "base/words.h"
 #include "check.h"
 #include "instruments/counter.h"
+#include "instruments/uncertainty.h"
 #include "scalable_counters.h"
 #include "schemes/ladder.h"
 
@@ -78,29 +79,14 @@ static void a_true_amount_stays_whole_and_exact_across_a_reset(void)
     CHECK(word == scheme.top);
 }
 
-static void no_reading_is_exact_while_a_doubt_is_open(void)
+static void no_reading_is_exact_while_a_mark_is_being_made(void)
 {
     sc_counter *counter = sc_counter_new(NULL);
-    sc_counter_begin_doubt(counter);
+    sc_begin_marking(counter);
     CHECK(!sc_counter_read(counter).exact && !sc_counter_reset(counter).exact);
     CHECK(!sc_counter_read(counter).exact && sc_counter_read(counter).stddev == 0);
-    sc_counter_end_doubt(counter, 2);
+    sc_end_marking(counter, 2);
     CHECK(!sc_counter_reset(counter).exact && sc_counter_read(counter).exact);
-    sc_counter_free(counter);
-}
-
-static void a_lifetime_reading_is_not_exact_if_a_reset_never_finished(void)
-{
-    sc_counter *counter = sc_counter_new(NULL);
-    sc_counter_add(counter, 5);
-    sc_counter_reset(counter);
-    sc_counter_inc(counter);
-    unsigned patience = 5;
-    sc_reading lifetime = sc_counter_read_lifetime(counter, &patience);
-    CHECK(lifetime.count == 6 && lifetime.exact && patience == 5);
-    counter->resets = 1;
-    CHECK(!sc_counter_read_lifetime(counter, &patience).exact && sc_counter_read(counter).exact);
-    CHECK(patience == 0); /* so the next series that is stuck costs no more waiting */
     sc_counter_free(counter);
 }
 
@@ -133,8 +119,7 @@ int main(void)
             sc_scheme_dlm_float(&scheme, 4, 6, 8, on_contention)));
     RUN(a_weight_drawn_before_a_reset_is_not_called_exact_after_it());
     RUN(a_true_amount_stays_whole_and_exact_across_a_reset());
-    RUN(no_reading_is_exact_while_a_doubt_is_open());
-    RUN(a_lifetime_reading_is_not_exact_if_a_reset_never_finished());
+    RUN(no_reading_is_exact_while_a_mark_is_being_made());
     RUN(on_contention_halves_a_mantissa_past_the_threshold());
     return 0;
 }

@@ -8,6 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "instruments/counter_reading.h"
 #include "scalable_counters.h"
 #include "schemes/scheme.h"
 #include "threads_at_work.h"
@@ -54,7 +55,10 @@ static void count_a_batch(void *unused)
     for (int round = 0; round < ROUNDS_PER_BATCH; round++) {
         for (int event = 0; event < 7; event++)
             kind->inc(counter);
-        kind->add(counter, 3);
+        if (scheme.kind != SC_REAL)
+            kind->add(counter, 3);
+        for (int part = 0; part < 4 && scheme.kind == SC_REAL; part++)
+            CHECK(sc_counter_add_real(counter, 0.75) == SC_OK);
     }
 }
 
@@ -65,13 +69,13 @@ static void check_count(sc_reading reading, uint64_t events)
         CHECK_NEAR(reading.value, events, 0);
     else
         CHECK_NEAR(reading.value, events, 8 * (reading.stddev + reading.gap));
-    CHECK(reading.exact || scheme.kind != SC_EXACT);
+    CHECK(reading.exact || scheme.kind == SC_ADAPTIVE || climbs_by_chance(&scheme));
 }
 
 static void counts_without_bias_and_never_falls(void)
 {
     /* A wrong retry loses about an event for each collision, so go on until that would show. */
-    bool can_collide = kind->shares_a_word && has_two_cores() && !counts_in_integers(&scheme);
+    bool can_collide = kind->shares_a_word && has_two_cores() && climbs_by_chance(&scheme);
     uint64_t wanted = !can_collide ? 0 : SLOWED ? 1000 : 100000, began = clock_ns();
     crew writers;
     crew_start(&writers, WRITERS, count_a_batch, NULL);
@@ -113,6 +117,8 @@ static void racing_resets_count_each_event_once(void)
     uint64_t events = crew_stop(&writers) * EVENTS_PER_BATCH;
     crew_stop(&resetters);
     reset_and_keep(NULL);
+    if (kind->shares_a_word)
+        CHECK_NEAR(sc_impl_counter_read_lifetime(counter).value, double_of(taken), 1e-9 * events);
     check_count((sc_reading){.value = double_of(taken),
                              .stddev = sqrt(double_of(taken_variance)),
                              .gap = double_of(taken_gap),
@@ -180,7 +186,7 @@ static void saturates_and_never_wraps(void)
     WAIT_UNTIL(ACQUIRE(&writers.calls) >= 100);
     double events = (double)crew_stop(&writers) * 0x1p64;
     sc_reading reading = kind->read(counter);
-    CHECK(reading.saturated == (most < events) && !reading.exact);
+    CHECK(reading.saturated == (most < events) && reading.exact == (scheme.kind == SC_REAL));
     CHECK_NEAR(reading.value, fmin(most, events), reading.saturated ? 0 : 8 * reading.stddev);
 }
 
@@ -192,7 +198,7 @@ static void torture(const char *name, sc_status made)
         saturates_and_never_wraps};
     CHECK(made == SC_OK);
     for (kind = containers; kind < containers + sizeof containers / sizeof *containers; kind++) {
-        if (scheme.kind == SC_ADAPTIVE && !kind->shares_a_word)
+        if (!kind->shares_a_word && scheme.kind != SC_EXACT && !climbs_by_chance(&scheme))
             continue;
         fprintf(stderr, "%s of %s\n", kind->name, name);
         for (size_t trial = 0; trial < sizeof trials / sizeof *trials; trial++) {
@@ -210,6 +216,8 @@ int main(void)
 {
     TORTURE(sc_scheme_exact(&scheme, 64));
     TORTURE(sc_scheme_adaptive(&scheme, 0.01, 1024));
+    TORTURE(sc_scheme_real(&scheme));
+    TORTURE(sc_scheme_per_cpu(&scheme));
     TORTURE(sc_scheme_morris(&scheme, 1 + 1e-6, 32));
     TORTURE(sc_scheme_csuros(&scheme, 1000, 1.001, 32));
     TORTURE(sc_scheme_dlm_probability(&scheme, 1e6));

@@ -1,0 +1,24 @@
+/* The paths that an event takes into a Counter, for other types that stand on one. */
+#ifndef SC_COUNTERS_H
+#define SC_COUNTERS_H
+
+#include "fast.h"
+
+int add_other_amount(sc_counter *counter, PyObject *amount);
+
+/* What `inc(amount)` does. Returns 0, or -1 with an exception set and nothing added: TypeError for
+ * a kind of number that the scheme does not take, and ValueError for one out of its range. */
+static inline int add_amount(sc_counter *counter, PyObject *amount)
+{
+    Py_ssize_t small;
+    if (is_small_int(amount, &small) && small >= 0) {
+        sc_counter_add(counter, (uint64_t)small);
+        return 0;
+    }
+    if (PyFloat_CheckExact(amount) && counter->scheme.kind == SC_REAL &&
+        sc_counter_add_real(counter, PyFloat_AS_DOUBLE(amount)) == SC_OK)
+        return 0;
+    return add_other_amount(counter, amount);
+}
+
+#endif

@@ -1,0 +1,106 @@
+/* Reading a counter, and resetting it. */
+#include "instruments/counter_reading.h"
+
+#include <float.h>
+
+#include "base/words.h"
+#include "instruments/counter_version_1.h"
+#include "instruments/real_count.h"
+#include "instruments/uncertainty.h"
+#include "instruments/whole_count.h"
+#include "schemes/reading.h"
+#include "schemes/scheme.h"
+
+static bool has_whole_count(const sc_counter *counter)
+{
+    return !climbs_by_chance(&counter->scheme);
+}
+
+static bool has_real_count(const sc_counter *counter)
+{
+    return !counts_in_integers(&counter->scheme);
+}
+
+static sc_reading reading_of(const sc_scheme *scheme, uint64_t whole, uint64_t word)
+{
+    if (counts_in_integers(scheme))
+        return sc_whole_reading(scheme, whole);
+    if (scheme->kind != SC_REAL)
+        return sc_ladder_read(scheme, word);
+    double value = (double)whole + double_of(word);
+    return (sc_reading){
+        .value = value, .gap = 1, .exact = value < DBL_MAX, .saturated = value >= DBL_MAX};
+}
+
+static void add_retired(sc_reading *reading, const sc_scheme *scheme, struct tally whole,
+                        struct tally real)
+{
+    uint64_t count = saturating_sum(whole.retired, whole.now);
+    double earlier = double_of(real.retired);
+    /* Each sum is rounded as a reset would round it, so a reset does not move the total. */
+    if (reading->whole) {
+        reading->count = count;
+        reading->value = (double)count;
+        reading->exact &= whole.retired < EXACTLY_RETIRED && count < UINT64_MAX;
+    } else if (scheme->kind == SC_REAL) {
+        reading->value = (double)count + saturating_real_sum(earlier, double_of(real.now));
+        reading->exact &= reading->value < DBL_MAX;
+    } else {
+        reading->value = saturating_real_sum(earlier, reading->value);
+        reading->exact &= earlier < 0x1p53;
+    }
+}
+
+static inline sc_reading read_counter(const sc_counter *counter, bool lifetime)
+{
+    struct uncertainty before = sc_uncertainty_before(counter);
+    struct tally whole = has_whole_count(counter) ? sc_whole_tally(counter) : (struct tally){0};
+    struct tally real = has_real_count(counter) ? sc_real_tally(counter) : (struct tally){0};
+    struct uncertainty after = sc_uncertainty_after(counter, &before);
+    sc_reading reading = reading_of(&counter->scheme, whole.now, real.now);
+    sc_add_uncertainty(&reading, &after);
+    if (lifetime) {
+        add_retired(&reading, &counter->scheme, whole, real);
+        sc_add_retired_uncertainty(&reading, counter);
+    }
+    return reading;
+}
+
+sc_reading sc_counter_read(const sc_counter *counter)
+{
+    return has_version_1_layout(counter) ? sc_version_1_read(counter)
+                                         : read_counter(counter, false);
+}
+
+sc_reading sc_impl_counter_read_lifetime(const sc_counter *counter)
+{
+    return has_version_1_layout(counter) ? sc_version_1_read_lifetime(counter)
+                                         : read_counter(counter, true);
+}
+
+uint64_t sc_impl_counter_state(const sc_counter *counter)
+{
+    return has_whole_count(counter) ? sc_impl_whole_count(counter) : LOAD(&counter->state);
+}
+
+sc_reading sc_counter_reset(sc_counter *counter)
+{
+    if (has_version_1_layout(counter))
+        return sc_version_1_reset(counter);
+    /* In case this dies once it has moved the count, the total ceases to be exact beforehand. */
+    sc_uncertainty_retire(counter, &(sc_reading){.exact = sc_counter_read(counter).exact});
+
+    struct uncertainty before = sc_uncertainty_before(counter);
+    lower_gate(counter);
+    uint64_t steps = ACQUIRE(&counter->steps);
+    uint64_t whole = has_whole_count(counter) ? sc_whole_take(counter) : 0;
+    uint64_t word = has_real_count(counter) ? sc_real_take(counter) : 0;
+    /* Uncertainty that arrived meanwhile may belong to either side, so it stands on both. */
+    struct uncertainty after = sc_uncertainty_after(counter, &before);
+
+    sc_reading taken = reading_of(&counter->scheme, whole, word);
+    sc_add_uncertainty(&taken, &after);
+    sc_uncertainty_retire(counter, &taken);
+    sc_uncertainty_forget(counter, &before, counter->scheme.kind == SC_ADAPTIVE ? steps : 0);
+    return taken;
+}

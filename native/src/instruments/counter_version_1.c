@@ -1,0 +1,117 @@
+#include "instruments/counter_version_1.h"
+
+#include <math.h>
+
+#include "base/words.h"
+#include "instruments/uncertainty.h"
+#include "schemes/ladder.h"
+#include "schemes/reading.h"
+#include "schemes/scheme.h"
+
+static uint32_t *resets_under_way(const sc_counter *counter)
+{
+    return high_half_of_marks(counter);
+}
+
+static sc_reading reading_of(const sc_scheme *scheme, uint64_t events, uint64_t state,
+                             const struct uncertainty *uncertainty)
+{
+    uint64_t count = saturating_sum(events, saturating_sum(state, uncertainty->steps));
+    sc_reading reading =
+        climbs_by_chance(scheme) ? sc_ladder_read(scheme, state) : sc_whole_reading(scheme, count);
+    sc_add_uncertainty(&reading, uncertainty);
+    return reading;
+}
+
+sc_reading sc_version_1_read(const sc_counter *counter)
+{
+    struct uncertainty before = sc_uncertainty_before(counter);
+    uint64_t events = ACQUIRE(&counter->events), state = ACQUIRE(&counter->state);
+    struct uncertainty after = sc_uncertainty_after(counter, &before);
+    return reading_of(&counter->scheme, events, state, &after);
+}
+
+sc_reading sc_version_1_read_lifetime(const sc_counter *counter)
+{
+    enum { LOOKS = 500 }; /* a few microseconds, which outlasts a reset that is running */
+    sc_reading reading;
+    uint64_t retired;
+    bool settled = false;
+    for (int look = 0; look < LOOKS && !settled; look++) {
+        retired = ACQUIRE(&counter->retired);
+        reading = sc_version_1_read(counter);
+        settled = ACQUIRE(resets_under_way(counter)) == 0 && ACQUIRE(&counter->retired) == retired;
+    }
+    double earlier = double_of(retired);
+    reading.value += earlier;
+    reading.count = saturating_sum(
+        reading.count, earlier < 0x1p64 && earlier >= 0 ? (uint64_t)earlier : UINT64_MAX);
+    reading.exact &= settled && earlier < 0x1p53;
+    sc_add_retired_uncertainty(&reading, counter);
+    return reading;
+}
+
+static sc_reading take_contents(sc_counter *counter)
+{
+    struct uncertainty before = sc_uncertainty_before(counter);
+    /* Taking the mark leaves the count bare for a moment, which is a marking like any other. */
+    bool marked = before.coarsest != 0;
+    if (marked) {
+        sc_begin_marking(counter);
+        before.coarsest = ORDERED_EXCHANGE(coarsest_of(counter), 0);
+    }
+    lower_gate(counter);
+    double variance = double_of(ORDERED_EXCHANGE(&counter->variance, 0)) +
+                      (double)ORDERED_EXCHANGE(&counter->step_variance, 0);
+    uint64_t steps = ORDERED_EXCHANGE(&counter->steps, 0);
+    uint64_t state = ORDERED_EXCHANGE(&counter->state, 0);
+    uint64_t events = ORDERED_EXCHANGE(&counter->events, 0);
+
+    /* Uncertainty that arrived meanwhile may belong to either side, so it stands on both. */
+    struct uncertainty taken = sc_uncertainty_after(counter, &before);
+    taken.variance += variance;
+    taken.steps = steps;
+    if (marked)
+        sc_end_marking(counter, 0);
+    return reading_of(&counter->scheme, events, state, &taken);
+}
+
+/* A whole total is rounded up, so that it does not fall where doubles are sparse. */
+static double retired_with(double earlier, const sc_reading *taken)
+{
+    double sum = earlier + taken->value;
+    if (taken->whole && earlier >= 0 && earlier < 0x1p64)
+        while (sum < 0x1p64 && (uint64_t)sum < saturating_sum((uint64_t)earlier, taken->count))
+            sum = nextafter(sum, INFINITY);
+    return sum;
+}
+
+sc_reading sc_version_1_reset(sc_counter *counter)
+{
+    uint32_t *resets = resets_under_way(counter), under_way = ORDERED_ADD(resets, 1) + 1;
+    sc_reading taken = take_contents(counter);
+    sc_uncertainty_retire(counter, &taken);
+    uint64_t seen = LOAD(&counter->retired);
+    while (!PUBLISH(&counter->retired, &seen, bits_of(retired_with(double_of(seen), &taken))))
+        continue;
+    /* A clearing may have written this one off. */
+    while (under_way != 0 && !PUBLISH(resets, &under_way, under_way - 1))
+        continue;
+    return taken;
+}
+
+void sc_version_1_clear(sc_counter *counter, const struct clearing *clearing)
+{
+    uint64_t *const counts[] = {&counter->steps, &counter->state, &counter->events,
+                                &counter->retired};
+    for (size_t at = 0; at < sizeof counts / sizeof *counts; at++)
+        sc_clear_word(counts[at], clearing);
+    sc_uncertainty_clear(counter, clearing);
+}
+
+bool sc_version_1_is_sound(const sc_counter *counter)
+{
+    return double_of(LOAD(&counter->retired)) >= 0 &&
+           (!climbs_by_chance(&counter->scheme) ||
+            sc_impl_ladder_reaches(&counter->scheme, LOAD(&counter->state)));
+}

@@ -1,0 +1,34 @@
+/* A count that one word stands for: a ladder's state, or the sum of Real's fractions. */
+#ifndef SC_REAL_COUNT_H
+#define SC_REAL_COUNT_H
+
+#include <float.h>
+#include <math.h>
+
+#include "instruments/counter_layout.h"
+#include "instruments/kind.h"
+
+/* To a Real counter. `amount` is not negative. Only a stand-in for a library that allows them
+ * passes infinity or NaN, which the sum then becomes. */
+SC_API void sc_impl_fractions_add(sc_counter *counter, double amount);
+
+/* Finite numbers saturate at the largest double. */
+static inline double saturating_real_sum(double a, double b)
+{
+    double sum = a + b;
+    if (SC_IMPL_RARELY(!(sum <= DBL_MAX)))
+        return isnan(sum) ? fabs(sum) : isinf(a) || isinf(b) ? sum : DBL_MAX;
+    return sum;
+}
+
+/* The word, and as a double what was retired. None of these is for the layout of version 1. */
+struct tally sc_real_tally(const sc_counter *counter);
+
+/* Retires the word's estimate, and returns the word. */
+uint64_t sc_real_take(sc_counter *counter);
+
+void sc_real_clear(sc_counter *counter, const struct clearing *clearing);
+
+bool sc_real_is_sound(const sc_counter *counter);
+
+#endif

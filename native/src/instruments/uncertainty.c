@@ -1,0 +1,196 @@
+#include "instruments/uncertainty.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "base/words.h"
+
+/* The variance that stands for a reading which is not exact, though chance had no part in it. */
+#define TRACE_OF_VARIANCE DBL_MIN
+
+static double gap_of(uint32_t coarsest)
+{
+    return double_of((uint64_t)coarsest << 32);
+}
+
+static double larger(double a, double b)
+{
+    return a > b ? a : b; /* fmax is a call */
+}
+
+static double root_of_squares(double stddev, double variance)
+{
+    return stddev == 0 ? sqrt(variance) : hypot(stddev, sqrt(variance));
+}
+
+/* Marking */
+
+void sc_mark(sc_counter *counter, double gap)
+{
+    /* Positive doubles order as their bits do. Half of the bits will do, rounded up. */
+    uint32_t wanted = (uint32_t)((bits_of(gap) + UINT32_MAX) >> 32);
+    uint32_t *coarsest = coarsest_of(counter), seen = ACQUIRE(coarsest);
+    while (seen < wanted && !PUBLISH(coarsest, &seen, wanted))
+        continue;
+}
+
+void sc_begin_marking(sc_counter *counter)
+{
+    ORDERED_ADD(markings_of(counter), ONE_MARKING_BEGUN + 1);
+}
+
+void sc_end_marking(sc_counter *counter, double gap)
+{
+    /* The swap fails if a reset has taken the mark. A clearing may have written this one off. */
+    uint32_t *markings = markings_of(counter), seen = ACQUIRE(markings);
+    do
+        sc_mark(counter, gap);
+    while ((seen & MARKINGS_UNDER_WAY) != 0 && !PUBLISH(markings, &seen, seen - 1));
+}
+
+/* Reading */
+
+static void load_variances(const sc_counter *counter, struct uncertainty *found)
+{
+    found->step_variance =
+        counter->scheme.kind == SC_ADAPTIVE ? ACQUIRE(&counter->step_variance) : 0;
+    found->variance = double_of(ACQUIRE(&counter->variance));
+}
+
+struct uncertainty sc_uncertainty_before(const sc_counter *counter)
+{
+    /* The gate first: a caller that it made skip an event must find the marking behind it. */
+    (void)ACQUIRE(&counter->gate);
+    struct uncertainty found = {.markings = ACQUIRE(markings_of(counter))};
+    found.coarsest = ACQUIRE(coarsest_of(counter));
+    if (counter->scheme.kind == SC_ADAPTIVE)
+        found.steps = ACQUIRE(steps_at_reset_of(counter));
+    load_variances(counter, &found);
+    return found;
+}
+
+/* Writers record uncertainty before the count that it belongs to, and resets forget it after. */
+struct uncertainty sc_uncertainty_after(const sc_counter *counter, const struct uncertainty *before)
+{
+    uint64_t steps = ACQUIRE(&counter->steps);
+    struct uncertainty found = {.steps = steps > before->steps ? steps - before->steps : 0};
+    load_variances(counter, &found);
+    found.coarsest = ACQUIRE(coarsest_of(counter));
+    if (found.coarsest < before->coarsest)
+        found.coarsest = before->coarsest;
+    found.markings = ACQUIRE(markings_of(counter));
+    found.unsettled =
+        (before->markings & MARKINGS_UNDER_WAY) != 0 || found.markings != before->markings;
+    return found;
+}
+
+void sc_add_uncertainty(sc_reading *reading, const struct uncertainty *uncertainty)
+{
+    if (uncertainty->coarsest == 0 && uncertainty->steps == 0 && !uncertainty->unsettled)
+        return;
+    double gap = gap_of(uncertainty->coarsest);
+    double variance = uncertainty->variance + (double)uncertainty->step_variance;
+    /* Events may have been skipped before any step was written; and a reset can part a step
+     * from its variance. */
+    if (variance == 0 && reading->stddev == 0 && isfinite(gap)) {
+        gap = uncertainty->coarsest != 0 ? gap : fmin((double)uncertainty->steps, SC_MAX_STEP);
+        gap = larger(gap, 1);
+        variance = gap * (gap - 1);
+    }
+    reading->exact = false;
+    reading->saturated |= isinf(gap) != 0;
+    reading->gap = larger(gap, reading->gap);
+    reading->stddev = root_of_squares(reading->stddev, variance);
+}
+
+void sc_add_retired_uncertainty(sc_reading *reading, const sc_counter *counter)
+{
+    double variance = double_of(ACQUIRE(retired_variance_of(counter)));
+    reading->exact &= variance == 0;
+    if (variance > TRACE_OF_VARIANCE * 0x1p64)
+        reading->stddev = root_of_squares(reading->stddev, variance);
+}
+
+/* Resetting */
+
+void sc_uncertainty_retire(sc_counter *counter, const sc_reading *taken)
+{
+    if (!taken->exact)
+        add_to_double(retired_variance_of(counter),
+                      larger(taken->stddev * taken->stddev, TRACE_OF_VARIANCE));
+}
+
+/* Racing resets may each take away the same variance, and so more than is left. */
+static void forget_variances(sc_counter *counter, const struct uncertainty *before)
+{
+    uint64_t seen = before->step_variance, old = seen;
+    while (old != 0 && !PUBLISH(&counter->step_variance, &seen, seen > old ? seen - old : 0))
+        continue;
+    seen = old = bits_of(before->variance);
+    while (old != 0 && !PUBLISH(&counter->variance, &seen,
+                                seen > old ? bits_of(double_of(seen) - before->variance) : 0))
+        continue;
+}
+
+void sc_uncertainty_forget(sc_counter *counter, const struct uncertainty *before, uint64_t steps)
+{
+    forget_variances(counter, before);
+    if (steps > before->steps)
+        raise_to(steps_at_reset_of(counter), steps);
+    /* If this fails, the mark may be for something that came after the reset. If not, it counts
+     * as a marking, for the sake of a reader that has the old count in hand. */
+    uint64_t seen = (uint64_t)before->markings << 32 | before->coarsest;
+    if (before->coarsest != 0)
+        PUBLISH(&counter->marks, &seen, (uint64_t)(before->markings + ONE_MARKING_BEGUN) << 32);
+}
+
+void sc_clear_word(uint64_t *word, const struct clearing *clearing)
+{
+    uint64_t seen = ACQUIRE(word);
+    while (seen != 0 && is_still_clearing(clearing) && !PUBLISH(word, &seen, 0))
+        continue;
+}
+
+/* Markings under way go too, as their processes may be dead. A live one marks as it ends. */
+static void clear_marks(sc_counter *counter, const struct clearing *clearing)
+{
+    uint64_t seen = ACQUIRE(&counter->marks), begun = (uint64_t)ONE_MARKING_BEGUN << 32;
+    while (seen % begun != 0 && is_still_clearing(clearing)) {
+        lower_gate(counter);
+        if (PUBLISH(&counter->marks, &seen, seen - seen % begun + begun))
+            break;
+    }
+}
+
+/* There `marks` also counts the resets that are under way. */
+static void clear_version_1_marks(sc_counter *counter, const struct clearing *clearing)
+{
+    uint32_t *markings = markings_of(counter), seen = ACQUIRE(markings);
+    if ((seen & MARKINGS_UNDER_WAY) != 0 && is_still_clearing(clearing))
+        PUBLISH(markings, &seen, (seen | MARKINGS_UNDER_WAY) + 1);
+    sc_clear_word(&counter->marks, clearing);
+    lower_gate(counter);
+}
+
+void sc_uncertainty_clear(sc_counter *counter, const struct clearing *clearing)
+{
+    sc_clear_word(&counter->variance, clearing);
+    sc_clear_word(retired_variance_of(counter), clearing);
+    if (counter->scheme.kind == SC_ADAPTIVE)
+        sc_clear_word(&counter->step_variance, clearing);
+    if (has_version_1_layout(counter)) {
+        clear_version_1_marks(counter, clearing);
+        return;
+    }
+    uint64_t steps = ACQUIRE(&counter->steps);
+    if (counter->scheme.kind == SC_ADAPTIVE && is_still_clearing(clearing))
+        raise_to(steps_at_reset_of(counter), steps);
+    clear_marks(counter, clearing);
+}
+
+bool sc_uncertainty_is_sound(const sc_counter *counter)
+{
+    uint32_t coarsest = LOAD(coarsest_of(counter));
+    return (coarsest == 0 || gap_of(coarsest) >= 1) && double_of(LOAD(&counter->variance)) >= 0 &&
+           double_of(LOAD(retired_variance_of(counter))) >= 0;
+}

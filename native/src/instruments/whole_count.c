@@ -1,0 +1,194 @@
+/*
+ * Writers add blindly to words that only ever rise, and would take decades to wrap. The count is
+ * their sum plus an offset, which a reset lowers. Amounts that could wrap a word raise the offset.
+ *
+ * The offset has 64 bits and a sign. That leaves 63 bits of its pair for what resets have retired.
+ */
+#include "instruments/whole_count.h"
+
+#include "base/pair.h"
+#include "base/words.h"
+#include "instruments/per_cpu.h"
+
+__extension__ typedef __int128 signed_wide;
+
+#define MOST_ADDED_BLINDLY UINT32_MAX
+#define FULL (UINT64_C(1) << 62) /* for `state`, and for all the cells together */
+
+#define NEGATIVE (UINT64_C(1) << 63)
+/* Codes from here up say that nothing has been retired since a clearing, and which clearing. */
+#define CLEARED (UINT64_C(7) << 60)
+
+/* Past EXACTLY_RETIRED it goes by fours, rounded up so that a lifetime total never falls. */
+static uint64_t code_of(uint64_t retired)
+{
+    if (retired < EXACTLY_RETIRED)
+        return retired;
+    uint64_t code = EXACTLY_RETIRED + (retired - EXACTLY_RETIRED + 3) / 4;
+    return code < CLEARED ? code : CLEARED - 1;
+}
+
+static uint64_t retired_of(uint64_t code)
+{
+    if (code < EXACTLY_RETIRED)
+        return code;
+    if (code < CLEARED - 1)
+        return EXACTLY_RETIRED + (code - EXACTLY_RETIRED) * 4;
+    return code < CLEARED ? UINT64_MAX : 0;
+}
+
+static uint64_t sum_of_words(const sc_counter *counter)
+{
+    uint64_t sum = saturating_sum(ACQUIRE(&counter->events), ACQUIRE(&counter->state));
+    if (LOAD(&counter->layout) != LAYOUT_PER_CPU)
+        return saturating_sum(sum, ACQUIRE(&counter->steps));
+    const struct processor_cell *cell = cells_of(counter), *end = cell + counter->processors;
+    for (; cell < end; cell++)
+        sum += ACQUIRE(&cell->plain) + ACQUIRE(&cell->atomic);
+    return sum;
+}
+
+typedef struct view {
+    uint64_t low, high; /* the pair */
+    uint64_t sum;
+} view;
+
+/* The words after the pair, so that they hold at least what its offset takes away. */
+static inline view look(const sc_counter *counter)
+{
+    const uint64_t *pair = whole_pair_of(counter);
+    view seen;
+    do {
+        seen.high = ACQUIRE(&pair[1]);
+        seen.low = ACQUIRE(&pair[0]);
+        seen.sum = sum_of_words(counter);
+    } while (ACQUIRE(&pair[1]) != seen.high);
+    return seen;
+}
+
+static signed_wide offset_of(view seen)
+{
+    return seen.high & NEGATIVE ? -(signed_wide)seen.low : seen.low;
+}
+
+static uint64_t held_to(signed_wide count, uint64_t top)
+{
+    return count < 0 ? 0 : count < top ? (uint64_t)count : top;
+}
+
+static struct tally tally_of(const sc_counter *counter, view seen)
+{
+    return (struct tally){held_to(seen.sum + offset_of(seen), counter->scheme.top),
+                          retired_of(seen.high & ~NEGATIVE)};
+}
+
+static bool replace(sc_counter *counter, view seen, signed_wide offset, uint64_t code)
+{
+    return swap_pair(whole_pair_of(counter), seen.low, seen.high,
+                     held_to(offset < 0 ? -offset : offset, UINT64_MAX),
+                     offset < 0 ? code | NEGATIVE : code);
+}
+
+/* Adding */
+
+__attribute__((noinline)) static bool add_to_offset(sc_counter *counter, uint64_t amount)
+{
+    for (;;) {
+        view seen = look(counter);
+        struct tally tally = tally_of(counter, seen);
+        if (counter->scheme.kind == SC_REAL &&
+            saturating_sum(saturating_sum(tally.now, tally.retired), amount) >= EXACTLY_RETIRED)
+            return false;
+        if (replace(counter, seen, offset_of(seen) + amount, seen.high & ~NEGATIVE))
+            return true;
+    }
+}
+
+static uint64_t *atomic_word_here(sc_counter *counter)
+{
+    return word_of_this_processor(&cells_of(counter)->atomic, sizeof(struct processor_cell),
+                                  counter->processors);
+}
+
+__attribute__((noinline)) static void inc_atomically(sc_counter *counter)
+{
+    SC_IMPL_FETCH_ADD(atomic_word_here(counter), 1);
+}
+
+void sc_impl_per_cpu_inc(sc_counter *counter)
+{
+    struct processor_cell *cells = cells_of(counter);
+    if (SC_IMPL_RARELY(
+            !add_on_this_processor(&cells->plain, sizeof *cells, counter->processors, 1)))
+        inc_atomically(counter);
+}
+
+__attribute__((noinline)) static bool add_atomically(sc_counter *counter, uint64_t amount,
+                                                     uint64_t full)
+{
+    uint64_t *word = atomic_word_here(counter);
+    if (LOAD(word) >= full)
+        return add_to_offset(counter, amount);
+    SC_IMPL_FETCH_ADD(word, amount);
+    return true;
+}
+
+static bool add_to_cell(sc_counter *counter, uint64_t amount)
+{
+    struct processor_cell *cells = cells_of(counter);
+    uint32_t processors = counter->processors;
+    uint64_t full = FULL >> (32 - __builtin_clz(2 * processors - 1)); /* a word's part of it */
+    return add_below_on_this_processor(&cells->plain, sizeof *cells, processors, amount, full) ||
+           add_atomically(counter, amount, full);
+}
+
+bool sc_whole_add(sc_counter *counter, uint64_t amount)
+{
+    uint16_t layout = LOAD(&counter->layout);
+    if (layout == LAYOUT_WHOLE && amount <= MOST_ADDED_BLINDLY) {
+        if (SC_IMPL_RARELY(ORDERED_ADD(&counter->state, amount) >= FULL))
+            STORE(&counter->layout, LAYOUT_WHOLE_FULL);
+        return true;
+    }
+    if (layout == LAYOUT_PER_CPU && amount <= MOST_ADDED_BLINDLY)
+        return add_to_cell(counter, amount);
+    if (layout != LAYOUT_VERSION_1)
+        return add_to_offset(counter, amount);
+    add_saturating(&counter->state, amount);
+    return true;
+}
+
+/* Reading and resetting */
+
+struct tally sc_whole_tally(const sc_counter *counter)
+{
+    return tally_of(counter, look(counter));
+}
+
+uint64_t sc_impl_whole_count(const sc_counter *counter)
+{
+    return has_version_1_layout(counter) ? held_to(sum_of_words(counter), counter->scheme.top)
+                                         : sc_whole_tally(counter).now;
+}
+
+uint64_t sc_whole_take(sc_counter *counter)
+{
+    for (;;) {
+        view seen = look(counter);
+        if (seen.sum + offset_of(seen) == 0)
+            return 0;
+        struct tally tally = tally_of(counter, seen);
+        if (replace(counter, seen, -(signed_wide)seen.sum,
+                    code_of(saturating_sum(tally.retired, tally.now))))
+            return tally.now;
+    }
+}
+
+void sc_whole_clear(sc_counter *counter, const struct clearing *clearing)
+{
+    view seen;
+    do
+        seen = look(counter);
+    while (is_still_clearing(clearing) &&
+           !replace(counter, seen, -(signed_wide)seen.sum, CLEARED | clearing->generation));
+}

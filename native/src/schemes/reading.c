@@ -1,0 +1,34 @@
+#include "schemes/reading.h"
+
+#include <math.h>
+
+#include "schemes/ladder.h"
+
+sc_reading sc_whole_reading(const sc_scheme *scheme, uint64_t count)
+{
+    bool saturated = count >= scheme->top;
+    count = saturated ? scheme->top : count;
+    return (sc_reading){.value = (double)count,
+                        .count = count,
+                        .gap = 1,
+                        .whole = true,
+                        .exact = !saturated,
+                        .saturated = saturated};
+}
+
+sc_reading sc_ladder_read(const sc_scheme *scheme, uint64_t state)
+{
+    sc_reading reading = {.value = sc_impl_ladder_estimate(scheme, state),
+                          .gap = sc_impl_ladder_gap(scheme, state),
+                          .saturated = state >= scheme->top};
+    /* Only a state that no event can leave unchanged is certain, and only while a double can
+     * tell it from its neighbours. */
+    bool certain = reading.gap == 1 && reading.value < 0x1p53;
+    reading.exact = certain && !reading.saturated;
+    if (!certain)
+        reading.stddev = sc_scheme_stddev(scheme, reading.value);
+    /* The bound knows nothing of events that were skipped since the last climb. */
+    if (!certain && reading.stddev == 0)
+        reading.stddev = sqrt(reading.gap) * sqrt(reading.gap - 1);
+    return reading;
+}
