@@ -1,6 +1,7 @@
-/* Gauge's methods, and the context that `track()` gives. */
+/* Gauge's methods. */
 #include "gauges.h"
 
+#include "context.h"
 #include "parts.h"
 
 /* Raises the error for a status, and returns -1. */
@@ -140,70 +141,6 @@ static PyObject *gauge_value(PyObject *self, void *only_own)
     return status == SC_OK || refuse(self, status) == 0 ? PyFloat_FromDouble(value) : NULL;
 }
 
-/* Tracking */
-
-typedef struct {
-    PyObject_HEAD
-    PyObject *gauge;
-    uint64_t epoch; /* when it was last entered */
-} Tracker;
-
-static PyObject *tracker_enter(PyObject *self, PyObject *unused)
-{
-    Tracker *tracker = (Tracker *)self;
-    uint64_t epoch;
-    if (gauge_object_enter(tracker->gauge, &epoch) < 0)
-        return NULL;
-    STORE(&tracker->epoch, epoch);
-    Py_RETURN_NONE;
-}
-
-static PyObject *tracker_exit(PyObject *self, PyObject *const *arguments, Py_ssize_t count)
-{
-    Tracker *tracker = (Tracker *)self;
-    return none_unless_failed(gauge_object_leave(tracker->gauge, LOAD(&tracker->epoch)));
-}
-
-static PyObject *tracker_call(PyObject *self, PyObject *arguments, PyObject *keywords)
-{
-    static char *names[] = {"", NULL};
-    PyObject *function;
-    if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "O:track", names, &function))
-        return NULL;
-    return PyObject_CallMethod(((Tracker *)self)->gauge, "_tracked", "(O)", function);
-}
-
-static void tracker_dealloc(PyObject *self)
-{
-    PyObject *gauge = ((Tracker *)self)->gauge;
-    PyObject_Free(self);
-    Py_DECREF(gauge);
-}
-
-static PyMethodDef tracker_methods[] = {
-    {"__enter__", tracker_enter, METH_NOARGS, NULL},
-    {"__exit__", (PyCFunction)(void (*)(void))tracker_exit, METH_FASTCALL, NULL},
-    {0}};
-
-static PyTypeObject tracker_type = {
-    .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.Tracker",
-    .tp_basicsize = sizeof(Tracker),
-    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION,
-    .tp_dealloc = tracker_dealloc,
-    .tp_call = tracker_call,
-    .tp_methods = tracker_methods,
-};
-
-static PyObject *gauge_track(PyObject *self, PyObject *unused)
-{
-    Tracker *tracker = PyObject_New(Tracker, &tracker_type);
-    if (tracker != NULL) {
-        tracker->gauge = Py_NewRef(self);
-        tracker->epoch = UINT64_MAX; /* no gauge's */
-    }
-    return (PyObject *)tracker;
-}
-
 static PyMethodDef gauge_methods[] = {
     KEYWORD_METHOD("set", gauge_set, "set($self, /, value)\n--\n\nTakes any real number but NaN."),
     KEYWORD_METHOD("inc", gauge_inc, "inc($self, /, amount=1)\n--\n\nAdds `amount`."),
@@ -234,9 +171,8 @@ PyTypeObject gauge_type = {
 
 int add_gauges(PyObject *module)
 {
-    PyTypeObject *types[] = {&gauge_type, &tracker_type, &gauge_reading_type};
-    for (size_t index = 0; index < Py_ARRAY_LENGTH(types); index++)
-        if (PyModule_AddType(module, types[index]) < 0)
-            return -1;
-    return 0;
+    if (PyModule_AddType(module, &gauge_type) < 0 ||
+        PyModule_AddType(module, &gauge_reading_type) < 0)
+        return -1;
+    return add_context_type(module, &tracker_type);
 }

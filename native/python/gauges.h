@@ -12,7 +12,9 @@ typedef struct {
     struct sc_host *host;
 } GaugeObject;
 
-extern PyTypeObject gauge_type, gauge_reading_type;
+extern PyTypeObject gauge_type, gauge_reading_type, tracker_type;
+
+PyObject *gauge_track(PyObject *self, PyObject *unused);
 
 int gauge_object_write_slowly(PyObject *self, gauge_change change, double number);
 
@@ -33,19 +35,23 @@ static inline int gauge_object_write(PyObject *self, gauge_change change, double
 static inline int gauge_object_enter(PyObject *self, uint64_t *epoch)
 {
     GaugeObject *object = (GaugeObject *)self;
-    if (gauge_object_write(self, GAUGE_ADD, 1) < 0)
-        return -1;
-    *epoch = gauge_epoch(LOAD(&object->ready), LOAD(&object->host));
-    return 0;
+    handle_note_call(self);
+    for (;;) {
+        sc_gauge *gauge = ACQUIRE(&object->ready);
+        *epoch = gauge ? gauge_add_in_epoch(gauge, LOAD(&object->host), 1, NO_EPOCH) : NO_EPOCH;
+        if (*epoch != NO_EPOCH)
+            return 0;
+        if (gauge_object_write_slowly(self, GAUGE_ADD, 0) < 0)
+            return -1;
+    }
 }
 
-static inline int gauge_object_leave(PyObject *self, uint64_t epoch)
+static inline void gauge_object_leave(PyObject *self, uint64_t epoch)
 {
     GaugeObject *object = (GaugeObject *)self;
     sc_gauge *gauge = ACQUIRE(&object->ready);
-    return gauge != NULL && gauge_epoch(gauge, LOAD(&object->host)) == epoch
-               ? gauge_object_write(self, GAUGE_ADD, -1)
-               : 0;
+    if (gauge != NULL && epoch != NO_EPOCH)
+        gauge_add_in_epoch(gauge, LOAD(&object->host), -1, epoch);
 }
 
 #endif

@@ -7,7 +7,6 @@ from .._base.arguments import type_error
 from .._base.binding import address_of, ffi, lib, own
 from .._base.errors import PoolError
 from .._fast import GaugeReading
-from .decorating import Function, decorate
 
 __all__ = ["Combine", "Gauge", "GaugeReading", "combine_of", "parameters_of"]
 
@@ -78,9 +77,6 @@ class Gauge(_fast.GaugeBase):
     def address(self) -> int:
         """The `sc_gauge *` for native code, which must not outlive this object."""
         return self._writable_address
-
-    def _tracked(self, function: Function) -> Function:
-        return decorate(function, self.track)
 
     def _refuse(self, status: int, errno: int) -> None:
         ffi.errno = errno

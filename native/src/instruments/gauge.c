@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/pair.h"
-
 sc_gauge *sc_gauge_new(void)
 {
     sc_gauge *gauge = aligned_alloc(SC_IMPL_LINE, sizeof *gauge);

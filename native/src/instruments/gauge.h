@@ -2,6 +2,7 @@
 #ifndef SC_GAUGE_H
 #define SC_GAUGE_H
 
+#include "base/pair.h"
 #include "instruments/gauge_shares.h"
 
 typedef enum gauge_change { GAUGE_SET, GAUGE_ADD } gauge_change;
@@ -75,11 +76,29 @@ SC_API sc_status sc_impl_gauge_join(sc_gauge *gauge);
 /* This process's share, or `otherwise`. For a gauge without shares, its value. */
 SC_API sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise, double *value);
 
-/* Changes when what this process added is no longer there to take away: when the series is removed,
- * and in a forked child that has not inherited the share. */
-static inline uint64_t gauge_epoch(const sc_gauge *gauge, const struct sc_host *host)
+/* The word after a value, its generation or its tag, names the value's epoch. That ends when the
+ * series is removed, and a forked child has its own, so nothing that was added is taken away twice.
+ * This adds in the epoch given, or with NO_EPOCH in the present one, which it returns. It returns
+ * NO_EPOCH and does nothing if the epoch is over, or if this process has no share. */
+#define NO_EPOCH UINT64_MAX
+
+static inline uint64_t gauge_add_in_epoch(sc_gauge *gauge, const struct sc_host *host,
+                                          double amount, uint64_t epoch)
 {
-    return tag_for(host != NULL ? LOAD(host->tenure) : 0, era_of(gauge));
+    for (;;) {
+        struct gauge_share *share = host != NULL ? own_share(gauge, host) : NULL;
+        if (host != NULL && share == NULL)
+            return NO_EPOCH;
+        uint64_t *pair = share != NULL ? &share->value : &gauge->value;
+        uint64_t present = ACQUIRE(&pair[1]), value = LOAD(&pair[0]);
+        if (epoch != NO_EPOCH ? present != epoch : share != NULL && present == 0)
+            return NO_EPOCH;
+        if (swap_pair(pair, value, present, bits_of(double_of(value) + amount), present)) {
+            if (share != NULL)
+                take_turn(gauge, share);
+            return present;
+        }
+    }
 }
 
 #endif

@@ -3,6 +3,8 @@
 #include "instruments/gauge.h"
 #include "instruments/gauge_reading.h"
 
+enum { GENERATION_BITS = 56 };
+
 static sc_status check_plan(const struct series_plan *plan)
 {
     const sc_gauge_parameters *parameters = plan->parameters;
@@ -29,6 +31,7 @@ static bool is_sound(const void *series, const struct series_plan *plan, struct 
 {
     const sc_gauge *gauge = series;
     return memcmp(&gauge->mode, plan->parameters, sizeof gauge->mode) == 0 &&
+           LOAD(&gauge->generation) >> GENERATION_BITS == 0 &&
            (checker == NULL ||
             sc_shares_walk(gauge, &(struct share_walk){.host = host, .checker = checker}) == SC_OK);
 }
