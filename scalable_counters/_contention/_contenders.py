@@ -10,21 +10,38 @@ from functools import partial
 from mmap import PAGESIZE
 from typing import Any
 
-from .. import Adaptive, Counter, DLMFloat, DLMProbability, Exact, LocalCounter, Pool, Scheme
+from .. import (
+    Adaptive,
+    Counter,
+    DLMFloat,
+    DLMProbability,
+    Exact,
+    LocalCounter,
+    PerCPU,
+    Pool,
+    Scheme,
+)
+from .._base.binding import lib
 from . import _peers, _workers
 from ._contender import Contender, Kind, Kit
 
 _SCHEMES: dict[str, tuple[str, Scheme]] = {
     "adaptive": ("", Adaptive()),
     "exact": ("Exact()", Exact()),
+    "per-cpu": ("PerCPU()", PerCPU()),
     "dlm-float": ("DLMFloat()", DLMFloat()),
     "dlm-probability": ("DLMProbability()", DLMProbability()),
 }
 _CELLS_AT_BIRTH = 8  # that a LocalCounter is allocated with, beside one spare Counter
 
 
+def _counter_bytes(scheme: Scheme) -> int:
+    cells: int = lib.sc_impl_processors() if isinstance(scheme, PerCPU) else 0
+    return _workers.COUNTER_BYTES + cells * _workers.LINE_BYTES
+
+
 def _private(scheme: Scheme, workers: int) -> nullcontext[Kit]:
-    return nullcontext(Kit(partial(Counter, scheme), native_bytes=_workers.COUNTER_BYTES))
+    return nullcontext(Kit(partial(Counter, scheme), native_bytes=_counter_bytes(scheme)))
 
 
 @contextlib.contextmanager
@@ -32,7 +49,7 @@ def _pooled(scheme: Scheme, workers: int) -> Iterator[Kit]:
     # Anonymous, so that nothing is left behind however the run ends.
     with Pool() as pool:
         names = map(str, itertools.count())
-        yield Kit(lambda: pool.counter(next(names), scheme), native_bytes=_workers.COUNTER_BYTES)
+        yield Kit(lambda: pool.counter(next(names), scheme), native_bytes=_counter_bytes(scheme))
 
 
 def _local(workers: int) -> nullcontext[Kit]:
@@ -49,7 +66,7 @@ def _ours(kind: Kind) -> Iterator[Contender]:
             "ours",
             partial(_pooled if pooled else _private, scheme),
             "shared" if native else Contender.event,
-            counts_collisions=key != "exact",
+            counts_collisions=key not in ("exact", "per-cpu"),
         )
     if not pooled:
         yield Contender(
