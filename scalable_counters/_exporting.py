@@ -2,11 +2,11 @@
 
 import copy
 import re
-from itertools import groupby
-from operator import attrgetter
 
 from ._base.arguments import type_error
-from ._pool.pool import Pool, Sample
+from ._flavours import flattened
+from ._pool.pool import Pool
+from ._pool.snapshot import Group
 
 # The gauges beside a counter, by the last word of their names.
 GAUGE_HELP = {
@@ -25,10 +25,24 @@ def own_handle(pool: Pool) -> Pool:
     return copy.copy(pool)
 
 
-def samples_by_name(pool: Pool) -> dict[str, list[Sample]]:
-    """Oldest name first, with readings that `reset()` does not lower."""
-    samples = pool._samples(lifetime=True)
-    return {name: list(group) for name, group in groupby(samples, attrgetter("name"))}
+def groups_by_name(pool: Pool, *, lifetime: bool = True) -> dict[str, list[Group]]:
+    """Oldest name first. Its groups are of one kind with unlike labels, the newest first.
+
+    With `lifetime`, `reset()` does not lower the readings.
+    """
+    found: dict[str, list[Group]] = {}
+    for group in pool._groups(lifetime=lifetime):
+        found.setdefault(group.name, []).extend(flattened(group))
+    return found
+
+
+def made_at(generation: int) -> int | None:
+    """When a series last began, in nanoseconds since the epoch. A version 1 record does not say.
+
+    The clock's part is in milliseconds, and the rest keeps generations within one apart.
+    """
+    milliseconds, turn = divmod(generation, 1 << 12)
+    return milliseconds * 1_000_000 + turn if milliseconds else None
 
 
 def encodable(text: str) -> str:

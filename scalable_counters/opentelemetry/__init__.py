@@ -1,5 +1,6 @@
 """Exports a pool through OpenTelemetry."""
 
 from ._observe import observe
+from ._producer import PoolProducer
 
-__all__ = ["observe"]
+__all__ = ["PoolProducer", "observe"]

@@ -2,8 +2,11 @@
 
 import hashlib
 import re
+import sys
+from collections.abc import Iterable, Sequence
 
 from .._exporting import GAUGE_HELP, encodable, escaped
+from .._pool.snapshot import Group
 
 _MAX_LENGTH = 255
 _MAX_STEM = _MAX_LENGTH - max(len(f"/{word}") for word in GAUGE_HELP)
@@ -19,7 +22,7 @@ class InstrumentNames:
         self._owners: dict[str, object] = {}
 
     def claim(self, name: str) -> tuple[str, dict[str, str]]:
-        """A free name for a counter, and the names of its gauges."""
+        """A free name for an instrument, and those of the gauges beside it if it is a counter."""
         plain = len(name) <= _MAX_LENGTH and _VALID.fullmatch(name) and not _OURS.fullmatch(name)
         counter = self._first_free(name if plain else _escaped(name))
         stem = counter if len(counter) <= _MAX_STEM else self._first_free(_escaped(name))
@@ -41,12 +44,19 @@ def _escaped(name: str) -> str:
     return f"{whole[: _MAX_STEM - len(digest) - 1]}-{digest}"
 
 
-def attributes(labels: dict[str, str]) -> dict[str, str]:
+def counters_first(names: Iterable[list[Group]]) -> list[list[Group]]:
+    """The order in which to claim names, so that no other kind takes a counter's."""
+    return sorted(names, key=lambda groups: groups[0].kind != "counter")
+
+
+def attribute_keys(label_names: Sequence[str]) -> list[str]:
     """Any text will do for a key, except the empty one, which the SDK would drop."""
-    made = {encodable(name): encodable(value) for name, value in labels.items()}
-    if "" in made:
-        stand_in = "_"
-        while stand_in in made:
-            stand_in += "_"
-        made[stand_in] = made.pop("")
-    return made
+    stand_in = "_"
+    while stand_in in label_names:
+        stand_in += "_"
+    return [encodable(name) or stand_in for name in label_names]
+
+
+def exportable(value: float) -> float:
+    """OTLP's integers are signed and 64 bits wide, and the SDK drops an infinity."""
+    return value if value < 1 << 63 else min(float(value), sys.float_info.max)

@@ -1,26 +1,29 @@
 """Exports a pool through the OpenTelemetry API."""
 
-import sys
-import threading
+import math
 import weakref
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 from .._base.arguments import type_error
 from .._base.errors import missing_extra
-from .._exporting import GAUGE_HELP, encodable, own_handle, samples_by_name
-from .._pool.pool import Pool, Sample
-from ._names import InstrumentNames, attributes
+from .._exporting import GAUGE_HELP, encodable, groups_by_name, own_handle
+from .._flavours import full_name
+from .._pool.pool import Pool
+from .._pool.snapshot import Group
+from ._names import InstrumentNames, attribute_keys, counters_first, exportable
+from ._totals import Total
+from ._turns import Turn
 
 try:
     from opentelemetry.metrics import CallbackOptions, Meter, Observation
 except ImportError as _cause:
     raise missing_extra("otel", "exporting to OpenTelemetry") from _cause
 
-_PATIENCE = 2.0  # seconds that a collection waits for the names made after `observe`
+from ._meters import identity, register_while_collecting
 
 _Key = frozenset[tuple[str, str]]
-_Callback = Callable[[CallbackOptions], Iterable[Observation]]
 
 
 class _MeterState(NamedTuple):
@@ -32,148 +35,132 @@ _METERS: "weakref.WeakKeyDictionary[Meter, _MeterState]" = weakref.WeakKeyDictio
 
 
 def observe(pool: Pool, meter: Meter) -> None:
-    """Has `meter` report every counter in the pool, and those made later, for as long as it lives.
+    """Has `meter` report the pool's counters and gauges, later ones too, for as long as it lives.
 
-    What it reports never falls. Beside a counter `x`, the gauge `x/stddev` holds the series that
-    are estimates, and `x/saturated` those that are losing events. Observe a shared pool from one
-    process only, as each would report the whole of it.
+    A counter never falls. Beside a counter `x`, the gauge `x/stddev` holds the series that are
+    estimates, and `x/saturated` those that are losing events. Each call reports the whole pool, so
+    make one: of the processes that inherit it by fork, one at a time reports.
     """
     pool = own_handle(pool)
     if not isinstance(meter, Meter):
         raise type_error("meter", "an OpenTelemetry Meter", meter)
-    groups = samples_by_name(pool)
-    state = _METERS.setdefault(meter, _MeterState(InstrumentNames(), {}))
+    found = groups_by_name(pool)
+    state = _state_of(meter)
     if state.pools.setdefault(pool._mapping.file, pool) is pool:
-        _Observer(pool, meter, state.names).register(groups)
+        _Observer(pool, meter, state.names).start(found)
 
 
-class _Total:
-    """One series' running total. A series that is removed and made again carries on from it."""
-
-    def __init__(self) -> None:
-        self._carried: float = 0
-        self._latest: float = 0
-
-    def advance(self, value: float) -> float:
-        if value < self._latest:
-            self._carried += self._latest
-        self._latest = value
-        return _exportable(self._carried + value)
+def _state_of(meter: Meter) -> _MeterState:
+    for reference in _METERS.keyrefs():  # a copy, which other threads cannot change
+        other = reference()
+        if other is not None and identity(other) == identity(meter):
+            return _METERS[other]
+    return _METERS.setdefault(meter, _MeterState(InstrumentNames(), {}))
 
 
-def _exportable(value: float) -> float:
-    """OTLP's integers are signed and 64 bits wide, and the SDK drops an infinity."""
-    return value if value < 1 << 63 else min(float(value), sys.float_info.max)
+def _keyed(groups: list[Group]) -> Iterator[tuple[_Key, Any, int, int]]:
+    for group in groups:
+        keys = attribute_keys(group.label_names)
+        for values, reading, line, generation in group.series:
+            key = frozenset(zip(keys, map(encodable, values), strict=True))
+            yield key, reading, line, generation
 
 
-class _Metric:
-    """One name in the pool, and the values that its three instruments are to report."""
+class _Gauge:
+    """One name in the pool, and the values that its instruments are to report."""
 
-    def __init__(self, sample: Sample, names: InstrumentNames) -> None:
-        self.name, self.gauge_names = names.claim(sample.name)
-        self.help = encodable(sample.help)
+    def __init__(self, group: Group, names: InstrumentNames) -> None:
+        self._name, self._gauge_names = names.claim(full_name(group))
+        self._help = encodable(group.help)
         self.values: dict[str, dict[_Key, float]] = {}
-        self._totals: dict[_Key, _Total] = {}
 
-    def update(self, samples: Iterable[Sample]) -> None:
-        readings = {frozenset(attributes(each.labels).items()): each.reading for each in samples}
-        for key in readings.keys() - self._totals.keys():
-            self._totals[key] = _Total()
-        for key in self._totals.keys() - readings.keys():
-            self._totals[key].advance(0)
-        found = readings.items()
-        self.values = {
-            "count": {key: self._totals[key].advance(each.value) for key, each in found},
-            "stddev": {key: _exportable(each.stddev) for key, each in found if not each.exact},
-            "saturated": {key: 1 for key, each in found if each.saturated},
-        }
+    def update(self, groups: list[Group]) -> None:
+        levels = {key: reading.value for key, reading, _, _ in _keyed(groups[::-1])}
+        # The SDK would log a warning about each of the others at every collection.
+        self.values = {"": {key: each for key, each in levels.items() if math.isfinite(each)}}
 
     def register(self, meter: Meter) -> None:
-        meter.create_observable_counter(self.name, [self._callback("count")], description=self.help)
-        for word, name in self.gauge_names.items():
-            description = GAUGE_HELP[word].format(self.name)
-            meter.create_observable_gauge(name, [self._callback(word)], description=description)
+        meter.create_observable_gauge(self._name, [self._callback("")], description=self._help)
 
-    def _callback(self, word: str) -> _Callback:
+    def _callback(self, word: str) -> Callable[[CallbackOptions], Iterable[Observation]]:
         return lambda _: [
             Observation(value, dict(sorted(key)))
             for key, value in self.values.get(word, {}).items()
         ]
 
 
-class _LateMetric:
-    """A name found during a collection.
+class _Counter(_Gauge):
+    """A series that is removed stays at its total, or a view that adds series up would fall."""
 
-    The SDK holds a lock while it collects, and takes the same lock to register an observable
-    instrument. Synchronous ones need no such lock, and join the collection that is under way.
-    """
+    def __init__(self, group: Group, names: InstrumentNames) -> None:
+        super().__init__(group, names)
+        self._totals: dict[_Key, Total] = {}
 
-    def __init__(self, metric: _Metric, meter: Meter) -> None:
-        self._metric = metric
-        self._sent: dict[_Key, float] = {}
-        self._counter = meter.create_counter(metric.name, description=metric.help)
-        self._gauges = {
-            word: meter.create_gauge(name, description=GAUGE_HELP[word].format(metric.name))
-            for word, name in metric.gauge_names.items()
-        }
+    def update(self, groups: list[Group]) -> None:
+        stddev: dict[_Key, float] = {}
+        saturated: dict[_Key, float] = {}
+        for key, reading, line, generation in _keyed(groups):
+            if key not in self._totals:
+                self._totals[key] = Total()
+            self._totals[key].advance(line, generation, reading.value)
+            if not reading.exact:
+                stddev[key] = exportable(reading.stddev)
+            if reading.saturated:
+                saturated[key] = 1
+        totals = {key: exportable(total.value) for key, total in self._totals.items()}
+        self.values = {"": totals, "stddev": stddev, "saturated": saturated}
 
-    def send(self, samples: Iterable[Sample]) -> None:
-        self._metric.update(samples)
-        values = self._metric.values
-        for key, total in values["count"].items():
-            self._counter.add(total - self._sent.get(key, 0), dict(sorted(key)))
-            self._sent[key] = total
-        for word, gauge in self._gauges.items():
-            for key, value in values[word].items():
-                gauge.set(value, dict(sorted(key)))
+    def register(self, meter: Meter) -> None:
+        meter.create_observable_counter(self._name, [self._callback("")], description=self._help)
+        for word, name in self._gauge_names.items():
+            description = GAUGE_HELP[word].format(self._name)
+            meter.create_observable_gauge(name, [self._callback(word)], description=description)
+
+
+# The API has no observable histogram.
+_METRIC_TYPES = {"counter": _Counter, "gauge": _Gauge}
 
 
 class _Observer:
-    """Reads a pool once for each collection, on behalf of all its instruments."""
+    """Reads a pool once for each collection, on behalf of all its instruments.
+
+    They are all observable: a synchronous one would keep its last value, in a forked child too.
+    """
 
     def __init__(self, pool: Pool, meter: Meter, names: InstrumentNames) -> None:
         self._pool, self._meter, self._names = pool, meter, names
-        self._early: dict[str, _Metric] = {}
-        self._late: dict[str, _LateMetric] = {}
-        self._sender: threading.Thread | None = None
+        self._turn = Turn.among_forks(pool._mapping)
+        self._metrics: dict[tuple[str, str], _Gauge] = {}
 
-    def register(self, groups: dict[str, list[Sample]]) -> None:
-        self._early = {name: _Metric(samples[0], self._names) for name, samples in groups.items()}
+    def start(self, found: dict[str, list[Group]]) -> None:
+        metrics = self._add_new(found)
         # It reports nothing. Callbacks run in the order that they were registered, so it is first.
         trigger, _ = self._names.claim("scalable_counters.collection")
         self._meter.create_observable_gauge(trigger, [self._collect])
-        for metric in self._early.values():
-            metric.register(self._meter)
+        _register(metrics, self._meter)
 
-    def _collect(self, options: CallbackOptions) -> Iterable[Observation]:
+    def _add_new(self, found: dict[str, list[Group]]) -> list[_Gauge]:
+        new = []
+        for group, *_ in counters_first(found.values()):
+            if group.kind in _METRIC_TYPES and (group.name, group.kind) not in self._metrics:
+                new.append(_METRIC_TYPES[group.kind](group, self._names))
+                self._metrics[group.name, group.kind] = new[-1]
+        return new
+
+    def _collect(self, _: CallbackOptions) -> Iterable[Observation]:
         # A pool that cannot be read then reports nothing, rather than its old values.
-        for metric in self._early.values():
+        for metric in self._metrics.values():
             metric.values = {}
-        groups = samples_by_name(self._pool)
-        for name, metric in self._early.items():
-            metric.update(groups.pop(name, ()))
-        if (groups or self._late) and not (self._sender and self._sender.is_alive()):
-            self._send_from_thread(groups, min(_PATIENCE, options.timeout_millis / 2000))
+        if not self._turn.take():
+            return ()
+        found = groups_by_name(self._pool)
+        if new := self._add_new(found):
+            register_while_collecting(self._meter, partial(_register, new))
+        for (name, kind), metric in self._metrics.items():
+            metric.update([group for group in found.get(name, ()) if group.kind == kind])
         return ()
 
-    def _send_from_thread(self, groups: dict[str, list[Sample]], timeout: float) -> None:
-        """Whoever holds the meter's own lock may be waiting for this collection to end.
 
-        So the collection never calls the meter itself, and waits only so long for one who does.
-        """
-        self._sender = threading.Thread(
-            target=self._send, args=(groups,), name="scalable_counters.observe", daemon=True
-        )
-        try:
-            self._sender.start()
-        except RuntimeError:  # the last collection, as the interpreter exits
-            self._send(groups)
-        else:
-            self._sender.join(timeout)
-
-    def _send(self, groups: dict[str, list[Sample]]) -> None:
-        for name, samples in groups.items():
-            if name not in self._late:
-                self._late[name] = _LateMetric(_Metric(samples[0], self._names), self._meter)
-        for name, metric in self._late.items():
-            metric.send(groups.get(name, ()))
+def _register(metrics: list[_Gauge], meter: Meter) -> None:
+    for metric in metrics:
+        metric.register(meter)

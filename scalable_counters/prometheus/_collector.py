@@ -1,21 +1,44 @@
 """Exports a pool through prometheus_client."""
 
+import math
+import sys
 from collections.abc import Iterator
+from functools import cache
+from typing import Any
 
 from .._base.errors import missing_extra
-from .._exporting import GAUGE_HELP, encodable, own_handle, samples_by_name
-from .._pool.pool import Pool, Sample
-from ._names import MetricNames, label_name, metric_names
+from .._exporting import GAUGE_HELP, encodable, groups_by_name, own_handle
+from .._flavours import Level, flavour_of
+from .._instruments.histogram_reading import HistogramReading
+from .._pool.pool import Pool
+from .._pool.snapshot import Group
+from .._reading import Reading
+from ._names import Applicant, MetricNames, label_name, metric_names
 
 try:
-    from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+    from prometheus_client.core import CollectorRegistry, HistogramMetricFamily, Metric
+    from prometheus_client.openmetrics import exposition as openmetrics
     from prometheus_client.registry import Collector
 except ImportError as _cause:
     raise missing_extra("prometheus", "exporting to Prometheus") from _cause
 
+from ._filtering import ask_about_unknown_names
+from ._samples import USED_RATIO, add_samples, used_ratio_metric
+
+# promtool rejects a metric that has no help.
+_DEFAULT_HELP = {
+    "counter": "Events counted in a pool.",
+    "gauge": "A value kept in a pool.",
+    "histogram": "Values observed in a pool.",
+}
+
+_MARK = "scalable_counters_dropped"  # of a pool that `install` has filled
+
+_Table = tuple[list[str], list[tuple[Any, ...]]]  # label names, and series with their values
+
 
 class PoolCollector(Collector):
-    """A collector for every counter in a pool, whichever process made it, and whenever.
+    """A collector for every series in a pool, whichever process made it, and whenever.
 
     `reset()` does not lower what it exports. Beside a counter `x_total`, the gauge `x_stddev`
     holds the series that are estimates, and `x_saturated` those that are losing events.
@@ -23,39 +46,124 @@ class PoolCollector(Collector):
 
     def __init__(self, pool: Pool) -> None:
         self._pool = own_handle(pool)
-        self._names: dict[str, MetricNames] = {}
+        self._named: tuple[list[Applicant], dict[str, MetricNames]] = [], {}
 
     def collect(self) -> Iterator[Metric]:
         """Reads the pool. Any number of threads may do so at once."""
-        groups = samples_by_name(self._pool)
-        names = self._names
-        if list(names) != list(groups):
-            names = self._names = metric_names(self._pool._mapping, list(groups))
-        for name, samples in groups.items():
-            yield from _metrics(names[name], samples)
+        for metric, tables in self._read():
+            for label_names, series in tables:
+                add_samples(metric, label_names, series, _may_have_sum)
+            if metric.samples:
+                yield metric
+
+    def describe(self) -> list[Metric]:
+        """The metrics' names and types, also for families that have no series yet."""
+        ask_about_unknown_names(sys._getframe(1).f_locals.get("self"), self)
+        # To claim what `install` left in the pool would stop the program from defining it again.
+        ours = (metric for metric, _ in self._read() if not hasattr(metric, "_pool_id"))
+        return list({metric.name: metric for metric in ours}.values())
+
+    def _read(self) -> Iterator[tuple[Metric, list[_Table]]]:
+        found = groups_by_name(self._pool)
+        applicants = [
+            Applicant(name, _type_of(groups[0]), any(group.series for group in groups))
+            for name, groups in found.items()
+        ]
+        known, names = self._named
+        if applicants != known:
+            names = metric_names(applicants)
+            self._named = applicants, names
+        for (name, type, _), groups in zip(applicants, found.values(), strict=True):
+            stem, gauges = names[name]
+            tables = [_table(group, type) for group in groups]
+            if len(tables) > 1:
+                tables = _without_doubles(tables, groups[0].kind)
+            if type == "stateset" and any(labels[-1] != stem for labels, _ in tables):
+                type = "gauge"  # OpenMetrics wants the states under the metric's own name
+            help = encodable(groups[0].help.strip()) or _DEFAULT_HELP[groups[0].kind]
+            metric = Metric(stem, help, type)
+            yield self._marked(metric) if groups[0].flavour else metric, tables
+            if type == "counter":
+                yield from _gauges_beside(f"{stem}_total", gauges, tables)
+        if _MARK in found and found[_MARK][0].flavour and USED_RATIO not in found:
+            yield self._marked(used_ratio_metric(self._pool)), []
+
+    def _marked(self, metric: Metric) -> Metric:
+        """`install` made it, so a registry may hold it already, and then leaves this one out."""
+        vars(metric)["_pool_id"] = self._pool._mapping.id
+        return metric
 
 
-def _metrics(names: MetricNames, samples: list[Sample]) -> Iterator[Metric]:
-    # promtool rejects a metric that has no help.
-    help = encodable(samples[0].help.strip()) or "Events counted in a pool."
-    counter = CounterMetricFamily(names.counter, help)
-    label_names = [label_name(name) for name in samples[0].labels]
-    renamed = label_names != list(samples[0].labels)
-    gauges: dict[str, Metric] = {}
+def _type_of(group: Group) -> str:
+    flavour = flavour_of(group)
+    return "stateset" if flavour == "enum" else flavour or group.kind
 
-    def set_gauge(word: str, labels: dict[str, str], value: float) -> None:
-        name = names.gauges[word]
-        if word not in gauges:
-            gauges[word] = GaugeMetricFamily(name, GAUGE_HELP[word].format(names.counter))
-        gauges[word].add_sample(name, dict(labels), value)
 
-    for _, labels, _, reading in samples:
-        if renamed or not "".join(labels.values()).isascii():
-            labels = dict(zip(label_names, map(encodable, labels.values()), strict=True))
-        counter.add_sample(names.counter, labels, reading.value)
-        if not reading.exact:
-            set_gauge("stddev", labels, reading.stddev)
-        if reading.saturated:
-            set_gauge("saturated", labels, 1)
-    yield counter
-    yield from gauges.values()
+def _table(group: Group, type: str) -> _Table:
+    series: list[tuple[Any, ...]] = group.series
+    if not all("".join(each[0]).isascii() for each in series):
+        series = [(tuple(map(encodable, each[0])), each[1]) for each in series]
+    return [label_name(name, type) for name in group.label_names], series
+
+
+def _without_doubles(tables: list[_Table], kind: str) -> list[_Table]:
+    """To Prometheus an empty label is no label, so two definitions can hold one series."""
+    places: dict[frozenset[tuple[str, str]], tuple[list[tuple[Any, ...]], int]] = {}
+    merged: list[_Table] = []
+    for label_names, series in tables:
+        kept: list[tuple[Any, ...]] = []
+        merged.append((label_names, kept))
+        for values, reading, *_ in series:
+            key = frozenset(pair for pair in zip(label_names, values, strict=True) if pair[1])
+            home, at = places.setdefault(key, (kept, len(kept)))
+            if at == len(home):
+                kept.append((values, reading))
+            else:
+                home[at] = home[at][0], _combined(home[at][1], reading, kind)
+    return merged
+
+
+def _combined(newer: Any, older: Any, kind: str) -> Any:
+    if kind == "counter":
+        return Reading(
+            min(newer.value + older.value, sys.float_info.max),
+            math.hypot(newer.stddev, older.stddev),
+            newer.exact and older.exact,
+            newer.saturated or older.saturated,
+        )
+    return newer + older if kind == "histogram" and newer.bounds == older.bounds else newer
+
+
+def _gauges_beside(
+    counter: str, names: dict[str, str], tables: list[_Table]
+) -> Iterator[tuple[Metric, list[_Table]]]:
+    found: dict[str, list[_Table]] = {word: [] for word in names}
+    for labels, series in tables:
+        if rough := [(each[0], Level(each[1].stddev)) for each in series if not each[1].exact]:
+            found["stddev"].append((labels, rough))
+        if full := [(each[0], Level(1)) for each in series if each[1].saturated]:
+            found["saturated"].append((labels, full))
+    for word, name in names.items():
+        if found[word]:
+            yield Metric(name, GAUGE_HELP[word].format(counter), "gauge"), found[word]
+
+
+def _may_have_sum(reading: HistogramReading) -> bool:
+    """OpenMetrics takes `_sum` for a counter. A strict parser refuses the whole page over one that
+    is negative, or that lies beside a negative bound."""
+    return reading.sum >= 0 if reading.bounds[0] >= 0 else _encoder_drops_sums()
+
+
+@cache
+def _encoder_drops_sums() -> bool:
+    """Newer releases see to negative bounds themselves, and for OpenMetrics alone."""
+
+    class Probe(Collector):
+        def collect(self) -> Iterator[Metric]:
+            metric = HistogramMetricFamily("x", "", buckets=[("-1", 0), ("+Inf", 0)])
+            metric.add_sample("x_sum", {}, 0)
+            yield metric
+
+    registry = CollectorRegistry()
+    registry.register(Probe())
+    return b"x_sum" not in openmetrics.generate_latest(registry)  # type: ignore[no-untyped-call]

@@ -1,13 +1,19 @@
 """What the OpenTelemetry SDK's readers see of an observed pool."""
 
 import logging
+import math
 import os
+import queue
 import threading
+import time
 
 import pytest
-from opentelemetry.metrics import NoOpMeter
+from opentelemetry.metrics import CallbackOptions, NoOpMeter
+from opentelemetry.metrics._internal import _ProxyMeter
 from opentelemetry.sdk.metrics import Counter, MeterProvider, ObservableCounter
 from opentelemetry.sdk.metrics.export import AggregationTemporality, InMemoryMetricReader
+from opentelemetry.sdk.metrics.view import View
+from pool_tools import in_child
 from programs import TIMEOUT, run_python
 from scrapes import ODD_VALUES, series
 
@@ -15,8 +21,8 @@ import scalable_counters as sc
 from scalable_counters.opentelemetry import observe
 
 
-def meter_for(*readers):
-    return MeterProvider(readers, shutdown_on_exit=False).get_meter("test")
+def meter_for(*readers, views=()):
+    return MeterProvider(readers, views=views, shutdown_on_exit=False).get_meter("test")
 
 
 def metrics_of(reader):
@@ -37,7 +43,7 @@ def collect(reader):
 
 @pytest.fixture
 def pool():
-    return sc.Pool()
+    return sc.Pool(redefine=True)
 
 
 @pytest.fixture
@@ -87,9 +93,101 @@ def test_neither_reset_nor_removal_lowers_a_total(pool, look):
     family.labels(1).inc(2)
     assert look()[key] == 8
     pool.remove("x")
-    assert look().get(key, 8) == 8
+    assert look()[key] == 8
     pool.family("x", ["n"]).labels(1).inc(10)
     assert look()[key] == 18
+
+
+def test_a_series_that_is_made_again_and_passes_its_old_total_loses_nothing(pool, look):
+    family = pool.family("x", ["n"])
+    family.labels(1).inc(100)
+    assert look() == {series("x", n="1"): 100}
+    family.remove(1)
+    family.labels(1).inc(150)
+    assert look() == {series("x", n="1"): 250}
+
+
+def test_a_rollback_counts_nothing_twice(pool, look):
+    totals = []
+    for scheme in sc.Exact(), sc.Adaptive(), sc.Exact():
+        pool.counter("x", scheme).inc(10)
+        totals.append(look()[series("x")])
+    assert totals == [10, 20, 30]
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_removal_lowers_no_sum_under_a_view_that_drops_the_label(pool, reader, late):
+    delta = InMemoryMetricReader({ObservableCounter: AggregationTemporality.DELTA})
+    meter = meter_for(reader, delta, views=[View(instrument_name="x", attribute_keys={"kept"})])
+    if late:
+        observe(pool, meter)
+    family = pool.family("x", ["n"])
+    observe(pool, meter)
+    for number in 1, 2:
+        family.labels(number).inc(10)
+    assert (collect(reader), collect(delta)) == ({series("x"): 20}, {series("x"): 20})
+    family.remove(1)
+    family.labels(2).inc()
+    assert (collect(reader), collect(delta)) == ({series("x"): 21}, {series("x"): 1})
+
+
+def test_gauges_are_reported_while_they_exist_and_are_finite(pool, look):
+    family = pool.gauge("celsius", ["room"], help="Warmth.")
+    family.labels("hall").set(-2.5)
+    family.labels("oven").set(math.inf)
+    pool.gauge("memory", combine="each").set(7)
+    pool.histogram("seconds").observe(1)
+    memory = {series("memory", pid=str(os.getpid())): 7}
+    assert look() == {series("celsius", room="hall"): -2.5, **memory}
+    assert {type(metric.data).__name__ for metric in look(metrics_of)} == {"Gauge"}
+    family.remove("hall")
+    assert look() == memory
+
+
+def test_no_gauge_takes_a_counters_name(pool, look):
+    pool.gauge("X").set(1)
+    pool.counter("x").inc(2)
+    assert look() == {series("x"): 2, series("u___58_"): 1}
+
+
+def test_a_name_that_changes_its_kind_gets_another_instrument(pool, look):
+    pool.counter("x").inc(2)
+    look()
+    pool.gauge("x").set(1)
+    assert look() == {series("x"): 2, series("u__x"): 1}
+
+
+def test_saturation_clears_with_a_reset_and_leaves_no_deviation(pool, look):
+    counter = pool.counter("x", sc.Exact(8))
+    counter.inc(300)
+    assert look()[series("x/saturated")] == 1
+    counter.reset()
+    values = look()
+    assert (values.pop(series("x/stddev"), 0), values) == (0, {series("x"): 255})
+
+
+def test_a_forked_child_reports_nothing_while_its_parent_does(pool, look):
+    pool.counter("x").inc(400)
+    pool.gauge("y").set(1)
+    assert look() == {series("x"): 400, series("y"): 1}
+
+    def child():
+        assert look() == {}
+
+    in_child(child)
+    assert look() == {series("x"): 400, series("y"): 1}
+
+
+def test_separate_calls_each_report(pool, reader):
+    pool.counter("x").inc()
+    observe(pool, meter_for(reader))
+    assert collect(reader) == {series("x"): 1}
+
+    def child():
+        observe(pool, meter_for(own := InMemoryMetricReader()))
+        assert collect(own) == {series("x"): 1}
+
+    in_child(child)
 
 
 def test_uncertainty_and_saturation_stand_beside_a_counter(pool, look):
@@ -123,7 +221,7 @@ def test_a_later_name_never_takes_over_an_exported_one(pool, look):
     pool.remove("Jobs")
     pool.counter("jobs").inc(2)
     values = look()
-    assert (values.get(series("jobs"), 1), values[series("u__jobs")]) == (1, 2)
+    assert (values[series("jobs")], values[series("u__jobs")]) == (1, 2)
 
 
 def test_odd_labels_keep_their_series_apart_and_encodable(pool, look):
@@ -175,25 +273,60 @@ def test_two_pools_on_one_meter_stay_apart(reader):
     assert sorted(collect(reader).values()) == [1, 2, 3]
 
 
-def test_a_collection_ends_while_the_meter_is_held_up(pool, reader, monkeypatch):
-    """As the API's proxy meter is, by a thread that waits to register an observable instrument."""
-    meter, released = meter_for(reader), threading.Event()
-    create_counter, waits = meter.create_counter, []
+def test_pools_observed_before_there_is_a_provider_are_all_reported():
+    done = run_python("""
+        from opentelemetry import metrics
+        from opentelemetry.sdk.metrics import MeterProvider, export
+        import scalable_counters as sc
 
-    def held_up(*arguments, **keywords):
-        waits.append(released.wait(TIMEOUT / 10))
-        return create_counter(*arguments, **keywords)
+        pools = [sc.Pool() for _ in range(3)]
+        for count, pool in enumerate(pools, 1):
+            pool.counter("x").inc(count)
+        for pool in pools[0], pools[1], pools[0]:
+            sc.opentelemetry.observe(pool, metrics.get_meter("shop"))
+        reader = export.InMemoryMetricReader()
+        metrics.set_meter_provider(MeterProvider([reader]))
+        for pool in pools:
+            sc.opentelemetry.observe(pool, metrics.get_meter("shop"))
+        [scope] = reader.get_metrics_data().resource_metrics[0].scope_metrics
+        print([point.value for each in scope.metrics for point in each.data.data_points])
+    """)
+    assert (done.stdout, done.stderr) == ("[1, 2, 3]\n", "")
 
-    monkeypatch.setattr(meter, "create_counter", held_up)
-    monkeypatch.setattr("scalable_counters.opentelemetry._observe._PATIENCE", 0.01)
-    observe(pool, meter)
+
+def test_a_collection_ends_while_another_thread_waits_to_register_an_instrument(pool, reader):
+    """That thread holds the lock of the API's proxy meter, and waits for the collection's."""
+    provider, proxy = MeterProvider([reader], shutdown_on_exit=False), _ProxyMeter("test")
+    proxy.on_set_meter_provider(provider)
+    rival = threading.Thread(target=proxy.create_observable_gauge, args=["rival"], daemon=True)
+
+    def start_rival(_):
+        rival.start()
+        while not proxy._lock.locked():
+            time.sleep(0.001)
+        return []
+
+    proxy.create_observable_gauge("first", [start_rival])
+    observe(pool, proxy)
     pool.counter("x").inc()
-    assert collect(reader) == collect(reader) == {}
-    released.set()
-    for thread in threading.enumerate():
-        if thread.name == "scalable_counters.observe":
-            thread.join(TIMEOUT)
-    assert (collect(reader), waits) == ({series("x"): 1}, [True])
+    assert collect(reader) == {series("x"): 1}
+    rival.join(TIMEOUT)
+
+
+def test_another_make_of_meter_gets_a_later_name_from_another_thread(pool):
+    made = queue.Queue()
+
+    class OtherMeter(NoOpMeter):
+        def create_observable_gauge(self, name, callbacks, **_):
+            made.put((name, *callbacks, threading.current_thread()))
+
+    observe(pool, OtherMeter("test"))
+    _, trigger, _ = made.get_nowait()
+    pool.gauge("x").set(3)
+    trigger(CallbackOptions())
+    name, callback, thread = made.get(timeout=TIMEOUT)
+    assert (name, [each.value for each in callback(CallbackOptions())]) == ("x", [3])
+    assert thread is not threading.current_thread()
 
 
 def test_the_last_export_holds_a_name_made_just_before_exit():

@@ -8,9 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from programs import run_python
-from prometheus_client.openmetrics import exposition as openmetrics
-from prometheus_client.openmetrics import parser as openmetrics_parser
-from scrapes import ODD_VALUES, check_with_promtool, parsed, series, unescaped
+from scrapes import ODD_VALUES, check_with_promtool, parsed, scrape, series, text_of, unescaped
 
 import scalable_counters as sc
 from scalable_counters.prometheus import PoolCollector
@@ -22,18 +20,6 @@ ODD_NAMES = ["", "9lives", "x.y", "x y", "größe", "\udc80", "x\0y", "x\n", "U_
 @pytest.fixture
 def pool():
     return sc.Pool()
-
-
-def text_of(collector):
-    return prometheus_client.generate_latest(collector).decode()
-
-
-def scrape(collector):
-    """Both formats must parse, and agree. OpenMetrics' parser refuses names that clash."""
-    values = parsed(text_of(collector))
-    strict = openmetrics_parser.text_string_to_metric_families
-    assert parsed(openmetrics.generate_latest(collector).decode(), strict) == values
-    return values
 
 
 def test_counters_and_families_are_exported_with_their_help(pool):
@@ -83,6 +69,14 @@ def test_uncertainty_and_saturation_stand_beside_only_the_series_that_have_them(
     assert series("x_stddev", kind="exact") not in values
     assert sum(name == "x_saturated" for name, _ in values) == 1
     assert "# TYPE x_stddev gauge" in text_of(PoolCollector(pool))
+
+
+def test_a_saturated_counter_that_is_reset_has_no_deviation(pool):
+    counter = pool.counter("x", sc.Exact(8))
+    counter.inc(300)
+    counter.reset()
+    values = scrape(PoolCollector(pool))
+    assert (values.pop(series("x_stddev"), 0), values) == (0, {series("x_total"): 255})
 
 
 def test_label_values_come_back_as_they_went_in(pool):

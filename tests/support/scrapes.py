@@ -7,6 +7,9 @@ from urllib.parse import urlsplit
 
 import pytest
 from programs import TIMEOUT, run
+from prometheus_client import generate_latest
+from prometheus_client.openmetrics import exposition as openmetrics
+from prometheus_client.openmetrics import parser as openmetrics_parser
 from prometheus_client.parser import text_string_to_metric_families
 
 ODD_VALUES = ['say "hi"', "C:\\new\\", "two\nlines", "日本語 ελληνικά 🙂", 'a",b="c', "{} # \\n"]
@@ -33,6 +36,19 @@ def parsed(text, parser=text_string_to_metric_families):
     samples = [sample for family in parser(text) for sample in family.samples]
     values = {series(sample.name, **sample.labels): sample.value for sample in samples}
     assert len(values) == len(samples)
+    return values
+
+
+def text_of(collector):
+    return generate_latest(collector).decode()
+
+
+def scrape(collector, agreeing=True):
+    """Both formats must parse, and agree. OpenMetrics' parser refuses names that clash."""
+    values = parsed(text_of(collector))
+    strict = openmetrics_parser.text_string_to_metric_families
+    strictly = parsed(openmetrics.generate_latest(collector).decode(), strict)
+    assert strictly == values if agreeing else strictly.items() <= values.items()
     return values
 
 
