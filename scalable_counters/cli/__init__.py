@@ -15,9 +15,10 @@ from ._output import UsageError, printable
 _COMMANDS = {
     "demo": "count from threads and processes, and show speed and error",
     "config": "print the flags that compile and link against the C header",
-    "show": "print a pool's counters",
-    "watch": "show a pool's counters live, with their rates",
-    "serve": "serve a pool's counters to Prometheus",
+    "list": "list the named pools on this machine",
+    "show": "print a pool's series",
+    "watch": "show a pool's series live, with their rates",
+    "serve": "serve a pool to Prometheus",
     "remove": "delete a pool",
     "plan": "choose a scheme for a range, a width or an error",
     "accuracy": "print or plot a scheme's error by count",

@@ -58,3 +58,9 @@ def format_count(number: float) -> str:
 
 def format_percent(share: float) -> str:
     return f"{100 * share:.3g}%" if share < 9.99 else f"{format_count(100 * share)}%"
+
+
+def format_bytes(size: int) -> str:
+    power = min(max(size.bit_length() - 1, 0) // 10, 4)
+    amount, unit = size / 1024**power, ("B", "KiB", "MiB", "GiB", "TiB")[power]
+    return f"{amount:,.0f} {unit}" if amount >= 100 else f"{amount:.3g} {unit}"

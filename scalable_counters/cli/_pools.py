@@ -1,16 +1,14 @@
-"""What the commands on pools share: finding the pool, and describing its series."""
+"""What the commands on pools share: finding the pool, and following it."""
 
 import argparse
 import contextlib
 import os
 import signal
 from collections.abc import Iterator
-from typing import Any
 
 from .._base.errors import PoolError
 from .._pool.mapping import Location
-from .._pool.pool import Pool, Sample
-from .._reading import Reading
+from .._pool.pool import Pool
 
 
 def add_pool_argument(parser: argparse.ArgumentParser) -> None:
@@ -73,46 +71,3 @@ def until_stopped() -> Iterator[None]:
             yield
     finally:
         signal.signal(signal.SIGTERM, previous)
-
-
-def series_json(sample: Sample) -> dict[str, Any]:
-    reading = sample.reading
-    return {
-        "name": sample.name,
-        "labels": sample.labels,
-        "help": sample.help,
-        "value": reading.value,
-        "stddev": reading.stddev,
-        "exact": reading.exact,
-        "saturated": reading.saturated,
-    }
-
-
-def series_row(sample: Sample) -> list[str]:
-    """The cells under "series", "value" and "stddev"."""
-    reading = sample.reading
-    return [_series_text(sample), number_text(reading.value), _stddev_text(reading)]
-
-
-def _series_text(sample: Sample) -> str:
-    """As Prometheus writes a series. Values are quoted, so that none can pass for two."""
-    if not sample.labels:
-        return sample.name or '""'
-    labels = ", ".join(f'{name}="{_quoted(value)}"' for name, value in sample.labels.items())
-    return f"{sample.name}{{{labels}}}"
-
-
-def _quoted(value: str) -> str:
-    return value.replace("\\", "\\\\").replace('"', '\\"')
-
-
-def number_text(number: float) -> str:
-    if isinstance(number, int):
-        return f"{number:,}"
-    return f"{number:,.0f}" if 100 <= number < 1e15 else f"{number:.3g}"
-
-
-def _stddev_text(reading: Reading) -> str:
-    if reading.saturated:
-        return "saturated"
-    return "exact" if reading.exact else number_text(reading.stddev)

@@ -74,12 +74,11 @@ def run(arguments: argparse.Namespace) -> None:
 
     import prometheus_client
 
-    # The pool's names are not known in advance. Older releases cannot filter such by `name[]`.
-    try:
-        registry = prometheus_client.CollectorRegistry(support_collectors_without_names=True)
-    except TypeError:
-        registry = prometheus_client.CollectorRegistry()
+    from ..prometheus._filtering import ask_about_unknown_names
+
+    registry = prometheus_client.CollectorRegistry()
     registry.register(collector)
+    ask_about_unknown_names(registry, collector)
     try:
         server, thread = prometheus_client.start_http_server(port, host, registry)
     except (OSError, UnicodeError) as error:

@@ -1,8 +1,8 @@
-"""`show`: a pool's counters, once."""
+"""`show`: a pool's series, once."""
 
 import argparse
 
-from . import _output, _pools
+from . import _output, _pools, _series
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,11 +11,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    samples = _pools.open_readonly(arguments.pool).snapshot()
+    found = _series.read(_pools.open_readonly(arguments.pool))
     if arguments.json:
-        _output.print_json([_pools.series_json(sample) for sample in samples])
-    elif samples:
-        rows = map(_pools.series_row, samples)
-        _output.console().print(_output.table(["series"], ["value", "stddev"], rows))
+        _output.print_json([_series.as_json(each) for each in found])
+    elif found:
+        _print_tables(found)
     else:
         print(_output.printable(f"{arguments.pool} has no series"))
+
+
+def _print_tables(found: list[_series.Series]) -> None:
+    values = [_series.cells(each) for each in found if each.kind != "histogram"]
+    histograms = [_series.cells(each) for each in found if each.kind == "histogram"]
+    console = _output.console()
+    for headings, rows in (
+        (_series.VALUE_HEADINGS, values),
+        (_series.HISTOGRAM_HEADINGS, histograms),
+    ):
+        if rows:
+            console.print(_output.table(headings[:1], headings[1:], rows))
+        if rows is values and values and histograms:
+            console.print()

@@ -3,23 +3,21 @@
 import contextlib
 import json
 import os
-import pty
 import re
 import signal
 import socket
 import subprocess
 import sys
-import termios
+from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from programs import TIMEOUT, run_python
 from rich.cells import cell_len
 from scrapes import get, parsed, series
+from watching import frames_of, screen_of
 
 import scalable_counters as sc
-from scalable_counters.cli import _watch, main
 
 COMMANDS = ["show", "watch", "serve", "remove"]
 HOSTILE = "[bold red]x[/] :smile: \x1b[2J\x1b]0;title\x07 \x9b \u202e \udc80\n"
@@ -104,7 +102,7 @@ def test_show_json_holds_text_and_counts_exactly_and_changes_nothing(command, pa
     before = path.read_bytes()
     reading = {"value": 2**60 + 1, "stddev": 0, "exact": True, "saturated": False}
     assert json.loads(command("show", path, "--json")) == [
-        {"name": HOSTILE, "labels": {"k": HOSTILE}, "help": "Help.", **reading}
+        {"name": HOSTILE, "labels": {"k": HOSTILE}, "help": "Help.", "kind": "counter", **reading}
     ]
     assert path.read_bytes() == before
 
@@ -130,22 +128,7 @@ def test_remove_deletes_a_pool_even_a_damaged_one(command, path, pool_name):
 
 @pytest.fixture
 def watch(capsys, monkeypatch, path):
-    """Runs `watch` on a clock of its own, with one action between each frame and the next."""
-
-    def watch(*actions, status=0):
-        clock, pending = SimpleNamespace(now=0.0), [lambda: None, *actions]
-
-        def sleep(seconds):
-            clock.now += seconds
-            pending.pop(0)()
-
-        fake = SimpleNamespace(sleep=sleep, monotonic=lambda: clock.now, time=lambda: clock.now)
-        monkeypatch.setattr(_watch, "time", fake)
-        words = ["watch", str(path), "--json", "--interval", "2", "--frames", str(len(pending))]
-        assert main(words) == status
-        return [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-
-    return watch
+    return partial(frames_of, path, capsys, monkeypatch)
 
 
 def values_and_rates(frames):
@@ -206,19 +189,7 @@ def test_watch_fits_the_busiest_series_to_a_small_terminal(path):
     family = sc.Pool(path=path).family("x", ["n"])
     for number in range(50):
         family.labels("long 長い " * 40 + str(number)).inc(10**9 + number)
-    screen, terminal = pty.openpty()
-    termios.tcsetwinsize(terminal, (10, 60))
-    environment = {key: os.environ[key] for key in os.environ.keys() - {"LINES", "COLUMNS"}}
-    options = {"stdin": terminal, "stdout": terminal, "env": {**environment, "TERM": "xterm"}}
-    with started("watch", path, "--frames", 1, **options) as process, open(screen, "rb", 0) as file:
-        os.close(terminal)
-        written = b""
-        with contextlib.suppress(OSError):  # how a terminal says that its writer has gone
-            while chunk := file.read(4096):
-                written += chunk
-        assert process.wait(TIMEOUT) == 0
-    last_frame = written.decode().rpartition("\x1b[?1049l")[2]
-    lines = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", last_frame).splitlines()
+    lines = screen_of(10, 60, "watch", path, "--frames", 1)
     assert "the busiest 6 of 50 series" in lines[0]
     assert [line.split()[-3:] for line in lines[3:]] == [
         [f'{number}"}}', f"{10**9 + number:,}", "exact"] for number in range(44, 50)
@@ -250,6 +221,8 @@ def test_serve_listens_on_loopback_and_follows_its_pool(path):
         url = process.stdout.readline().strip()
         assert re.fullmatch(r"http://127\.0\.0\.1:[1-9]\d*/metrics", url)
         assert parsed(get(url)[1]) == {series("x_total"): 3}
+        sc.Pool(path=path).histogram("y").observe(2)
+        assert parsed(get(url + "?name[]=y_sum")[1]) == {series("y_sum"): 2}
         [mapped] = [line for line in maps_of(process) if line.endswith(str(path))]
         assert mapped.split()[1] == "r--s"
         os.truncate(path, 0)
