@@ -1,0 +1,60 @@
+"""Processes that write to gauges, and live until a test ends them."""
+
+import contextlib
+import os
+import signal
+
+from pool_tools import fork
+
+
+class Holder:
+    """A forked child that has done its work, and waits."""
+
+    def __init__(self, work, *arguments):
+        done, tell_done = os.pipe()
+
+        def work_then_wait():
+            work(*arguments)
+            os.write(tell_done, b"!")
+            while True:
+                signal.pause()
+
+        self.pid = fork(work_then_wait)
+        os.close(tell_done)
+        self._alive = True
+        finished = os.read(done, 1)
+        os.close(done)
+        if not finished:
+            self.kill()
+            raise AssertionError("the child failed at its work")
+
+    def kill(self):
+        if self._alive:
+            self._alive = False
+            os.kill(self.pid, signal.SIGKILL)
+            os.waitpid(self.pid, 0)
+
+
+@contextlib.contextmanager
+def holders():
+    """A function that starts a Holder. All are killed at the end."""
+    with contextlib.ExitStack() as stack:
+
+        def start(work, *arguments):
+            holder = Holder(work, *arguments)
+            stack.callback(holder.kill)
+            return holder
+
+        yield start
+
+
+def close_descriptors_of(path):
+    """What `os.closerange` does to a pool, sparing the pipes that a test needs."""
+    closed = []
+    for number in map(int, os.listdir("/proc/self/fd")):
+        with contextlib.suppress(FileNotFoundError):
+            if os.readlink(f"/proc/self/fd/{number}") == str(path):
+                os.close(number)
+                closed.append(number)
+    assert closed
+    return closed
