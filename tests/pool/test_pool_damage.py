@@ -6,7 +6,20 @@ import struct
 from pathlib import Path
 
 import pytest
-from pool_reader import FILE_BYTES, FRONTIER, LINE, NODE, PUBLISHED, ROOT, find, records, siphash
+from pool_reader import (
+    CLEARING,
+    FILE_BYTES,
+    FRONTIER,
+    LINE,
+    NAMES,
+    NODE,
+    PUBLISHED,
+    PUBLISHED_SINCE,
+    ROOT,
+    entry_of,
+    find,
+    siphash,
+)
 from pool_tools import totals
 
 import scalable_counters as sc
@@ -14,14 +27,17 @@ from scalable_counters._pool.mapping import Location
 
 
 @pytest.fixture
-def path(tmp_path):
-    pool = sc.Pool(path=tmp_path / "pool")
+def path(new_path):
+    pool = sc.Pool(path=new_path)
     pool.counter("hits", help="Visits").inc(3)
     pool.family("coarse", ["b"], sc.Morris()).labels("only").inc()
     pool.array("array", 100, sc.Morris())
     for key in range(30):
         pool.family("f", ["a"]).labels(key).inc()
-    return tmp_path / "pool"
+    pool.gauge("busy", combine="sum", help="Workers").set(2)
+    pool.histogram("seconds", ["route"], buckets=[1, 2]).labels("/").observe(1)
+    pool.counter("last")
+    return new_path
 
 
 def assert_refused(path, data, cause):
@@ -49,7 +65,7 @@ def test_a_foreign_file_is_neither_opened_nor_deleted(path, data):
 
 def test_a_newer_file_says_to_upgrade(path):
     data = path.read_bytes()
-    assert_refused(path, data[:8] + struct.pack("<Q", 2) + data[16:], "newer.*upgrade")
+    assert_refused(path, data[:8] + struct.pack("<Q", 3) + data[16:], "newer.*upgrade")
 
 
 def put(data, offset, number, form="<I"):
@@ -60,11 +76,15 @@ def last_line(data):
     return struct.unpack_from("<I", data, FRONTIER)[0] - 1
 
 
+def root(data):
+    return ROOT if data[8] == 1 else NAMES
+
+
 def loop_the_index(data):
     """A node whose every slot is itself, which a trusting walk would take 16**14 steps over."""
     line = last_line(data)
     data[line * LINE : (line + 1) * LINE] = struct.pack("<I", NODE | line) * 16
-    put(data, ROOT, NODE | line)
+    put(data, root(data), NODE | line)
 
 
 def claim_size(data, max_bytes):
@@ -84,27 +104,43 @@ DAMAGE = {
     "frontier too early": lambda data: put(data, FRONTIER, last_line(data)),
     "frontier past the end": lambda data: put(data, FRONTIER, 2**31),
     "frontier names a series": lambda data: put(data, FRONTIER + 4, series(data) // LINE),
-    "frontier names a counter": lambda data: put(data, FRONTIER + 4, 18),
+    "frontier names a counter": lambda data: put(data, FRONTIER + 4, entry_of(data, b"hits").line),
     "file_bytes": lambda data: put(data, FILE_BYTES, 2**40, "<Q"),
     "published": lambda data: put(data, PUBLISHED, 1000),
     "wiped slot": lambda data: put(data, find(data, b"hits").slot, 0),
-    "slot past the end": lambda data: put(data, ROOT, 2**30),
-    "slot into the header": lambda data: put(data, ROOT, NODE | 2),
+    "slot past the end": lambda data: put(data, root(data), 2**30),
+    "slot into the header": lambda data: put(data, root(data), NODE | 2),
     "slot of another record": lambda data: put(
         data, find(data, b"hits").slot, series(data) // LINE
     ),
     "looped index": loop_the_index,
-    "status": lambda data: put(data, series(data) + 8, 0),
-    "parent": lambda data: put(data, series(data) + 12, 18),
+    "stage": lambda data: put(data, series(data) + 8, 0),
+    "published since": lambda data: put(data, PUBLISHED_SINCE, 1000),
+    "wiped names": lambda data: put(data, NAMES, 0),
+    "wiped definitions": lambda data: put(data, entry_of(data, b"busy").slot, 0),
+    "wiped series": lambda data: put(data, entry_of(data, b"seconds").body + 4, 0),
+    "another's series": lambda data: put(
+        data, entry_of(data, b"busy").body + 4, find(data, b"/\xff").line
+    ),
+    "another's definition": lambda data: put(
+        data, find(data, b"busy").body, entry_of(data, b"seconds").line
+    ),
+    "another's help": lambda data: put(
+        data, find(data, b"seconds").body + 12, find(data, b"Workers").line
+    ),
+    "processors": lambda data: put(data, entry_of(data, b"busy").body + 8, 77),
+    "bounds": lambda data: put(data, data.index(struct.pack("<2d", 1, 2)), 3, "<d"),
     "key size": lambda data: put(data, series(data) + 16, 2**32 - 1),
     "label": lambda data: put(data, series(data) + 24, 0, "<B"),
-    "help": lambda data: put(data, find(data, b"hits").body + 80, 0, "<B"),
+    "help": lambda data: put(data, data.index(b"Visits"), 0, "<B"),
     "gate": lambda data: put(data, series(data) - 128, 0, "<H"),
     "scheme": lambda data: put(data, series(data) - 112, 0),
     "state past the top": lambda data: put(data, series(data) - 56, 256),
     "variance": lambda data: put(data, series(data) - 40, float("nan"), "<d"),
-    "cells over records": lambda data: put(data, find(data, b"array").offset + 20, last_line(data)),
-    "cells past the end": lambda data: put(data, find(data, b"array").offset + 20, 2**30),
+    "cells over records": lambda data: put(
+        data, entry_of(data, b"array").offset + 20, last_line(data)
+    ),
+    "cells past the end": lambda data: put(data, entry_of(data, b"array").offset + 20, 2**30),
 }
 
 
@@ -156,39 +192,40 @@ def test_what_a_power_cut_left_past_the_frontier_reaches_nothing_new(path):
     assert totals(sc.Pool(path=path))["new",] == 0
 
 
-@pytest.mark.parametrize("key", [b"f", b"7\xff"])
-def test_a_remover_that_was_killed_halfway_blocks_no_one(path, key):
+@pytest.mark.parametrize("whole", [True, False], ids=["family", "series"])
+def test_a_remover_that_was_killed_halfway_costs_no_room(path, version, whole):
     data = bytearray(path.read_bytes())
-    offset = find(data, key).offset
-    data[offset + 8 : offset + 12] = b"CLAR"
+    offset = (entry_of(data, b"f") if whole else find(data, b"7\xff")).offset + 8
+    stage = b"CLAR" if version == 1 else CLEARING
+    data[offset : offset + len(stage)] = stage
     path.write_bytes(data)
     pool = sc.Pool(path=path)
+    used = pool.used_bytes
     assert ("f", "7") not in totals(pool)
     pool.family("f", ["a"]).labels(7).inc(5)
     assert totals(sc.Pool(path=path))["f", "7"] == 5
-    assert offset not in [record.offset for record in records(path.read_bytes())]
+    assert pool.used_bytes == used
 
 
-@pytest.mark.parametrize("field", [4, 100], ids=["doubts", "resets"])
-def test_a_series_made_again_forgets_what_a_killed_writer_left_under_way(path, field):
+def test_a_series_made_again_forgets_what_a_killed_writer_left_under_way(path, version):
     data = bytearray(path.read_bytes())
-    put(data, find(data, b"7\xff").offset - 2 * LINE + field, 1)
+    for field in [4, 100] if version == 1 else [100]:
+        put(data, find(data, b"7\xff").offset - 2 * LINE + field, 1)
     path.write_bytes(data)
     family = sc.Pool(path=path).family("f", ["a"])
+    assert not family.labels(7).read().exact
     family.remove(7)
     assert family.labels(7).read() == sc.Reading(0, 0, True, False)
-    data = path.read_bytes()
-    assert data[find(data, b"7\xff").offset - 2 * LINE + field] == 0
 
 
 def test_cells_that_a_killed_process_had_reserved_go_to_their_array(path):
-    sc.Pool(path=path).array("last", 1000, sc.Morris())
+    sc.Pool(path=path).array("tail", 1000, sc.Morris())
     data = bytearray(path.read_bytes())
-    array = find(data, b"last")
+    array = entry_of(data, b"tail")
     put(data, array.offset + 20, 0)
     path.write_bytes(data)
     sc.Pool(path=path).counter("next")
-    assert find(path.read_bytes(), b"last").cells_end == array.cells_end
+    assert entry_of(path.read_bytes(), b"tail").cells_end == array.cells_end
 
 
 @pytest.mark.parametrize("make", [os.mkfifo, os.mkdir])

@@ -1,4 +1,4 @@
-"""Version 1 of the pool file stays readable, and is what docs/formats.md says."""
+"""Each version of the pool file stays readable, and is what docs/formats.md says."""
 
 import itertools
 import os
@@ -7,7 +7,7 @@ import struct
 import sys
 
 import pytest
-from pool_reader import LINE, find, siphash, whole_counts
+from pool_reader import LINE, SERIES, entry_of, find, siphash, whole_counts
 from pool_tools import totals
 from programs import ROOT, run_python
 
@@ -78,7 +78,7 @@ def test_a_version_1_file_can_be_written_to(pool, tmp_path):
     assert requests.labels("/removed", 410).value == 0
     assert find((tmp_path / "pool").read_bytes(), b"/removed\xff410\xff") == find(
         VERSION_1.read_bytes(), b"/removed\xff410\xff"
-    )._replace(status=b"LIVE")
+    )._replace(stage=b"LIVE")
     for number in range(500):
         requests.labels(f"/items/{number}", 200).inc()
     assert totals(sc.Pool(path=tmp_path / "pool"))["requests", "/items/23", "200"] == 24
@@ -92,6 +92,18 @@ def test_a_reader_written_from_the_docs_agrees(pool, tmp_path):
         pool.remove(name)
     for number in range(1000):
         pool.family("new", ["ключ"], help="x" * 99).labels("é" * (number % 50)).inc(number % 3)
+    assert whole_counts((tmp_path / "pool").read_bytes()) == totals(pool)
+
+
+def test_that_reader_agrees_on_version_2(tmp_path):
+    pool = sc.Pool(path=tmp_path / "pool")
+    family = pool.family("new", ["ключ"], help="x" * 99)
+    for number in range(1000):
+        family.labels("é" * (number % 50)).inc(number % 3)
+    family.labels("é").reset()
+    family.remove("éé")
+    pool.counter("gone").inc()
+    pool.remove("gone")
     assert whole_counts((tmp_path / "pool").read_bytes()) == totals(pool)
 
 
@@ -116,8 +128,10 @@ def test_labels_crafted_to_collide_in_one_pool_spread_out_in_another(tmp_path):
         return {find(data, b"%d\xff" % value).hash % 256 for value in values}
 
     root_slots(tmp_path / "known", [])
-    key0, key1 = struct.unpack_from("<QQ", (tmp_path / "known").read_bytes(), 40)
-    colliding = (n for n in itertools.count() if siphash(key0 ^ 18, key1, b"%d\xff" % n) % 256 == 0)
+    known = (tmp_path / "known").read_bytes()
+    key0, key1 = struct.unpack_from("<QQ", known, 40)
+    key0 ^= SERIES + entry_of(known, b"f").line
+    colliding = (n for n in itertools.count() if siphash(key0, key1, b"%d\xff" % n) % 256 == 0)
     crafted = list(itertools.islice(colliding, 40))
     assert root_slots(tmp_path / "known", crafted) == {0}
     # 40 random slots are among some 15 with a chance under C(256, 15) (15 / 256)^40 < 1e-25.

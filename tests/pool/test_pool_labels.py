@@ -1,12 +1,13 @@
-"""Families: their labels, their limits, and removal."""
+"""Families: their labels and their limits."""
 
 import enum
-import pickle
+import http
+import uuid
 
+import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from hypothesis.stateful import Bundle, RuleBasedStateMachine, invariant, rule
 from pool_tools import totals
 from programs import run_python
 
@@ -49,6 +50,110 @@ def test_a_value_stands_for_its_str_and_not_for_what_it_equals(pool):
     assert totals(pool) == {("f", "1"): 4} | {("f", text): 2 for text in others}
 
 
+class Plain(enum.Enum):
+    ONE = 1
+
+
+class Word(enum.StrEnum):
+    ONE = "1"
+
+
+class Bits(enum.Flag):
+    ONE, TWO = 1, 2
+
+
+class Text(str):
+    __slots__ = ()
+    __hash__ = None
+
+    def __eq__(self, other):
+        return True
+
+
+class Number(int):
+    pass
+
+
+AWKWARD = [
+    Plain.ONE,
+    Word.ONE,
+    Bits.ONE,
+    Bits(3),
+    http.HTTPStatus.OK,
+    http.HTTPMethod.GET,
+    Text("1"),
+]
+AWKWARD += [Text("2"), Number(1), np.int64(1), np.float64(1), np.str_("1"), 200, "200", 0.0, -0.0]
+EDGES = [
+    sign * 2**bits + step
+    for sign in (1, -1)
+    for bits in (0, 30, 63, 64, 127, 128)
+    for step in (-1, 0)
+]
+VALUES = (
+    st.sampled_from(AWKWARD + EDGES)
+    | st.none()
+    | st.booleans()
+    | st.floats()
+    | st.text("1é😀", max_size=2)
+)
+VALUES |= st.sampled_from(EDGES).map(lambda number: uuid.UUID(int=number % 2**128))
+
+
+@given(st.lists(st.tuples(VALUES, VALUES), max_size=40))
+def test_any_value_counts_in_the_series_of_its_str_each_time(pairs):
+    pool, wanted = sc.Pool(), {}
+    family = pool.family("f", ["a", "b"])
+    for a, b in pairs * 2:
+        family.labels(a, b).inc()
+        family.labels(b=b, a=a).inc()
+        wanted["f", str(a), str(b)] = wanted.get(("f", str(a), str(b)), 0) + 2
+    assert totals(pool) == wanted
+
+
+def test_every_awkward_value_is_told_from_every_other(pool):
+    values = AWKWARD + EDGES + [uuid.UUID(int=number % 2**128) for number in EDGES]
+    family = pool.family("f", ["a"])
+    for value in values * 2:
+        family.labels(value).inc()
+    texts = list(map(str, values))
+    assert totals(pool) == {("f", text): 2 * texts.count(text) for text in texts}
+
+
+@pytest.mark.parametrize("base", [object, str, int, float, uuid.UUID, enum.Enum, enum.IntEnum])
+def test_a_value_with_its_own_str_is_asked_once_at_each_call(pool, base):
+    texts = iter("abab")
+
+    class Changing(base):
+        if issubclass(base, enum.Enum):
+            ONE = 1
+
+        def __str__(self):
+            return next(texts)
+
+    value = Changing() if base is object else Changing(int=1) if base is uuid.UUID else Changing(1)
+    family = pool.family("f", ["a"])
+    for _ in range(4):
+        family.labels(value).inc()
+    assert totals(pool) == {("f", "a"): 2, ("f", "b"): 2}
+
+
+def test_a_str_that_fails_or_meddles_does_no_harm(pool):
+    family = pool.family("f", ["a", "b"])
+
+    class Meddling:
+        def __str__(self):
+            for number in range(100):
+                family.labels(number, number)
+            family.clear()
+            return "done"
+
+    with pytest.raises(ValueError, match="digits"):
+        family.labels([], 10**5000)
+    family.labels([], Meddling()).inc()
+    assert totals(pool) == {("f", "[]", "done"): 1}
+
+
 def test_labels_go_by_position_or_by_any_name(pool):
     family = pool.family("f", ["self", "values"])
     family.labels("a", "b").inc()
@@ -63,9 +168,12 @@ def test_labels_go_by_position_or_by_any_name(pool):
         ((), {"self": "a", "other": "b"}),
         ((), {"self": "a", "values": "b", "other": "c"}),
     ]:
-        with pytest.raises(ValueError, match=r"one value for each|not both|has the labels"):
-            family.labels(*values, **named)
+        for call in (family.labels, family.remove):
+            with pytest.raises(ValueError, match=r"one value for each|not both|has the labels"):
+                call(*values, **named)
     assert totals(pool) == {("f", "a", "b"): 3}
+    family.remove(values="b", self="a")
+    assert totals(pool) == {}
 
 
 def test_everything_can_be_at_its_limit_at_once(tmp_path):
@@ -142,135 +250,3 @@ def test_labels_works_inside_signal_handlers_and_finalizers():
         assert sum(each.reading.value for each in pool.snapshot()) == made + 2 * len(interruptions)
         """
     )
-
-
-# Removal
-
-
-def test_a_removal_is_seen_through_every_handle(tmp_path):
-    pool, other = sc.Pool(path=tmp_path / "pool"), sc.Pool(path=tmp_path / "pool")
-    family = pool.family("f", ["a"])
-    family.labels(1).inc(5)
-    other.family("f", ["a"]).remove(1)
-    family.remove("never there")
-    pool.remove("never there")
-    assert totals(pool) == {}
-    family.labels(1).inc()
-    assert totals(other) == {("f", "1"): 1}
-
-
-def test_an_old_handle_counts_unseen_until_its_own_series_is_made_again(pool):
-    family = pool.family("f", ["a"])
-    old = family.labels("old")
-    old.inc(5)
-    old.reset()
-    family.remove("old")
-    family.labels("new")
-    pickle.loads(pickle.dumps(old)).inc(7)
-    assert totals(pool) == {("f", "new"): 0}
-    assert family.labels("old").value == 0
-    old.inc()
-    assert [each.reading.value for each in pool._samples(lifetime=True)] == [1, 0]
-
-
-def test_old_handles_never_reach_a_name_that_was_made_differently(pool):
-    family = pool.family("f", ["a"])
-    series = family.labels(1)
-    pool.remove("f")
-    for _ in range(2):
-        series.inc()
-        family.labels(1).inc()
-        pickle.loads(pickle.dumps(family.labels(2))).inc()
-        family.remove(1)
-        assert not any(totals(pool).values())
-        pool.family("f", ["a"], sc.Morris()).labels(1)
-    assert totals(pool) == {("f", "1"): 0}
-
-
-def test_removing_and_making_again_takes_no_more_room():
-    pool = sc.Pool(max_bytes=4096)
-    for _ in range(300):
-        counter, family = pool.counter("hits"), pool.family("f", ["a"])
-        series = family.labels(1)
-        assert totals(pool) == {("hits",): 0, ("f", "1"): 0}
-        family.remove(1)
-        series.inc()
-        assert family.labels(1).value == 0
-        pool.remove("hits")
-        pool.remove("f")
-        counter.inc()
-        series.inc()
-
-
-class PoolAgainstDict(RuleBasedStateMachine):
-    """The model maps a name to its definition and its series."""
-
-    names = st.sampled_from(["a", "b", "名"])
-    values = st.lists(st.sampled_from(["", "x", "xx"]), min_size=2, max_size=2)
-    handles = Bundle("handles")
-
-    def __init__(self):
-        super().__init__()
-        self.pool, self.model = sc.Pool(), {}
-
-    def open(self, name, labels, scheme):
-        if labels is None:
-            return self.pool.counter(name, scheme)
-        return self.pool.family(name, labels, scheme)
-
-    @rule(
-        target=handles,
-        name=names,
-        labels=st.sampled_from([None, (), ("k",), ("k", "l")]),
-        scheme=st.sampled_from([None, sc.Exact()]),
-    )
-    def define(self, name, labels, scheme):
-        had_labels, had_scheme, series = self.model.setdefault(name, (labels, scheme, {}))
-        if had_labels != labels or scheme not in (None, had_scheme):
-            with pytest.raises(ValueError, match="already"):
-                self.open(name, labels, scheme)
-        if had_labels is None:
-            series.setdefault((), 0)
-        return name, self.model[name], self.open(name, had_labels, had_scheme)
-
-    def is_current(self, name, entry):
-        return self.model.get(name) is entry
-
-    @rule(handle=handles, values=values, amount=st.integers(0, 2**40), sent=st.booleans())
-    def count(self, handle, values, amount, sent):
-        name, entry, thing = handle
-        labels, scheme, series = entry
-        if not self.is_current(name, entry) and self.model.get(name, ())[:2] == (labels, scheme):
-            return  # it may have come back to life, or have been replaced in between
-        key = tuple(values[: len(labels or ())])
-        thing = pickle.loads(pickle.dumps(thing)) if sent else thing
-        (thing if labels is None else thing.labels(*key)).inc(amount)
-        series[key] = series.get(key, 0) + amount
-
-    @rule(handle=handles, values=values, late=st.integers(0, 1))
-    def remove_series(self, handle, values, late):
-        name, entry, family = handle
-        labels, _, series = entry
-        if labels is not None and self.is_current(name, entry):
-            key = tuple(values[: len(labels)])
-            old = family.labels(*key)
-            family.remove(*key)
-            old.inc(late)
-            series.pop(key, None)
-
-    @rule(name=names)
-    def remove(self, name):
-        self.pool.remove(name)
-        self.model.pop(name, None)
-
-    @invariant()
-    def agree(self):
-        assert totals(self.pool) == {
-            (name, *key): count
-            for name, (_, _, series) in self.model.items()
-            for key, count in series.items()
-        }
-
-
-TestPoolAgainstDict = PoolAgainstDict.TestCase
-TestPoolAgainstDict.settings = settings(max_examples=60, stateful_step_count=50)

@@ -7,7 +7,9 @@ from scalable_counters._base.binding import lib
 
 LINE = 64
 NODE = 1 << 31
-FRONTIER, FILE_BYTES, PUBLISHED, ROOT = 64, 72, 80, 128
+FRONTIER, FILE_BYTES, PUBLISHED, NAMES, PUBLISHED_SINCE, ROOT = 64, 72, 80, 88, 96, 128
+NAME, DEFINITION, HELP, SERIES = (number << 32 for number in (1, 2, 3, 4))
+LIVE, REMOVED, CLEARING = b"\xa1", b"\xb2", b"\xc4"
 
 
 def siphash(key0, key1, data):
@@ -15,11 +17,11 @@ def siphash(key0, key1, data):
 
 
 class Record(NamedTuple):
-    slot: int  # where the index refers to it
+    slot: int  # where its index refers to it
     offset: int
     hash: int
-    status: bytes
-    parent: int
+    stage: bytes
+    domain: int
     key: bytes
     cells_end: int
 
@@ -27,33 +29,64 @@ class Record(NamedTuple):
     def body(self):
         return self.offset + 24 + -(-len(self.key) // 8) * 8
 
+    @property
+    def line(self):
+        return self.offset // LINE
 
-def record_at(data, line, slot=0):
+
+def record_at(data, line, slot=0, domain=None):
+    """A record of the version 1 index says what its domain is."""
     offset = line * LINE
-    stored, status, parent, size, cells_end = struct.unpack_from("<Q4sIII", data, offset)
+    stored, stage, parent, size, cells_end = struct.unpack_from("<Q4sIII", data, offset)
+    stage, domain = (stage, parent) if domain is None else (stage[:1], domain)
     key = bytes(data[offset + 24 : offset + 24 + size])
     key0, key1 = struct.unpack_from("<QQ", data, 40)
-    assert stored == siphash(key0 ^ parent, key1, key)
-    return Record(slot, offset, stored, status, parent, key, cells_end)
+    assert stored == siphash(key0 ^ domain, key1, key)
+    return Record(slot, offset, stored, stage, domain, key, cells_end)
 
 
-def records(data, start=ROOT, bits=8, path=0, used=0):
+def indexed(data, start, domain, bits=0, path=0, used=0):
     for index in range(1 << bits):
         slot, here = start + 4 * index, path | index << used
         (word,) = struct.unpack_from("<I", data, slot)
         if word & NODE:
-            yield from records(data, (word - NODE) * LINE, 4, here, used + bits)
+            yield from indexed(data, (word - NODE) * LINE, domain, 4, here, used + bits)
         elif word:
-            record = record_at(data, word, slot)
+            record = record_at(data, word, slot, domain)
             assert record.hash % (1 << used + bits) == here
             yield record
 
 
-def find(data, key, parent=None):
+def definitions_of(data, name):
+    return indexed(data, name.body + 16, DEFINITION)
+
+
+def series_of(data, definition):
+    return indexed(data, definition.body + 4, SERIES + definition.line)
+
+
+def records(data):
+    yield from indexed(data, ROOT, None, 8)
+    for name in indexed(data, NAMES, NAME):
+        yield name
+        yield from indexed(data, name.body + 20, HELP + name.line)
+        for definition in definitions_of(data, name):
+            yield definition
+            yield from series_of(data, definition)
+
+
+def find(data, key, domain=None):
     (record,) = (
-        each for each in records(data) if each.key == key and parent in (None, each.parent)
+        each for each in records(data) if each.key == key and domain in (None, each.domain)
     )
     return record
+
+
+def entry_of(data, name):
+    """The record of a name's one definition, in either version."""
+    record = find(data, name)
+    (entry,) = definitions_of(data, record) if record.domain == NAME else [record]
+    return entry
 
 
 def texts(encoded):
@@ -61,21 +94,40 @@ def texts(encoded):
 
 
 def whole_counts(data):
-    """{(name, *label values): count} of the live series in Exact and Adaptive."""
-    assert data[:16] == b"\x89SCPOOL\n" + struct.pack("<Q", 1)
+    """{(name, *label values): count} of the live counters in Exact and Adaptive, if no name has
+    two definitions."""
+    assert data[:8] == b"\x89SCPOOL\n"
     assert data[56:64] == struct.pack("<Q", siphash(0, 0, data[:56]))
-    found = {}
-    for series in records(data):
-        if series.parent == 0 or series.status != b"LIVE":
+    return dict(_version_1_counts(data)) | dict(_version_2_counts(data))
+
+
+def _version_1_counts(data):
+    for series in indexed(data, ROOT, None, 8):
+        if series.domain == 0 or series.stage != b"LIVE":
             continue
-        entry = record_at(data, series.parent)
+        entry = record_at(data, series.domain)
         checksum, scheme, _, arity, detail, help = struct.unpack_from("<Q48s4I", data, entry.body)
         covered = data[entry.body + 8 : entry.body + 80 + detail + help]
         assert checksum == siphash(entry.hash, 0, covered)
         assert len(texts(series.key)) == len(texts(covered[72 : 72 + detail])) == arity
         counter = series.offset - 2 * LINE
         assert data[counter + 8 : counter + 56] == scheme
-        if entry.status == b"LIVE" and scheme[0] in (1, 2):
+        if entry.stage == b"LIVE" and scheme[0] in (1, 2):
             count = sum(struct.unpack_from("<3Q", data, counter + 64))
-            found[entry.key.decode(), *texts(series.key)] = min(count, 2 ** scheme[1] - 1)
-    return found
+            yield (entry.key.decode(), *texts(series.key)), min(count, 2 ** scheme[1] - 1)
+
+
+def _version_2_counts(data):
+    for name in indexed(data, NAMES, NAME):
+        (current,) = struct.unpack_from("<I", data, name.body)
+        for definition in definitions_of(data, name) if current != 2**32 - 1 else []:
+            scheme, name_line, kind, arity = struct.unpack_from("<48s3I", definition.key)
+            assert name_line == name.line
+            if definition.stage != LIVE or kind > 2 or scheme[0] > 2:
+                continue
+            for series in series_of(data, definition):
+                assert len(texts(series.key)) == arity
+                size, sign, *words = struct.unpack_from("<5Q", data, series.offset - 80)
+                count = sum(words) + (-size if sign >> 63 else size)
+                if series.stage == LIVE:
+                    yield (name.key.decode(), *texts(series.key)), min(count, 2 ** scheme[1] - 1)

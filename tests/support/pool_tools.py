@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import struct
 import sys
 import traceback
 
@@ -11,11 +12,26 @@ PATIENCE = 300  # only there to turn a hang into a failure
 
 
 def totals(pool):
-    """{(name, *label values): estimate}, which must hold no series twice."""
+    """{(name, *label values): value, or a histogram's count}, with no series twice."""
     samples = pool.snapshot()
-    found = {(each.name, *each.labels.values()): each.reading.value for each in samples}
+    found = {
+        (each.name, *each.labels.values()): each.reading.count
+        if each.kind == "histogram"
+        else each.reading.value
+        for each in samples
+    }
     assert len(found) == len(samples)
     return found
+
+
+def empty_version_1(path, max_bytes=256 << 20):
+    """Writes the file that release 1.0 starts from."""
+    from pool_reader import siphash
+
+    identity = b"\x89SCPOOL\n" + struct.pack("<QQ", 1, max_bytes) + os.urandom(32)
+    header = identity + struct.pack("<3Q", siphash(0, 0, identity), 18, 4096)
+    path.write_bytes(header.ljust(4096, b"\0"))
+    return path
 
 
 def fill(family):
