@@ -215,7 +215,8 @@ def _print_tables(frames: Iterable[_Frame], pool: str) -> None:
     # On the alternate screen a resize leaves no debris. The last frame is then printed to stay.
     picture = None
     try:
-        with Live(console=console, screen=True, auto_refresh=False) as live:
+        # Redirected, standard output would hide its encoding from `printable`.
+        with Live(console=console, screen=True, auto_refresh=False, redirect_stdout=False) as live:
             for frame in frames:
                 picture = _picture(frame, pool, console)
                 live.update(picture, refresh=True)

@@ -42,7 +42,7 @@ def test_show_prints_every_kind(command, pool, path):
         [f'load{{pid="{os.getpid()}"}}', "0.123456"],
         [],
         ["histogram", "count", "mean", "median", "p99"],
-        ["sizes", "100", "50.5", "49.5", "98.5"],
+        ["sizes", "100", "50.5", "50", "99"],
         ["idle", "0"],
     ]
 
@@ -111,6 +111,13 @@ def test_watch_fits_every_kind_in_80_columns(pool, path):
     assert "the busiest 17 of 90 series" in lines[0]
     assert (len(lines), max(map(cell_len, lines))) == (23, 80)
     assert "".join(lines[-1].split()[-2:]) == "█▁"
+
+
+def test_watch_keeps_to_ascii_on_a_terminal_that_does(pool, path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    pool.histogram("größe" * 20).observe(1)
+    row = screen_of(24, 80, "watch", path, "--frames", 1)[-1]
+    assert (row.isascii(), row.split()[-1]) == (True, "@")
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,7 @@ def test_every_kind_is_reported(pool):
         "rough": (export.Sum, 1000),
         "rough/stddev": (export.Gauge, 30),
         "full": (export.Sum, 255),
+        "full/stddev": (export.Gauge, 0),
         "full/saturated": (export.Gauge, 1),
         "memory": (export.Gauge, -7),
     }
