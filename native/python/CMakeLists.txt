@@ -30,6 +30,11 @@ endforeach()
 install(TARGETS scalable_counters LIBRARY DESTINATION scalable_counters/lib)
 install(DIRECTORY "${PROJECT_SOURCE_DIR}/include" DESTINATION scalable_counters)
 
+# How `run` reaches a Python whose PYTHONPATH the command has changed. They do nothing elsewhere.
+set(startup "${PROJECT_SOURCE_DIR}/../scalable_counters/prometheus/_startup")
+install(FILES "${startup}/scalable_counters_run.pth" "${startup}/_scalable_counters_run.py"
+        DESTINATION .)
+
 add_subdirectory("${PROJECT_SOURCE_DIR}/contention" contention)
 
 # Modules that only some programs load.

@@ -14,6 +14,7 @@ from ._output import UsageError, printable
 # Only the chosen command is imported, so that `config` waits for neither NumPy nor rich.
 _COMMANDS = {
     "demo": "count from threads and processes, and show speed and error",
+    "run": "run a command with prometheus_client's metrics in a pool",
     "config": "print the flags that compile and link against the C header",
     "list": "list the named pools on this machine",
     "show": "print a pool's series",
@@ -57,7 +58,7 @@ def main(words: Sequence[str] | None = None) -> int:
     """Runs one command. A mistake in the call returns 2, and any other failure 1."""
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
-        arguments.run(arguments)
+        status: int | None = arguments.run(arguments)
         sys.stdout.flush()
     except UsageError as error:
         return _fail(error, 2)
@@ -69,4 +70,4 @@ def main(words: Sequence[str] | None = None) -> int:
         return 128 + signal.SIGINT
     except (OSError, PoolError, ImportError, ValueError, RuntimeError, MemoryError) as error:
         return _fail(str(error) or type(error).__name__, 1)
-    return 0
+    return status or 0

@@ -1,0 +1,23 @@
+/* The quick methods that `prometheus.install` puts on prometheus_client's classes. */
+#ifndef SC_PROMETHEUS_H
+#define SC_PROMETHEUS_H
+
+#include "fast.h"
+
+/* It takes the usual calls on a metric that is in a pool, and passes any other to `original`. To
+ * whoever inspects it, as mock.patch does, it is `original`. */
+typedef struct {
+    PyObject_HEAD
+    vectorcallfunc call;
+    PyObject *original;
+    /* These are for `time` alone. */
+    PyObject *callback_name; /* of the method that gets the seconds */
+    PyObject *timer_module;  /* the dict of prometheus_client.context_managers */
+} Method;
+
+/* What `time()` returns. NULL with no exception set if the library's clock has been replaced. */
+PyObject *new_prometheus_timer(Method *method, PyObject *metric);
+
+int add_prometheus_timer(PyObject *module);
+
+#endif

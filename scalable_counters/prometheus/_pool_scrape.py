@@ -1,0 +1,118 @@
+"""The second road to a scrape: what a `MultiProcessCollector` shows of a pool."""
+
+import contextlib
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+from prometheus_client.core import CounterMetricFamily, Metric
+
+from .._exporting import encodable
+from .._flavours import Level, flattened, flavour_of
+from .._pool.snapshot import Group
+from ._samples import add_samples, used_ratio_metric
+from ._store import DROPPED, DROPPED_HELP, TROUBLE, Store
+
+_VALUE_FILE = re.compile(r"(counter|histogram|summary|gauge_[a-z]+)_.+\.db")
+
+
+def health(stores: Iterable[Store]) -> Iterator[Metric]:
+    """How much the pools have dropped, and how full the fullest is."""
+    dropped, ratios = 0.0, []
+    for store in stores:
+        dropped += store.dropped.value
+        with contextlib.suppress(*TROUBLE):  # it could not be opened, and all is being dropped
+            ratios.append(used_ratio_metric(store.pool))
+            store.check_file()
+    yield CounterMetricFamily(DROPPED, DROPPED_HELP, dropped)
+    if ratios:
+        yield max(ratios, key=lambda metric: metric.samples[0].value)
+
+
+def pool_metrics(store: Store) -> list[Metric]:
+    """Those that `install` made, in any process."""
+    groups = [
+        group
+        for group in store.pool._groups(False)
+        if group.flavour and group.series and group.name != DROPPED
+    ]
+    found = []
+    for name, same_name in groupby(groups, attrgetter("name")):
+        # Prometheus takes an empty label for none, and keeps the first of two equal series.
+        newest_first = sorted(same_name, key=attrgetter("line"), reverse=True)
+        first = newest_first[0]
+        metric = Metric(name, encodable(first.help), _type_of(first))
+        vars(metric)["_pool_id"] = store.pool._mapping.id
+        for group in newest_first:
+            for flat in flattened(group):
+                add_samples(metric, flat.label_names, _encodable(_with_functions(store, flat)))
+        found.append((metric, newest_first))
+    return _without_clashes(store, found)
+
+
+def _type_of(group: Group) -> str:
+    flavour = flavour_of(group)
+    return "stateset" if flavour == "enum" else flavour or group.kind
+
+
+def _encodable(series: list[Any]) -> list[Any]:
+    if all("".join(row[0]).isascii() for row in series):
+        return series
+    return [(tuple(map(encodable, row[0])), row[1]) for row in series]
+
+
+def _with_functions(store: Store, group: Group) -> list[Any]:
+    """Where this process has called `set_function`, its answer stands for every share."""
+    definition = store.with_functions.get(group.line)
+    if definition is None:
+        return group.series
+    children = definition.children()
+    asked = {kept for kept, child in children.items() if "_child_samples" in vars(child)}
+    count = len(definition.names)
+    series: list[Any] = [row for row in group.series if row[0][:count] not in asked]
+    share = (str(os.getpid()),) if group.share_label else ()
+    for kept in {row[0][:count]: None for row in group.series if row[0][:count] in asked}:
+        try:
+            series += [
+                (kept + share, Level(each.value)) for each in children[kept]._child_samples()
+            ]
+        except Exception as error:
+            # Multiprocess mode never called it, so its failure must not cost the scrape.
+            message = f"the function of {group.name!r:.200} raised {error!r:.200}"
+            store.warn_once(group.line, f"{message}, so that series is left out")
+    return series
+
+
+def _without_clashes(store: Store, found: list[tuple[Metric, list[Group]]]) -> list[Metric]:
+    """A gauge `x_total` that becomes a counter changes its name to `x`, so the pool shows both.
+
+    The one that this process has is kept, or else the one that was defined later.
+    """
+    gauges = {metric.name: (metric, groups) for metric, groups in found if metric.type == "gauge"}
+    hidden = set()
+    for metric, groups in found:
+        ending = {"counter": "_total", "info": "_info"}.get(metric.type)
+        if ending and (rival := gauges.get(metric.name + ending)):
+            held = store.lines_held()
+            ranks = {
+                each.name: max((group.line in held, group.line) for group in its)
+                for each, its in ((metric, groups), rival)
+            }
+            hidden.add(min(ranks, key=ranks.__getitem__))
+    return [metric for metric, _ in found if metric.name not in hidden]
+
+
+def file_metrics(
+    folder: str, since: int, merge: Callable[..., Iterable[Metric]]
+) -> Iterable[Metric]:
+    """What is still written to multiprocess mode's files, as by a Python that lacks the package."""
+    files = []
+    with contextlib.suppress(FileNotFoundError), os.scandir(folder) as entries:
+        for entry in entries:
+            with contextlib.suppress(FileNotFoundError):
+                if _VALUE_FILE.fullmatch(entry.name) and entry.stat().st_mtime_ns >= since:
+                    files.append(entry.path)
+    return merge(files, accumulate=True) if files else ()

@@ -1,0 +1,114 @@
+"""The pool that prometheus_client's metrics go to, and what is said when one cannot."""
+
+import contextlib
+import errno
+import os
+import sys
+import warnings
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+from .._base.errors import PoolError
+from .._instruments.counter import Counter
+from .._pool.pool import Pool
+from .._schemes import Real
+
+DROPPED = "scalable_counters_dropped"
+DROPPED_HELP = "Updates that went uncounted, because their series has no place in the pool."
+HEALTH_NAMES = {
+    *(DROPPED + ending for ending in ("", "_total", "_created")),
+    "scalable_counters_pool_used_ratio",
+}
+
+# What a pool may raise. None of it may reach the service.
+TROUBLE = (PoolError, OSError, ValueError, MemoryError)
+
+
+def warn(message: str) -> None:
+    try:
+        warnings.warn_explicit(message, RuntimeWarning, "scalable_counters", 0)
+    except Exception:  # warnings are errors
+        with contextlib.suppress(Exception):
+            print(f"scalable_counters: {message}", file=sys.stderr)
+
+
+class Store:
+    """Opens its pool when a metric first needs it, which is after any script has wiped it.
+
+    Multiprocess mode's files are left out of scrapes if they are older than `started`.
+    """
+
+    def __init__(
+        self, open_pool: Callable[[Callable[[str], None]], Pool], started: int = 0
+    ) -> None:
+        self._open_pool = open_pool
+        self.started = started
+        self._opened: dict[None, tuple[Pool, Any]] = {}
+        self._dropped_here = Counter(Real())  # in case the pool has no room even for that
+        self._said: dict[object, object] = {}
+        self.definitions: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+        self.latest: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
+        self.with_functions: dict[int, Any] = {}
+
+    def open(self) -> tuple[Pool, Any]:
+        if None not in self._opened:
+            pool, dropped = self._open_pool(warn), self._dropped_here
+            with contextlib.suppress(*TROUBLE):
+                options: Any = {"scheme": Real(), "flavour": "counter", "help": DROPPED_HELP}
+                dropped = pool._family("counter", DROPPED, (), redefine=True, **options).labels()
+            self._opened.setdefault(None, (pool, dropped))
+        return self._opened[None]
+
+    @property
+    def pool(self) -> Pool:
+        return self.open()[0]
+
+    @property
+    def dropped(self) -> Counter:
+        try:
+            counter: Counter = self.open()[1]
+        except TROUBLE:
+            return self._dropped_here
+        return counter
+
+    def attempt(self, action: Callable[..., Any], *arguments: object) -> Any:
+        """A daemon may have closed the pool's descriptor. To open the pool again restores it."""
+        try:
+            return action(*arguments)
+        except OSError as error:
+            if error.errno != errno.EBADF:
+                raise
+        self._open_pool(lambda _: None)
+        return action(*arguments)
+
+    def opened_mapping(self) -> object:
+        return self.pool._mapping if self._opened else None
+
+    def lines_held(self) -> set[int]:
+        """The definitions that this process has a metric for."""
+        return {each.line for held in self.definitions.valuerefs() if (each := held())}
+
+    def drop(self, name: str, error: Exception) -> None:
+        self.dropped.inc()
+        self.warn_once(
+            type(error),
+            f"a series of {name!r:.200} goes uncounted: {error}. "
+            f"{DROPPED}_total counts what is lost, and this process will not warn of it again",
+        )
+
+    def warn_once(self, about: object, message: str) -> None:
+        if self._said.setdefault(about, token := object()) is token:
+            warn(message)
+
+    def check_file(self) -> None:
+        """A pool that was only deleted loses nothing. One that was replaced splits the service."""
+        mapping = self.pool._mapping
+        with contextlib.suppress(OSError):
+            file = os.stat(mapping.location.path or "")
+            if (file.st_dev, file.st_ino) != mapping.file:
+                self.warn_once(
+                    "replaced",
+                    f"{mapping.location} was deleted and made again, so scrapes from this process "
+                    "lack what is counted in the new one",
+                )
