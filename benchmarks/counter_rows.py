@@ -107,7 +107,7 @@ PYTHON = [
         "a pool counter's inc()", "multiprocessing.Value", _POOLED, _python("value"), Target(15, 50)
     ),
     _labelled("inc() on a series in hand", Contender.event, Target(25, 50)),
-    _labelled("labels(...).inc()", f"counter.labels{LABELS!r}.inc()", Target(12, 25)),
+    _labelled("labels(...).inc()", f"counter.labels{LABELS!r}.inc()", Target(25, 40)),
 ]
 
 FREE_THREADED = [

@@ -1,14 +1,17 @@
 """Pools after many workers have come and gone, and with a million series."""
 
 import itertools
+import os
 import random
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from counter_rows import LABEL_NAMES
-from rows import COST, Row, Target, interleaved, seconds_for
+from rows import COST, Row, Target, assistant, interleaved, seconds_for
 
 import scalable_counters as sc
 from scalable_counters._contention._contenders import ROSTER
@@ -16,7 +19,7 @@ from scalable_counters._contention._parallel_jobs import in_processes
 from scalable_counters._contention._peer_check import objection_to
 from scalable_counters._contention._peers import memory_folder, prometheus_mode
 
-GROUPS = ["scrape", "size"]
+GROUPS = ["scrape", "size", "opening"]
 
 NAME = "requests_total"
 SCRAPED_SERIES = 200
@@ -156,3 +159,65 @@ def size(quick: bool) -> Iterator[Row]:
                 values[other],
                 target,
             )
+
+
+# Makes a pool in its own release's format, and then times one opening of it for each line.
+OPENER = """
+import sys, time, scalable_counters as sc
+
+def family():
+    return sc.Pool(path=sys.argv[1]).family("requests_total", ["route", "status"])
+
+pool = sc.Pool(path=sys.argv[1])
+for first in range(0, int(sys.argv[2]), 1000):
+    labels = pool.family("requests_total", ["route", "status"]).labels
+    for number in range(first, first + 1000):
+        labels(f"/item/{number}", "200")
+for count, _ in enumerate(sys.stdin, 1):
+    start = time.perf_counter()
+    counter = family().labels("/item/0", "200")
+    counter.inc()
+    seconds = time.perf_counter() - start
+    assert counter.value == count
+    del counter
+    print(1e3 * seconds, flush=True)
+"""
+
+
+def _families_ms(path: Path, families: int, series: int) -> Callable[[], float]:
+    pool = sc.Pool(path=path)
+    for number in range(families):
+        family = pool.family(f"family {number}", ["a"], help=f"{number} " + "long help " * 100)
+        for value in range(series // families):
+            family.labels(value)
+    return lambda: 1e3 * seconds_for(lambda: sc.Pool(path=path))
+
+
+def opening(quick: bool) -> Iterator[Row]:
+    many, repeats = (1000, 2) if quick else (1_000_000, 7)
+    row = partial(Row, f"open {many:,} series, and count", "release 1.0", "ms", target=Target(1, 4))
+    with memory_folder(room=600 << 20) as folder:
+        series = 1000 if quick else 30_000
+        sides = {n: _families_ms(Path(folder, str(n)), n, series) for n in (1000, 10)}
+        spread_out, together = interleaved(sides, repeats).values()
+        work = f"open {series:,} series in 1,000 families"
+        yield Row(work, "in 10", "ms", spread_out, together, COST)
+
+        if quick:
+            yield row("a quick run builds no release 1.0")
+            return
+        builder = Path(__file__).parent.parent / "tests" / "promises" / "build_release.py"
+        built = subprocess.run([sys.executable, builder], capture_output=True, text=True)
+        if built.returncode != 0:
+            yield row(built.stderr.strip().splitlines()[-1])
+            return
+        old = os.environ | {"PYTHONPATH": built.stdout.strip()}
+        with (
+            assistant([sys.executable, "-c", OPENER, "new", str(many)], cwd=folder) as ours,
+            assistant(
+                [sys.executable, "-S", "-c", OPENER, "old", str(many)], cwd=folder, env=old
+            ) as theirs,
+        ):
+            ours(""), theirs("")
+            timers = {"ours": lambda: float(ours("")), "theirs": lambda: float(theirs(""))}
+            yield row(*interleaved(timers, repeats).values())

@@ -117,6 +117,7 @@ class Entry:
         self.parameters = _text.bytes_of(core.parameters)
         self.flavour = _text.decode(core.flavour)
         self.cell_bytes: int = core.cell_bytes
+        self.writable = not mapping.readonly
         self.shape: tuple[int, ...] = ()
         self.label_names: tuple[str, ...] = ()
         if self.kind == lib.SC_ENTRY_ARRAY:
@@ -168,7 +169,7 @@ class Entry:
 
     def instrument(self, address: int) -> Any:
         """A handle on one of this entry's series."""
-        return _INSTRUMENTS[self.kind](address, self, not self.mapping.readonly)
+        return _INSTRUMENTS[self.kind](address, self, self.writable)
 
     def series(self, values: bytes) -> Any:
         """Finds or creates the series with these encoded label values."""

@@ -67,11 +67,11 @@ class Pool:
         mapping.check(lib.sc_impl_pool_check(mapping.pointer))
         self.__setstate__((mapping, bool(redefine)))
 
-    def __getstate__(self) -> Mapping | tuple[Mapping, bool]:
-        # A worker of release 1.0 can load the first of these.
-        return (self._mapping, True) if self._redefine else self._mapping
+    def __getstate__(self) -> tuple[Mapping, bool]:
+        return self._mapping, self._redefine
 
-    def __setstate__(self, state: Mapping | tuple[Mapping, bool]) -> None:
+    def __setstate__(self, state: tuple[Mapping, bool] | Mapping) -> None:
+        """Release 1.0 pickled the mapping alone."""
         mapping, self._redefine = state if isinstance(state, tuple) else (state, False)
         self._location, self._readonly = mapping.location, mapping.readonly
         self._open_mapping = mapping
