@@ -1,9 +1,6 @@
 /* `observe_many`: buffers and iterables as the core's values. */
 #include "histograms.h"
 
-/* A view with no stride can be of any length, and a scan of it could not be interrupted. */
-#define MOST_VALUES ((Py_ssize_t)1 << 36)
-
 /* Dropping the GIL can cost a whole switch interval, which so few values are not worth. */
 enum { FEW_VALUES = 4096 };
 
@@ -57,9 +54,6 @@ static PyObject *observe_source(PyObject *self, const struct value_source *sourc
     sc_histogram *histogram = __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
     if (histogram == NULL)
         return handle_refuse_write(self);
-    if (source->count > MOST_VALUES)
-        return PyErr_Format(PyExc_ValueError, "values must be at most 2**36 at a time, got %zu",
-                            source->count);
     bool in_place = source->run == run_of_double && source->stride == sizeof(double) &&
                     (uintptr_t)source->values % _Alignof(double) == 0;
     PyThreadState *state = source->count > FEW_VALUES ? PyEval_SaveThread() : NULL;

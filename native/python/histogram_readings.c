@@ -107,6 +107,15 @@ static int unpack(PyObject *bound_objects, PyObject *count_objects, double *boun
     return 0;
 }
 
+static PyObject *refuse_quantile(double q)
+{
+    PyObject *shown = PyFloat_FromDouble(q);
+    if (shown != NULL)
+        PyErr_Format(PyExc_ValueError, "%s, got %R", sc_status_text(SC_BAD_QUANTILE), shown);
+    Py_XDECREF(shown);
+    return NULL;
+}
+
 /* (bounds, counts, sum, exponential, q) -> (estimate, low, high) */
 static PyObject *quantile_of(PyObject *module, PyObject *arguments)
 {
@@ -129,8 +138,7 @@ static PyObject *quantile_of(PyObject *module, PyObject *arguments)
     else if (unpack(bound_objects, count_objects, bounds, counts, &reading.count) == 0)
         result = sc_histogram_quantile(&reading, q, &found) == SC_OK
                      ? Py_BuildValue("ddd", found.estimate, found.low, found.high)
-                     : PyErr_Format(PyExc_ValueError, "%s, got %.40S",
-                                    sc_status_text(SC_BAD_QUANTILE), q_object);
+                     : refuse_quantile(q);
     PyMem_Free(bounds);
     PyMem_Free(counts);
     return result;

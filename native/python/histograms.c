@@ -84,9 +84,22 @@ PyTypeObject histogram_type = {
     .tp_methods = methods,
 };
 
+/* (name, object): a bound is whatever `observe` would take. */
+static PyObject *real_of(PyObject *module, PyObject *arguments)
+{
+    const char *name;
+    PyObject *object;
+    double number;
+    if (!PyArg_ParseTuple(arguments, "sO", &name, &object) || parse_real(object, name, &number) < 0)
+        return NULL;
+    return PyFloat_FromDouble(number);
+}
+
 int add_histograms(PyObject *module)
 {
-    if (PyModule_AddType(module, &histogram_type) < 0 || add_histogram_timer(module) < 0)
+    static PyMethodDef functions[] = {{"real_of", real_of, METH_VARARGS, NULL}, {0}};
+    if (PyModule_AddFunctions(module, functions) < 0 ||
+        PyModule_AddType(module, &histogram_type) < 0 || add_histogram_timer(module) < 0)
         return -1;
     return add_histogram_readings(module);
 }

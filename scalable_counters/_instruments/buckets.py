@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping, Set
 from typing import Any, Self, SupportsFloat
 
+from .. import _fast
 from .._base.arguments import real, type_error
 from .._base.binding import ffi, lib, status_text
 from .._base.values import Value
@@ -63,7 +64,8 @@ def listed_bounds(name: str, bounds: Any) -> list[float]:
         type(bounds), "__iter__"
     ):
         raise type_error(name, "a sequence of upper bounds", bounds)
-    return [real(f"each of {name}", b) for b in itertools.islice(bounds, lib.SC_MAX_BUCKETS + 1)]
+    each = f"each of {name}"
+    return [_fast.real_of(each, b) for b in itertools.islice(bounds, lib.SC_MAX_BUCKETS + 1)]
 
 
 def parameters_of(buckets: Buckets | None, *, repeats: bool = False) -> bytes:

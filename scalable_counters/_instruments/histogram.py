@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = ["Histogram", "buckets_of", "checked_histogram_scheme", "parameters_of"]
 
 _EXACT = Exact()
+_MOST_VALUES = 1 << 36  # a broadcast can be of any size, and its scan could not be interrupted
 
 
 class _Private(NamedTuple):
@@ -50,11 +51,11 @@ class Histogram(_fast.HistogramBase):
     __slots__ = ("__weakref__",)
 
     def __init__(self, buckets: Buckets | None = None, scheme: Scheme | None = None) -> None:
+        if not issubclass(type(self), Histogram):  # its memory would be taken for another kind's
+            raise type_error("the histogram", "a Histogram", self)
         self._make_private(parameters_of(buckets), _EXACT if scheme is None else scheme)
 
     def _make_private(self, parameters: bytes, scheme: Scheme = _EXACT) -> None:
-        if not issubclass(type(self), Histogram):
-            raise type_error("the histogram", "a Histogram", self)
         core, made = checked_histogram_scheme(scheme)._core, ffi.new("sc_histogram **")
         status = lib.sc_impl_histogram_new(parameters, len(parameters), core, made)
         if status not in (lib.SC_OK, lib.SC_SYSTEM_ERROR):
@@ -114,9 +115,11 @@ def _flat_array(values: Any) -> Any:
     kind = array.dtype.kind
     if kind not in "biufO":
         raise TypeError(f"values must be real numbers, got an array of {array.dtype}")
-    if array.ndim != 1:
-        if array.ndim == 0:
-            return None
+    if array.ndim == 0:
+        return None
+    if array.size > _MOST_VALUES:
+        raise ValueError(f"values must be at most 2**36 at a time, got {array.size}")
+    if array.ndim > 1:
         array = array.ravel("K")
     if not array.dtype.isnative or (kind == "f" and array.itemsize not in (4, 8)):
         return array.astype(float)

@@ -5,7 +5,7 @@
 
 #include "instruments/exponential_buckets.h"
 
-enum { WIDEST_SHIFT = 62, NARROWEST_SHIFT = 1 };
+enum { WIDEST_SHIFT = 30, NARROWEST_SHIFT = 1 };
 
 /* Enough to give each bound a slot of its own, unless some are far closer than others. */
 static uint64_t most_slots(uint32_t size)
@@ -27,19 +27,24 @@ static bool try_shift(struct bucket_table *table, uint32_t shift)
         finite--;
     while (low < finite && bounds[low] <= 0)
         low++;
-    int64_t first_key = low < finite ? (int64_t)(bits_of(bounds[low]) >> shift) - 1 : 0;
-    int64_t last_key = low < finite ? (int64_t)(bits_of(bounds[finite - 1]) >> shift) : 0;
-    if ((uint64_t)(last_key - first_key) >= most_slots(table->size))
+    int32_t first_key = low < finite ? (int32_t)(bits_of(bounds[low]) >> 32 >> shift) - 1 : 0;
+    int32_t last_key = low < finite ? (int32_t)(bits_of(bounds[finite - 1]) >> 32 >> shift) : 0;
+    if ((uint32_t)(last_key - first_key) >= most_slots(table->size))
         return false;
     table->shift = shift;
     table->first_key = first_key;
-    table->last_slot = (uint32_t)(last_key - first_key);
+    table->last_slot = last_key - first_key;
     table->width = 1;
     for (uint32_t at = 0, run = 0; at < finite; at++) {
         run = at > 0 && slot_of(table, bounds[at]) == slot_of(table, bounds[at - 1]) ? run + 1 : 1;
         table->width = run < table->width ? table->width : run + 1;
     }
     return true;
+}
+
+static bool is_narrow(const struct bucket_table *table)
+{
+    return table->width == 2 && table->bounds[0] >= 0;
 }
 
 /* The fewest slots that give the least width. */
@@ -51,13 +56,14 @@ static void choose_slots(struct bucket_table *table)
         if (table->width < least)
             best = shift, least = table->width;
     try_shift(table, best);
+    table->narrow = is_narrow(table);
 }
 
 static void fill_slots(struct bucket_table *table)
 {
     uint16_t *slots = (uint16_t *)(void *)(table->bounds + table->size);
     uint32_t bucket = 0;
-    for (uint32_t slot = 0; slot <= table->last_slot; slot++) {
+    for (uint32_t slot = 0; slot <= (uint32_t)table->last_slot; slot++) {
         while (bucket < table->size - table->width && slot_of(table, table->bounds[bucket]) < slot)
             bucket++;
         slots[slot] = (uint16_t)bucket;
@@ -82,7 +88,7 @@ static sc_status finish_table(struct bucket_table *table, void **parameters, siz
     choose_slots(table);
     fill_slots(table);
     *parameters = table;
-    *size = bytes_of_table(table->size, table->last_slot + 1);
+    *size = bytes_of_table(table->size, (uint64_t)table->last_slot + 1);
     return SC_OK;
 }
 
@@ -162,15 +168,15 @@ bool sc_impl_buckets_are_sound(const void *parameters, size_t size)
     if (size < sizeof *table || table->size > SC_MAX_BUCKETS || table->width < 1 ||
         table->width > table->size || table->shift < NARROWEST_SHIFT ||
         table->shift > WIDEST_SHIFT || table->first_key < -1 ||
-        table->first_key > INT64_MAX >> table->shift ||
+        table->first_key > INT32_MAX >> table->shift || table->last_slot < 0 ||
         size != bytes_of_table(table->size, (uint64_t)table->last_slot + 1))
         return false;
     if (table->scale != NO_SCALE && !sc_powers_are_in_range(powers_of(table)))
         return false;
-    for (size_t slot = 0; slot <= table->last_slot; slot++)
+    for (size_t slot = 0; slot <= (size_t)table->last_slot; slot++)
         if (slots_of(table)[slot] > table->size - table->width)
             return false;
-    return are_in_order(table->bounds, table->size, true) &&
+    return table->narrow == is_narrow(table) && are_in_order(table->bounds, table->size, true) &&
            table->bounds[table->size - 1] == INFINITY;
 }
 

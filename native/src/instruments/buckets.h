@@ -5,8 +5,7 @@
 #include "base/words.h"
 #include "scalable_counters/histogram.h"
 
-/* The coarsest scale that Prometheus has, and the finest that OpenTelemetry has. */
-enum { COARSEST_SCALE = -4, FINEST_SCALE = 20, NO_SCALE = INT32_MIN };
+enum { NO_SCALE = INT32_MIN };
 
 /* A histogram's parameters, as they lie in a pool. Equal bounds give equal bytes on any machine.
  *
@@ -17,9 +16,11 @@ struct bucket_table {
     uint32_t size;        /* how many buckets */
     int32_t scale, first; /* as in a reading; NO_SCALE and 0 for listed bounds */
     uint32_t width;
-    uint32_t shift, last_slot;
-    int64_t first_key; /* the top bits of slot 0, which also takes all that is lower */
-    double bounds[];   /* and then a uint16_t for each slot, padded with zeros to 8 bytes */
+    uint32_t narrow;   /* the width is 2, and no bound is negative */
+    uint32_t shift;    /* of a value's top 32 bits */
+    int32_t first_key; /* what that leaves for slot 0, which also takes all that is lower */
+    int32_t last_slot;
+    double bounds[]; /* and then a uint16_t for each slot, padded with zeros to 8 bytes */
 };
 
 _Static_assert(sizeof(struct bucket_table) == 32 && SC_MAX_BUCKETS - 1 <= UINT16_MAX,
@@ -30,34 +31,36 @@ static inline const uint16_t *slots_of(const struct bucket_table *table)
     return (const uint16_t *)(const void *)(table->bounds + table->size);
 }
 
-static inline size_t slot_of(const struct bucket_table *table, double value)
+static inline uint32_t slot_of(const struct bucket_table *table, double value)
 {
-    int64_t slot = ((int64_t)bits_of(value) >> table->shift) - table->first_key;
+    int32_t slot = ((int32_t)(bits_of(value) >> 32) >> table->shift) - table->first_key;
     slot = slot > 0 ? slot : 0;
-    return (size_t)(slot < table->last_slot ? slot : table->last_slot);
+    return (uint32_t)(slot < table->last_slot ? slot : table->last_slot);
 }
 
-/* Whether one comparison settles every value's bucket. */
-static inline bool is_narrow(const struct bucket_table *table)
+/* Integers compare sooner than doubles, and agree with them unless both are negative. */
+static inline size_t bucket_in_narrow_slot(const struct bucket_table *table, size_t slot,
+                                           double value)
 {
-    return table->width <= 2;
+    size_t bucket = slots_of(table)[slot];
+    return bucket + ((int64_t)bits_of(value) > (int64_t)bits_of(table->bounds[bucket]));
 }
 
-/* One step of a binary search: past `half` buckets, if the value is above them all. */
-static inline size_t step_past(const struct bucket_table *table, size_t bucket, size_t half,
-                               double value)
+/* Of `width` buckets from `first` on, where the half that holds the value starts. */
+static inline size_t halve_search(const struct bucket_table *table, size_t first, size_t width,
+                                  double value)
 {
-    return bucket + (half & -(size_t)(value > table->bounds[bucket + half - 1]));
+    return first + (width / 2 & -(size_t)(value > table->bounds[first + width / 2 - 1]));
 }
 
 /* The first bucket whose bound is at least the value. For NaN, some bucket or other. */
 static inline size_t bucket_of(const struct bucket_table *table, double value)
 {
+    if (!SC_IMPL_RARELY(!table->narrow))
+        return bucket_in_narrow_slot(table, slot_of(table, value), value);
     size_t bucket = slots_of(table)[slot_of(table, value)];
-    if (!SC_IMPL_RARELY(!is_narrow(table)))
-        return step_past(table, bucket, 1, value);
     for (size_t width = table->width; width > 1; width -= width / 2)
-        bucket = step_past(table, bucket, width / 2, value);
+        bucket = halve_search(table, bucket, width, value);
     return bucket;
 }
 

@@ -3,6 +3,9 @@
 #include <float.h>
 #include <math.h>
 
+/* The coarsest scale that Prometheus has, and the finest that OpenTelemetry has. */
+enum { COARSEST_SCALE = -4, FINEST_SCALE = 20 };
+
 /* Far enough inside a double's range that the bound beyond each is normal, at any scale. */
 static const double LOWEST = 1e-300, HIGHEST = 1e300;
 

@@ -2,7 +2,7 @@
 #ifndef SC_EXPONENTIAL_BUCKETS_H
 #define SC_EXPONENTIAL_BUCKETS_H
 
-#include "instruments/buckets.h"
+#include "scalable_counters/histogram.h"
 
 /* Bounds `first` to `last` of one scale. */
 struct powers {

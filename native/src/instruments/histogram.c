@@ -5,15 +5,30 @@
 
 #include "instruments/per_cpu.h"
 
+/* Taken once for both adds, since a sequence makes the compiler forget what it has loaded. */
+struct plain_cells {
+    struct histogram_cell *first;
+    size_t stride;
+    uint32_t processors;
+    ptrdiff_t area;
+};
+
+static inline struct plain_cells plain_cells_of(sc_histogram *histogram)
+{
+    return (struct plain_cells){plain_cell(histogram, 0), processor_stride(histogram),
+                                histogram->processors, sc_impl_rseq_offset};
+}
+
 /* Adds to this processor's plain sum, which only a writer there may set back to zero. It does that
  * when it finds the cell a generation behind, by stores that are safe to abandon or repeat. */
-static inline bool add_to_plain_sum(sc_histogram *histogram, double amount)
+static inline bool add_to_plain_sum(sc_histogram *histogram, struct plain_cells cells,
+                                    double amount)
 {
 #ifdef __x86_64__
-    ptrdiff_t area = sc_impl_rseq_offset;
-    uint64_t *first = &plain_cell(histogram, 0)->sum;
-    size_t stride = processor_stride(histogram);
-    uint32_t processors = histogram->processors;
+    ptrdiff_t area = cells.area;
+    uint64_t *first = &cells.first->sum;
+    size_t stride = cells.stride;
+    uint32_t processors = cells.processors;
     if (SC_IMPL_RARELY(area == 0))
         return false;
     __asm__ goto(RESTARTABLE("movq %[generation], %%rcx\n"
@@ -57,7 +72,8 @@ void sc_impl_histogram_add_to_bucket(sc_histogram *histogram, size_t bucket, uin
 
 __attribute__((noinline)) void sc_impl_histogram_add_to_sum(sc_histogram *histogram, double amount)
 {
-    if (histogram->processors == 0 || !add_to_plain_sum(histogram, amount))
+    if (histogram->processors == 0 ||
+        !add_to_plain_sum(histogram, plain_cells_of(histogram), amount))
         add_to_double(&this_atomic_cell(histogram)->sum, amount);
 }
 
@@ -70,10 +86,11 @@ __attribute__((noinline)) static void observe_atomically(sc_histogram *histogram
 
 void sc_impl_histogram_observe_per_cpu(sc_histogram *histogram, double value)
 {
+    struct plain_cells cells = plain_cells_of(histogram);
     size_t bucket = bucket_of(bucket_table_of(histogram), value);
     if (!add_to_plain_count(histogram, bucket, 1))
         observe_atomically(histogram, bucket, value);
-    else if (!add_to_plain_sum(histogram, value))
+    else if (!add_to_plain_sum(histogram, cells, value))
         sc_impl_histogram_add_to_sum(histogram, value);
 }
 

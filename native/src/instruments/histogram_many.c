@@ -16,24 +16,44 @@ static bool holds_nan(const double *values, size_t count)
     return found;
 }
 
-/* Returns the run's sum. */
-__attribute__((noinline)) static double tally_run(const struct bucket_table *restrict table,
-                                                  const double *restrict values, size_t count,
-                                                  uint64_t (*restrict tally)[LANES])
+/* A pass for each step, so that the compiler, and then the processor, takes several at once. */
+static void find_buckets(const struct bucket_table *restrict table, const double *restrict values,
+                         size_t count, uint32_t *restrict buckets)
 {
-    const uint16_t *slots = slots_of(table);
+    for (size_t at = 0; at < count; at++)
+        buckets[at] = slot_of(table, values[at]);
+    if (table->narrow) {
+#pragma GCC unroll 4
+        for (size_t at = 0; at < count; at++)
+            buckets[at] = (uint32_t)bucket_in_narrow_slot(table, buckets[at], values[at]);
+        return;
+    }
+    for (size_t at = 0; at < count; at++)
+        buckets[at] = slots_of(table)[buckets[at]];
+    for (size_t width = table->width; width > 1; width -= width / 2)
+        for (size_t at = 0; at < count; at++)
+            buckets[at] = (uint32_t)halve_search(table, buckets[at], width, values[at]);
+}
+
+/* Returns the run's sum. */
+static double tally_run(const struct bucket_table *table, const double *values, size_t count,
+                        uint64_t (*tally)[LANES])
+{
+    uint32_t buckets[VALUES_IN_A_RUN];
+    find_buckets(table, values, count, buckets);
     double sums[LANES] = {0};
     size_t at = 0;
-    if (is_narrow(table))
-        for (; at + LANES <= count; at += LANES)
+    for (; at + LANES <= count; at += LANES) {
+        /* The next run may follow this one, and only the first pass would be fetching it. */
+        __builtin_prefetch((const void *)((uintptr_t)&values[at] + count * sizeof *values));
 #pragma GCC unroll 4
-            for (size_t lane = 0; lane < LANES; lane++) {
-                double value = values[at + lane];
-                tally[step_past(table, slots[slot_of(table, value)], 1, value)][lane]++;
-                sums[lane] += value;
-            }
+        for (size_t lane = 0; lane < LANES; lane++) {
+            tally[buckets[at + lane]][lane]++;
+            sums[lane] += values[at + lane];
+        }
+    }
     for (; at < count; at++) {
-        tally[bucket_of(table, values[at])][at % LANES]++;
+        tally[buckets[at]][0]++;
         sums[0] += values[at];
     }
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
