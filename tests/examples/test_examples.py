@@ -26,9 +26,16 @@ def test_the_progress_bar_reaches_its_end():
     assert result == "1229 primes below 10000"
 
 
-def test_cpp_and_python_count_into_one_counter(tmp_path):
+def test_cpp_and_python_share_every_kind(tmp_path):
     worker = compile_against_header(EXAMPLES / "shared_with_cpp/worker.cpp", tmp_path / "worker")
-    assert lines_of("shared_with_cpp/main.py", worker) == [f"jobs: {4 * 250_000 + 500_000}"]
+    assert lines_of("shared_with_cpp/main.py", worker) == [
+        "C++ sees jobs_total: 1500000",
+        "C++ sees threads: 5",
+        f"C++ sees job_bytes: 1500000 values, median {2 ** (71 / 8):g} to 512",
+        "jobs: 1500000",
+        "threads, now that the worker has gone: 1",
+        "median bytes: 490",
+    ]
 
 
 def test_numba_threads_count_every_step():
