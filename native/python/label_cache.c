@@ -163,8 +163,13 @@ static void free_dropped(struct item *dropped, Py_ssize_t arity)
 static void sweep(struct label_table *table, struct item **dropped)
 {
     size_t current = 0, size = FEWEST_SLOTS;
-    for (size_t at = 0; at <= table->mask; at++)
+    for (size_t at = 0; at <= table->mask; at++) {
+        /* Items and their series lie all over memory. */
+        const struct item *soon = table->slots[(at + 16) & table->mask];
+        __builtin_prefetch(table->slots[(at + 48) & table->mask]);
+        __builtin_prefetch(soon != NULL ? soon->life : NULL);
         current += table->slots[at] != NULL && is_current(table->slots[at]);
+    }
     table->until_sweep = (int64_t)current * HITS_PER_ITEM + FEWEST_HITS;
     while (size < 3 * current)
         size *= 2;
@@ -176,10 +181,11 @@ static void sweep(struct label_table *table, struct item **dropped)
     size_t kept = 0;
     for (size_t at = 0; at <= table->mask; at++) {
         struct item *item = table->slots[at];
+        __builtin_prefetch(table->slots[(at + 32) & table->mask]);
         if (item == NULL)
             continue;
         /* In a version 1 file a series can come back with the life that it had. */
-        if (kept == current || !is_current(item)) {
+        if (current < table->count && (kept == current || !is_current(item))) {
             drop(item, dropped);
             continue;
         }

@@ -177,7 +177,7 @@ CHURN = {
     "one by one": "for n in names: f.labels(n, 'x').inc(); f.remove(n, 'x')",
     "by another handle": "for n in names: f.labels(n, 'x').inc(); other.remove(n, 'x')",
     "all, then clear": "[f.labels(n, 'x').inc() for n in names]; f.clear()",
-    "all, then one by one": "[f.labels(n, 'x').inc() for n in names]; [f.remove(n, 'x') for n in names]",
+    "all, then each": "[f.labels(n, 'x') for n in names]; [f.remove(n, 'x') for n in names]",
     "a removed family": "pool.remove('f'); [f.labels(n, 'x').inc() for n in names]",
 }
 

@@ -119,6 +119,14 @@ void sc_listing_free(listing *list)
 
 sc_status sc_listing_record(const listing *list, size_t at, pool_record *record)
 {
+    enum { AHEAD = 12 };
+    if (at + AHEAD < list->count) {
+        /* A record, and the end of the series before it. */
+        uintptr_t next =
+            (uintptr_t)list->index.pool->header + (list->items[at + AHEAD] >> 32) * LINE;
+        for (uintptr_t line = 0; line < 3; line++)
+            __builtin_prefetch((void *)(next - line * LINE));
+    }
     uint32_t summary = (uint32_t)list->items[at];
     TRY(sc_record_at(list->index.pool, list->index.domain, (uint32_t)(list->items[at] >> 32),
                      record));

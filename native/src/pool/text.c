@@ -30,8 +30,29 @@ bool sc_text_is_valid(sc_text text, size_t limit)
     return true;
 }
 
+/* Most lists are short and ASCII, and a whole pool's are checked when it is opened. */
+static bool is_short_ascii_list(sc_text list, size_t count)
+{
+    const uint64_t ones = UINT64_C(0x0101010101010101);
+    if (list.size < sizeof ones || (unsigned char)list.bytes[list.size - 1] != SC_TEXT_END)
+        return false;
+    for (size_t done = 0; done < list.size; done += sizeof ones) {
+        uint64_t word;
+        size_t start = done + sizeof word <= list.size ? done : list.size - sizeof word;
+        memcpy(&word, list.bytes + start, sizeof word);
+        word >>= 8 * (done - start);
+        uint64_t high = word >> 7 & ones;
+        if ((word & high * SC_TEXT_END) != high * SC_TEXT_END)
+            return false;
+        count -= high * ones >> 56;
+    }
+    return count == 0;
+}
+
 bool sc_text_list_is_valid(sc_text list, size_t count, size_t limit)
 {
+    if (list.size <= limit && is_short_ascii_list(list, count))
+        return true;
     for (sc_text text; count > 0; count--)
         if (!take_first(&list, &text) || !sc_text_is_valid(text, limit))
             return false;
