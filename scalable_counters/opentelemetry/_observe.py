@@ -141,7 +141,8 @@ class _Observer:
 
     def _add_new(self, found: dict[str, list[Group]]) -> list[_Gauge]:
         new = []
-        for group, *_ in counters_first(found.values()):
+        in_use = (groups for groups in found.values() if any(each.series for each in groups))
+        for group, *_ in counters_first(in_use):
             if group.kind in _METRIC_TYPES and (group.name, group.kind) not in self._metrics:
                 new.append(_METRIC_TYPES[group.kind](group, self._names))
                 self._metrics[group.name, group.kind] = new[-1]

@@ -117,7 +117,7 @@ def test_watch_keeps_to_ascii_on_a_terminal_that_does(pool, path, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     pool.histogram("größe" * 20).observe(1)
     row = screen_of(24, 80, "watch", path, "--frames", 1)[-1]
-    assert (row.isascii(), row.split()[-1]) == (True, "@")
+    assert (row.isascii(), row.rstrip()[-1]) == (True, "@")
 
 
 @pytest.mark.parametrize(

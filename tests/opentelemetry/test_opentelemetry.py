@@ -122,9 +122,9 @@ def test_removal_lowers_no_sum_under_a_view_that_drops_the_label(pool, reader, l
     if late:
         observe(pool, meter)
     family = pool.family("x", ["n"])
-    observe(pool, meter)
     for number in 1, 2:
         family.labels(number).inc(10)
+    observe(pool, meter)
     assert (collect(reader), collect(delta)) == ({series("x"): 20}, {series("x"): 20})
     family.remove(1)
     family.labels(2).inc()
@@ -144,10 +144,12 @@ def test_gauges_are_reported_while_they_exist_and_are_finite(pool, look):
     assert look() == memory
 
 
-def test_no_gauge_takes_a_counters_name(pool, look):
+def test_no_gauge_or_empty_family_takes_a_counters_name(pool, look):
+    pool.family("Y", ["n"])
+    pool.counter("y").inc(3)
     pool.gauge("X").set(1)
     pool.counter("x").inc(2)
-    assert look() == {series("x"): 2, series("u___58_"): 1}
+    assert look() == {series("x"): 2, series("y"): 3, series("u___58_"): 1}
 
 
 def test_a_name_that_changes_its_kind_gets_another_instrument(pool, look):
