@@ -40,6 +40,7 @@ static inline bool read_is_due(worker *self)
                 name##_inc(counter, &self);                                                        \
                 OTHER_CODE();                                                                      \
             }                                                                                      \
+            *(worker *)context = self;                                                             \
             return 0;                                                                              \
         }                                                                                          \
         int64_t reads = 0;                                                                         \
@@ -83,6 +84,23 @@ static inline uint64_t local_read(sc_local_counter *counter, const worker *self)
     return sc_local_counter_read(counter).count;
 }
 
+/* Random values from 1 ms to 250 ms, so that no branch predictor can learn their buckets. */
+static inline void histogram_inc(sc_histogram *histogram, worker *self)
+{
+    enum { FRACTION_BITS = 52, LEAST_EXPONENT = 1023 - 10, EXPONENT_BITS = 3 };
+    uint64_t bits = ((uint64_t)LEAST_EXPONENT << FRACTION_BITS) +
+                    (sc_impl_next_random(&self->random) >> (64 - FRACTION_BITS - EXPONENT_BITS));
+    double value;
+    memcpy(&value, &bits, sizeof value);
+    sc_histogram_observe(histogram, value);
+}
+
+static inline uint64_t histogram_read(sc_histogram *histogram, const worker *self)
+{
+    uint64_t counts[sc_histogram_size(histogram)];
+    return sc_histogram_read(histogram, counts).count;
+}
+
 static inline void empty_inc(void *counter, const worker *self)
 {
 }
@@ -91,7 +109,7 @@ static inline void empty_inc(void *counter, const worker *self)
     apply(shared, shared_read) apply(local, local_read) apply(mutex, word_read)                    \
         apply(fetch_add, word_read) apply(cas, word_read) apply(cas_backoff, word_read)            \
             apply(cells, cells_read) apply(unsynchronised, word_read) apply(dotnet, word_read)     \
-                apply(relay, word_read) apply(empty, word_read)
+                apply(relay, word_read) apply(empty, word_read) apply(histogram, histogram_read)
 
 EACH_LOOP(DEFINE_LOOP)
 

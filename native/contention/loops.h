@@ -19,7 +19,7 @@ typedef struct worker {
     uint64_t spins;      /* of work before each operation */
     uint32_t read_share; /* out of 2^32 */
     uint32_t read_credit;
-    uint64_t random; /* chooses among the counters */
+    uint64_t random; /* chooses among the counters, and a histogram's values */
 } worker;
 
 typedef struct loop {

@@ -6,12 +6,23 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
-Kind = Literal["native"] | Literal["python"] | Literal["processes"]
+Kind = Literal["native", "native-processes", "python", "processes"]
+Instrument = Literal["counter", "histogram"]
+INSTRUMENTS: tuple[Instrument, ...] = ("counter", "histogram")
 KINDS: dict[Kind, tuple[str, str]] = {
     "native": ("native thread", "native threads"),
+    "native-processes": ("native process", "native processes"),
     "python": ("Python thread", "Python threads"),
-    "processes": ("process", "processes"),
+    "processes": ("Python process", "Python processes"),
 }
+
+
+def is_native(kind: Kind) -> bool:
+    return kind in ("native", "native-processes")
+
+
+def is_forked(kind: Kind) -> bool:
+    return kind in ("native-processes", "processes")
 
 
 class Scenario(NamedTuple):
@@ -20,6 +31,11 @@ class Scenario(NamedTuple):
     work_ns: float = 0
     counters: int = 1
     reads: float = 0  # their share of all operations
+    instrument: Instrument = "counter"
+
+    @property
+    def plain(self) -> bool:
+        return not (self.work_ns or self.reads or self.counters > 1)
 
     def conditions(self) -> list[str]:
         """How this differs from nothing but events on one counter."""
@@ -27,7 +43,9 @@ class Scenario(NamedTuple):
         if self.work_ns:
             parts.append(f"{self.work_ns:,g} ns of work")
         if self.counters > 1:
-            parts.append(f"{self.counters:,} counters")
+            parts.append(f"{self.counters:,} {self.instrument}s")
+        elif self.instrument != "counter":
+            parts.append(f"a {self.instrument}")
         if self.reads:
             parts.append(f"{100 * self.reads:g}% reads")
         return parts
@@ -53,8 +71,10 @@ class Contender:
     origin: Literal["ours", "baseline", "peer"]
     # Takes the number of workers.
     kit: Callable[[int], AbstractContextManager[Kit]]
-    # The name of a loop in native/contention, or a Python statement about `counter`.
+    # The name of a loop in native/contention, or a Python statement about `counter` and, for a
+    # histogram, `value`.
     event: str = "counter.inc()"
     # For a baseline. Our counters' readings speak for themselves, and a peer is only reported.
     must_be_exact: bool = False
     counts_collisions: bool = False
+    instrument: Instrument = "counter"

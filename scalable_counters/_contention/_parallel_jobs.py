@@ -7,7 +7,8 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from multiprocessing.connection import Connection, wait
-from typing import TypeVar
+from multiprocessing.process import BaseProcess
+from typing import Any, NamedTuple, TypeVar
 
 from . import _workers
 
@@ -57,11 +58,26 @@ def _report(job: Callable[[], object], answer: Connection, parent: int) -> None:
         answer.send((None, one_line(error)))
 
 
-def in_processes(
-    jobs: Sequence[Callable[[], _Result]], timeout: float | None = None
-) -> list[_Result]:
+class Worker(NamedTuple):
+    process: BaseProcess
+    answer: Connection
+
+    def result(self) -> Any:
+        try:
+            result, failure = self.answer.recv()
+        except EOFError:
+            self.process.join()
+            failure = f"a worker died with status {self.process.exitcode}"
+        if failure is not None:
+            raise WorkerError(failure)
+        return result
+
+
+@contextlib.contextmanager
+def forked(jobs: Sequence[Callable[[], object]]) -> Iterator[list[Worker]]:
+    """Starts a process for each job, and kills whichever are left at the end."""
     context = multiprocessing.get_context("fork")
-    started, results = {}, []
+    started: list[Worker] = []
     try:
         for job in jobs:
             with _interrupts_held():
@@ -69,27 +85,26 @@ def in_processes(
                 with theirs:
                     process = context.Process(target=_report, args=(job, theirs, os.getpid()))
                     process.start()
-                started[ours] = process
-        waiting = list(started)
-        while waiting:
-            ready = wait(waiting, timeout)
-            if not ready:
-                raise WorkerError(f"a worker gave no answer in {timeout:g} s")
-            answer = waiting.pop(waiting.index(ready[0]))  # type: ignore[arg-type]
-            try:
-                result, failure = answer.recv()
-            except EOFError:
-                started[answer].join()
-                failure = f"a worker died with status {started[answer].exitcode}"
-            if failure is not None:
-                raise WorkerError(failure)
-            results.append(result)
-        return results
+                started.append(Worker(process, ours))
+        yield started
     finally:
         with _interrupts_held():
-            for process in started.values():
-                process.kill()
-            for answer, process in started.items():
-                process.join()
-                process.close()
-                answer.close()
+            for worker in started:
+                worker.process.kill()
+            for worker in started:
+                worker.process.join()
+                worker.process.close()
+                worker.answer.close()
+
+
+def in_processes(
+    jobs: Sequence[Callable[[], _Result]], timeout: float | None = None
+) -> list[_Result]:
+    results = []
+    with forked(jobs) as workers:
+        waiting: dict[Any, Worker] = {worker.answer: worker for worker in workers}
+        while waiting:
+            if not (ready := wait(list(waiting), timeout)):
+                raise WorkerError(f"a worker gave no answer in {timeout:g} s")
+            results.append(waiting.pop(ready[0]).result())
+    return results

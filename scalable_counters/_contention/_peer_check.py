@@ -19,7 +19,7 @@ def _try_out(peer: Contender) -> str | None:
     try:
         with peer.kit(1) as kit:
             counter = kit.make()
-            plain_loop(peer.event, counter)(3)
+            plain_loop(peer.event, counter, peer.instrument)(3)
             counted = kit.read(counter)
     except ModuleNotFoundError as error:
         return f"{error.name} is not installed"

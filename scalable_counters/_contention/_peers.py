@@ -5,12 +5,12 @@ import itertools
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from operator import methodcaller
 from typing import Any
 
-from ._contender import Kit
+from ._contender import Instrument, Kit
 
 _PROMETHEUS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
@@ -56,14 +56,20 @@ def prometheus_mode(folder: str | None) -> Iterator[Any]:
         os.environ.update(earlier)
 
 
+def _prometheus_maker(client: Any, instrument: Instrument) -> Callable[[], Any]:
+    metric, names = getattr(client, instrument.title()), _names()
+    return lambda: metric(next(names), "", registry=None)
+
+
+def _events_collected_by(collector: Any) -> float:
+    samples = (sample for metric in collector.collect() for sample in metric.samples)
+    return float(sum(each.value for each in samples if each.name.endswith(("_total", "_count"))))
+
+
 @contextlib.contextmanager
-def prometheus() -> Iterator[Kit]:
-    names = _names()
+def prometheus(instrument: Instrument = "counter") -> Iterator[Kit]:
     with prometheus_mode(None) as client:
-        yield Kit(
-            lambda: client.Counter(next(names), "", registry=None),
-            lambda counter: counter.collect()[0].samples[0].value,
-        )
+        yield Kit(_prometheus_maker(client, instrument), _events_collected_by)
 
 
 def memory_folder(room: int = 32 << 20) -> tempfile.TemporaryDirectory[str]:
@@ -74,30 +80,28 @@ def memory_folder(room: int = 32 << 20) -> tempfile.TemporaryDirectory[str]:
 
 
 @contextlib.contextmanager
-def prometheus_multiprocess() -> Iterator[Kit]:
-    names = _names()
+def prometheus_multiprocess(instrument: Instrument = "counter") -> Iterator[Kit]:
     with memory_folder() as folder, prometheus_mode(folder) as client:
         collector = import_module("prometheus_client.multiprocess").MultiProcessCollector(None)
-
-        def scrape(counter: object) -> float:
-            return float(sum(each.value for found in collector.collect() for each in found.samples))
-
-        yield Kit(lambda: client.Counter(next(names), "", registry=None), scrape, True)
+        yield Kit(
+            _prometheus_maker(client, instrument), lambda _: _events_collected_by(collector), True
+        )
 
 
 @contextlib.contextmanager
-def opentelemetry() -> Iterator[Kit]:
+def opentelemetry(instrument: Instrument = "counter") -> Iterator[Kit]:
     reader = import_module("opentelemetry.sdk.metrics.export").InMemoryMetricReader()
     provider = import_module("opentelemetry.sdk.metrics").MeterProvider(
         metric_readers=[reader], shutdown_on_exit=False
     )
     meter, names = provider.get_meter("bench"), _names()
+    create = getattr(meter, f"create_{instrument}")
 
     def scrape(counter: object) -> float:
         data = reader.get_metrics_data()
         return float(
             sum(
-                point.value
+                point.value if instrument == "counter" else point.count
                 for resource in (data.resource_metrics if data else ())
                 for scope in resource.scope_metrics
                 if scope.scope.name == "bench"
@@ -107,6 +111,6 @@ def opentelemetry() -> Iterator[Kit]:
         )
 
     try:
-        yield Kit(lambda: meter.create_counter(next(names)), scrape, True)
+        yield Kit(lambda: create(next(names)), scrape, True)
     finally:
         provider.shutdown()

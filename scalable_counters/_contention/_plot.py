@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _Curves = dict[str, list[dict[str, Any]]]  # each counter's results, by number of workers
 _MOST_PANELS = 12
+# Matplotlib's own ten are too few.
+COLOURS = [*(f"C{index}" for index in range(10)), "black", "gold", "navy", "lime"]
 
 
 def _panels(results: dict[Case, dict[str, Any]]) -> dict[Scenario, _Curves]:
@@ -32,7 +34,7 @@ def _draw_panel(speed: Axes, error: Axes, curves: _Curves) -> None:
     for index, (label, points) in enumerate(curves.items()):
         ours = points[0]["origin"] == "ours"
         style: dict[str, Any] = {
-            "color": f"C{index}",
+            "color": COLOURS[index % len(COLOURS)],
             "marker": "o" if ours else "x",
             "linestyle": "-" if ours else "--",
         }

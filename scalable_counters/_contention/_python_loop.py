@@ -11,6 +11,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._base.caching import cached
+from ._contender import Instrument
+
+_VALUES = 8192  # more than a branch predictor remembers
 
 _PLAIN = """
 def batch(operations, counter=counter):
@@ -19,10 +22,17 @@ def batch(operations, counter=counter):
     return 0
 """
 
+_PLAIN_WITH_VALUES = """
+def batch(operations, counter=counter, values=values):
+    for value in islice(values, operations):
+        {event}
+    return 0
+"""
+
 _MIXED = """
 def batch(operations, plan=plan, read=read, work=work):
     reads = 0
-    for counter, is_read in islice(plan, operations):
+    for counter, value, is_read in islice(plan, operations):
         for _ in work:
             pass
         if is_read:
@@ -41,8 +51,18 @@ def _compiled(template: str, event: str, **names: Any) -> Callable[[int], int]:
     return batch
 
 
-def plain_loop(event: str, counter: object) -> Callable[[int], int]:
+def _latencies(count: int) -> list[float]:
+    """Random values from 1 ms to 250 ms, as native workers observe."""
+    return [2 ** random.uniform(-10, -2) for _ in range(count)]
+
+
+def plain_loop(
+    event: str, counter: object, instrument: Instrument = "counter"
+) -> Callable[[int], int]:
     """A function that runs the statement so many times on `counter`."""
+    if instrument == "histogram":
+        values = itertools.cycle(_latencies(_VALUES))
+        return _compiled(_PLAIN_WITH_VALUES, event, counter=counter, values=values)
     return _compiled(_PLAIN, event, counter=counter)
 
 
@@ -60,6 +80,7 @@ def mixed_loop(
     length = max(2 * len(counters), 1000, min(round(1 / reads), 100_000) if reads else 0)
     read_count = round(reads * length)
     is_read = random.sample([True, False], length, counts=[read_count, length - read_count])
-    plan = itertools.cycle(list(zip(random.choices(counters, k=length), is_read, strict=True)))
+    chosen = random.choices(counters, k=length)
+    plan = itertools.cycle(list(zip(chosen, _latencies(length), is_read, strict=True)))
     work = [None] * round(work_ns / _ns_per_spin())
     return _compiled(_MIXED, event, plan=plan, read=read, work=work)

@@ -8,7 +8,7 @@ import tracemalloc
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ._contender import Contender, Scenario
+from ._contender import Contender, Scenario, is_native
 from ._parallel_jobs import one_line
 from ._peer_check import objection_to
 from ._trial import Trial, run_trial
@@ -60,7 +60,7 @@ def spread(values: Sequence[float]) -> dict[str, float]:
 
 def _bytes_per_counter(case: Case) -> int:
     with case.contender.kit(case.scenario.workers) as kit:
-        if case.scenario.kind == "native":
+        if is_native(case.scenario.kind):
             return kit.native_bytes
         counters = [kit.make()] * 64  # the first may fill a cache
         was_tracing = tracemalloc.is_tracing()

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from .._base.binding import address_of, ffi
 from .._base.caching import cached
 from . import _machine, _parallel_jobs, _workers
-from ._contender import Contender, Kit, Scenario
+from ._contender import Contender, Kit, Scenario, is_forked, is_native
 from ._python_loop import mixed_loop, plain_loop
 
 _Tally = tuple[int, int, int, int, int]
@@ -66,14 +66,15 @@ def _native_ns_per_spin() -> float:
 
 
 def _job(
-    race: _Race, event: str, scenario: Scenario, kit: Kit, counters: list[Any], index: int
+    race: _Race, contender: Contender, scenario: Scenario, kit: Kit, counters: list[Any], index: int
 ) -> Callable[[], _Tally]:
-    if scenario.kind == "native":
+    event = contender.event
+    if is_native(scenario.kind):
         spins = round(scenario.work_ns / _native_ns_per_spin()) if scenario.work_ns else 0
         addresses = [counter.address for counter in counters]
         return partial(race.run_native, event, index, addresses, spins, scenario.reads)
-    if not scenario.conditions():
-        return partial(race.run_python, plain_loop(event, counters[0]))
+    if scenario.plain:
+        return partial(race.run_python, plain_loop(event, counters[0], contender.instrument))
     batch = mixed_loop(event, counters, kit.read, scenario.reads, scenario.work_ns)
     return partial(race.run_python, batch)
 
@@ -84,15 +85,17 @@ def _pinned(job: Callable[[], _Tally], cpu: int) -> _Tally:
 
 
 def _run_workers(
-    event: str, scenario: Scenario, kit: Kit, counters: list[Any], seconds: float
+    contender: Contender, scenario: Scenario, kit: Kit, counters: list[Any], seconds: float
 ) -> list[_Tally]:
     race = _Race(scenario.workers, seconds)
-    jobs = [_job(race, event, scenario, kit, counters, index) for index in range(scenario.workers)]
+    jobs = [
+        _job(race, contender, scenario, kit, counters, index) for index in range(scenario.workers)
+    ]
     # Left to itself, the scheduler can keep two workers on one core for the whole of a short run.
     if scenario.workers > 1 and not (scenario.kind == "python" and _machine.gil_enabled()):
         cpus = _machine.usable_cpus()
         jobs = [partial(_pinned, job, cpus[index % len(cpus)]) for index, job in enumerate(jobs)]
-    if scenario.kind == "processes":
+    if is_forked(scenario.kind):
         return _parallel_jobs.in_processes(jobs)
     return _parallel_jobs.in_threads(jobs, race.call_off)
 
@@ -101,12 +104,14 @@ def run_trial(contender: Contender, scenario: Scenario, seconds: float) -> Trial
     """Raises RuntimeError if a counter that claims to be exact is not."""
     with contender.kit(scenario.workers) as kit:
         counters = [kit.make() for _ in range(scenario.counters)]
-        tallies = _run_workers(contender.event, scenario, kit, counters, seconds)
+        tallies = _run_workers(contender, scenario, kit, counters, seconds)
         counted = sum(map(kit.read, counters[:1] if kit.read_gives_all else counters))
 
     events, reads, collisions, elapsed_ns, cpu_ns = zip(*tallies, strict=True)
     stddev, claims_exact = None, contender.must_be_exact
-    if contender.origin == "ours":
+    if contender.origin == "ours" and contender.instrument == "histogram":
+        stddev, claims_exact = 0.0, True
+    elif contender.origin == "ours":
         readings = [counter.read() for counter in counters]
         stddev = math.hypot(*(reading.stddev for reading in readings))
         claims_exact = all(reading.exact for reading in readings)

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._base import plots as _plots
 from .._contention import _machine
-from .._contention._contender import KINDS, Scenario
+from .._contention._advice import NEARLY_AS_FAST, advise
+from .._contention._contender import INSTRUMENTS, KINDS, Instrument, Scenario
 from .._contention._contenders import ROSTER
 from .._contention._plot import draw
 from .._contention._sweep import Case, summarise
@@ -26,7 +27,9 @@ _Value = TypeVar("_Value")
 _Number = TypeVar("_Number", int, float)
 
 _MOST_TRIALS = 1_000_000
-_KEYS = list(dict.fromkeys(key for contenders in ROSTER.values() for key in contenders))
+_MOST_BYTES = 200 << 20  # for one trial's histograms, which a pool must hold with their names
+_INSTRUMENT_OF = {key: each.instrument for some in ROSTER.values() for key, each in some.items()}
+_KEYS = sorted(_INSTRUMENT_OF, key=_INSTRUMENT_OF.__getitem__)
 
 
 def _list_of(parse: Callable[[str], _Value]) -> Callable[[str], list[_Value]]:
@@ -59,7 +62,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "A LIST has commas between its values. Every combination of them is run."
     count, fraction = _numbers.count, _numbers.fraction
     lists: dict[str, tuple[Callable[[str], object], str]] = {
-        "--kinds": (_one_of(list(KINDS)), "of worker: native, python, processes (default: all)"),
+        "--kinds": (_one_of(list(KINDS)), f"of worker: {', '.join(KINDS)} (default: all)"),
+        "--instruments": (_one_of(list(INSTRUMENTS)), "counter, histogram (default: counter)"),
         "--workers": (_within(count, 1, 1024), "how many (default: 1, 2, 4 and one for each core)"),
         "--work": (_within(count, 0, 10**6), "nanoseconds of other work before each operation"),
         "--counters": (_within(count, 1, 10**4), "how many the workers choose among, at random"),
@@ -84,6 +88,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json_flag(parser)
 
 
+def _instruments(arguments: argparse.Namespace) -> list[Instrument]:
+    named = [_INSTRUMENT_OF[key] for key in arguments.only or ()]
+    return arguments.instruments or list(dict.fromkeys(named or ["counter"]))
+
+
 def _scenarios(arguments: argparse.Namespace) -> list[Scenario]:
     cores = min(_machine.core_count(), 64)
     kinds = arguments.kinds or list(KINDS)
@@ -91,17 +100,22 @@ def _scenarios(arguments: argparse.Namespace) -> list[Scenario]:
     loads = [arguments.work or [0], arguments.counters or [1], arguments.reads or [0]]
     if math.prod(map(len, [kinds, workers, *loads, _KEYS])) * arguments.repeats > _MOST_TRIALS:
         raise UsageError(f"that makes more than {_MOST_TRIALS:,} trials; give shorter lists")
-    scenarios = [Scenario(*each) for each in itertools.product(kinds, workers, *loads)]
+    scenarios = [
+        Scenario(*each)._replace(instrument=instrument)
+        for instrument in _instruments(arguments)
+        for each in itertools.product(kinds, workers, *loads)
+    ]
     chosen = (arguments.kinds, arguments.workers, arguments.work, arguments.counters)
-    if not any((*chosen, arguments.reads)):
-        # A taste of the other three axes, which in full would take many minutes.
+    if not any((*chosen, arguments.reads, arguments.instruments)):
+        # A taste of the other axes, which in full would take many minutes.
         busiest = Scenario("native", max(cores, 2))
         scenarios += [
             busiest._replace(work_ns=200),
             busiest._replace(counters=1000),
             busiest._replace(reads=0.1),
+            *(busiest._replace(kind=kind, instrument="histogram") for kind in kinds),
         ]
-    return sorted(scenarios, key=lambda scenario: kinds.index(scenario.kind))
+    return sorted(dict.fromkeys(scenarios), key=lambda scenario: kinds.index(scenario.kind))
 
 
 def _cases(arguments: argparse.Namespace) -> list[Case]:
@@ -109,12 +123,20 @@ def _cases(arguments: argparse.Namespace) -> list[Case]:
         Case(scenario, contender)
         for scenario in _scenarios(arguments)
         for key, contender in ROSTER[scenario.kind].items()
-        if key in (arguments.only or _KEYS)
+        if key in (arguments.only or _KEYS) and contender.instrument == scenario.instrument
     ]
     for key in arguments.only or ():
+        if _INSTRUMENT_OF[key] not in _instruments(arguments):
+            raise UsageError(f"{key} runs only with --instruments {_INSTRUMENT_OF[key]}")
         if not any(case.contender.key == key for case in cases):
             kinds = " or ".join(kind for kind in KINDS if key in ROSTER[kind])
             raise UsageError(f"{key} runs only with --kinds {kinds}")
+    for scenario, contender in cases:
+        if (contender.origin, contender.instrument) == ("ours", "histogram"):
+            with contender.kit(scenario.workers) as kit:
+                most = _MOST_BYTES // kit.native_bytes
+            if scenario.counters > most:
+                raise UsageError(f"--counters must be at most {most} here for {contender.key}")
     return cases
 
 
@@ -138,6 +160,7 @@ def run(arguments: argparse.Namespace) -> None:
     outcome = sweep_with_progress(cases, arguments.repeats, arguments.seconds, log=True)
     results = {case: summarise(case, trials) for case, trials in outcome.trials.items()}
     machine["gil_enabled"] = _machine.gil_enabled()  # now that every peer has been imported
+    advice = list(advise(list(results.values())))
 
     if arguments.json:
         print_json(
@@ -147,15 +170,22 @@ def run(arguments: argparse.Namespace) -> None:
                 "seconds": arguments.seconds,
                 "results": list(results.values()),
                 "skipped": outcome.skipped,
+                "advice": advice,
             }
         )
     else:
         print(textwrap.fill(_machine.headline(), 80))
+        caveats = []
         for scenario, group in itertools.groupby(results, key=lambda case: case.scenario):
-            _print_scenario(scenario, [results[case] for case in group])
+            own = [results[case] for case in group]
+            _print_scenario(scenario, own)
+            if caveat := _caveat(scenario, own):
+                print(caveat)
+                caveats.append(caveat)
         print(f"\n{textwrap.fill(_LEGEND.format(repeats=arguments.repeats), 80)}")
         for label, reason in outcome.skipped.items():
             print(f"Left out {label}: {printable(reason)}")
+        _print_advice(advice, bool(caveats))
     if figure is not None:
         draw(figure, results)
         _plots.save(figure, arguments.plot)
@@ -188,10 +218,33 @@ def _print_scenario(scenario: Scenario, results: list[dict[str, Any]]) -> None:
     print(f"\n{scenario}")
     console().print(table(["counter"], ["M/s", "range", "error", "failed", "bytes"], rows))
 
+
+def _caveat(scenario: Scenario, results: list[dict[str, Any]]) -> str | None:
     parallel = scenario.kind != "python" or not _machine.gil_enabled()
     wanted = min(scenario.workers, _machine.core_count()) if parallel else 1
     busiest = max(result["busy_cores"] for result in results)
     if busiest < 0.75 * wanted:
-        print(f"The machine is busy: these workers got at most {busiest:.1f} of {wanted} cores.")
-    elif scenario.workers > 1 and _machine.core_count() == 1:
-        print("Only one core is available, so these workers took turns.")
+        return f"The machine is busy: these workers got at most {busiest:.1f} of {wanted} cores."
+    if scenario.workers > 1 and _machine.core_count() == 1:
+        return "Only one core is available, so these workers took turns."
+    return None
+
+
+def _print_advice(advice: list[dict[str, str]], took_turns: bool) -> None:
+    if not advice:
+        return
+    basis = (
+        f"The advice is the plainest of ours that had {NEARLY_AS_FAST:.0%} of our best speed, "
+        "over these loads."
+    )
+    if took_turns:
+        basis += " Workers took turns, which hides contention, so trust it less."
+    print(f"\n{textwrap.fill(basis, 80)}")
+    for instrument, opening in [("histogram", "For histograms"), ("counter", "On this machine")]:
+        choices = [
+            f"{each['label'].rpartition(', ')[2]} for {each['between']}"
+            for each in advice
+            if each["instrument"] == instrument
+        ]
+        if choices:
+            print(textwrap.fill(f"{opening}, use {' and '.join(choices)}.", 80))

@@ -1,4 +1,4 @@
-"""`demo`: a few seconds of counting from each kind of worker."""
+"""`demo`: a few seconds of counting from each kind of worker, and a histogram that loses one."""
 
 import argparse
 import textwrap
@@ -7,19 +7,22 @@ from typing import Any
 from .._contention import _machine
 from .._contention._contender import KINDS, Kind, Scenario
 from .._contention._contenders import ROSTER
+from .._contention._killed_worker import latencies
 from .._contention._sweep import Case
 from .._contention._trial import Trial
 from ._output import add_json_flag, console, print_json, table
 from ._racing import millions, percent, sweep_with_progress
 
 _REPEATS = 3
-_SECONDS = 0.1
+_SECONDS = 0.06
 _MOST_WORKERS = 8
 _CAST: dict[Kind, tuple[str, ...]] = {
-    "native": ("adaptive", "dlm-float", "local", "fetch-add", "unsynchronised"),
-    "python": ("adaptive", "local", "lock"),
-    "processes": ("adaptive", "exact", "value"),
+    "native": ("adaptive", "per-cpu", "dlm-float", "local", "fetch-add", "unsynchronised"),
+    "native-processes": ("per-cpu", "fetch-add"),
+    "python": ("adaptive", "per-cpu", "local", "lock"),
+    "processes": ("adaptive", "per-cpu", "exact", "value"),
 }
+_USUAL = ("fetch-add", "lock", "value")  # what each kind's speed-ups are over
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,19 +36,47 @@ def run(arguments: argparse.Namespace) -> None:
     ]
     outcome = sweep_with_progress(cases, _REPEATS, _SECONDS)
     results = [_result(case, trials) for case, trials in outcome.trials.items()]
-    notes = _notes(results)
+    notes, latency = _notes(results), latencies()
     if arguments.json:
-        print_json({"machine": _machine.describe(), "results": results, "notes": notes})
+        machine = _machine.describe()
+        print_json({"machine": machine, "results": results, "notes": notes, "latency": latency})
         return
 
     print(textwrap.fill(_machine.headline(), 80), end="\n\n")
     rows: list[list[str]] = []
     for kind in _CAST:
-        rows += [[]] * bool(rows) + [[str(Scenario(kind, workers))]]
-        rows += [_row(result) for result in results if result["kind"] == kind]
-    console().print(table([""], ["M events/s", "true total", "error", "it says"], rows))
-    for note in notes:
-        print(f"\n{textwrap.fill(note, 80)}")
+        own = [result for result in results if result["kind"] == kind]
+        usual = next(each for each in own if each["counter"] in _USUAL)["events_per_second"]
+        rows += [[str(Scenario(kind, workers))], *(_row(result, usual) for result in own)]
+    headings = ["M events/s", "speed-up", "true total", "error", "it says"]
+    console().print(table([""], headings, rows))
+    print("", *(textwrap.fill(note, 80) for note in notes), sep="\n")
+    _print_latency(latency)
+
+
+def _print_latency(latency: dict[str, Any]) -> None:
+    opening = (
+        f"{latency['workers']} processes put simulated latencies in one histogram, and one of them "
+        f"got kill -9 after {latency['finished_by_killed']:,} values. The others carried on."
+    )
+    print(f"\n{textwrap.fill(opening, 80)}\n")
+    rows = [
+        [
+            f"p{100 * each['q']:g}",
+            *(f"{1000 * each[key]:,.1f}" for key in ("true", "estimate")),
+            f"{each['estimate'] / each['true'] - 1:+.1%}",
+            " to ".join(f"{1000 * bound:,.1f}" for bound in each["interval"]),
+        ]
+        for each in latency["quantiles"]
+    ]
+    console().print(table([""], ["true, ms", "histogram", "error", "certainly within"], rows))
+    closing = (
+        f"It holds all {latency['finished']:,} finished observations"
+        f"{', and one that was under way' * (latency['counted'] > latency['finished'])}. "
+        f"A gauge of live workers fell from {latency['alive_before']:g} to "
+        f"{latency['alive_after']:g} at the kill, with no hook to call."
+    )
+    print(f"\n{textwrap.fill(closing, 80)}")
 
 
 def _result(case: Case, trials: list[Trial]) -> dict[str, Any]:
@@ -65,7 +96,7 @@ def _result(case: Case, trials: list[Trial]) -> dict[str, Any]:
     }
 
 
-def _row(result: dict[str, Any]) -> list[str]:
+def _row(result: dict[str, Any], usual_rate: float) -> list[str]:
     if result["stddev"] is None:
         claim = ""
     elif result["claims_exact"]:
@@ -75,6 +106,7 @@ def _row(result: dict[str, Any]) -> list[str]:
     return [
         f"  {result['label']}",
         millions(result["events_per_second"]),
+        f"{result['events_per_second'] / usual_rate:.1f}x",
         f"{result['events']:,}",
         percent(result["error"], "+") if result["error"] else "0",
         claim,
@@ -89,13 +121,13 @@ def _notes(results: list[dict[str, Any]]) -> list[str]:
         names = [KINDS[each["kind"]][1] for each in adaptive if each["claims_exact"] == exact]
         return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
-    story = "Counter() and a pool's counters are Adaptive: exact until writers contend."
-    if calm := kinds_where(exact=True):
-        story += f" It stayed exact under {calm}."
+    story = "PerCPU() is always exact. The default, Adaptive(), is exact until writers contend"
     if contended := kinds_where(exact=False):
-        story += f" It switched to sampling under {contended}, and states its standard deviation."
+        story += f": it switched to sampling under {contended}, and states its standard deviation."
+    else:
+        story += ", as it was throughout."
     if _machine.gil_enabled():
-        story += " Python threads take turns under the GIL, so they do not contend."
+        story += " Python threads take turns under the GIL."
 
     notes = [story]
     if _machine.core_count() == 1:

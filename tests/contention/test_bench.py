@@ -14,7 +14,9 @@ from pathlib import Path
 import pytest
 from programs import ROOT, TIMEOUT, run_command, run_python
 
-from scalable_counters._contention import _machine, _parallel_jobs, _peer_check
+import scalable_counters as sc
+from scalable_counters._contention import _killed_worker, _machine, _parallel_jobs, _peer_check
+from scalable_counters._contention._advice import advise
 from scalable_counters._contention._contender import Contender, Kit, Scenario
 from scalable_counters._contention._contenders import ROSTER
 from scalable_counters._contention._sweep import Case, sweep
@@ -23,10 +25,12 @@ from scalable_counters.cli import main
 
 BRIEF = ("--seconds", "0.002", "--repeats", "1")
 DOCS = (ROOT / "docs" / "bench.md").read_text(encoding="utf-8")
+OURS = ["exact", "per-cpu", "histogram-exact", "histogram-per-cpu"]
 EXACT = {
-    "native": ["exact", "local", "mutex", "fetch-add", "cas", "cas-backoff", "cells"],
-    "python": ["exact", "local", "lock", "value"],
-    "processes": ["exact", "value"],
+    "native": [*OURS, "local", "mutex", "fetch-add", "cas", "cas-backoff", "cells"],
+    "native-processes": [*OURS, "fetch-add", "cells"],
+    "python": [*OURS, "local", "lock", "value"],
+    "processes": [*OURS, "value"],
 }
 two_cores = pytest.mark.skipif(_machine.core_count() < 2, reason="needs two cores")
 
@@ -48,7 +52,7 @@ def eventually(condition):
 @pytest.mark.parametrize("load", [{}, {"work_ns": 50, "counters": 7, "reads": 0.25}], ids=str)
 @pytest.mark.parametrize(("kind", "key"), [(kind, key) for kind in EXACT for key in EXACT[kind]])
 def test_exact_counters_total_exactly(kind, key, load):
-    trial = run_trial(ROSTER[kind][key], Scenario(kind, 3, **load), 0.03)
+    trial = run_trial(ROSTER[kind][key], Scenario(kind, 3, **load), 0.01)
     assert trial.claims_exact
     assert trial.counted == trial.events
     assert trial.events + trial.reads >= 3
@@ -105,7 +109,8 @@ def test_repeats_are_interleaved():
 
 
 def test_json_has_the_shape_that_the_docs_give():
-    report = json.loads(run_command("bench", "--workers", "2", "--json", *BRIEF).stdout)
+    words = ("bench", "--workers", "2", "--instruments", "counter,histogram", "--json", *BRIEF)
+    report = json.loads(run_command(*words).stdout)
     assert set(report) == documented_keys("JSON")
     assert set(report["machine"]) == documented_keys("machine")
     assert report["machine"]["gil_enabled"] == _machine.gil_enabled()
@@ -121,6 +126,60 @@ def test_json_has_the_shape_that_the_docs_give():
     absent = everyone - {(result["kind"], result["label"]) for result in report["results"]}
     assert {label for _, label in absent} == set(report["skipped"])
     assert "prometheus_client" not in report["skipped"]
+    assert report["advice"] == list(advise(report["results"]))
+    assert len(report["advice"]) == 4
+    peers = [each for each in report["results"] if each["counter"].startswith("histogram-")]
+    assert all(each["exact"] and each["instrument"] == "histogram" for each in peers)
+
+
+@pytest.mark.parametrize("kind", ["native", "python"])
+@pytest.mark.parametrize("load", [{}, {"reads": 0.01}], ids=str)
+def test_a_histogram_is_given_values_from_1_ms_to_250_ms(kind, load):
+    histogram = sc.Histogram([2.0**power for power in range(-10, -1)])
+    kit = Kit(lambda: histogram, lambda _: histogram.read().count - before)
+    contender = dataclasses.replace(
+        ROSTER[kind]["histogram-exact"], kit=lambda _: contextlib.nullcontext(kit)
+    )
+    while (before := histogram.read().count) < 5000:
+        run_trial(contender, Scenario(kind, 1, **load), 0.002)
+    below, *octaves, above = histogram.read().counts
+    assert below == above == 0
+    assert min(octaves) > before / 32
+
+
+def test_bytes_are_those_of_the_layout():
+    processors = sc._base.binding.lib.sc_impl_processors()
+    for key, size in [("exact", 128), ("per-cpu", 128 + 64 * processors)]:
+        with ROSTER["native"][key].kit(1) as kit:
+            assert kit.native_bytes == size
+
+
+def result(key, rate, workers=2, kind="native", origin="ours"):
+    return {
+        **Scenario(kind, workers)._asdict(),
+        **{"counter": key, "label": key, "origin": origin, "events_per_second": {"median": rate}},
+    }
+
+
+@pytest.mark.parametrize(
+    ("results", "advised"),
+    [
+        ([result("exact", 10), result("per-cpu", 81), result("adaptive", 100)], ["per-cpu"]),
+        ([result("exact", 10), result("per-cpu", 79), result("adaptive", 100)], ["adaptive"]),
+        ([result("local", 100), result("exact", 90)], ["exact"]),
+        ([result("exact", 10), result("local", 20), result("cells", 99, origin="peer")], ["local"]),
+        ([result("exact", 9e9, 1), result("exact", 10), result("local", 20)], ["local"]),
+        ([result("exact", 90, 1), result("local", 20, 1)], ["exact"]),
+        (
+            [*map(result, ["local", "local", "adaptive", "adaptive"], [900, 1, 50, 50])],
+            ["adaptive"],
+        ),
+        ([result("exact", 0), result("local", 20)], ["local"]),
+        ([result("exact", 10), result("per-cpu", 20, kind="processes")], []),
+    ],
+)
+def test_the_advice_is_the_plainest_counter_that_is_nearly_the_fastest(results, advised):
+    assert [each["counter"] for each in advise(results)] == advised
 
 
 def test_the_docs_list_every_counter():
@@ -137,11 +196,14 @@ def test_every_combination_of_the_lists_is_run(capsys):
 
 
 def test_the_default_sweep_prints_narrow_tables_and_a_plot(tmp_path):
-    plot = tmp_path / "bench.svg"
-    done = run_command("bench", "--only", "adaptive,cas-backoff,value", "--plot", plot, *BRIEF)
+    plot, keys = tmp_path / "bench.svg", "adaptive,per-cpu,cas-backoff,value"
+    done = run_command("bench", "--only", keys, "--plot", plot, *BRIEF)
     assert max(map(len, done.stdout.splitlines())) <= 80
-    for heading in ("1 native thread", "4 Python threads", "2 processes", "10% reads"):
+    for heading in ("1 native thread", "4 Python threads", "2 Python processes", "10% reads"):
         assert heading in done.stdout
+    assert re.search(
+        r"\nOn this machine, use \S+ for threads and \S+ for processes.\n$", done.stdout
+    )
     assert "repeat 1 of 1" in done.stderr
     assert "compare-and-swap, back-off" in plot.read_text(encoding="utf-8")
 
@@ -153,6 +215,7 @@ def test_the_default_sweep_prints_narrow_tables_and_a_plot(tmp_path):
         *(f"--seconds={value}" for value in ("0", "nan", "inf", "601", "soon")),
         *("--kinds=green", "--work=2M", "--counters=0", "--counters=1e5", "--reads=1"),
         *("--repeats=0", "--only=abacus", "--only=mutex --kinds=python"),
+        *("--instruments=gauge", "--only=histogram-exact --instruments=counter"),
         *("--plot=x.doc", "--plot=no/such/folder.png", "--plot=."),
         "--repeats=1000 --workers=1,2,3,4,5,6 --work=1,2,3,4,5,6",
     ],
@@ -162,6 +225,12 @@ def test_bad_options_are_refused_in_one_line(words, capsys):
     printed = capsys.readouterr()
     assert printed.out == ""
     assert len(printed.err.splitlines()) == 1
+
+
+def test_more_histograms_than_memory_should_hold_are_refused_at_once(command, monkeypatch):
+    monkeypatch.setattr("scalable_counters.cli._bench._MOST_BYTES", 100_000)
+    error = command("bench", "--only", "histogram-per-cpu", "--counters", "100", status=2)
+    assert "--counters must be at most" in error
 
 
 @pytest.mark.parametrize(
@@ -274,16 +343,39 @@ def test_the_demo_reports_each_kind_of_worker_beside_the_true_total():
     assert adaptive["python"]["claims_exact"] or not report["machine"]["gil_enabled"]
     switched = not all(result["claims_exact"] for result in adaptive.values())
     assert ("switched" in report["notes"][0]) == switched
+    assert {each["kind"] for each in report["results"] if each["counter"] == "per-cpu"} == {*ROSTER}
+
+    latency = report["latency"]
+    assert (latency["alive_before"], latency["alive_after"]) == (4, 3)
+    assert 0 < latency["finished_by_killed"] < latency["finished"]
+    assert latency["counted"] - latency["finished"] in (0, 1)
+    assert [each["q"] for each in latency["quantiles"]] == [0.5, 0.9, 0.99, 0.999]
+    for each in latency["quantiles"]:
+        assert each["interval"][0] < each["true"] <= each["interval"][1]
+        assert each["estimate"] == pytest.approx(each["true"], rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")
+@pytest.mark.parametrize(
+    ("observe", "message"),
+    [(lambda self, value: None, "counted 0 of"), (lambda self, value: 1 / 0, "ZeroDivisionError")],
+)
+def test_the_demo_fails_if_its_histogram_does(observe, message, monkeypatch):
+    monkeypatch.setattr(sc.Histogram, "observe", observe)
+    with pytest.raises(_parallel_jobs.WorkerError, match=message):
+        _killed_worker.latencies()
 
 
 def test_the_demo_on_one_core_says_so_within_80_columns():
     output = run_python("""
         import os
-        from scalable_counters.cli import main
+        from scalable_counters.cli import _demo, main
 
+        _demo._SECONDS = 0.005
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
         raise SystemExit(main(["demo"]))
     """).stdout
     assert "Only one core" in output
     assert "true total" in output
+    assert "certainly within" in output
     assert max(map(len, output.splitlines())) <= 80
