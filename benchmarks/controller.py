@@ -1,7 +1,10 @@
 """Builds and runs simulated_cores.c, which puts Adaptive's own code on many simulated cores."""
 
+import atexit
+import functools
 import json
 import os
+import re
 import shlex
 import subprocess
 import tempfile
@@ -11,14 +14,13 @@ from typing import Any, NamedTuple
 
 HERE = Path(__file__).resolve().parent
 NATIVE = HERE.parent / "native"
-SOURCES = [
-    "instruments/adaptive.c",
-    "instruments/counter.c",
-    "schemes/ladder.c",
-    "schemes/scheme.c",
-    "schemes/shared_word.c",
-    "base/thread.c",
-]
+# What a shared counter is made of.
+SOURCES = sorted(
+    str(file)
+    for folder in ("base", "schemes", "instruments")
+    for file in (NATIVE / "src" / folder).glob("*.c")
+    if not re.search("gauge|histogram|buckets|kind|host|local|simulate", file.name)
+)
 
 # The published Xeon's atomic word takes this long for each write, at 256 threads.
 TURN_NS = 34
@@ -43,18 +45,22 @@ LOADS = [
 ]
 
 
+@functools.cache
+def _built() -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    flags = ["-O2", "-D_GNU_SOURCE", "-include", "simulated_atomics.h"]
+    flags += [f"-I{NATIVE}/include", f"-I{NATIVE}/src", "-lm", "-pthread"]
+    compiler = shlex.split(os.environ.get("CC", "cc"))
+    command = [*compiler, "simulated_cores.c", *SOURCES, *flags, "-o", f"{folder.name}/simulate"]
+    subprocess.run(command, cwd=HERE, check=True)
+    return folder
+
+
 def simulate(loads: Iterable[Load], milliseconds: float) -> Iterator[dict[str, Any]]:
     """Each load twice: with cores that keep the line for a run of accesses, and that lose it."""
-    with tempfile.TemporaryDirectory() as folder:
-        program = Path(folder, "simulated_cores")
-        flags = ["-O2", "-D_GNU_SOURCE", "-include", "simulated_atomics.h", f"-I{NATIVE}/include"]
-        flags.append(f"-I{NATIVE}/src")
-        sources = ["simulated_cores.c", *(str(NATIVE / "src" / name) for name in SOURCES)]
-        compiler = shlex.split(os.environ.get("CC", "cc"))
-        command = [*compiler, *flags, *sources, "-lm", "-pthread", "-o", str(program)]
-        subprocess.run(command, cwd=HERE, check=True)
-        for load in loads:
-            for keeps_line in (True, False):
-                words = map(str, (program, *load, TURN_NS, int(keeps_line), milliseconds))
-                outcome = json.loads(subprocess.check_output(list(words)))
-                yield {**load._asdict(), "keeps_line": keeps_line, **outcome}
+    for load in loads:
+        for keeps_line in (True, False):
+            words = (f"{_built().name}/simulate", *load, TURN_NS, int(keeps_line), milliseconds)
+            outcome = json.loads(subprocess.check_output(list(map(str, words))))
+            yield {**load._asdict(), "keeps_line": keeps_line, **outcome}

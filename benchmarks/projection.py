@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import controller
 from rows import interleaved
-from scaling_model import Model, checks
+from scaling_model import Model, checks, events_worth_one_read
 
 import scalable_counters as sc
 from scalable_counters._base import plots as _plots
+from scalable_counters._base.binding import lib
 from scalable_counters._contention import _machine
-from scalable_counters._contention._contender import Scenario
+from scalable_counters._contention._contender import Instrument, Scenario
 from scalable_counters._contention._contenders import ROSTER, native_baseline
+from scalable_counters._contention._ours import bytes_of
+from scalable_counters._contention._plot import COLOURS
 from scalable_counters._contention._trial import run_trial
 from scalable_counters.cli._output import add_json_flag, console, print_json, table
 from scalable_counters.cli._racing import millions
@@ -28,7 +31,7 @@ COUNT = 10**9  # at which the write rates of counters that slow with age are tak
 TURNS_PER_STEP = 2  # Adaptive's write, and then its review
 NATIVE = ROSTER["native"]
 ALWAYS_WRITE = ("exact", "fetch-add", "cas", "cas-backoff", "mutex")
-NEVER_WRITE = ("local", "cells")
+NEVER_WRITE = ("per-cpu", "local", "cells")
 SELDOM_WRITE = ("dlm-float", "dlm-probability", "dotnet")
 KEYS = ("adaptive", *SELDOM_WRITE, *NEVER_WRITE, *ALWAYS_WRITE)
 
@@ -70,12 +73,12 @@ def models(ns: dict[tuple[str, int], float]) -> dict[str, Model]:
 
 
 def draw(figure: "Figure", ns: dict[tuple[str, int], float]) -> None:
-    axes = figure.subplots()
+    axes, colours = figure.subplots(), iter(COLOURS)
     cores = [2**power for power in range(1, 9)]
     for key, model in models(ns).items():
         rates = [model.events_per_second(each) for each in cores]
         dashes = "--" if NATIVE[key].origin == "ours" else ":"
-        [line] = axes.plot(cores, rates, dashes, label=NATIVE[key].label)
+        [line] = axes.plot(cores, rates, dashes, color=next(colours), label=NATIVE[key].label)
         axes.plot([1, 2], [1e9 / ns[key, 1], 1e9 / ns[key, 2]], "o-", color=line.get_color())
     axes.axvspan(2, cores[-1], color="black", alpha=0.04)
     axes.set_xscale("log", base=2)
@@ -85,6 +88,26 @@ def draw(figure: "Figure", ns: dict[tuple[str, int], float]) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small")
     axes.grid(alpha=0.3)
     figure.supxlabel(_machine.headline(), fontsize="small")
+
+
+def _bytes_on(cores: int, instrument: Instrument) -> int:
+    """Of PerCPU, which adds the same to Exact's size for each core."""
+    fixed = bytes_of(instrument, sc.Exact())
+    for_each: int = (bytes_of(instrument, sc.PerCPU()) - fixed) // lib.sc_impl_processors()
+    return fixed + cores * for_each
+
+
+def _price_of_cells(ns: dict[tuple[str, int], float], cores: int) -> dict[str, float]:
+    found, miss = models(ns), ns["relay", 2]
+    return {
+        "cores": cores,
+        "counter_bytes": _bytes_on(cores, "counter"),
+        "histogram_bytes": _bytes_on(cores, "histogram"),
+        "slowest_read_ns": cores * miss,
+        "events_worth_one_read": events_worth_one_read(
+            found["per-cpu"], found["adaptive"], cores, miss
+        ),
+    }
 
 
 def _projection(ns: dict[tuple[str, int], float]) -> dict[str, Any]:
@@ -97,7 +120,12 @@ def _projection(ns: dict[tuple[str, int], float]) -> dict[str, Any]:
         }
         for key, model in models(ns).items()
     ]
-    return {"turn_ns": ns["fetch-add", 2], "miss_ns": ns["relay", 2], "counters": counters}
+    return {
+        "turn_ns": ns["fetch-add", 2],
+        "miss_ns": ns["relay", 2],
+        "counters": counters,
+        "per_cpu": [_price_of_cells(ns, cores) for cores in CORES],
+    }
 
 
 def _print_projection(projection: dict[str, Any]) -> None:
@@ -115,6 +143,11 @@ def _print_projection(projection: dict[str, Any]) -> None:
     ]
     headings = ["ns/event", "writes/event", "measured on 2", *(f"{n} cores" for n in CORES)]
     console().print(table(["counter"], headings, rows))
+
+    print("\nWhat PerCPU pays for its cells, PROJECTED. Adaptive is faster if reads come sooner.")
+    rows = [[f"{figure:,.0f}" for figure in each.values()] for each in projection["per_cpu"]]
+    headings = ["cores", "counter, bytes", "histogram, bytes", "a read, ns", "events between reads"]
+    console().print(table([], headings, rows))
 
 
 def _print_checks(found: list[dict[str, Any]]) -> None:

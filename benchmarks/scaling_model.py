@@ -3,6 +3,7 @@
 docs/projection.md explains it.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +20,17 @@ class Model(NamedTuple):
         bound_by_cores = (self.event_ns + misses * self.miss_ns) / cores
         bound_by_line = self.write_share * self.turn_ns
         return 1e9 / max(bound_by_cores, bound_by_line)
+
+
+def events_worth_one_read(cells: Model, sampled: Model, cores: int, miss_ns: float) -> float:
+    """Cells are the faster only if more events than this come between reads.
+
+    A read takes each cell's line from its writer, whose next event must fetch it back.
+    """
+    saved_ns = (
+        1e9 * cores * (1 / sampled.events_per_second(cores) - 1 / cells.events_per_second(cores))
+    )
+    return cores * miss_ns / saved_ns if saved_ns > 0 else math.inf
 
 
 # Nanoseconds per increment in each thread, by number of threads. Measured by Paul E. McKenney for

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import os
 import re
 import sys
 
@@ -79,6 +80,23 @@ def test_the_docs_give_the_models_check_as_the_script_computes_it(load):
         for places in [0 if each.counter == "atomic add" else 2]
     }
     assert computed == {(n, *pair) for n, *row in documented for pair in (row[:2], row[2:])}
+
+
+def test_cells_are_worth_a_read_once_their_events_have_saved_what_it_costs(load):
+    model = load("scaling_model")
+    fast, slow = model.Model(2), model.Model(6)
+    assert model.events_worth_one_read(fast, slow, 64, 100) == pytest.approx(64 * 100 / 4)
+    assert model.events_worth_one_read(slow, fast, 64, 100) == float("inf")
+
+
+def test_the_projection_runs_and_prices_a_cell_for_each_processor():
+    if len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("needs two cores")
+    words = ("--quick", "--only", "projection", "--json")
+    report = json.loads(run(sys.executable, BENCHMARKS / "projection.py", *words).stdout)
+    assert "Counter(PerCPU())" in [each["label"] for each in report["projection"]["counters"]]
+    sizes = {each["cores"]: each["counter_bytes"] for each in report["projection"]["per_cpu"]}
+    assert sizes == {cores: 128 + 64 * cores for cores in (2, 64, 256)}
 
 
 def test_simulated_cores_share_one_line_and_adaptive_gets_past_it(load):
