@@ -30,44 +30,10 @@ int gauge_object_write_slowly(PyObject *self, gauge_change change, double number
     STORE(&object->host, host);
     __atomic_store_n(&object->ready, gauge, __ATOMIC_RELEASE);
     sc_status status = gauge_write(gauge, host, change, number);
+    struct gauge_share *likely = likely_share(gauge, host);
+    if (likely != NULL)
+        STORE(&object->likely, likely);
     return status == SC_OK ? 0 : refuse(self, status);
-}
-
-struct signature {
-    const char *method, *argument;
-    bool optional;
-};
-
-__attribute__((noinline)) static int check_arguments(const struct signature *signature,
-                                                     Py_ssize_t count, PyObject *keywords)
-{
-    Py_ssize_t named = keywords != NULL ? PyTuple_GET_SIZE(keywords) : 0;
-    if (count + named > 1 || count + named < !signature->optional)
-        PyErr_Format(PyExc_TypeError, "%s() takes %s 1 argument, got %zd", signature->method,
-                     signature->optional ? "at most" : "exactly", count + named);
-    else if (named == 1 &&
-             PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(keywords, 0), signature->argument))
-        PyErr_Format(PyExc_TypeError, "%s() got an unexpected keyword argument %R",
-                     signature->method, PyTuple_GET_ITEM(keywords, 0));
-    else
-        return (int)(count + named);
-    return -1;
-}
-
-static inline int parse_number(const struct signature *signature, PyObject *const *arguments,
-                               Py_ssize_t count, PyObject *keywords, double *number)
-{
-    if (SC_IMPL_RARELY(keywords != NULL || count > 1 || count < !signature->optional) &&
-        (count = check_arguments(signature, count, keywords)) < 0)
-        return -1;
-    *number = 1;
-    if (count == 1 && parse_real(arguments[0], signature->argument, number) < 0)
-        return -1;
-    if (SC_IMPL_RARELY(isnan(*number))) {
-        PyErr_Format(PyExc_ValueError, "%s must not be NaN", signature->argument);
-        return -1;
-    }
-    return 0;
 }
 
 static inline PyObject *none_unless_failed(int result)
@@ -75,31 +41,82 @@ static inline PyObject *none_unless_failed(int result)
     return result == 0 ? Py_NewRef(Py_None) : NULL;
 }
 
+struct writer {
+    const char *name, *argument;
+    gauge_change change;
+    bool subtracts;
+};
+
+static inline double signed_for(const struct writer *writer, double number)
+{
+    return writer->subtracts ? 0 - number : number; /* -number could begin a share at -0.0 */
+}
+
+/* Out of line, so that the usual calls need no stack frame. */
+__attribute__((noinline)) static PyObject *write_generally(PyObject *self,
+                                                           PyObject *const *arguments,
+                                                           Py_ssize_t count, PyObject *keywords,
+                                                           const struct writer *writer)
+{
+    Py_ssize_t named = keywords != NULL ? PyTuple_GET_SIZE(keywords) : 0, given = count + named;
+    bool required = writer->change == GAUGE_SET;
+    if (given > 1 || given < required)
+        return PyErr_Format(PyExc_TypeError, "%s() takes %s 1 argument, got %zd", writer->name,
+                            required ? "exactly" : "at most", given);
+    if (named && PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(keywords, 0), writer->argument))
+        return PyErr_Format(PyExc_TypeError, "%s() got an unexpected keyword argument %R",
+                            writer->name, PyTuple_GET_ITEM(keywords, 0));
+    double number = 1;
+    if (given == 1 && parse_real(arguments[0], writer->argument, &number) < 0)
+        return NULL;
+    if (isnan(number))
+        return PyErr_Format(PyExc_ValueError, "%s must not be NaN", writer->argument);
+    return none_unless_failed(gauge_object_write(self, writer->change, signed_for(writer, number)));
+}
+
+/* The argument if it is a float, a small int or the default. Otherwise NaN. */
+static inline double usual_number(const struct writer *writer, PyObject *const *arguments,
+                                  Py_ssize_t count)
+{
+    Py_ssize_t small;
+    if (count != 1)
+        return count == 0 && writer->change == GAUGE_ADD ? 1 : NAN;
+    if (PyFloat_CheckExact(arguments[0]))
+        return PyFloat_AS_DOUBLE(arguments[0]);
+    return is_small_int(arguments[0], &small) ? (double)small : NAN;
+}
+
+__attribute__((always_inline)) static inline PyObject *
+write_as(PyObject *self, PyObject *const *arguments, Py_ssize_t count, PyObject *keywords,
+         const struct writer *writer)
+{
+    double number = usual_number(writer, arguments, count);
+    if (SC_IMPL_RARELY(
+            keywords != NULL || isnan(number) ||
+            !gauge_object_write_quickly(self, writer->change, signed_for(writer, number))))
+        return write_generally(self, arguments, count, keywords, writer);
+    Py_RETURN_NONE;
+}
+
 static PyObject *gauge_set(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
                            PyObject *keywords)
 {
-    static const struct signature signature = {"set", "value", false};
-    double value;
-    return none_unless_failed(parse_number(&signature, arguments, count, keywords, &value) ||
-                              gauge_object_write(self, GAUGE_SET, value));
+    static const struct writer writer = {"set", "value", GAUGE_SET, false};
+    return write_as(self, arguments, count, keywords, &writer);
 }
 
 static PyObject *gauge_inc(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
                            PyObject *keywords)
 {
-    static const struct signature signature = {"inc", "amount", true};
-    double amount;
-    return none_unless_failed(parse_number(&signature, arguments, count, keywords, &amount) ||
-                              gauge_object_write(self, GAUGE_ADD, amount));
+    static const struct writer writer = {"inc", "amount", GAUGE_ADD, false};
+    return write_as(self, arguments, count, keywords, &writer);
 }
 
 static PyObject *gauge_dec(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
                            PyObject *keywords)
 {
-    static const struct signature signature = {"dec", "amount", true};
-    double amount; /* taken from 0, since -amount could begin a share at -0.0 */
-    return none_unless_failed(parse_number(&signature, arguments, count, keywords, &amount) ||
-                              gauge_object_write(self, GAUGE_ADD, 0 - amount));
+    static const struct writer writer = {"dec", "amount", GAUGE_ADD, true};
+    return write_as(self, arguments, count, keywords, &writer);
 }
 
 static PyObject *write_any(PyObject *self, gauge_change change, PyObject *argument)

@@ -61,6 +61,19 @@ def test_dropping_the_old_object_leaves_the_new_one_working(tmp_path, readonly):
     assert len(totals(sc.Pool(path=tmp_path / "moved"))) == 200
 
 
+def test_a_daemon_opens_a_pool_in_which_its_parent_has_only_shares(tmp_path):
+    def parent():
+        os.closerange(3, 1024)
+        sc.Pool(path=tmp_path / "pool").gauge("busy", combine="sum").inc()
+        in_child(daemon)
+
+    def daemon():
+        os.closerange(3, 1024)
+        assert totals(sc.Pool(path=tmp_path / "pool")) == {("busy",): 1}
+
+    in_child(parent)
+
+
 def test_a_file_that_took_the_number_is_left_alone(tmp_path):
     pool = sc.Pool(path=tmp_path / "pool")
     [number] = close_descriptors_of(tmp_path / "pool")

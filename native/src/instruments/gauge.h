@@ -25,36 +25,43 @@ static inline void change_word(uint64_t *word, gauge_change change, double numbe
  * twice running needs no new one. */
 static inline void take_turn(sc_gauge *gauge, struct gauge_share *share)
 {
+    if (gauge->mode.combine != SC_COMBINE_LATEST)
+        return;
     uint64_t turn = LOAD(&share->turn);
-    if (gauge->mode.combine == SC_COMBINE_LATEST && (turn == 0 || turn != ACQUIRE(&gauge->turns)))
+    if (SC_IMPL_RARELY(turn == 0 || turn != ACQUIRE(&gauge->turns)))
         raise_to(&share->turn, ORDERED_ADD(&gauge->turns, 1) + 1);
 }
 
-/* NULL unless this process has written the gauge since it was last cleared. */
-static inline struct gauge_share *own_share(const sc_gauge *gauge, const struct sc_host *host)
+/* Whether the share is this process's, and written since the gauge was last cleared. It may be
+ * NULL, or one that the caller has kept from any earlier time. */
+static inline bool is_own(const sc_gauge *gauge, const struct sc_host *host,
+                          const struct gauge_share *share)
 {
-    uint64_t tenure = ACQUIRE(host->tenure);
-    struct gauge_share *share = tenure != 0 ? share_at_hand(gauge, host, place_of(tenure)) : NULL;
-    return share != NULL &&
-                   (ACQUIRE(&share->tag) ^ tag_for(tenure, era_of(gauge))) >> NOTE_BITS == 0
-               ? share
-               : NULL;
+    uint64_t tenure = LOAD(host->tenure);
+    return share != NULL && tenure != 0 &&
+           (ACQUIRE(&share->tag) ^ tag_for(tenure, era_of(gauge))) >> NOTE_BITS == 0;
+}
+
+/* The share of this process's place, whoever wrote it last, or NULL. `host` may be NULL. */
+static inline struct gauge_share *likely_share(const sc_gauge *gauge, const struct sc_host *host)
+{
+    return host != NULL ? share_at_hand(gauge, host, place_of(ACQUIRE(host->tenure))) : NULL;
 }
 
 /* The write that cannot fail. If it returns false it did nothing, and sc_impl_gauge_begin_share
  * must do the work. */
 static inline bool gauge_write_quickly(sc_gauge *gauge, const struct sc_host *host,
-                                       gauge_change change, double number)
+                                       struct gauge_share *likely, gauge_change change,
+                                       double number)
 {
     if (host == NULL) {
         change_word(&gauge->value, change, number);
         return true;
     }
-    struct gauge_share *share = own_share(gauge, host);
-    if (SC_IMPL_RARELY(share == NULL))
+    if (SC_IMPL_RARELY(!is_own(gauge, host, likely)))
         return false;
-    change_word(&share->value, change, number);
-    take_turn(gauge, share);
+    change_word(&likely->value, change, number);
+    take_turn(gauge, likely);
     return true;
 }
 
@@ -64,7 +71,7 @@ extern __attribute__((visibility("default"))) sc_status sc_impl_gauge_begin_shar
 static inline sc_status gauge_write(sc_gauge *gauge, struct sc_host *host, gauge_change change,
                                     double number)
 {
-    return gauge_write_quickly(gauge, host, change, number)
+    return gauge_write_quickly(gauge, host, likely_share(gauge, host), change, number)
                ? SC_OK
                : sc_impl_gauge_begin_share(gauge, host, change, number);
 }
@@ -83,22 +90,20 @@ SC_API sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise,
 #define NO_EPOCH UINT64_MAX
 
 static inline uint64_t gauge_add_in_epoch(sc_gauge *gauge, const struct sc_host *host,
-                                          double amount, uint64_t epoch)
+                                          struct gauge_share *likely, double amount, uint64_t epoch)
 {
-    for (;;) {
-        struct gauge_share *share = host != NULL ? own_share(gauge, host) : NULL;
-        if (host != NULL && share == NULL)
-            return NO_EPOCH;
-        uint64_t *pair = share != NULL ? &share->value : &gauge->value;
+    while (host == NULL || is_own(gauge, host, likely)) {
+        uint64_t *pair = host != NULL ? &likely->value : &gauge->value;
         uint64_t present = ACQUIRE(&pair[1]), value = LOAD(&pair[0]);
-        if (epoch != NO_EPOCH ? present != epoch : share != NULL && present == 0)
-            return NO_EPOCH;
+        if (epoch != NO_EPOCH ? present != epoch : host != NULL && present == 0)
+            break;
         if (swap_pair(pair, value, present, bits_of(double_of(value) + amount), present)) {
-            if (share != NULL)
-                take_turn(gauge, share);
+            if (host != NULL)
+                take_turn(gauge, likely);
             return present;
         }
     }
+    return NO_EPOCH;
 }
 
 #endif

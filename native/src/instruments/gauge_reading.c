@@ -87,15 +87,15 @@ sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise, double
         *value = double_of(ACQUIRE(&gauge->value));
         return SC_OK;
     }
-    const struct gauge_share *share = own_share(gauge, host);
+    const struct gauge_share *share = likely_share(gauge, host);
     if (share == NULL) {
         /* It may lie past the size that the file had when this mapping last looked. */
         sc_status status = sc_shares_walk(gauge, &(struct share_walk){.host = host});
         if (status != SC_OK)
             return status;
-        share = own_share(gauge, host);
+        share = likely_share(gauge, host);
     }
-    *value = share != NULL ? double_of(ACQUIRE(&share->value)) : otherwise;
+    *value = is_own(gauge, host, share) ? double_of(ACQUIRE(&share->value)) : otherwise;
     return SC_OK;
 }
 

@@ -71,7 +71,7 @@ struct share_path {
 
 static inline struct share_path path_to(uint32_t place)
 {
-    if (place < NEAR_PLACES)
+    if (!SC_IMPL_RARELY(place >= NEAR_PLACES))
         return (struct share_path){place, 0, 0};
     unsigned depth = 1, rest = place - NEAR_PLACES;
     for (; depth < DEEPEST && rest >= 1u << FANOUT_BITS * depth; depth++)

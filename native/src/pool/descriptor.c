@@ -199,7 +199,6 @@ struct open_file *sc_file_use_again(const char *path, bool follow_links, bool wr
 
 struct open_file *sc_file_use(int descriptor)
 {
-    sc_files_tidy();
     if ((descriptor = past_standard_streams(descriptor)) < 0)
         return NULL;
     struct stat status;
@@ -222,6 +221,7 @@ struct open_file *sc_file_use(int descriptor)
     sc_files_leave();
     if (file != made)
         free(made);
+    sc_files_tidy();
     return file;
 }
 
@@ -311,6 +311,11 @@ static void after_fork_in_child(void)
         for (struct file_lock *lock = file->locks; lock != NULL; lock = lock->next)
             lose_lock(file, lock);
         STORE(&file->tenure, 0);
+        if (file->users == 0) { /* it was open only for the parent's locks */
+            if (has_descriptor(file))
+                close(file->descriptor);
+            file->descriptor = -1;
+        }
     }
 }
 

@@ -59,14 +59,20 @@ static void loses_no_update(void)
     CHECK_NEAR(value(), batches * BATCH, 0);
 }
 
+static uint64_t add_in(uint64_t epoch, double amount)
+{
+    struct sc_host *host = gauge_host(gauge);
+    return gauge_add_in_epoch(gauge, host, likely_share(gauge, host), amount, epoch);
+}
+
 static void track_a_batch(void *unused)
 {
     (void)unused;
     for (int round = 0; round < BATCH; round++) {
         uint64_t epoch;
-        while ((epoch = gauge_add_in_epoch(gauge, gauge_host(gauge), 1, NO_EPOCH)) == NO_EPOCH)
+        while ((epoch = add_in(NO_EPOCH, 1)) == NO_EPOCH)
             CHECK(sc_gauge_add(gauge, 0) == SC_OK);
-        gauge_add_in_epoch(gauge, gauge_host(gauge), -1, epoch);
+        add_in(epoch, -1);
         double seen = value();
         CHECK(!(seen < 0 || seen > 2));
     }
