@@ -179,9 +179,12 @@ class CounterArray(ArrayBase):
     def _select(self, key: Any) -> Any:
         """`self[key]`, for the keys that `ArrayBase` does not take."""
         cells = self._cells
-        if cells.packed:
-            return cells.estimates(flat_places(key, self._shape))[()]
-        return cells.decode(np.asarray(self.states[key]))[()]
+        is_mask = type(key) is np.ndarray and key.dtype == bool
+        if is_mask and key.ndim == 1 and key.shape == self._shape[:1]:
+            return self[np.flatnonzero(key)]
+        chosen = flat_places(key, self._shape) if cells.packed else self.states[key]
+        estimates = (cells.estimates if cells.packed else cells.decode)(np.asarray(chosen))
+        return estimates if isinstance(chosen, np.ndarray) else estimates[()]
 
     def __len__(self) -> int:
         if not self._shape:

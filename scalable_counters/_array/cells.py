@@ -18,7 +18,7 @@ CHUNK = 1 << 16
 
 _KERNEL_VARIABLE = "SCALABLE_COUNTERS_KERNEL"
 _HUGE_PAGE = 2 << 20
-_CACHED_WORDS = 1 << 17  # about what a second-level cache holds
+_CACHED_WORDS = 1 << 20  # about what the last-level cache keeps for one core
 
 
 def available_kernels() -> list[str]:
@@ -160,11 +160,11 @@ class Cells:
 
     def estimates(self, places: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
         """Of the cells at these flat places, in their shape, or of every cell."""
+        estimates = np.empty(self.count if places is None else places.shape)
         if places is None:
-            estimates, wanted = np.empty(self.count), (0, ffi.NULL, 1, 0, self.count, 1)
+            wanted = 0, ffi.NULL, 1, 0, self.count, 1
         else:
-            starts = pointer_to(places.ravel(), "int64_t")
-            estimates, wanted = np.empty(places.shape), (0, starts, places.size, 1, 1, 1)
+            wanted = 0, pointer_to(places.ravel(), "int64_t"), places.size, 1, 1, 1
         selection = ffi.new("sc_selection *", wanted)
         lib.sc_impl_array_estimates(self.core, selection, pointer_to(estimates, "double"))
         return estimates

@@ -62,7 +62,7 @@ def chunks(array: NDArray[Any], dtype: type, most: int = CHUNK) -> Iterator[NDAr
     `numpy.nditer` would do, but before NumPy 2.3 it leaves the buffer of a lone item unfilled.
     """
     if array.size <= most:
-        piece = np.ascontiguousarray(array, dtype)
+        piece: NDArray[Any] = np.ascontiguousarray(array, dtype)
         yield piece if piece.flags.aligned else piece.copy()
     elif (rows := most * len(array) // array.size) == 0:
         for row in array:
@@ -128,7 +128,7 @@ def checked_indices(indices: Any, shape: tuple[int, ...]) -> list[NDArray[Any]]:
     return [each if each.shape == common else np.broadcast_to(each, common) for each in arrays]
 
 
-def flat_places(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64]:
+def flat_places(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64] | np.int64:
     """`np.arange(size).reshape(shape)[key]`, without making the range."""
     result = np.broadcast_to(np.uint8(0), shape)[key]  # NumPy checks the key
     if result.size == 0:
@@ -169,4 +169,5 @@ def flat_places(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64]:
     if fold_at is not None:
         parts[fold_at[0]] = np.arange(folded.size).reshape(folded.shape)
         offsets[fold_at[1]] = folded.ravel()
-    return np.asarray(np.asarray(sum(np.ix_(*offsets)), np.int64)[tuple(parts)])
+    places = np.asarray(np.asarray(sum(np.ix_(*offsets)), np.int64)[tuple(parts)])
+    return places if isinstance(result, np.ndarray) else places[()]

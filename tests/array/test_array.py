@@ -33,6 +33,12 @@ def make(request):
     return lambda shape, scheme: sc.Pool().array("cells", shape, scheme)
 
 
+@pytest.fixture
+def with_bins(monkeypatch):
+    """Small arrays sort their events too."""
+    monkeypatch.setattr("scalable_counters._array.cells._CACHED_WORDS", 0)
+
+
 @pytest.mark.parametrize(
     ("bits", "nbytes", "dtype"),
     [(1, 600, np.uint8), (8, 600, np.uint8), (9, 800, np.uint16), (11, 1200, np.uint16)],
@@ -100,10 +106,11 @@ def test_indices_may_have_any_type_byte_order_and_stride(make, dtype):
         assert np.array_equal(array.values(), np.bincount(each.ravel().astype(int), minlength=100))
 
 
+@pytest.mark.usefixtures("with_bins")
 @pytest.mark.parametrize("scheme", EXACT_IN_EACH_WIDTH, ids=repr)
 def test_events_that_are_sorted_into_bins_all_count(make, scheme):
-    shape = (1501, 1000)  # large enough to be worth sorting, and ending partway through a bin
-    cells = np.random.default_rng(1).integers(-1_501_000, 1_501_000, 1_000_000)
+    shape = (1501, 1000)  # which ends partway through a bin
+    cells = np.random.default_rng(1).integers(-1_501_000, 1_501_000, 1_000_003)
     expected = np.bincount(cells % 1_501_000, minlength=1_501_000)
     flat, square = make(1_501_000, scheme), make(shape, scheme)
     flat.inc(cells)
@@ -112,7 +119,16 @@ def test_events_that_are_sorted_into_bins_all_count(make, scheme):
     assert np.array_equal(square.states.ravel(), expected)
 
 
-def test_indices_that_another_thread_changes_cannot_crash():
+@pytest.mark.usefixtures("with_bins")
+def test_events_that_all_go_to_one_bin_all_count():
+    array = sc.CounterArray(200_000, sc.Exact(16))
+    array.inc(np.arange(100_003) % 7)
+    assert array[:8].tolist() == [14_287] + [14_286] * 6 + [0]
+
+
+@pytest.mark.parametrize("cached_words", [0, 2**40])
+def test_indices_that_another_thread_changes_cannot_crash(monkeypatch, cached_words):
+    monkeypatch.setattr("scalable_counters._array.cells._CACHED_WORDS", cached_words)
     array, indices = sc.CounterArray((2000, 1000), sc.Morris()), np.zeros(1_000_000, int)
     flat = sc.CounterArray(2_000_000, sc.Morris())
     with ThreadPoolExecutor(1) as threads:
@@ -332,6 +348,7 @@ def test_a_seed_repeats_a_run():
     assert run(1) == run(1) != run(2)
 
 
+@pytest.mark.usefixtures("with_bins")
 @pytest.mark.parametrize("scheme", ONE_OF_EACH_WIDTH, ids=repr)
 def test_no_call_makes_a_temporary_wider_than_the_array(scheme, tmp_path):
     cells = 6_000_000

@@ -7,7 +7,15 @@
 #include "array/merge/sums.h"
 #include "array/reading.h"
 
-enum { AHEAD = 32, RUNS_AHEAD = 4, SHORTEST_SUMS = 32 };
+enum { AHEAD = 48, RUNS_AHEAD = 4, SHORTEST_SUMS = 32 };
+
+/* Many hosts forbid a load to pass a store whose address is not yet known. So the places of this
+ * many events are loaded together, before any of them is stored to. */
+enum { GROUP = 4 };
+#define FOR_GROUP(each, count) _Pragma("GCC unroll 4") for (size_t each = 0; each < (count); each++)
+
+enum { NEARLY_FULL = 1 << 14 };
+_Static_assert(NEARLY_FULL + GROUP <= SC_BIN_SIZE, "a group fits in any bin");
 
 ALWAYS_INLINE uint64_t wrapped(int64_t index, uint64_t size)
 {
@@ -111,7 +119,20 @@ ALWAYS_INLINE void scatter_as(sc_array *array, const uint64_t *cells, size_t cou
     uint16_t draws[BLOCK_CELLS];
     if (quickly)
         fill_with_draws(draws, (count + 3) / 4, generator);
-    for (size_t at = 0; at < count; at++) {
+    size_t at = 0;
+    for (; quickly && at + GROUP <= count && at + GROUP + AHEAD <= known; at += GROUP) {
+        uint64_t group[GROUP];
+        __builtin_prefetch((void *)((uintptr_t)(cells + at) + 2048));
+        FOR_GROUP (next, GROUP)
+            __builtin_prefetch(address_of_cell(words, cells[at + AHEAD + next], bits));
+        FOR_GROUP (next, GROUP)
+            group[next] = LOAD(&cells[at + next]);
+        FOR_GROUP (next, GROUP) {
+            if (find_cell(&group[next], size))
+                count_quickly(table, chances, words, group[next], draws[at + next], bits);
+        }
+    }
+    for (; at < count; at++) {
         if (!SC_IMPL_RARELY(at + AHEAD >= known))
             __builtin_prefetch(address_of_cell(words, cells[at + AHEAD], bits));
         uint64_t cell = LOAD(&cells[at]);
@@ -126,8 +147,9 @@ ALWAYS_INLINE void scatter_as(sc_array *array, const uint64_t *cells, size_t cou
 }
 
 /* At most a block of events, which are the first of those `known`. */
-static void scatter(sc_array *array, const uint64_t *cells, size_t count, size_t known,
-                    const double *amounts, size_t step, uint64_t *generator)
+__attribute__((noinline)) static void scatter(sc_array *array, const uint64_t *cells, size_t count,
+                                              size_t known, const double *amounts, size_t step,
+                                              uint64_t *generator)
 {
     if (amounts == NULL && counts_quickly(array))
         FOR_CELL_BITS(array->table,
@@ -218,8 +240,15 @@ ALWAYS_INLINE void empty_bin_as(sc_array *array, uint64_t first, const uint16_t 
         uint16_t draws[BLOCK_CELLS];
         size = block_size(count);
         fill_with_draws(draws, (size + 3) / 4, &generator);
-#pragma GCC unroll 4
-        for (size_t at = 0; at < size; at++)
+        size_t at = 0;
+        for (; at + GROUP <= size; at += GROUP) {
+            uint64_t group[GROUP];
+            FOR_GROUP (next, GROUP)
+                group[next] = first + LOAD(&offsets[at + next]);
+            FOR_GROUP (next, GROUP)
+                count_quickly(table, chances, words, group[next], draws[at + next], bits);
+        }
+        for (; at < size; at++)
             count_quickly(table, chances, words, first + offsets[at], draws[at], bits);
     }
 }
@@ -233,21 +262,43 @@ __attribute__((noinline)) static void empty_bin(sc_array *array, const sc_batch 
     batch->filled[bin] = 0;
 }
 
-static void sort_into_bins(sc_array *array, sc_batch batch, const uint64_t *cells, size_t count)
+/* A bin is emptied as soon as it lacks room for another group. */
+ALWAYS_INLINE void sort_group(sc_array *array, const sc_batch *batch, uint16_t *offsets,
+                              uint32_t *filled, uint64_t size, const uint64_t *cells, size_t count)
 {
-    for (uint64_t at = 0, size = array->cells; at < count; at++) {
-        uint64_t cell = LOAD(&cells[at]);
-        if (!find_cell(&cell, size))
-            continue;
-        uint64_t bin = cell / SC_BIN_CELLS, filled = batch.filled[bin]++;
-        uint16_t *place = batch.offsets + bin * SC_BIN_SIZE + filled;
-        /* There are more bins than the processor can follow by itself. */
-        __builtin_prefetch(place + 32);
-        __builtin_prefetch(cells + at + 256);
-        *place = (uint16_t)cell;
-        if (SC_IMPL_RARELY(filled == SC_BIN_SIZE - 1))
-            empty_bin(array, &batch, bin);
+    uint64_t group[GROUP];
+    uint32_t places[GROUP], fullest = 0;
+    FOR_GROUP (next, count) {
+        group[next] = LOAD(&cells[next]);
+        if (!find_cell(&group[next], size))
+            group[next] = 0;
     }
+    FOR_GROUP (next, count)
+        fullest |= places[next] = filled[group[next] / SC_BIN_CELLS]++;
+    FOR_GROUP (next, count) {
+        uint16_t *place = offsets + group[next] / SC_BIN_CELLS * SC_BIN_SIZE + places[next];
+        /* There are more bins than the processor can follow by itself. */
+        __builtin_prefetch((void *)((uintptr_t)place + 64));
+        *place = (uint16_t)group[next];
+    }
+    if (SC_IMPL_RARELY(fullest >= NEARLY_FULL))
+        FOR_GROUP (next, count)
+            if (places[next] == NEARLY_FULL)
+                empty_bin(array, batch, group[next] / SC_BIN_CELLS);
+}
+
+__attribute__((noinline)) static void sort_into_bins(sc_array *array, const sc_batch *batch,
+                                                     const uint64_t *cells, size_t count)
+{
+    uint16_t *offsets = batch->offsets;
+    uint32_t *filled = batch->filled;
+    const uint64_t size = array->cells, *end = cells + count;
+    for (; end - cells >= GROUP; cells += GROUP) {
+        __builtin_prefetch((void *)((uintptr_t)cells + 2048));
+        sort_group(array, batch, offsets, filled, size, cells, GROUP);
+    }
+    for (; cells < end; cells++)
+        sort_group(array, batch, offsets, filled, size, cells, 1);
 }
 
 void sc_impl_array_finish_batch(sc_array *array, const sc_batch *batch)
@@ -273,7 +324,7 @@ void sc_impl_array_inc(sc_array *array, const sc_events *events, const sc_batch 
         if (events->run > 1)
             count_runs(array, events, places, size, amounts, &generator);
         else if (batch != NULL)
-            sort_into_bins(array, *batch, places, size);
+            sort_into_bins(array, batch, places, size);
         else
             scatter(array, places, size, is_flat ? events->count - done : size, amounts,
                     events->place_step, &generator);

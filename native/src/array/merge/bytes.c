@@ -1,7 +1,7 @@
 /*
  * AVX2 shuffles bytes but not 16-bit lanes, which makes vector.h slow there. So this does all that
- * it can on bytes, and widens them only to multiply. Its draws come from the integer units, which
- * would otherwise be idle. settle.h says how it stays exact.
+ * it can on bytes, and widens them only to multiply. Half of its draws come from the integer
+ * units, which would otherwise be idle. settle.h says how it stays exact.
  */
 #include "array/merge/bytes.h"
 
@@ -29,12 +29,6 @@ enum { MOST_DOUBTFUL = 80 };
 typedef struct wide {
     lanes half[2];
 } wide;
-
-/* The position of each sum is start + above / 2^fraction_bits. */
-typedef struct position {
-    bytes start;
-    wide above;
-} position;
 
 typedef struct vector_plan {
     bytes low[2], high[2], mantissa_mask;
@@ -89,52 +83,47 @@ KERNEL wide power(const vector_plan *plan, bytes levels)
         {mul_high(units.half[0], sixteens.half[0]), mul_high(units.half[1], sixteens.half[1])}};
 }
 
-/* The sum lies log_q(1 + q^(low - high) - q^-high) above the higher state, on a smooth ladder.
- * `dither` makes up for the smoothing. */
-KERNEL position locate_morris(const vector_plan *plan, bytes high, bytes low)
+enum { MORRIS = -1 }; /* in place of m_bits */
+
+/* The position of a sum is start_of + rungs_for(share_of) / 2^fraction_bits. */
+
+KERNEL bytes start_of(const vector_plan *plan, bytes state, int m_bits)
 {
-    wide apart = power(plan, high - low), offset = power(plan, high);
-    position sum = {.start = high};
-    for (int half = 0; half < 2; half++) {
-        lanes x = ON_LANES(subs_epu16, apart.half[half], offset.half[half]);
-        lanes series = plan->log_terms[3];
-        for (int term = 2; term >= 0; term--)
-            series = plan->log_terms[term] - mul_high(series, x);
-        sum.above.half[half] = mul_high(series, x);
-    }
-    return sum;
+    return m_bits == MORRIS ? state : state & ~plan->mantissa_mask;
 }
 
-/* In gaps of the higher state's level, and from its start, the sum is
- * high_mantissa + (m + low_mantissa) / 2^(levels apart) - m / 2^high_level. */
-KERNEL position locate_binary(const vector_plan *plan, bytes high, bytes low, int m_bits)
+/* For Morris, q^(low - high) - q^-high. Otherwise the sum in gaps of the higher state's level, and
+ * from its start: high_mantissa + (m + low_mantissa) / 2^(levels apart) - m / 2^high_level. */
+KERNEL wide share_of(const vector_plan *plan, bytes high, bytes low, int m_bits)
 {
+    if (m_bits == MORRIS) {
+        wide apart = power(plan, high - low), offset = power(plan, high);
+        return (wide){{ON_LANES(subs_epu16, apart.half[0], offset.half[0]),
+                       ON_LANES(subs_epu16, apart.half[1], offset.half[1])}};
+    }
     bytes high_mantissa = high & plan->mantissa_mask, low_mantissa = low & plan->mantissa_mask;
-    position sum = {.start = high - high_mantissa};
-    bytes level = (bytes)((lanes)sum.start >> m_bits);
+    bytes level = (bytes)((lanes)(high - high_mantissa) >> m_bits);
     bytes apart = level - (bytes)((lanes)(low - low_mantissa) >> m_bits);
     if (m_bits < 4) {
         level = ON_BYTES(min_epu8, level, (bytes){0} + 15);
         apart = ON_BYTES(min_epu8, apart, (bytes){0} + 15);
     }
     wide size = joined((bytes){0}, (bytes)((lanes)low_mantissa << (7 - m_bits)) | 0x80);
-    wide share = look_up(plan, 0, apart, (bytes){0});
+    wide halvings = look_up(plan, 0, apart, (bytes){0});
     wide rest = look_up(plan, 1, level, (bytes)((lanes)high_mantissa << (6 - m_bits)));
-    for (int half = 0; half < 2; half++) {
-        lanes gaps = mul_high(size.half[half], share.half[half]) + rest.half[half];
-        /* Past the end of the level, which is at 2^14, gaps are twice as wide. */
-        sum.above.half[half] = ON_LANES(min_epu16, gaps, ON_LANES(avg_epu16, gaps, all(1 << 14)));
-    }
-    return sum;
+    return (wide){{mul_high(size.half[0], halvings.half[0]) + rest.half[0],
+                   mul_high(size.half[1], halvings.half[1]) + rest.half[1]}};
 }
 
-enum { MORRIS = -1 }; /* in place of m_bits */
-
-KERNEL position locate(const vector_plan *plan, bytes one, bytes other, int m_bits)
+/* For Morris, log_q(1 + share), as on a smooth ladder: `dither` makes up for the smoothing. */
+KERNEL lanes rungs_for(const vector_plan *plan, lanes share, int m_bits)
 {
-    bytes high = ON_BYTES(max_epu8, one, other), low = ON_BYTES(min_epu8, one, other);
-    return m_bits == MORRIS ? locate_morris(plan, high, low)
-                            : locate_binary(plan, high, low, m_bits);
+    if (m_bits != MORRIS) /* past the end of the level, which is at 2^14, gaps are twice as wide */
+        return ON_LANES(min_epu16, share, ON_LANES(avg_epu16, share, all(1 << 14)));
+    lanes series = plan->log_terms[3];
+    for (int term = 2; term >= 0; term--)
+        series = plan->log_terms[term] - mul_high(series, share);
+    return mul_high(series, share);
 }
 
 /* U in fixed point. On a smooth ladder it must be bent, to 1 - log_q(q - (q - 1) * U). */
@@ -145,27 +134,48 @@ KERNEL lanes dither(const vector_plan *plan, lanes draws, int m_bits)
     return mul_high(draws, plan->draw_terms[0] + mul_high(draws, plan->draw_terms[1]));
 }
 
-/* Cells that need settling are noted and done later: a call in the loop would cost it every
- * vector register. */
-typedef struct doubt {
-    bytes one, other;
-    size_t first;
-    uint32_t cells;
-} doubt;
+typedef uint64_t quarters __attribute__((vector_size(32)));
 
-enum { BLOCK = 2048 };
-
-static TARGET void settle(const bytes_plan *plan, const sc_table *table, const doubt *noted,
-                          const uint16_t *draws, uint8_t *ours, uint64_t *generator)
+/* Blackman and Vigna's xoroshiro128+, four at a time. */
+KERNEL lanes next_draws(quarters state[2])
 {
+    const quarters rotate_24 = {0x0403020100070605, 0x0c0b0a09080f0e0d, 0x0403020100070605,
+                                0x0c0b0a09080f0e0d};
+    quarters draws = state[0] + state[1], mixed = state[0] ^ state[1];
+    state[0] = (quarters)ON_BYTES(shuffle_epi8, state[0], rotate_24) ^ mixed ^ mixed << 16;
+    state[1] = mixed << 37 | mixed >> 27;
+    return (lanes)draws;
+}
+
+enum { BLOCK = 2048, VECTORS = BLOCK / BYTES_STRIDE };
+
+/* Work on a block goes in passes, each so short that the processor overlaps many of its turns. */
+typedef struct block {
+    bytes high[VECTORS], low[VECTORS];
+    wide shares[VECTORS], draws[VECTORS];
+    uint32_t doubts[VECTORS]; /* a bit for each cell that needs settling */
+} block;
+
+KERNEL void settle(const bytes_plan *plan, const sc_table *table, const block *cells, uint8_t *ours,
+                   uint64_t *generator)
+{
+    uint64_t sure = 0;
+    for (unsigned at = 0; at < VECTORS; at += 8) {
+        __m256i doubts = _mm256_loadu_si256((const void *)&cells->doubts[at]);
+        sure |= (uint64_t)_mm256_movemask_ps((__m256)_mm256_cmpeq_epi32(doubts, (__m256i){0}))
+                << at;
+    }
     unsigned bits = plan->binary ? plan->fraction_bits : 16;
-    for (uint32_t cells = noted->cells; cells != 0; cells &= cells - 1) {
-        unsigned cell = (unsigned)__builtin_ctz(cells);
-        unsigned lane = (cell & 8) << 1 | (cell & 16) >> 1 | (cell & 7); /* as `joined` moves it */
-        unsigned leading = draws[noted->first + lane] & ((1u << bits) - 1);
-        ours[noted->first + cell] =
-            (uint8_t)settle_sum(&table->finder, table->estimates[noted->one[cell]],
-                                table->estimates[noted->other[cell]], leading, bits, generator);
+    for (uint64_t vectors = ~sure; vectors != 0; vectors &= vectors - 1) {
+        unsigned at = (unsigned)__builtin_ctzll(vectors);
+        for (uint32_t doubts = cells->doubts[at]; doubts != 0; doubts &= doubts - 1) {
+            unsigned cell = (unsigned)__builtin_ctz(doubts);
+            /* As `joined` moves it. */
+            unsigned draw = cells->draws[at].half[cell >> 3 & 1][(cell & 16) >> 1 | (cell & 7)];
+            ours[at * BYTES_STRIDE + cell] = (uint8_t)settle_sum(
+                &table->finder, table->estimates[cells->high[at][cell]],
+                table->estimates[cells->low[at][cell]], draw & ((1u << bits) - 1), bits, generator);
+        }
     }
 }
 
@@ -178,54 +188,56 @@ KERNEL void merge_as(const bytes_plan *scalars, const sc_table *table, uint8_t *
     const lanes most_error = all(scalars->most_error);
     const bytes margin = (bytes){0} + (uint8_t)scalars->margin,
                 top = (bytes){0} + (uint8_t)table->top;
-    enum {
-        LEAD = 4 * BYTES_STRIDE
-    }; /* so that draws have left the store queue when they are read */
-    _Alignas(lanes) uint16_t draws[BLOCK + LEAD];
-    doubt doubts[BLOCK / BYTES_STRIDE];
-    fill_with_draws(draws, LEAD / 4, generator);
+    uint64_t own_generator = *generator;
+    quarters generators[2];
+    fill_with_draws(generators, sizeof generators / 8, &own_generator);
+    block cells;
 
     for (size_t size; count > 0; count -= size, ours += size, theirs += size) {
         size = count < BLOCK ? count : BLOCK;
-        doubt *unused = doubts;
-        uint64_t own_generator = *generator;
-        for (size_t at = 0; at < size; at += BYTES_STRIDE) {
-            __builtin_prefetch((void *)((uintptr_t)ours + at + 1024));
-            __builtin_prefetch((void *)((uintptr_t)theirs + at + 1024));
+        size_t vectors = size / BYTES_STRIDE;
+        for (size_t at = 0; at < vectors; at++) {
             bytes one, other;
-            wide drawn, most;
-            memcpy(&one, ours + at, sizeof one);
-            memcpy(&other, theirs + at, sizeof other);
-            position sum = locate(&plan, one, other, m_bits);
-            for (size_t half = 0; half < 2; half++) {
-                memcpy(&drawn.half[half], draws + at + 16 * half, sizeof(lanes));
-                most.half[half] =
-                    sum.above.half[half] + dither(&plan, drawn.half[half], m_bits) + most_error;
-            }
-            fill_with_draws(draws + at + LEAD, BYTES_STRIDE / 4, &own_generator);
-            bytes rungs = ON_BYTES(packus_epi16, most.half[0] >> fraction_bits,
-                                   most.half[1] >> fraction_bits);
-            bytes merged = ON_BYTES(min_epu8, ON_BYTES(adds_epu8, sum.start, rungs), top);
-            memcpy(ours + at, &merged, sizeof merged);
-            bytes past = ON_BYTES(packs_epi16, most.half[0] & plan.fraction_mask,
-                                  most.half[1] & plan.fraction_mask);
-            uint32_t near =
-                (uint32_t)_mm256_movemask_epi8((__m256i)ON_BYTES(cmpgt_epi8, margin, past));
-            *unused = (doubt){one, other, at, near};
-            unused += near != 0;
+            memcpy(&one, ours + at * BYTES_STRIDE, sizeof one);
+            memcpy(&other, theirs + at * BYTES_STRIDE, sizeof other);
+            bytes high = ON_BYTES(max_epu8, one, other), low = ON_BYTES(min_epu8, one, other);
+            cells.high[at] = high, cells.low[at] = low;
+            wide share = share_of(&plan, high, low, m_bits);
+            cells.shares[at].half[0] = share.half[0], cells.shares[at].half[1] = share.half[1];
+            cells.draws[at].half[0] = next_draws(generators);
+            fill_with_draws(&cells.draws[at].half[1], sizeof(lanes) / 8, &own_generator);
         }
-        *generator = own_generator;
-        for (const doubt *noted = doubts; noted < unused; noted++)
-            settle(scalars, table, noted, draws, ours, generator);
-        memmove(draws, draws + size, LEAD * sizeof *draws);
+        for (size_t at = 0; at < vectors; at++) {
+            __builtin_prefetch((void *)((uintptr_t)ours + at * BYTES_STRIDE + 2 * BLOCK));
+            __builtin_prefetch((void *)((uintptr_t)theirs + at * BYTES_STRIDE + 2 * BLOCK));
+            lanes most[2];
+            for (size_t half = 0; half < 2; half++)
+                most[half] = rungs_for(&plan, cells.shares[at].half[half], m_bits) +
+                             (dither(&plan, cells.draws[at].half[half], m_bits) + most_error);
+            bytes rungs =
+                ON_BYTES(packus_epi16, most[0] >> fraction_bits, most[1] >> fraction_bits);
+            bytes start = start_of(&plan, cells.high[at], m_bits);
+            bytes merged = ON_BYTES(min_epu8, ON_BYTES(adds_epu8, start, rungs), top);
+            memcpy(ours + at * BYTES_STRIDE, &merged, sizeof merged);
+            bytes past =
+                ON_BYTES(packs_epi16, most[0] & plan.fraction_mask, most[1] & plan.fraction_mask);
+            cells.doubts[at] =
+                (uint32_t)_mm256_movemask_epi8((__m256i)ON_BYTES(cmpgt_epi8, margin, past));
+        }
+        for (size_t at = vectors; at < VECTORS; at++)
+            cells.doubts[at] = 0;
+        settle(scalars, table, &cells, ours, &own_generator);
     }
+    *generator = own_generator;
 }
 
 TARGET void sc_merge_bytes(const bytes_plan *plan, const sc_table *table, uint8_t *ours,
                            const uint8_t *theirs, size_t count, uint64_t *generator)
 {
     /* Shifts by a constant need no register. */
-    if (!plan->binary)
+    if (!plan->binary && plan->fraction_bits == 12)
+        merge_as(plan, table, ours, theirs, count, generator, MORRIS, 12);
+    else if (!plan->binary)
         merge_as(plan, table, ours, theirs, count, generator, MORRIS, plan->fraction_bits);
     else if (plan->m_bits == 4)
         merge_as(plan, table, ours, theirs, count, generator, 4, 10);
@@ -288,13 +300,14 @@ static TARGET error_range errors_of_positions(const bytes_plan *scalars, const s
     vector_plan plan;
     make_vector_plan(scalars, &plan);
     double rung = 1 << scalars->fraction_bits;
+    int m_bits = scalars->binary ? scalars->m_bits : MORRIS;
     error_range errors = {0, 0};
     for (unsigned high = 0; high <= table->top; high++)
         for (unsigned low = 0; low <= high; low++) {
-            position sum = locate(&plan, (bytes){0} + (uint8_t)high, (bytes){0} + (uint8_t)low,
-                                  scalars->binary ? scalars->m_bits : MORRIS);
+            bytes highs = (bytes){0} + (uint8_t)high, lows = (bytes){0} + (uint8_t)low;
+            lanes above = rungs_for(&plan, share_of(&plan, highs, lows, m_bits).half[0], m_bits);
             double one = table->estimates[high], other = table->estimates[low];
-            double computed = sum.start[0] + sum.above.half[0][0] / rung;
+            double computed = start_of(&plan, highs, m_bits)[0] + above[0] / rung;
             size_t lower = rung_under(&table->finder, one + other);
             double chance = chance_above(&table->finder, lower, one, other);
             /* All positions from the top on come to the same thing. */

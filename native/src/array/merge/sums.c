@@ -69,15 +69,18 @@ sums_plan sc_plan_sums(const sc_table *table, bool fastest)
 
 ALWAYS_INLINE int32_t locate(const sums_plan *plan, double sum, sums_method method)
 {
-    double scaled = method == SUMS_EVEN ? sum * plan->scale : sum * plan->scale + 1;
-    scaled = scaled < plan->ceiling ? scaled : plan->ceiling;
-    if (method == SUMS_EVEN)
-        return (int32_t)scaled;
+    if (method == SUMS_EVEN) {
+        double scaled = sum * plan->scale;
+        return (int32_t)(scaled < plan->ceiling ? scaled : plan->ceiling);
+    }
 
-    /* y = 2^octave * near, with `near` within a factor of root 2 of 1. */
-    float y = (float)scaled, near;
-    int32_t bits;
+    /* y = 2^octave * near, with `near` within a factor of root 2 of 1. It is held to the ceiling
+     * as an integer, since gcc makes no vector code of a choice between floats here. */
+    float y = (float)(sum * plan->scale + 1), near;
+    int32_t bits, ceiling;
     memcpy(&bits, &y, sizeof bits);
+    memcpy(&ceiling, &plan->ceiling, sizeof ceiling);
+    bits = bits < ceiling ? bits : ceiling;
     int32_t octave = (bits - BITS_OF_ROOT_HALF) >> 23;
     bits -= octave << 23;
     memcpy(&near, &bits, sizeof near);
