@@ -21,6 +21,16 @@ WIDE = {"10 bits": sc.Csuros(32, bits=10), "16 bits": sc.Csuros(2048, bits=16)}
 SCHEMES: dict[str, sc.Scheme] = {**NARROW, **WIDE}
 UINT32 = "uint32"
 
+# Each of these merges in a way of its own.
+OTHERS: dict[str, sc.Scheme] = {
+    "Morris(1.0003), 16 bits": sc.Morris(1.0003, bits=16),
+    "Morris(1.008), 10 bits": sc.Morris(1.008, bits=10),
+    "Csuros(4, 1.3)": sc.Csuros(4, 1.3),
+    "Csuros(256, 1.08), 16 bits": sc.Csuros(256, 1.08, bits=16),
+    "DLMFloat, 16 bits": sc.DLMFloat(11, bits=16),
+    "Exact(16)": sc.Exact(16),
+}
+
 # A whole number of words at every width, and too long for a branch predictor to learn.
 TILE = 240_000
 
@@ -37,7 +47,7 @@ def counts_near(count: int) -> NDArray[np.uint32]:
 class Tiled:
     """A CounterArray, or a plain one of `uint32`, that repeats a tile of counts."""
 
-    def __init__(self, name: str, cells: int, counts: NDArray[np.uint32]) -> None:
+    def __init__(self, name: str, cells: int, counts: NDArray[Any]) -> None:
         self.array: Any
         self._tile: NDArray[Any]
         cells -= cells % 24
@@ -45,10 +55,11 @@ class Tiled:
             self.array, self._tile, self._length = np.empty(cells, np.uint32), counts, cells
         else:
             # By whole words, since converting every count would take longer than the benchmark.
-            tile = sc.CounterArray.from_counts(counts, SCHEMES[name])._cells
+            scheme = (SCHEMES | OTHERS)[name]
+            tile = sc.CounterArray.from_counts(counts, scheme)._cells
             self._tile = np.empty(tile.word_count, np.uint64)
             tile.get_words(0, self._tile)
-            self.array = sc.CounterArray(cells, SCHEMES[name])
+            self.array = sc.CounterArray(cells, scheme)
             self._length = self.array._cells.word_count
         self.restore()
 
@@ -71,11 +82,21 @@ class Tiled:
         return time_once
 
 
-def merge_timer(name: str, cells: int) -> Timer:
-    target, other = Tiled(name, cells, mixed_counts(1)), Tiled(name, cells, mixed_counts(2)).array
-    if name == UINT32:
-        return target.timer(lambda array: np.add(array, other, out=array), cells)
-    return target.timer(lambda array: array.merge(other), cells)
+def require_total(found: float, expected: float, cells: int) -> None:
+    """Counts that are spread as ours are, in schemes as fine, sum to well within this."""
+    if not abs(found - expected) <= expected * (0.001 + 2 / cells**0.5):
+        raise RuntimeError(f"the cells add up to {found}, and should to about {expected}")
+
+
+def merge_timer(name: str, cells: int, source: str | None = None) -> Timer:
+    # Smaller for Exact(16), so that it does not saturate either.
+    counts = [mixed_counts(seed) >> (2 if name == "Exact(16)" else 0) for seed in (1, 2)]
+    target, other = Tiled(name, cells, counts[0]), Tiled(source or name, cells, counts[1]).array
+    expected = target.array.sum() + other.sum()
+    timer = target.timer(lambda array: array.__iadd__(other), cells)
+    timer()  # a scheme's first merge makes its plan
+    require_total(target.array.sum(), expected, cells)
+    return timer
 
 
 def random_indices(count: int, cells: int) -> NDArray[np.int64]:
@@ -84,10 +105,19 @@ def random_indices(count: int, cells: int) -> NDArray[np.int64]:
 
 def inc_timer(name: str, cells: int, held: int, indices: NDArray[np.int64]) -> Timer:
     target = Tiled(name, cells, counts_near(held))
+    expected = target.array.sum() + indices.size
     if name == UINT32:
         # With a plain 1, NumPy would cast at each index and leave its fast path.
-        return target.timer(lambda array: np.add.at(array, indices, np.uint32(1)), indices.size)
-    return target.timer(lambda array: array.inc(indices), indices.size)
+        timer = target.timer(lambda array: np.add.at(array, indices, np.uint32(1)), indices.size)
+    else:
+        timer = target.timer(lambda array: array.inc(indices), indices.size)
+
+    def checked() -> float:
+        nanoseconds = timer()
+        require_total(target.array.sum(), expected, cells)
+        return nanoseconds
+
+    return checked
 
 
 def _answer_merges(cells: int) -> None:

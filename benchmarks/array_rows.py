@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import itertools
 import json
 import os
 import shlex
@@ -13,10 +14,19 @@ from functools import partial
 from pathlib import Path
 
 import array_loads
-from array_loads import NARROW, SCHEMES, UINT32, WIDE, inc_timer, merge_timer, random_indices
+from array_loads import (
+    NARROW,
+    OTHERS,
+    SCHEMES,
+    UINT32,
+    WIDE,
+    inc_timer,
+    merge_timer,
+    random_indices,
+)
 from rows import COST, SPEED_UP, Row, Target, Values, assistant, interleaved
 
-GROUPS = ["merge", "kernels", "inc", "tenfold", "allreduce"]
+GROUPS = ["merge", "kernels", "other-merges", "inc", "tenfold", "allreduce"]
 
 LOADS = array_loads.__file__
 LEVEL = Target(1.3, 1.1, at_most=True)
@@ -45,7 +55,8 @@ def merge(quick: bool) -> Iterator[Row]:
 
 
 def kernels(quick: bool) -> Iterator[Row]:
-    command = [sys.executable, LOADS, "kernel", str(_cells(64, quick))]
+    cells = _cells(64, quick)
+    command = [sys.executable, LOADS, "kernel", str(cells)]
     values: dict[str, dict[str, Values]] = {}
     with contextlib.ExitStack() as stack:
         asks = {
@@ -59,14 +70,34 @@ def kernels(quick: bool) -> Iterator[Row]:
             first = json.loads(asks[kernel](name))
             return first if isinstance(first, str) else lambda: float(asks[kernel](name))
 
+        peer = merge_timer(UINT32, cells)
         for name in NARROW:
-            values[name] = interleaved({each: timer(each, name) for each in asks}, _repeats(quick))
-    for kernel in ("avx2", "avx512", "neon"):
+            timers = {each: timer(each, name) for each in asks}
+            values[name] = interleaved({**timers, UINT32: peer}, _repeats(quick))
+    for kernel in asks:
         for name, times in values.items():
             if kernel == "avx2" or not isinstance(times[kernel], str):
-                target = Target(2, 4) if kernel == "avx2" else SPEED_UP
+                target = Target(1, 2) if kernel == "avx2" else SPEED_UP
                 work = f"merge by {kernel}, {name}"
-                yield Row(work, "portable", "ns/cell", times[kernel], times["portable"], target)
+                yield Row(work, "numpy.add", "ns/cell", times[kernel], times[UINT32], target)
+
+
+def other_merges(quick: bool) -> Iterator[Row]:
+    cells = _cells(5, quick)
+    peer = merge_timer(UINT32, cells)
+
+    def row(work: str, timer: Callable[[], float], target: Target = SPEED_UP) -> Row:
+        values = interleaved({"ours": timer, UINT32: peer}, _repeats(quick, 9))
+        return Row(work, "numpy.add", "ns/cell", values["ours"], values[UINT32], target)
+
+    for source, name in itertools.product(SCHEMES, NARROW):
+        if source != name:
+            timer = merge_timer(name, cells, source)
+            wanted = Target(0.2, 0.6) if source in NARROW else SPEED_UP
+            yield row(f"merge {source} into {name}", timer, wanted)
+    yield row("merge Morris(1.08) into 16 bits", merge_timer("16 bits", cells, "Morris(1.08)"))
+    for name in OTHERS:
+        yield row(f"merge, {name}", merge_timer(name, cells))
 
 
 def inc(quick: bool) -> Iterator[Row]:

@@ -1,13 +1,10 @@
-"""Fits a topic model to Reuters articles, with its counts in uint32 and in 8-bit schemes."""
+"""Fits a topic model to Reuters articles or a synthetic corpus, with counts in uint32 or a byte."""
 
 from __future__ import annotations
 
 import argparse
-import importlib.util
 import sys
 import traceback
-from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -18,30 +15,11 @@ from .algorithms import ALGORITHMS
 from .corpus import load_reuters
 from .counts import SCHEMES
 from .experiment import Experiment
+from .options import MOST_TOKENS, PAPERS_WORDS, from_one_to, plot_path
+from .synthetic import draw_corpus
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
-
-
-def _from_one_to(most: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not (text.isdecimal() and 1 <= int(text) <= most):
-            raise argparse.ArgumentTypeError(f"expected a number from 1 to {most}, got {text!r}")
-        return int(text)
-
-    return parse
-
-
-def _plot_path(text: str) -> Path:
-    """Whatever can be seen to be wrong is refused now, and not after the run."""
-    path = Path(text)
-    if path.suffix.lower() not in {".png", ".svg", ".pdf"}:
-        raise argparse.ArgumentTypeError(f"expected a .png, .svg or .pdf file, got {text!r}")
-    if not path.parent.is_dir():
-        raise argparse.ArgumentTypeError(f"there is no folder {str(path.parent)!r}")
-    if importlib.util.find_spec("matplotlib") is None:
-        raise argparse.ArgumentTypeError("needs matplotlib: pip install matplotlib")
-    return path
 
 
 def _parse() -> argparse.Namespace:
@@ -49,11 +27,20 @@ def _parse() -> argparse.Namespace:
     add = parser.add_argument
     add("--algorithms", nargs="+", choices=ALGORITHMS, default=ALGORITHMS, help="default: both")
     add("--counts", nargs="+", choices=SCHEMES, default=SCHEMES, help="default: all")
-    add("--topics", type=_from_one_to(1000), default=20, help="default: %(default)s")
-    add("--iterations", type=_from_one_to(100_000), default=75, help="default: %(default)s")
-    add("--seeds", type=_from_one_to(1000), default=3, help="fits a variant; default: %(default)s")
+    add("--topics", type=from_one_to(1000), default=20, help="default: %(default)s")
+    add("--iterations", type=from_one_to(100_000), default=75, help="default: %(default)s")
+    add("--seeds", type=from_one_to(1000), default=3, help="fits a variant; default: %(default)s")
+    add(
+        "--synthetic",
+        type=from_one_to(MOST_TOKENS),
+        metavar="TOKENS",
+        help="draw a corpus of this size, in place of the articles",
+    )
+    add(
+        "--words", type=from_one_to(10**7), default=PAPERS_WORDS, help="of it; default: %(default)s"
+    )
     add("--mpi", action="store_true", help="share the documents among the ranks of mpiexec")
-    add("--plot", type=_plot_path, metavar="FILE", help="plot log-likelihood by iteration")
+    add("--plot", type=plot_path, metavar="FILE", help="plot log-likelihood by iteration")
     add("--json", action="store_true", help="print JSON instead of a table")
     return parser.parse_args()
 
@@ -67,7 +54,12 @@ def _world() -> Intracomm:
 
 
 def _run(arguments: argparse.Namespace, comm: Intracomm | None) -> None:
-    experiment = Experiment(load_reuters(), arguments.topics, arguments.iterations, comm)
+    share = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
+    if arguments.synthetic:
+        corpus = draw_corpus(arguments.synthetic, arguments.words, arguments.topics, *share)
+    else:
+        corpus = load_reuters(*share)
+    experiment = Experiment(corpus, arguments.topics, arguments.iterations, comm)
     algorithms = list(dict.fromkeys(arguments.algorithms))
     counts = list(dict.fromkeys(arguments.counts))
     quiet = experiment.rank != 0 or not sys.stderr.isatty()

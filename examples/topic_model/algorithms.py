@@ -9,30 +9,17 @@ lets approximate counters in. The two are the same Markov chain, and differ in w
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import scalable_counters as sc
 
-from .corpus import Corpus, Indices, Tokens
-from .counts import IntegerArray, zeros
+from . import sampler
+from .corpus import Batch, Corpus, Tokens
+from .counts import zeros
+from .sampler import Floats, Topics, Weights
 
-ALPHA = BETA = 0.1  # the paper's priors
-
-Weights = NDArray[np.float32]
-
-
-def draw(weights: Weights, rng: np.random.Generator) -> Indices:
-    """A topic for each token, from its row of weights."""
-    # Topics go first, so that each call below runs along thousands of tokens.
-    running = np.array(weights.T, order="C")
-    for topic in range(1, len(running)):
-        running[topic] += running[topic - 1]
-    thresholds = rng.random(len(weights), np.float32) * running[-1]
-    topics: Indices = (running[:-1] <= thresholds).sum(0, np.uint16).astype(np.intp)
-    return topics
+ALPHA = BETA = np.float32(0.1)  # the paper's priors
 
 
 class Tally:
@@ -40,36 +27,40 @@ class Tally:
 
     def __init__(self, corpus: Corpus, topics: int, scheme: sc.Scheme | None) -> None:
         self.by_word = zeros((corpus.vocabulary_size, topics), scheme)
-        self.by_document = IntegerArray((corpus.document_count, topics))
+        self.by_document = np.zeros((corpus.document_count, topics), np.uint16)
         self.nbytes = self.by_word.nbytes + self.by_document.nbytes
         self._vocabulary_size = corpus.vocabulary_size
+        self.clear()  # so that no iteration is the first to touch this memory
 
     def clear(self) -> None:
         self.by_word.reset()
-        self.by_document.reset()
+        self.by_document.fill(0)
 
-    def count(self, tokens: Tokens, topics: NDArray[Any]) -> None:
-        self.by_word.inc((tokens.words, topics))
-        self.by_document.inc((tokens.documents, topics))
+    def count(self, batch: Batch, topics: Topics) -> None:
+        self.by_word.inc((batch.word_of_each(), topics))
+        sampler.add_ones(self.by_document, batch.documents, topics)
 
-    def topic_sizes(self) -> Weights:
+    def topic_scales(self) -> Floats:
         """Summed from the estimates, so that each topic's word probabilities add up to 1."""
-        return np.asarray(self.by_word.sum(0) + BETA * self._vocabulary_size, np.float32)
+        return np.asarray(1 / (self.by_word.sum(0) + BETA * self._vocabulary_size), np.float32)
 
-    def word_probabilities(self, words: slice, topic_sizes: Weights) -> Weights:
-        return (self.by_word[words].astype(np.float32) + BETA) / topic_sizes
-
-    def document_weights(self, documents: slice | Indices) -> Weights:
-        weights: Weights = self.by_document.cells[documents].astype(np.float32) + ALPHA
-        return weights
+    def word_probabilities(self, words: slice, scales: Floats) -> Floats:
+        phi: Floats = self.by_word[words].astype(np.float32)
+        phi += BETA
+        phi *= scales
+        return phi
 
     def log_likelihood(self, tokens: Tokens) -> float:
         """The sum over these tokens of `log p(word | document)`."""
-        phi = self.word_probabilities(slice(None), self.topic_sizes())
-        theta = self.document_weights(slice(None))
-        theta /= theta.sum(1, keepdims=True)
-        chances = np.einsum("tk,tk->t", phi[tokens.words], theta[tokens.documents])
-        return float(np.log(chances).sum(dtype=np.float64))
+        scales = self.topic_scales()
+        return sum(
+            sampler.log_likelihood(
+                *Weights(self.by_word[batch.words], BETA, scales, self.by_document, ALPHA),
+                batch.starts,
+                batch.documents,
+            )
+            for batch in tokens.batches
+        )
 
 
 class Algorithm(ABC):
@@ -80,9 +71,13 @@ class Algorithm(ABC):
     ) -> None:
         self.tokens, self.rng = corpus.training, rng
         self.tally = Tally(corpus, topics, scheme)
-        for _, batch in self.tokens.batches():
-            self.tally.count(batch, rng.integers(topics, size=len(batch)))
+        for batch in self.tokens.batches:
+            self.tally.count(batch, rng.integers(topics, size=batch.documents.size, dtype="u2"))
         self._allocate(corpus, topics, scheme)
+
+    def _draw(self, batch: Batch, weights: Weights) -> Topics:
+        uniforms = self.rng.random(batch.documents.size, np.float32)
+        return sampler.draw(*weights, batch.starts, batch.documents, uniforms)
 
     @abstractmethod
     def _allocate(self, corpus: Corpus, topics: int, scheme: sc.Scheme | None) -> None: ...
@@ -111,13 +106,16 @@ class Gibbs(Algorithm):
     def iterate(self) -> None:
         # Posterior means, where a plain Gibbs sampler would draw from Dirichlet distributions.
         # The rows of theta are left unscaled, which changes no draw.
-        self.phi[:] = self.tally.word_probabilities(slice(None), self.tally.topic_sizes())
-        self.theta[:] = self.tally.document_weights(slice(None))
-        for place, batch in self.tokens.batches():
-            weights = self.phi.take(batch.words, 0) * self.theta.take(batch.documents, 0)
-            self.topics[place] = draw(weights, self.rng)
+        scales, zero = self.tally.topic_scales(), np.float32(0)
+        for batch in self.tokens.batches:
+            self.phi[batch.words] = self.tally.word_probabilities(batch.words, scales)
+        np.add(self.tally.by_document, ALPHA, out=self.theta)
+        for batch in self.tokens.batches:
+            weights = Weights(self.phi[batch.words], zero, np.ones_like(scales), self.theta, zero)
+            self.topics[batch.place] = self._draw(batch, weights)
         self.tally.clear()
-        self.tally.count(self.tokens, self.topics)
+        for batch in self.tokens.batches:
+            self.tally.count(batch, self.topics[batch.place])
 
     @property
     def nbytes(self) -> int:
@@ -136,12 +134,10 @@ class Automaton(Algorithm):
     def iterate(self) -> None:
         old, new = self.tally, self.spare
         new.clear()
-        topic_sizes = old.topic_sizes()
-        for _, batch in self.tokens.batches():
-            rows = batch.word_range
-            weights = old.word_probabilities(rows, topic_sizes).take(batch.words - rows.start, 0)
-            weights *= old.document_weights(batch.documents)
-            new.count(batch, draw(weights, self.rng))
+        scales = old.topic_scales()
+        for batch in self.tokens.batches:
+            weights = Weights(old.by_word[batch.words], BETA, scales, old.by_document, ALPHA)
+            new.count(batch, self._draw(batch, weights))
         self.tally, self.spare = new, old
 
     @property

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 import scalable_counters as sc
 
-from .corpus import Indices
+from . import sampler
+from .corpus import Numbers
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -25,24 +25,22 @@ SCHEMES: dict[str, sc.Scheme | None] = {
 
 
 class IntegerArray:
-    """A `uint32` array with the methods of `CounterArray` that the algorithms call."""
+    """Plain counts, with the methods of `CounterArray` that the algorithms call."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.cells = np.zeros(shape, np.uint32)
         self.nbytes = self.cells.nbytes
 
-    def inc(self, indices: tuple[Indices, Indices]) -> None:
-        # `add.at` takes its fast path only with one axis and an amount of the array's own type.
-        rows, columns = indices
-        np.add.at(self.cells.reshape(-1), rows * self.cells.shape[1] + columns, np.uint32(1))
+    def inc(self, indices: tuple[Numbers, sampler.Topics]) -> None:
+        sampler.add_ones(self.cells, *indices)
 
     def reset(self) -> None:
         self.cells.fill(0)
 
-    def sum(self, axis: int) -> Any:
-        return self.cells.sum(axis)
+    def sum(self, axis: Literal[0]) -> Numbers:
+        return sampler.column_sums(self.cells)
 
-    def __getitem__(self, rows: slice) -> NDArray[np.uint32]:
+    def __getitem__(self, rows: slice) -> Numbers:
         return self.cells[rows]
 
 
@@ -64,6 +62,8 @@ def sum_over_ranks(counts: Counts, comm: Intracomm) -> None:
         allreduce(counts, comm)
 
 
-def bytes_sent(counts: Counts, ranks: int) -> int:
-    """By all ranks in one sum: each slice goes from the other ranks to its owner, and back."""
-    return 2 * (ranks - 1) * counts.nbytes
+def extremes(counts: Counts) -> tuple[float, int]:
+    """The largest count, and how many cells can count no further."""
+    if isinstance(counts, IntegerArray):
+        return float(counts.cells.max()), 0
+    return float(counts.scheme.estimate(counts.states.max())), int(counts.saturated().sum())

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +17,8 @@ import scalable_counters as sc
 
 from .algorithms import ALGORITHMS, Algorithm
 from .corpus import Corpus
-from .counts import SCHEMES, bytes_sent, sum_over_ranks
+from .counts import SCHEMES, extremes, sum_over_ranks
+from .network import bytes_sent
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -26,11 +30,14 @@ class Fit:
 
     log_likelihoods: list[float]  # per held-out token, at the start and after each iteration
     largest_count: float
-    count_bytes: int  # one array of counts by word and topic
+    saturated_cells: int
+    counted_tokens: float  # the sum of the counts by word and topic
+    count_bytes: int  # one array of those counts
     model_bytes: int
-    sent_bytes: int  # in an iteration, by all ranks together
-    seconds: float  # in an iteration, the exchange included
-    exchange_seconds: float
+    peak_bytes: int  # resident, with the corpus, the interpreter and MPI
+    wire_bytes: float | None  # sent in an exchange, by all the interfaces of `network.two_hosts`
+    seconds: list[float]  # of each iteration, the exchange included
+    exchange_seconds: list[float]
 
 
 @dataclass(frozen=True)
@@ -45,15 +52,28 @@ class Variant:
         return np.array([fit.log_likelihoods for fit in self.fits])
 
 
+def _forget_peak_memory() -> None:
+    with contextlib.suppress(OSError):  # then the peak is that of every fit so far
+        Path("/proc/self/clear_refs").write_text("5")
+
+
+def _peak_memory() -> int:
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
 class Experiment:
-    """With a communicator, every rank must make the same calls, and all get the same results."""
+    """With a communicator, each rank gives its own share of the corpus.
+
+    Every rank must then make the same calls, and all get the same results.
+    """
 
     def __init__(
         self, corpus: Corpus, topics: int, iterations: int, comm: Intracomm | None = None
     ) -> None:
         self.corpus, self.topics, self.iterations, self.comm = corpus, topics, iterations, comm
         self.rank, self.ranks = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
-        self._mine = corpus.share(self.rank, self.ranks)
+        sizes = [corpus.document_count, len(corpus.training), len(corpus.held_out)]
+        self.documents, self.tokens, self.held_out = map(int, self._gather(sizes).sum(0))
 
     def compare(
         self,
@@ -66,8 +86,8 @@ class Experiment:
         # Seeds go outermost, so that a slow spell of the machine falls on every variant.
         for seed in range(seeds):
             for variant in variants:
-                model = self.start(variant.algorithm, variant.counts, seed)
-                variant.fits.append(self.fit(model))
+                _forget_peak_memory()
+                variant.fits.append(self.fit(self.start(variant.algorithm, variant.counts, seed)))
                 after_fit()
         return variants
 
@@ -76,40 +96,52 @@ class Experiment:
         key = [seed, self.rank, list(ALGORITHMS).index(algorithm), list(SCHEMES).index(counts)]
         rng = np.random.default_rng(key)
         sc.seed(int(rng.integers(2**63)))
-        model = ALGORITHMS[algorithm](self._mine, self.topics, SCHEMES[counts], rng)
+        model = ALGORITHMS[algorithm](self.corpus, self.topics, SCHEMES[counts], rng)
         self._exchange(model)
         return model
 
     def fit(self, model: Algorithm) -> Fit:
-        held_out = self._mine.held_out
+        held_out = self.corpus.held_out
         scores = [model.tally.log_likelihood(held_out)]
-        seconds = exchange_seconds = 0.0
+        seconds, exchange_seconds, sent_before = [], [], bytes_sent()
         for _ in range(self.iterations):
+            self._meet()
             started = time.perf_counter()
             model.iterate()
-            exchange_seconds += self._exchange(model)
-            seconds += time.perf_counter() - started
+            exchange_seconds.append(self._exchange(model))
+            seconds.append(time.perf_counter() - started)
             scores.append(model.tally.log_likelihood(held_out))
+        self._meet()
+        peak, sent_after, wire_bytes = _peak_memory(), bytes_sent(), None
+        if self.comm is not None:
+            sent = self._gather((sent_after or 0) - (sent_before or 0)).sum()
+            wire_bytes = float(sent) / self.iterations or None
 
         by_word = model.tally.by_word
         return Fit(
-            log_likelihoods=(self._gather(scores).sum(0) / len(self.corpus.held_out)).tolist(),
-            largest_count=float(by_word[:].max()),
+            (self._gather(scores).sum(0) / self.held_out).tolist(),
+            *extremes(by_word),
+            counted_tokens=float(by_word.sum(0).sum()),
             count_bytes=by_word.nbytes,
             model_bytes=int(self._gather(model.nbytes).max()),
-            sent_bytes=bytes_sent(by_word, self.ranks),
-            seconds=float(self._gather(seconds).max()) / self.iterations,
-            exchange_seconds=float(self._gather(exchange_seconds).max()) / self.iterations,
+            peak_bytes=int(self._gather(peak).max()),
+            wire_bytes=wire_bytes,
+            seconds=self._gather(seconds).max(0).tolist(),
+            exchange_seconds=self._gather(exchange_seconds).max(0).tolist(),
         )
+
+    def _meet(self) -> None:
+        if self.comm is not None:
+            self.comm.Barrier()
 
     def _exchange(self, model: Algorithm) -> float:
         """Gives every rank the counts of all, and returns the seconds that it took."""
         if self.comm is None:
             return 0.0
-        self.comm.Barrier()  # waiting for a slower rank is no part of the exchange's time
+        self._meet()  # waiting for a slower rank is no part of the exchange's time
         started = time.perf_counter()
         sum_over_ranks(model.tally.by_word, self.comm)
         return time.perf_counter() - started
 
-    def _gather(self, mine: float | list[float]) -> NDArray[np.float64]:
+    def _gather(self, mine: float | Sequence[float]) -> NDArray[np.float64]:
         return np.array([mine] if self.comm is None else self.comm.allgather(mine), np.float64)

@@ -1,17 +1,26 @@
 """The results as a table, or as JSON."""
 
 import dataclasses
+import itertools
 import json
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from .corpus import CREDIT
 from .experiment import Experiment, Variant
+from .runs import Result, baseline
+
+
+def _print_rows(names: list[str], numbers: list[str], rows: Iterable[list[str]]) -> None:
+    columns = (Column(heading, justify="right") for heading in numbers)
+    table = Table(*names, *columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for row in rows:
+        table.add_row(*row)
+    Console(highlight=False).print(table)
 
 
 def describe(experiment: Experiment, seeds: int) -> str:
@@ -28,6 +37,10 @@ def _final_likelihood(variant: Variant) -> str:
     return f"{finals.mean():.3f} ± {finals.std(ddof=1) / math.sqrt(finals.size):.3f}"
 
 
+def _milliseconds(seconds: Iterable[list[float]]) -> str:
+    return f"{1e3 * statistics.median(itertools.chain(*seconds)):.2f}"
+
+
 def _row(variant: Variant) -> list[str]:
     fits, first = variant.fits, variant.fits[0]
     return [
@@ -36,46 +49,78 @@ def _row(variant: Variant) -> list[str]:
         _final_likelihood(variant),
         *(
             f"{size / 1e3:,.0f}"
-            for size in (first.count_bytes, first.model_bytes, first.sent_bytes)
+            for size in (first.count_bytes, first.model_bytes, first.peak_bytes)
         ),
-        f"{1e3 * statistics.median(fit.seconds for fit in fits):.2f}",
-        f"{1e3 * statistics.median(fit.exchange_seconds for fit in fits):.2f}",
+        _milliseconds(fit.seconds for fit in fits),
+        _milliseconds(fit.exchange_seconds for fit in fits),
     ]
 
 
 def print_table(experiment: Experiment, variants: Sequence[Variant]) -> None:
     corpus = experiment.corpus
-    numbers = ["log-\nlikelihood", "array\nkB", "model\nkB", "sent\nkB", "time\nms", "exchange\nms"]
-    table = Table(
-        "algorithm",
-        "counts",
-        *(Column(heading, justify="right") for heading in numbers),
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
-    )
-    for variant in variants:
-        table.add_row(*_row(variant))
-    print(CREDIT)
+    numbers = ["log-\nlikelihood", "array\nkB", "model\nkB", "peak\nkB", "time\nms", "exchange\nms"]
+    print(corpus.credit)
     print(
-        f"{corpus.document_count:,} documents, {corpus.vocabulary_size:,} words, "
-        f"{len(corpus.training):,} tokens to fit and {len(corpus.held_out):,} held out"
+        f"{experiment.documents:,} documents, {corpus.vocabulary_size:,} words, "
+        f"{experiment.tokens:,} tokens to fit and {experiment.held_out:,} held out"
     )
     print(describe(experiment, len(variants[0].fits)))
-    Console(highlight=False).print(table)
+    _print_rows(["algorithm", "counts"], numbers, map(_row, variants))
     print(
         "log-likelihood: per held-out token, mean ± standard error; higher is better\n"
         "array: the counts by word and topic; model: all that one rank stores\n"
-        "sent, time, exchange: per iteration; sent is computed, for all ranks together"
+        "peak: a rank's resident memory; time, exchange: medians over the iterations"
     )
 
 
 def print_json(experiment: Experiment, variants: Sequence[Variant]) -> None:
     document = {
-        "credit": CREDIT,
+        "credit": experiment.corpus.credit,
+        "tokens": experiment.tokens,
         "topics": experiment.topics,
         "iterations": experiment.iterations,
         "ranks": experiment.ranks,
         "variants": [dataclasses.asdict(variant) for variant in variants],
     }
     print(json.dumps(document))
+
+
+def print_times(results: list[Result], megabits: int) -> None:
+    links = {"limited": f"{megabits} Mbit/s", "unlimited": "no limit", "none": "one process"}
+
+    def row(each: Result) -> list[str]:
+        return [
+            links[each.link],
+            each.counts,
+            f"{each.tokens / 1e6:g}M",
+            f"{1e3 * each.seconds:,.0f}",
+            f"{1e3 * each.exchange_seconds:,.0f}",
+            f"{baseline(each, results).seconds / each.seconds:.2f}",
+            f"{(each.fit.wire_bytes or 0) / 1e6:,.1f}",
+            f"{each.fit.peak_bytes / 1e6:,.0f}",
+        ]
+
+    if results:
+        numbers = ["tokens", "time\nms", "exchange\nms", "speed-\nup", "wire\nMB", "peak\nMB"]
+        _print_rows(["link", "counts"], numbers, map(row, results))
+        print("time, exchange: an iteration's median; wire: what both interfaces sent in one")
+        print("peak: a rank's resident memory")
+
+
+def print_fits(results: list[Result]) -> None:
+    def row(each: Result) -> list[str]:
+        ours, exact = each.fit.log_likelihoods, baseline(each, results).fit.log_likelihoods
+        cells = [each.counts]
+        for iteration in shown:
+            gain = exact[iteration] - exact[0]
+            share = f"{(ours[iteration] - exact[0]) / gain:.1%}" if gain > 0 else ""
+            cells += [f"{ours[iteration]:.3f}", share]
+        return [*cells, f"{each.fit.largest_count:,.0f}", f"{each.fit.saturated_cells:,}"]
+
+    if results:
+        last = len(results[0].fit.seconds)
+        shown = sorted({(last + 1) // 2, last})
+        numbers = [text for each in shown for text in (f"after\n{each}", "gain")]
+        _print_rows(["counts"], [*numbers, "largest\ncount", "saturated\ncells"], map(row, results))
+        print("after: log-likelihood per held-out token, after that many iterations")
+        print("gain: over the random start, as a share of uint32's")

@@ -8,12 +8,16 @@ from mpi_programs import run_ranks
 from programs import ROOT, run, run_python
 from scipy import stats
 
-sys.path.append(str(ROOT / "examples"))
+import scalable_counters as sc
 
-from topic_model.algorithms import ALGORITHMS, ALPHA, BETA, Automaton, Gibbs, Tally
-from topic_model.corpus import Corpus, Tokens, load_reuters
-from topic_model.counts import SCHEMES
-from topic_model.experiment import Experiment
+pytest.importorskip("numba")
+sys.path.append(str(ROOT))
+
+from examples.topic_model.algorithms import ALGORITHMS, ALPHA, BETA, Automaton, Gibbs, Tally
+from examples.topic_model.corpus import Corpus, Tokens, load_reuters
+from examples.topic_model.counts import SCHEMES
+from examples.topic_model.experiment import Experiment
+from examples.topic_model.synthetic import draw_corpus
 
 PROGRAM = ["-m", "examples.topic_model"]
 FINE = ["Morris(1.1)", "Morris(1.08)", "Csuros(16)", "Csuros(32)"]
@@ -30,8 +34,12 @@ def reuters():
 
 @pytest.fixture
 def small():
-    """More tokens than one batch."""
-    return Corpus.from_matrix(np.random.default_rng(1).poisson(1.5, (31, 200)))
+    """More tokens, and more words, than one batch."""
+    return Corpus.from_matrix(np.random.default_rng(1).poisson(2, (31, 300)))
+
+
+def tokens_of(words, lengths, vocabulary_size):
+    return Tokens.of(np.array(words), np.array(lengths), vocabulary_size)
 
 
 def finals(variants, counts):
@@ -68,16 +76,43 @@ def test_binary_morris_is_too_coarse(compared):
     assert exact.mean() - ours.mean() > five_errors(ours.size, exact.size)
 
 
-@pytest.mark.parametrize("algorithm", [Gibbs, Automaton])
-def test_topics_are_drawn_from_the_conditional_distribution(algorithm):
-    tokens = Tokens(np.full(50_000, 1), np.full(50_000, 1))
-    model = algorithm(Corpus(tokens, tokens, 2, 3), 4, None, np.random.default_rng(1))
-    model.tally.by_word.cells[:] = [[9, 0, 1, 0], [1, 2, 0, 1], [0, 5, 0, 0]]
-    model.tally.by_document.cells[:] = [[7, 7, 0, 0], [3, 1, 2, 0]]
+@pytest.mark.parametrize("topics", [2, 7, 8, 9, 16, 100])
+@pytest.mark.parametrize(
+    ("algorithm", "scheme"), [(Gibbs, None), (Automaton, None), (Automaton, sc.Exact(16))]
+)
+def test_topics_are_drawn_from_the_conditional_distribution(algorithm, scheme, topics):
+    tokens, rng = tokens_of([1] * 50_000, [0, 50_000], 3), np.random.default_rng(1)
+    by_word, by_document = rng.integers(1, 6, size=(3, topics)), rng.integers(4, size=(2, topics))
+    model = algorithm(Corpus(tokens, tokens, 2, 3), topics, scheme, rng)
+    model.tally.clear()
+    model.tally.by_word.inc(np.divmod(np.arange(by_word.size).repeat(by_word.ravel()), topics))
+    model.tally.by_document[:] = by_document
     model.iterate()
-    weights = np.array([3.1 * 1.1 / 10.3, 1.1 * 2.1 / 7.3, 2.1 * 0.1 / 1.3, 0.1 * 1.1 / 1.3])
-    drawn = model.tally.by_word.cells[1]
+    weights = (by_document[1] + 0.1) * (by_word[1] + 0.1) / (by_word.sum(0) + 0.3)
+    drawn = model.tally.by_word[1:2][0]
+    assert np.array_equal(drawn, model.tally.by_document[1])
     assert stats.chisquare(drawn, len(tokens) * weights / weights.sum()).pvalue > 1e-6
+
+
+def test_batches_hold_each_token_once():
+    words = np.random.default_rng(1).choice([0, 3, 255, 256, 900, 998], 60_000)
+    tokens = tokens_of(words, [20_000, 0, 40_000], 1000)
+    found = np.zeros((1000, 3))
+    for batch in tokens.batches:
+        np.add.at(found, (batch.word_of_each(), batch.documents), 1)
+    assert np.array_equal(found[:, 0], np.bincount(words[:20_000], minlength=1000))
+    assert np.array_equal(found[:, 2], np.bincount(words[20_000:], minlength=1000))
+    assert not found[:, 1].any()
+
+
+def test_the_synthetic_corpus_is_seeded_and_obeys_zipfs_law():
+    corpus, again, other = (draw_corpus(800_000, 2000, 20, rank, 2) for rank in (0, 0, 1))
+    assert (len(corpus.training), corpus.document_count) == (400_000, 800)
+    assert np.array_equal(corpus.training.documents, again.training.documents)
+    assert not np.array_equal(corpus.training.documents, other.training.documents)
+    frequencies, ranks = np.sort(np.diff(corpus.training.starts))[::-1], np.arange(1, 2001)
+    slope, _ = np.polyfit(np.log(ranks[:1000]), np.log(frequencies[:1000]), 1)
+    assert slope == pytest.approx(-1, abs=0.03)
 
 
 def test_with_exact_counts_both_algorithms_are_one_chain(small):
@@ -87,21 +122,22 @@ def test_with_exact_counts_both_algorithms_are_one_chain(small):
             model.iterate()
     gibbs, automaton = (model.tally.by_word.cells for model in models)
     assert np.array_equal(gibbs, automaton)
-    assert np.array_equal(gibbs.sum(1), np.bincount(small.training.words))
+    assert np.array_equal(gibbs.sum(1), np.diff(small.training.starts))
 
 
 def test_log_likelihood_follows_its_definition():
-    tokens = Tokens(np.array([0, 0, 2]), np.array([0, 1, 1]))
+    tokens = tokens_of([0, 0, 2], [1, 2], 3)
     tally = Tally(Corpus(tokens, tokens, 2, 3), 2, None)
-    tally.count(tokens, np.array([0, 1, 1]))
+    tally.count(*tokens.batches, np.array([0, 1, 1], np.uint16))
     first = (0 + ALPHA) / (2 + 2 * ALPHA) * (0 + BETA) / (1 + 3 * BETA)
     second = (2 + ALPHA) / (2 + 2 * ALPHA) * (1 + BETA) / (2 + 3 * BETA)
-    assert tally.log_likelihood(tokens[2:]) == pytest.approx(math.log(first + second), rel=1e-5)
+    found = tally.log_likelihood(tokens_of([2], [0, 1], 3))
+    assert found == pytest.approx(math.log(first + second), rel=1e-5)
 
 
 def test_coarse_counts_gain_no_likelihood_from_probabilities_that_pass_one(small):
     tally = Experiment(small, 5, 1).start("gibbs", "Morris(2)", 0).tally
-    words = [Tokens(np.array([word]), np.array([3])) for word in range(small.vocabulary_size)]
+    words = [tokens_of([word], [0, 0, 1], 300) for word in range(small.vocabulary_size)]
     assert sum(math.exp(tally.log_likelihood(word)) for word in words) == pytest.approx(1, 1e-5)
 
 
@@ -116,10 +152,10 @@ def test_a_seed_repeats_and_seeds_differ(small):
 
 def test_memory_is_what_each_algorithm_stores(small):
     variants = Experiment(small, 8, 1).compare(list(ALGORITHMS), ["uint32", "Csuros(16)"], 1)
-    cells, by_document, topics = 200 * 8, 31 * 8 * 4, 2 * len(small.training)
+    cells, by_document, topics = 300 * 8, 31 * 8 * 2, 2 * len(small.training)
     assert [(each.fits[0].count_bytes, each.fits[0].model_bytes) for each in variants] == [
-        (4 * cells, 8 * cells + 2 * by_document + topics),
-        (cells, 5 * cells + 2 * by_document + topics),
+        (4 * cells, 8 * cells + 3 * by_document + topics),
+        (cells, 5 * cells + 3 * by_document + topics),
         (4 * cells, 8 * cells + 2 * by_document),
         (cells, 2 * cells + 2 * by_document),
     ]
@@ -150,7 +186,9 @@ def test_a_bad_option_is_refused_before_the_run(option, cause):
     assert cause in done.stderr.splitlines()[-1]
 
 
-@pytest.mark.parametrize(("package", "options"), [("lda", []), ("mpi4py", ["--mpi"])])
+@pytest.mark.parametrize(
+    ("package", "options"), [("lda", []), ("numba", []), ("mpi4py", ["--mpi"])]
+)
 def test_a_missing_package_is_named_in_one_line(package, options):
     code = f"""
         import runpy, sys
@@ -173,7 +211,7 @@ def test_two_ranks_fit_as_well_as_one_process(compared):
         fits = [fit for each in variants if each["counts"] == name for fit in each["fits"]]
         together = np.mean([fit["log_likelihoods"][-1] for fit in fits])
         assert abs(together - alone.mean()) < CLOSE + five_errors(len(fits), alone.size)
-        assert {fit["sent_bytes"] for fit in fits} == {2 * 4258 * TOPICS * cell_bytes}
+        assert {fit["count_bytes"] for fit in fits} == {4258 * TOPICS * cell_bytes}
 
 
 def test_three_ranks_all_hold_every_token_once():
@@ -185,15 +223,16 @@ def test_three_ranks_all_hold_every_token_once():
         from examples.topic_model.experiment import Experiment
 
         # No word occurs more than 32 times, so that Csuros(32) is exact too.
-        corpus = Corpus.from_matrix(np.random.default_rng(1).integers(3, size=(16, 50)))
+        matrix = np.random.default_rng(1).integers(3, size=(16, 50))
+        whole, corpus = Corpus.from_matrix(matrix), Corpus.from_matrix(matrix, comm.Get_rank(), 3)
         experiment, totals = Experiment(corpus, 4, 3, comm), []
         for algorithm in ("gibbs", "automaton"):
             for counts in ("uint32", "Csuros(32)"):
                 model = experiment.start(algorithm, counts, 0)
                 experiment.fit(model)
-                totals += comm.allgather(model.tally.by_word.sum(1).tolist())
+                totals += comm.allgather(model.tally.by_word[:].sum(1).tolist())
         if comm.Get_rank() == 0:
-            print(json.dumps([np.bincount(corpus.training.words).tolist(), totals]))
+            print(json.dumps([np.diff(whole.training.starts).tolist(), totals]))
     """
     occurrences, totals = json.loads(run_ranks(3, "-m", "mpi4py", "-c", code, cwd=ROOT).stdout)
     assert totals == [occurrences] * 12

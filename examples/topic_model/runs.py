@@ -1,0 +1,77 @@
+"""The runs that the speed-up's experiment is made of, each by a program of its own."""
+
+import hashlib
+import json
+import statistics
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from .experiment import Fit
+from .network import two_hosts
+
+Link = Literal["limited", "unlimited", "none"]  # with none, there is one process
+
+_ROOT = Path(__file__).resolve().parents[2]
+
+
+class Result(NamedTuple):
+    link: Link
+    tokens: int
+    counts: str
+    fit: Fit
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(self.fit.seconds)
+
+    @property
+    def exchange_seconds(self) -> float:
+        return statistics.median(self.fit.exchange_seconds)
+
+
+def baseline(result: Result, results: list[Result]) -> Result:
+    """The same run with `uint32`."""
+    return next(each for each in results if each[:3] == (result.link, result.tokens, "uint32"))
+
+
+@dataclass(frozen=True)
+class Runner:
+    words: int
+    topics: int
+    megabits: int
+    keep: Path | None  # a folder of the runs so far
+
+    def run(self, link: Link, tokens: int, counts: list[str], iterations: int) -> list[Result]:
+        """Fits the automaton once for each kind of counts."""
+        arguments = ["-m", "examples.topic_model", "--json", "--algorithms=automaton", "--seeds=1"]
+        arguments += [f"--words={self.words}", f"--topics={self.topics}", f"--synthetic={tokens}"]
+        arguments += [f"--iterations={iterations}", "--counts", *counts]
+        variants = json.loads(self._kept_output(link, arguments))["variants"]
+        fits = {variant["counts"]: Fit(**variant["fits"][0]) for variant in variants}
+        if link != "none" and any((fit.wire_bytes or 0) < fit.count_bytes for fit in fits.values()):
+            raise ChildProcessError("MPI did not send the counts over the link; use PyPI's mpich")
+        return [Result(link, tokens, name, fit) for name, fit in fits.items()]
+
+    def _kept_output(self, link: Link, arguments: list[str]) -> str:
+        if self.keep is None:
+            return self._output(link, arguments)
+        digest = hashlib.sha256(repr([self.megabits, arguments]).encode()).hexdigest()
+        path = self.keep / f"{link}-{digest[:16]}.json"
+        if not path.exists():
+            self.keep.mkdir(parents=True, exist_ok=True)
+            path.with_suffix(".part").write_text(self._output(link, arguments))
+            path.with_suffix(".part").replace(path)
+        return path.read_text()
+
+    def _output(self, link: Link, arguments: list[str]) -> str:
+        if link != "none":
+            with two_hosts(self.megabits if link == "limited" else None) as network:
+                return network.run_ranks(*arguments, "--mpi", cwd=_ROOT)
+        command = [sys.executable, *arguments]
+        done = subprocess.run(command, stdout=subprocess.PIPE, text=True, cwd=_ROOT)
+        if done.returncode:
+            raise ChildProcessError(f"the fit ended with status {done.returncode}")
+        return done.stdout
