@@ -6,24 +6,19 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-from .._base.errors import missing_extra
+from prometheus_client.core import CollectorRegistry, HistogramMetricFamily, Metric
+from prometheus_client.openmetrics import exposition as openmetrics
+from prometheus_client.registry import Collector
+
 from .._exporting import GAUGE_HELP, encodable, groups_by_name, own_handle
-from .._flavours import Level, flavour_of
+from .._flavours import Level
 from .._instruments.histogram_reading import HistogramReading
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
 from .._reading import Reading
-from ._names import Applicant, MetricNames, label_name, metric_names
-
-try:
-    from prometheus_client.core import CollectorRegistry, HistogramMetricFamily, Metric
-    from prometheus_client.openmetrics import exposition as openmetrics
-    from prometheus_client.registry import Collector
-except ImportError as _cause:
-    raise missing_extra("prometheus", "exporting to Prometheus") from _cause
-
 from ._filtering import ask_about_unknown_names
-from ._samples import USED_RATIO, add_samples, used_ratio_metric
+from ._names import Applicant, MetricNames, label_name, metric_names
+from ._samples import USED_RATIO, add_samples, encodable_series, type_of, used_ratio_metric
 
 # promtool rejects a metric that has no help.
 _DEFAULT_HELP = {
@@ -66,7 +61,7 @@ class PoolCollector(Collector):
     def _read(self) -> Iterator[tuple[Metric, list[_Table]]]:
         found = groups_by_name(self._pool)
         applicants = [
-            Applicant(name, _type_of(groups[0]), any(group.series for group in groups))
+            Applicant(name, type_of(groups[0]), any(group.series for group in groups))
             for name, groups in found.items()
         ]
         known, names = self._named
@@ -94,16 +89,8 @@ class PoolCollector(Collector):
         return metric
 
 
-def _type_of(group: Group) -> str:
-    flavour = flavour_of(group)
-    return "stateset" if flavour == "enum" else flavour or group.kind
-
-
 def _table(group: Group, type: str) -> _Table:
-    series: list[tuple[Any, ...]] = group.series
-    if not all("".join(each[0]).isascii() for each in series):
-        series = [(tuple(map(encodable, each[0])), each[1]) for each in series]
-    return [label_name(name, type) for name in group.label_names], series
+    return [label_name(name, type) for name in group.label_names], encodable_series(group.series)
 
 
 def _without_doubles(tables: list[_Table], kind: str) -> list[_Table]:

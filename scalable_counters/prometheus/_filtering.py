@@ -11,13 +11,13 @@ from prometheus_client.core import CollectorRegistry, Metric
 from prometheus_client.registry import Collector
 
 
-class _WithLaterNames(NamedTuple):
-    known: Collector
+class _WithCollector(NamedTuple):
+    others: Collector
     collector: Collector
     names: set[str]
 
     def collect(self) -> Iterator[Metric]:
-        yield from self.known.collect()
+        yield from self.others.collect()
         for metric in self.collector.collect():
             if wanted := metric._restricted_metric(self.names):  # type: ignore[no-untyped-call]
                 yield wanted
@@ -32,13 +32,16 @@ class _Filter:
         self.collectors: frozenset[Collector] = frozenset()
 
     def __call__(self, names: Iterable[str]) -> Collector:
-        wanted = set(names)
-        found = self._original(wanted)
-        if unknown := {name for name in wanted if name not in self._registry._names_to_collectors}:
-            for collector in self.collectors:
-                known = self._registry._collector_to_names.get(collector)
-                if known is not None and wanted.isdisjoint(known):
-                    found = _WithLaterNames(found, collector, unknown)
+        wanted, registry = set(names), self._registry
+        owners = registry._names_to_collectors
+        asked_anyway = getattr(registry, "_collectors_without_names", ())
+        ours = [each for each in self.collectors if each in registry._collector_to_names]
+        found = self._original({name for name in wanted if owners.get(name) not in ours})
+        for collector in ours:
+            # Not for another's names: `install` puts those in the pool too.
+            its = {name for name in wanted if owners.get(name, collector) is collector}
+            if its and collector not in asked_anyway:
+                found = _WithCollector(found, collector, its)
         return found
 
 

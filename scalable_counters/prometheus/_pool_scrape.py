@@ -11,9 +11,9 @@ from typing import Any
 from prometheus_client.core import CounterMetricFamily, Metric
 
 from .._exporting import encodable
-from .._flavours import Level, flattened, flavour_of
+from .._flavours import Level, flattened
 from .._pool.snapshot import Group
-from ._samples import add_samples, used_ratio_metric
+from ._samples import add_samples, encodable_series, type_of, used_ratio_metric
 from ._store import DROPPED, DROPPED_HELP, TROUBLE, Store
 
 _VALUE_FILE = re.compile(r"(counter|histogram|summary|gauge_[a-z]+)_.+\.db")
@@ -44,24 +44,15 @@ def pool_metrics(store: Store) -> list[Metric]:
         # Prometheus takes an empty label for none, and keeps the first of two equal series.
         newest_first = sorted(same_name, key=attrgetter("line"), reverse=True)
         first = newest_first[0]
-        metric = Metric(name, encodable(first.help), _type_of(first))
+        metric = Metric(name, encodable(first.help), type_of(first))
         vars(metric)["_pool_id"] = store.pool._mapping.id
         for group in newest_first:
             for flat in flattened(group):
-                add_samples(metric, flat.label_names, _encodable(_with_functions(store, flat)))
+                add_samples(
+                    metric, flat.label_names, encodable_series(_with_functions(store, flat))
+                )
         found.append((metric, newest_first))
     return _without_clashes(store, found)
-
-
-def _type_of(group: Group) -> str:
-    flavour = flavour_of(group)
-    return "stateset" if flavour == "enum" else flavour or group.kind
-
-
-def _encodable(series: list[Any]) -> list[Any]:
-    if all("".join(row[0]).isascii() for row in series):
-        return series
-    return [(tuple(map(encodable, row[0])), row[1]) for row in series]
 
 
 def _with_functions(store: Store, group: Group) -> list[Any]:

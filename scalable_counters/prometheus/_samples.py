@@ -9,8 +9,11 @@ from typing import Any
 from prometheus_client.core import GaugeMetricFamily, Metric, Sample
 from prometheus_client.utils import floatToGoString
 
+from .._exporting import encodable
+from .._flavours import flavour_of
 from .._instruments.histogram_reading import HistogramReading
 from .._pool.pool import Pool
+from .._pool.snapshot import Group
 
 USED_RATIO = "scalable_counters_pool_used_ratio"
 
@@ -22,6 +25,17 @@ _ENDINGS = {"counter": "_total", "info": "_info"}
 # A named tuple's own constructor takes twice as long. Its optional fields vary by release.
 _sample = partial(tuple.__new__, Sample)
 _REST = tuple(Sample("", {}, 0)[3:])
+
+
+def type_of(group: Group) -> str:
+    flavour = flavour_of(group)
+    return "stateset" if flavour == "enum" else flavour or group.kind
+
+
+def encodable_series(series: list[Any]) -> list[Any]:
+    if all("".join(each[0]).isascii() for each in series):
+        return series
+    return [(tuple(map(encodable, each[0])), each[1]) for each in series]
 
 
 def add_samples(

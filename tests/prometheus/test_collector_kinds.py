@@ -1,5 +1,6 @@
 """What Prometheus reads of gauges and histograms, of names that clash, and through a filter."""
 
+import inspect
 import itertools
 import math
 import os
@@ -188,10 +189,12 @@ def filtered(registry, *names):
     return parsed(b"".join(prometheus_client.make_wsgi_app(registry)(request, print)).decode())
 
 
-@pytest.mark.parametrize("auto_describe", [True, False])
+@pytest.mark.parametrize("option", ["auto_describe", "support_collectors_without_names", None])
 @pytest.mark.parametrize("defined_first", [True, False])
-def test_a_filter_finds_a_name_whenever_it_was_made(pool, auto_describe, defined_first):
-    registry = prometheus_client.CollectorRegistry(auto_describe=auto_describe)
+def test_a_filter_finds_a_name_whenever_it_was_made(pool, option, defined_first):
+    if option and option not in inspect.signature(prometheus_client.CollectorRegistry).parameters:
+        pytest.skip(f"this prometheus_client has no {option}")
+    registry = prometheus_client.CollectorRegistry(**{option: True} if option else {})
     prometheus_client.Gauge("theirs", "Help.", registry=registry).set(9)
     pool.counter("early").inc(4)
     if defined_first:

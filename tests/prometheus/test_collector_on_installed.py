@@ -71,6 +71,21 @@ def test_a_collector_claims_none_of_the_names_that_the_service_will_define(fille
     prometheus_client.Counter("jobs", "Help.", registry=registry)
 
 
+def test_a_filter_gives_once_what_the_registry_and_the_pool_both_hold():
+    done = run_python("""
+        from prometheus_client import REGISTRY, Counter, generate_latest
+        import scalable_counters as sc
+
+        sc.prometheus.install(pool := sc.Pool())
+        Counter("theirs", "Help.").inc()
+        pool.counter("ours").inc(2)
+        REGISTRY.register(sc.prometheus.PoolCollector(pool))
+        filtered = REGISTRY.restricted_registry(["theirs_total", "ours_total"])
+        print(generate_latest(filtered).decode())
+    """)
+    assert parsed(done.stdout) == {series("theirs_total"): 1, series("ours_total"): 2}
+
+
 def test_show_spells_out_enums_and_infos(filled, command):
     listed = json.loads(command("show", filled[0], "--json"))
     found = {series(each["name"], **each["labels"]): each for each in listed}
