@@ -16,9 +16,26 @@ typedef struct {
 static PyTypeObject timer_type;
 static PyObject *timer_call(PyObject *, PyObject *const *, size_t, PyObject *);
 
+#ifdef Py_GIL_DISABLED
+#define KEEPS_A_SPARE false
+#else
+#define KEEPS_A_SPARE true
+#endif
+
+static PyObject *spare; /* the memory of the last timer, for the next */
+
+static Timer *allocate_timer(void)
+{
+    PyObject *memory = spare;
+    if (memory == NULL)
+        return PyObject_New(Timer, &timer_type);
+    spare = NULL;
+    return (Timer *)PyObject_Init(memory, &timer_type);
+}
+
 static PyObject *new_timer(sc_histogram *histogram, PyObject *owner)
 {
-    Timer *timer = PyObject_New(Timer, &timer_type);
+    Timer *timer = allocate_timer();
     if (timer != NULL) {
         timer->call = timer_call;
         timer->histogram = histogram;
@@ -76,7 +93,10 @@ static PyObject *timer_call(PyObject *self, PyObject *const *arguments, size_t f
 static void timer_dealloc(PyObject *self)
 {
     Py_DECREF(((Timer *)self)->owner);
-    PyObject_Free(self);
+    if (KEEPS_A_SPARE && spare == NULL)
+        spare = self;
+    else
+        PyObject_Free(self);
 }
 
 static PyMethodDef timer_methods[] = {

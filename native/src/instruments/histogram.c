@@ -3,58 +3,7 @@
 
 #include <math.h>
 
-#include "instruments/per_cpu.h"
-
-/* Taken once for both adds, since a sequence makes the compiler forget what it has loaded. */
-struct plain_cells {
-    struct histogram_cell *first;
-    size_t stride;
-    uint32_t processors;
-    ptrdiff_t area;
-};
-
-static inline struct plain_cells plain_cells_of(sc_histogram *histogram)
-{
-    return (struct plain_cells){plain_cell(histogram, 0), processor_stride(histogram),
-                                histogram->processors, sc_impl_rseq_offset};
-}
-
-/* Adds to this processor's plain sum, which only a writer there may set back to zero. It does that
- * when it finds the cell a generation behind, by stores that are safe to abandon or repeat. */
-static inline bool add_to_plain_sum(sc_histogram *histogram, struct plain_cells cells,
-                                    double amount)
-{
-#ifdef __x86_64__
-    ptrdiff_t area = cells.area;
-    uint64_t *first = &cells.first->sum;
-    size_t stride = cells.stride;
-    uint32_t processors = cells.processors;
-    if (SC_IMPL_RARELY(area == 0))
-        return false;
-    __asm__ goto(RESTARTABLE("movq %[generation], %%rcx\n"
-                             "cmpq %%rcx, 8(%[first], %%rax)\n"
-                             "je 6f\n"
-                             "movq $0, (%[first], %%rax)\n"
-                             "movq %%rcx, 8(%[first], %%rax)\n"
-                             "6: movsd (%[first], %%rax), %%xmm15\n"
-                             "addsd %[amount], %%xmm15\n"
-                             "movsd %%xmm15, (%[first], %%rax)")
-                 :
-                 : RESTARTABLE_INPUTS, [amount] "x"(amount), [generation] "m"(histogram->generation)
-                 : "rax", "rcx", "xmm15", "cc", "memory"
-                 : no_word);
-    return true;
-no_word:
-#endif
-    (void)histogram, (void)amount;
-    return false;
-}
-
-static inline bool add_to_plain_count(sc_histogram *histogram, size_t bucket, uint64_t count)
-{
-    return add_on_this_processor(&plain_cell(histogram, 0)->counts[bucket],
-                                 processor_stride(histogram), histogram->processors, count);
-}
+#include "instruments/histogram_own_cell.h"
 
 static struct histogram_cell *this_atomic_cell(sc_histogram *histogram)
 {
@@ -66,14 +15,15 @@ static struct histogram_cell *this_atomic_cell(sc_histogram *histogram)
 
 void sc_impl_histogram_add_to_bucket(sc_histogram *histogram, size_t bucket, uint64_t count)
 {
-    if (histogram->processors == 0 || !add_to_plain_count(histogram, bucket, count))
+    struct own_cell own;
+    if (!find_own_cell(histogram, &own) || !add_to_own_count(&own, bucket, count))
         SC_IMPL_FETCH_ADD(&this_atomic_cell(histogram)->counts[bucket], count);
 }
 
 __attribute__((noinline)) void sc_impl_histogram_add_to_sum(sc_histogram *histogram, double amount)
 {
-    if (histogram->processors == 0 ||
-        !add_to_plain_sum(histogram, plain_cells_of(histogram), amount))
+    struct own_cell own;
+    if (!find_own_cell(histogram, &own) || !add_to_own_sum(&own, &histogram->generation, amount))
         add_to_double(&this_atomic_cell(histogram)->sum, amount);
 }
 
@@ -86,11 +36,11 @@ __attribute__((noinline)) static void observe_atomically(sc_histogram *histogram
 
 void sc_impl_histogram_observe_per_cpu(sc_histogram *histogram, double value)
 {
-    struct plain_cells cells = plain_cells_of(histogram);
+    struct own_cell own;
     size_t bucket = bucket_of(bucket_table_of(histogram), value);
-    if (!add_to_plain_count(histogram, bucket, 1))
+    if (!find_own_cell(histogram, &own) || !add_to_own_count(&own, bucket, 1))
         observe_atomically(histogram, bucket, value);
-    else if (!add_to_plain_sum(histogram, cells, value))
+    else if (!add_to_own_sum(&own, &histogram->generation, value))
         sc_impl_histogram_add_to_sum(histogram, value);
 }
 

@@ -1,0 +1,84 @@
+/* Plain adds to a PerCPU histogram, in restartable sequences. Each is false if it added nothing. */
+#ifndef SC_HISTOGRAM_OWN_CELL_H
+#define SC_HISTOGRAM_OWN_CELL_H
+
+#include "instruments/histogram.h"
+#include "instruments/per_cpu.h"
+
+/* The plain cell of the processor that the caller was on a moment ago. Each sequence only checks
+ * that it still is, so the second need not wait for the first to work out an address. */
+struct own_cell {
+    ptrdiff_t area;
+    size_t stride, distance;
+    uint32_t processors;
+    uintptr_t address; /* of no cell, if the processor has none */
+};
+
+#ifdef __x86_64__
+
+_Static_assert(offsetof(struct histogram_cell, generation) == 8 &&
+                   offsetof(struct histogram_cell, counts) == 16,
+               "the sequences say so");
+
+#define IN_OWN_CELL(body) RESTARTABLE("cmpq %[distance], %%rax\njne %l[no_word]\n" body)
+#define OWN_CELL_INPUTS(own)                                                                       \
+    [area] "r"(own->area), [stride] "r"(own->stride), [processors] "r"(own->processors),           \
+        [distance] "r"(own->distance), [cell] "r"(own->address)
+
+static inline bool find_own_cell(sc_histogram *histogram, struct own_cell *own)
+{
+    own->area = sc_impl_rseq_offset;
+    own->processors = histogram->processors;
+    if (SC_IMPL_RARELY(own->area == 0 || own->processors == 0))
+        return false;
+    uint32_t processor;
+    __asm__ __volatile__("movl %%fs:4(%1), %0" : "=r"(processor) : "r"(own->area));
+    own->stride = processor_stride(histogram);
+    own->distance = processor * own->stride;
+    own->address = (uintptr_t)plain_cell(histogram, 0) + own->distance;
+    return true;
+}
+
+static inline bool add_to_own_count(const struct own_cell *own, size_t bucket, uint64_t count)
+{
+    __asm__ goto(IN_OWN_CELL("addq %[count], 16(%[cell], %[bucket], 8)")
+                 :
+                 : OWN_CELL_INPUTS(own), [bucket] "r"(bucket), [count] "re"(count)
+                 : "rax", "cc", "memory"
+                 : no_word);
+    return true;
+no_word:
+    return false;
+}
+
+/* Only a writer on this processor may set its sum back to zero. It does that when it finds the cell
+ * a generation behind, by stores that are safe to abandon or repeat. */
+static inline bool add_to_own_sum(const struct own_cell *own, const uint64_t *generation,
+                                  double amount)
+{
+    __asm__ goto(IN_OWN_CELL("movq %[generation], %%rax\n"
+                             "cmpq %%rax, 8(%[cell])\n"
+                             "je 6f\n"
+                             "movq $0, (%[cell])\n"
+                             "movq %%rax, 8(%[cell])\n"
+                             "6: movsd (%[cell]), %%xmm15\n"
+                             "addsd %[amount], %%xmm15\n"
+                             "movsd %%xmm15, (%[cell])")
+                 :
+                 : OWN_CELL_INPUTS(own), [amount] "x"(amount), [generation] "m"(*generation)
+                 : "rax", "xmm15", "cc", "memory"
+                 : no_word);
+    return true;
+no_word:
+    return false;
+}
+
+#else
+
+#define find_own_cell(histogram, own) ((void)(own), false)
+#define add_to_own_count(own, bucket, count) false
+#define add_to_own_sum(own, generation, amount) false
+
+#endif
+
+#endif
