@@ -2,23 +2,20 @@
 
 import importlib.util
 import itertools
-import os
 import random
-import shlex
-import subprocess
-import sys
-import tempfile
 import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from rows import SPEED_UP, Row, Target, assistant, interleaved, seconds_for
+from rows import SPEED_UP, Row, Target, interleaved, seconds_for
 
 import scalable_counters as sc
 from scalable_counters._contention import _machine
+from scalable_counters._contention._contender import Kind, Scenario
+from scalable_counters._contention._contenders import ROSTER
 from scalable_counters._contention._peers import memory_folder, prometheus_mode
+from scalable_counters._contention._trial import run_trial
 
 GROUPS = ["histogram", "histogram-many", "histogram-native", "histogram-size"]
 
@@ -143,41 +140,17 @@ def histogram_many(quick: bool) -> Iterator[Row]:
         )
 
 
-def _build_race(folder: str) -> str:
-    program, source = os.path.join(folder, "race"), Path(__file__).with_name("histogram_race.c")
-    flags = subprocess.check_output(
-        [sys.executable, "-m", "scalable_counters", "config"], text=True
-    )
-    compiler = shlex.split(os.environ.get("CC", "cc"))
-    subprocess.run([*compiler, "-O2", source, "-o", program, *shlex.split(flags)], check=True)
-    return program
-
-
 def histogram_native(quick: bool) -> Iterator[Row]:
-    events = 1000 if quick else 2_000_000
-    with tempfile.TemporaryDirectory() as scratch, memory_folder() as folder:
-        path = os.path.join(folder, "pool")
-        with sc.Pool(path=path) as pool, assistant([_build_race(scratch), path]) as ask:
+    def race(key: str, processes: int) -> float:
+        kind: Kind = "native-processes"
+        trial = run_trial(ROSTER[kind][key], Scenario(kind, processes), 0.002 if quick else 0.15)
+        return 1e9 / trial.rate
 
-            def race(name: str, scheme: sc.Scheme, processes: int) -> float:
-                key = f"{name}-{type(scheme).__name__}-{processes}"
-                shared = pool.histogram(key, buckets=BUCKETS[name], scheme=scheme)
-                before = _our_count(shared)
-                nanoseconds = float(ask(f"{key} {processes} {events}"))
-                if _our_count(shared) - before != processes * events:
-                    raise RuntimeError(f"a histogram of {scheme} lost events")
-                return nanoseconds
-
-            for processes, name in itertools.product((2, 1), BUCKETS):
-                why = "needs two cores" if processes > _machine.core_count() else None
-                yield _row(
-                    f"PerCPU, {name}, {'2 processes' if processes == 2 else '1 process'}",
-                    "Exact()",
-                    "ns/event",
-                    Target(3, 8) if processes == 2 else SPEED_UP,
-                    2 if quick else 7,
-                    *(why or partial(race, name, s, processes) for s in (sc.PerCPU(), sc.Exact())),
-                )
+    for processes, work, target in [(2, "2 processes", Target(3, 8)), (1, "1 process", SPEED_UP)]:
+        why = "needs two cores" if processes > _machine.core_count() else None
+        keys = ("histogram-per-cpu", "histogram-exact")
+        sides = [why or partial(race, key, processes) for key in keys]
+        yield _row(f"PerCPU(), {work}", "Exact()", "ns/event", target, 2 if quick else 9, *sides)
 
 
 def _bytes_of_a_series(many: int, **definition: Any) -> float:
@@ -197,9 +170,6 @@ def histogram_size(quick: bool) -> Iterator[Row]:
     yield Row(
         f"one of {many:,} default histograms", "", "bytes", [_bytes_of_a_series(many)], None, room
     )
-    for work, definition in {
-        "14 listed bounds": {"buckets": LISTED},
-        "14 listed bounds, PerCPU": {"buckets": LISTED, "scheme": sc.PerCPU()},
-        "default buckets, PerCPU": {"scheme": sc.PerCPU()},
-    }.items():
-        yield Row(work, "", "bytes", [_bytes_of_a_series(few, **definition)])
+    for name, scheme in [("listed", sc.Exact()), *((name, sc.PerCPU()) for name in BUCKETS)]:
+        size = _bytes_of_a_series(few, buckets=BUCKETS[name], scheme=scheme)
+        yield Row(f"a series, {name}, {type(scheme).__name__}()", "", "bytes", [size])
