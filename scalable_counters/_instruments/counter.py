@@ -1,67 +1,34 @@
 """`Counter` and `LocalCounter`. Their `inc`, `value` and `read` are in native/python."""
 
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any
 
 from .. import _fast
 from .._base.arguments import type_error
-from .._base.binding import address_of, ffi, lib, own
-from .._base.errors import PoolError
+from .._base.binding import ffi, lib
 from .._reading import Reading
 from .._schemes import Adaptive, Exact, Ladder, Real, Scheme, checked_scheme
+from .instrument import Instrument, Private, check_kind
 
 _ADAPTIVE = Adaptive()
 _EXACT = Exact()
 
 
-class _Private(NamedTuple):
-    """Owns a counter that is in no pool. In a pool, its `Entry` plays this part."""
-
-    scheme: Scheme
-    memory: object
-
-    def reference_to(self, address: int) -> NoReturn:
-        raise TypeError(
-            "a counter that is not in a pool cannot be pickled or copied, because the copy's "
-            "counts would be lost: share one from a Pool, or send the Reading from read()"
-        )
-
-
-def _pointer(counter: Any, kind: type, *, writable: bool = False) -> Any:
-    """For the core, which would crash on the wrong kind, as in `LocalCounter.reset(Counter())`."""
-    _check_kind(counter, kind)
+def _pointer(counter: Any, kind: type[Instrument], *, writable: bool = False) -> Any:
+    check_kind(counter, kind)
     return ffi.cast("void *", counter._writable_address if writable else counter._address)
 
 
-def _check_kind(counter: object, kind: type) -> None:
-    if not issubclass(type(counter), kind):  # isinstance believes a mock's __class__
-        raise type_error("the counter", f"a {kind.__name__}", counter)
-
-
-class _Common(_fast.Handle):
+class _Common(Instrument):
     __slots__ = ()
+    _noun = "counter"
 
     @property
     def scheme(self) -> Scheme:
         scheme: Scheme = self._owner.scheme
         return scheme
 
-    @property
-    def address(self) -> int:
-        """The pointer for native code, which must not outlive this object."""
-        return self._writable_address
-
-    def _refuse_write(self) -> NoReturn:
-        raise PoolError("this counter's pool is open read-only")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        reference: tuple[Any, ...] = self._owner.reference_to(self._address)
-        return reference
-
-    def __repr__(self: Any) -> str:
-        try:
-            return f"<{type(self).__name__} of {self.scheme!r}: {self.value!r}>"
-        except TypeError:
-            return f"<{type(self).__name__}, not initialised>"
+    def _summary(self: Any) -> str:
+        return f" of {self.scheme!r}: {self.value!r}"
 
 
 @_fast.adopt_hot_method
@@ -71,15 +38,9 @@ class Counter(_fast.CounterBase, _Common):
     __slots__ = ("__weakref__",)
 
     def __init__(self, scheme: Scheme = _ADAPTIVE) -> None:
-        _check_kind(self, Counter)
+        check_kind(self, Counter)
         pointer = lib.sc_counter_new(checked_scheme(scheme)._core)
-        self._bind(address_of(pointer), _Private(scheme, own(pointer, "sc_counter_free")), True)
-
-    @classmethod
-    def _in_pool(cls, address: int, entry: object, writable: bool) -> Self:
-        self = cls.__new__(cls)
-        self._bind(address, entry, writable)
-        return self
+        self._bind_private(pointer, "sc_counter_free", scheme)
 
     @property
     def state(self) -> float:
@@ -117,7 +78,7 @@ class Counter(_fast.CounterBase, _Common):
     def _identity(self) -> object:
         """The same for two handles on one series, even through two mappings of its pool."""
         owner = self._owner
-        return self._address if isinstance(owner, _Private) else owner.identity_of(self._address)
+        return self._address if isinstance(owner, Private) else owner.identity_of(self._address)
 
 
 @_fast.adopt_hot_method
@@ -127,15 +88,14 @@ class LocalCounter(_fast.LocalCounterBase, _Common):
     __slots__ = ("__weakref__",)
 
     def __init__(self, scheme: Scheme = _EXACT) -> None:
-        _check_kind(self, LocalCounter)
+        check_kind(self, LocalCounter)
         if isinstance(checked_scheme(scheme), Real):
             raise ValueError("scheme cannot be Real, as cells hold no fractions; use a Counter")
         if not isinstance(scheme, Ladder):
             name = type(scheme).__name__
             raise ValueError(f"scheme cannot be {name}, as cells never contend; use Exact()")
         pointer = lib.sc_local_counter_new(scheme._core)
-        memory = own(pointer, "sc_local_counter_free")
-        self._bind(address_of(pointer), _Private(scheme, memory), True)
+        self._bind_private(pointer, "sc_local_counter_free", scheme)
 
     def reset(self) -> Reading:
         """Starts again from zero, and returns the reading that it replaced."""

@@ -1,12 +1,12 @@
 """`Gauge`. Its hot methods are in native/python."""
 
-from typing import Any, Literal, NamedTuple, NoReturn, Self, TypeAlias
+from typing import Literal, TypeAlias
 
 from .. import _fast
 from .._base.arguments import type_error
-from .._base.binding import address_of, ffi, lib, own
-from .._base.errors import PoolError
+from .._base.binding import ffi, lib
 from .._fast import GaugeReading
+from .instrument import Instrument, check_kind
 
 __all__ = ["Combine", "Gauge", "GaugeReading", "combine_of", "parameters_of"]
 
@@ -43,54 +43,21 @@ def combine_of(parameters: bytes) -> tuple[Combine | None, bool]:
     return (_COMBINES[parameters[0]], bool(parameters[1])) if parameters else (None, False)
 
 
-class _Private(NamedTuple):
-    """Owns a gauge that is in no pool. In a pool, its `Entry` plays this part."""
-
-    memory: object
-
-    def reference_to(self, address: int) -> NoReturn:
-        raise TypeError(
-            "a gauge that is not in a pool cannot be pickled or copied, because the copy's "
-            "changes would be lost: share one from a Pool, or send its value"
-        )
-
-
 @_fast.adopt_hot_method
-class Gauge(_fast.GaugeBase):
+class Gauge(_fast.GaugeBase, Instrument):
     """A real number that goes up and down. `Pool.gauge` gives one that processes share."""
 
     __slots__ = ("__weakref__",)
+    _noun = "gauge"
+    _copyable = "its value"
 
     def __init__(self) -> None:
-        if not issubclass(type(self), Gauge):  # another kind of handle would misuse the memory
-            raise type_error("the gauge", "a Gauge", self)
-        pointer = lib.sc_gauge_new()
-        self._bind(address_of(pointer), _Private(own(pointer, "sc_gauge_free")), True)
-
-    @classmethod
-    def _in_pool(cls, address: int, entry: object, writable: bool) -> Self:
-        self = cls.__new__(cls)
-        self._bind(address, entry, writable)
-        return self
-
-    @property
-    def address(self) -> int:
-        """The `sc_gauge *` for native code, which must not outlive this object."""
-        return self._writable_address
+        check_kind(self, Gauge)
+        self._bind_private(lib.sc_gauge_new(), "sc_gauge_free")
 
     def _refuse(self, status: int, errno: int) -> None:
         ffi.errno = errno
         self._owner.mapping.check(status)
 
-    def _refuse_write(self) -> NoReturn:
-        raise PoolError("this gauge's pool is open read-only")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        reference: tuple[Any, ...] = self._owner.reference_to(self._address)
-        return reference
-
-    def __repr__(self) -> str:
-        try:
-            return f"<{type(self).__name__}: {self.value!r}>"
-        except TypeError:
-            return f"<{type(self).__name__}, not initialised>"
+    def _summary(self) -> str:
+        return f": {self.value!r}"

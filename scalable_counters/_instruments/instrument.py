@@ -1,0 +1,63 @@
+"""What counters, gauges and histograms have in common, in a pool or outside one."""
+
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
+
+from .. import _fast
+from .._base.arguments import type_error
+from .._base.binding import address_of, own
+from .._base.errors import PoolError
+from .._schemes import Scheme
+
+
+class Private(NamedTuple):
+    """Owns an instrument that is in no pool. In a pool, its `Entry` plays this part."""
+
+    memory: object
+    scheme: Scheme | None
+
+
+def check_kind(instrument: object, kind: "type[Instrument]") -> None:
+    """The core would crash on another kind's memory, as in `LocalCounter.reset(Counter())`."""
+    if not issubclass(type(instrument), kind):  # isinstance believes a mock's __class__
+        raise type_error(f"the {kind._noun}", f"a {kind.__name__}", instrument)
+
+
+class Instrument(_fast.Handle):
+    __slots__ = ()
+    _noun: ClassVar[str]
+    _copyable: ClassVar[str] = "what read() returns"
+
+    def _bind_private(self, pointer: Any, release: str, scheme: Scheme | None = None) -> None:
+        self._bind(address_of(pointer), Private(own(pointer, release), scheme), True)
+
+    @classmethod
+    def _in_pool(cls, address: int, entry: object, writable: bool) -> Self:
+        self = cls.__new__(cls)
+        self._bind(address, entry, writable)
+        return self
+
+    @property
+    def address(self) -> int:
+        """The pointer for native code, which must not outlive this object."""
+        return self._writable_address
+
+    def _refuse_write(self) -> NoReturn:
+        raise PoolError(f"this {self._noun}'s pool is open read-only")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self._owner, Private):
+            raise TypeError(
+                f"a {self._noun} that is not in a pool cannot be pickled or copied, because the "
+                f"copy's changes would be lost: share one from a Pool, or send {self._copyable}"
+            )
+        reference: tuple[Any, ...] = self._owner.reference_to(self._address)
+        return reference
+
+    def _summary(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        try:
+            return f"<{type(self).__name__}{self._summary()}>"
+        except TypeError:
+            return f"<{type(self).__name__}, not initialised>"
