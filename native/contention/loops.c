@@ -71,7 +71,7 @@ static inline void shared_inc(sc_counter *counter, const worker *self)
 
 static inline uint64_t shared_read(sc_counter *counter, const worker *self)
 {
-    return sc_counter_read(counter).count;
+    return (uint64_t)sc_counter_value(counter);
 }
 
 static inline void local_inc(sc_local_counter *counter, const worker *self)

@@ -189,7 +189,7 @@ static PyObject *counter_value(PyObject *self, void *unused)
         return NULL;
     return counts_in_integers(&counter->scheme)
                ? PyLong_FromUnsignedLong(sc_impl_whole_count(counter))
-               : PyFloat_FromDouble(sc_counter_read(counter).value);
+               : PyFloat_FromDouble(sc_counter_value(counter));
 }
 
 static PyObject *counter_read(PyObject *self, PyObject *unused)

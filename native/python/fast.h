@@ -38,9 +38,6 @@ void *handle_target(PyObject *self);
 /* Raises the error for a handle that is not bound or not writable, and returns NULL. */
 PyObject *handle_refuse_write(PyObject *self);
 
-/* (value, stddev, exact, saturated, gap) */
-PyObject *fields_of_reading(sc_reading reading);
-
 /* Whether `object` is an int of one digit, as nearly all are, and if so its value. */
 static inline bool is_small_int(PyObject *object, Py_ssize_t *value)
 {

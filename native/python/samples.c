@@ -107,12 +107,3 @@ PyObject *unpack_groups(PyObject *module, PyObject *address)
     }
     return list;
 }
-
-PyObject *fields_of_reading(sc_reading reading)
-{
-    return Py_BuildValue("NdNNd",
-                         reading.whole ? PyLong_FromUnsignedLongLong(reading.count)
-                                       : PyFloat_FromDouble(reading.value),
-                         reading.stddev, PyBool_FromLong(reading.exact),
-                         PyBool_FromLong(reading.saturated), reading.gap);
-}

@@ -1,4 +1,4 @@
-"""Adaptive from Python. native/tests/test_adaptive.c follows its step more closely."""
+"""Adaptive from Python. native/tests/instruments/test_adaptive.c follows its step more closely."""
 
 import multiprocessing
 import os
@@ -10,6 +10,7 @@ from counting import CORES, each, in_c, in_threads, needs_two_cores
 from programs import TIMEOUT
 
 import scalable_counters as sc
+from scalable_counters._base.binding import ffi, lib
 
 BATCH = 100_000
 
@@ -102,3 +103,12 @@ def test_contention_changes_nothing_where_no_step_is_allowed(scheme):
     counter = sc.Counter(scheme)
     in_threads(2, lambda: in_c("count", counter, 10 * BATCH))
     assert counter.read() == sc.Reading(20 * BATCH, 0.0, True, False)
+
+
+@each("step_now", [1, 2, 64])
+def test_a_winning_draw_adds_the_step_that_it_was_drawn_for_and_that_steps_variance(step_now):
+    counter = sc.Counter()
+    in_c("set_step", counter, step_now)
+    for draw in (8, 9, 12, 24):  # the multiples of 8 win
+        lib.sc_impl_adaptive_step(ffi.cast("void *", counter.address), 8, draw)
+    assert counter.read() == sc.Reading(16, (2 * 8 * 7) ** 0.5, False, False)

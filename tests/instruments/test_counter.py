@@ -30,9 +30,9 @@ def test_the_default_counts_exactly(kind):
 
 
 @each("scheme", SCHEMES)
-def test_value_is_an_int_only_for_exact_and_adaptive(scheme):
+def test_value_is_an_int_only_for_schemes_that_count_in_integers(scheme):
     counter = counted(scheme, 30)
-    wanted = int if isinstance(scheme, sc.Exact | sc.Adaptive) else float
+    wanted = int if isinstance(scheme, sc.Exact | sc.Adaptive | sc.PerCPU) else float
     assert (
         type(counter.value) is type(counter.read().value) is type(counter.reset().value) is wanted
     )

@@ -8,6 +8,7 @@ import sysconfig
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -164,6 +165,44 @@ def test_a_counter_that_other_threads_seldom_call_is_freed():
     del counter
     gc.collect()
     assert watcher() is None
+
+
+@pytest.mark.skipif(
+    sys.version_info < (3, 14) and bool(sysconfig.get_config_var("Py_GIL_DISABLED")),
+    reason="3.13t can stop counting references only by keeping the object for ever",
+)
+@pytest.mark.parametrize("pooled", [False, True])
+def test_a_counter_that_other_threads_hammered_is_freed_with_its_pools_mapping(pooled, tmp_path):
+    def is_mapped():
+        return str(tmp_path) in Path("/proc/self/maps").read_text()
+
+    def hammer(counter):
+        for _ in range(70_000):
+            counter.inc()
+
+    if pooled:
+        sc.Pool(path=tmp_path / "pool")  # a new file is mapped before it has its name
+    counter = sc.Pool(path=tmp_path / "pool").counter("c", sc.Exact()) if pooled else None
+    counter = counter or sc.LocalCounter()
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(hammer, [counter] * 2))
+    assert (counter.value, is_mapped()) == (140_000, pooled)
+    watcher = weakref.ref(counter)
+    del counter
+    gc.collect()
+    assert (watcher(), is_mapped()) == (None, False)
+
+
+def test_importing_loads_nothing_heavy():
+    code = """
+        import sys
+        before = set(sys.modules)
+        import scalable_counters as sc
+        sc.Counter(sc.Real()).inc(0.5)
+        print(*sys.modules.keys() - before)
+    """
+    heavy = {"numpy", "dataclasses", "inspect", "decimal", "fractions", "json", "statistics"}
+    assert not heavy.intersection(run_python(code).stdout.split())
 
 
 def test_every_method_may_be_called_from_many_threads_at_once():

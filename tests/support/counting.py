@@ -30,7 +30,7 @@ COARSE = [
     sc.Sampled(0.3),
 ]
 LADDERS = [sc.Exact(), *COARSE]
-SCHEMES = [sc.Adaptive(), *LADDERS]
+SCHEMES = [sc.Adaptive(), sc.Real(), sc.PerCPU(), *LADDERS]
 
 
 def each(name, values):

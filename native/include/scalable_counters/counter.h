@@ -7,6 +7,7 @@
 #ifndef SCALABLE_COUNTERS_COUNTER_H
 #define SCALABLE_COUNTERS_COUNTER_H
 
+#include "restartable.h"
 #include "scheme.h"
 #include "thread.h"
 
@@ -32,6 +33,9 @@ SC_API sc_status sc_counter_add_real(sc_counter *counter, double amount);
 /* Draws no random number and writes nothing. If it races with a reset, it may see only a part of
  * what the reset takes. */
 SC_API sc_reading sc_counter_read(const sc_counter *counter);
+
+/* The reading's value alone, which is quicker. */
+SC_API double sc_counter_value(const sc_counter *counter);
 
 /* Starts again from zero and returns the reading that it replaced. An event that races with it
  * is counted once, on one side. */
@@ -71,14 +75,33 @@ SC_API void sc_impl_adaptive_probe(sc_counter *counter, uint64_t events);
 SC_API void sc_impl_adaptive_step(sc_counter *counter, uint64_t step, uint64_t draw);
 SC_API void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw);
 
+static inline void sc_impl_inc_own_cell(sc_counter *counter)
+{
+#ifdef __x86_64__
+    char *area = sc_impl_thread.rseq_area;
+    if (SC_IMPL_RARELY(area == NULL))
+        goto no_word;
+    __asm__ goto(SC_IMPL_RESTARTABLE("shll $6, %%eax\n"
+                                     "addq $1, 128(%[counter], %%rax)") "movq $0, 8(%[area])"
+                 :
+                 : [area] "r"(area), [counter] "r"(counter), [processors] "m"(counter->processors)
+                 : "rax", "cc", "memory"
+                 : no_word);
+    return;
+no_word:
+#endif
+    sc_impl_per_cpu_inc(counter); /* whose own sequence takes the place of this one */
+}
+
 static inline void sc_counter_inc(sc_counter *counter)
 {
-    uint64_t gate = SC_IMPL_LOAD(&counter->gate);
-    if (gate == 0) {
-        if (SC_IMPL_LOAD(&counter->layout) == SC_IMPL_PER_CPU) {
-            sc_impl_per_cpu_inc(counter);
-            return;
-        }
+    /* The gate and the layout, in one load. */
+    typedef uint32_t __attribute__((may_alias)) both;
+    uint32_t head = SC_IMPL_LOAD((both *)(void *)counter);
+    uint64_t gate = (uint16_t)head;
+    if (head == SC_IMPL_PER_CPU << 16) {
+        sc_impl_inc_own_cell(counter);
+    } else if (gate == 0) {
         uint64_t events = SC_IMPL_FETCH_ADD(&counter->events, 1) + 1;
         if (SC_IMPL_RARELY(events % SC_IMPL_PROBE_EVERY == 0))
             sc_impl_adaptive_probe(counter, events);

@@ -65,7 +65,7 @@ static inline bool sc_impl_may_climb(const sc_scheme *scheme, uint64_t state, ui
 {
     uint64_t halvings = (uint64_t)(((sc_impl_wide)state * scheme->halving_rate) >> 64);
     halvings += scheme->first_halvings;
-    return draw >> 1 <= UINT64_MAX >> (halvings < 63 ? halvings : 63);
+    return draw >> 1 <= UINT64_MAX >> halvings % 64; /* past 63, any number will do */
 }
 
 #endif

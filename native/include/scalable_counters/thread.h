@@ -14,6 +14,7 @@ struct sc_impl_thread_state {
     uint32_t offset;     /* within that block, in bytes */
     uint16_t name;       /* tells this writer from others, in any process; 0 until needed */
     uint64_t collisions; /* failed compare-and-swaps, for benchmarks */
+    char *rseq_area;     /* see restartable.h; NULL until needed, or if there is none */
 };
 
 /* initial-exec makes an access one instruction, and never allocates inside a signal handler.

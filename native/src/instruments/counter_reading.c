@@ -8,6 +8,7 @@
 #include "instruments/real_count.h"
 #include "instruments/uncertainty.h"
 #include "instruments/whole_count.h"
+#include "schemes/ladder.h"
 #include "schemes/reading.h"
 #include "schemes/scheme.h"
 
@@ -70,6 +71,15 @@ sc_reading sc_counter_read(const sc_counter *counter)
 {
     return has_version_1_layout(counter) ? sc_version_1_read(counter)
                                          : read_counter(counter, false);
+}
+
+double sc_counter_value(const sc_counter *counter)
+{
+    if (counts_in_integers(&counter->scheme))
+        return (double)sc_impl_whole_count(counter);
+    if (climbs_by_chance(&counter->scheme))
+        return sc_impl_ladder_estimate(&counter->scheme, LOAD(&counter->state));
+    return (double)sc_impl_whole_count(counter) + double_of(sc_real_tally(counter).now);
 }
 
 sc_reading sc_impl_counter_read_lifetime(const sc_counter *counter)

@@ -1,9 +1,8 @@
 /*
  * Adding to a word that belongs to the processor that the caller is running on.
  *
- * A restartable sequence makes a plain add safe: the kernel starts it again if the thread is
- * preempted, moved or signalled before its last instruction. A plain add and an atomic one lose
- * counts on the same word, so a series has two sets of words:
+ * A restartable sequence makes a plain add safe. But a plain add and an atomic one lose counts on
+ * the same word, so a series has two sets of words:
  *
  *     if (!add_on_this_processor(plain, stride, processors, n))
  *         SC_IMPL_FETCH_ADD(word_of_this_processor(atomic, stride, processors), n);
@@ -15,6 +14,7 @@
 #define SC_PER_CPU_H
 
 #include "scalable_counters/base.h"
+#include "scalable_counters/restartable.h"
 
 #define SC_MAX_PROCESSORS 8192
 
@@ -37,31 +37,20 @@ SC_API ptrdiff_t sc_impl_rseq_offset;
 
 #ifdef __x86_64__
 
-/* Runs `body` with %rax as the distance to this processor's word. Its last instruction commits.
- * The kernel's area has the processor's number at byte 4, which is negative if this thread is not
- * registered, and the sequence's descriptor at byte 8. The kernel may read that descriptor at any
- * later time, so only code that is never unloaded can use this. */
-#define RESTARTABLE(body)                                                                          \
-    ".pushsection .data.rel.ro, \"aw\"\n"                                                          \
-    ".balign 32\n"                                                                                 \
-    "1: .long 0, 0\n"                                                                              \
-    ".quad 3f, 4f - 3f, 5f\n"                                                                      \
-    ".popsection\n"                                                                                \
-    "2: leaq 1b(%%rip), %%rax\n"                                                                   \
-    "movq %%rax, %%fs:8(%[area])\n"                                                                \
-    "3: movl %%fs:4(%[area]), %%eax\n"                                                             \
-    "cmpl %[processors], %%eax\n"                                                                  \
-    "jae %l[no_word]\n"                                                                            \
-    "imulq %[stride], %%rax\n" body "\n"                                                           \
-    "4:\n"                                                                                         \
-    ".pushsection .text.restarts, \"ax\"\n"                                                        \
-    ".byte 0x0f, 0xb9, 0x3d\n" /* makes a trap of the signature that glibc registered */           \
-    ".long 0x53053053\n"                                                                           \
-    "5: jmp 2b\n"                                                                                  \
-    ".popsection\n"
+/* Reaching the area through %fs would halve the speed of a loop on AMD's processors. */
+static inline char *from_thread_pointer(ptrdiff_t offset)
+{
+    char *thread;
+    __asm__("movq %%fs:0, %0" : "=r"(thread));
+    return thread + offset;
+}
+
+/* Runs `body` with %rax as the distance to this processor's word. Its last instruction commits. */
+#define RESTARTABLE(body) SC_IMPL_RESTARTABLE("imulq %[stride], %%rax\n" body)
 
 #define RESTARTABLE_INPUTS                                                                         \
-    [area] "r"(area), [first] "r"(first), [stride] "re"(stride), [processors] "r"(processors)
+    [area] "r"(from_thread_pointer(area)), [first] "r"(first), [stride] "re"(stride),              \
+        [processors] "r"(processors)
 
 /* False, with nothing added, if the caller has no restartable sequences or its processor no word.
  */

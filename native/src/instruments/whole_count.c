@@ -37,7 +37,7 @@ static uint64_t retired_of(uint64_t code)
     return code < CLEARED ? UINT64_MAX : 0;
 }
 
-static uint64_t sum_of_words(const sc_counter *counter)
+static inline uint64_t sum_of_words(const sc_counter *counter)
 {
     uint64_t sum = saturating_sum(ACQUIRE(&counter->events), ACQUIRE(&counter->state));
     if (LOAD(&counter->layout) != LAYOUT_PER_CPU)
@@ -117,6 +117,10 @@ __attribute__((noinline)) static void inc_atomically(sc_counter *counter)
 
 void sc_impl_per_cpu_inc(sc_counter *counter)
 {
+#ifdef __x86_64__
+    if (sc_impl_rseq_offset != 0)
+        sc_impl_thread.rseq_area = from_thread_pointer(sc_impl_rseq_offset);
+#endif
     struct processor_cell *cells = cells_of(counter);
     if (SC_IMPL_RARELY(
             !add_on_this_processor(&cells->plain, sizeof *cells, counter->processors, 1)))

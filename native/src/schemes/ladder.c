@@ -298,11 +298,10 @@ static uint64_t next_probability(const sc_scheme *scheme, uint64_t state)
     double x = sc_impl_probability_of_state(state);
     double fall = x * double_of(scheme->reciprocal);
     uint64_t lower = sc_impl_state_of_probability(x - fall);
-    if (x - sc_impl_probability_of_state(lower) > fall)
-        lower--;
+    lower -= x - sc_impl_probability_of_state(lower) > fall; /* a branch would be a coin's toss */
     double rung = sc_impl_probability_of_state(lower);
     double spacing = rung - sc_impl_probability_of_state(lower + 1);
-    lower += (double)(sc_impl_random() >> 11) * 0x1p-53 * spacing < fall - (x - rung);
+    lower += (double)(int64_t)(sc_impl_random() >> 11) * 0x1p-53 * spacing < fall - (x - rung);
     return lower < scheme->top ? lower : scheme->top;
 }
 
@@ -311,10 +310,14 @@ uint64_t sc_ladder_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw)
     if (state >= scheme->top)
         return state;
     /* In [2^-64, 1), so that a chance below 2^-64 is never won. */
-    double uniform = (double)(draw >> 11 ? draw & ~UINT64_C(0x7ff) : draw + 1) * 0x1p-64;
+    double uniform = draw >> 11 ? (double)(int64_t)(draw >> 11) * 0x1p-53
+                                : (double)(int64_t)(draw + 1) * 0x1p-64;
     if (scheme->kind == SC_DLM_PROBABILITY)
         return uniform < sc_impl_probability_of_state(state) ? next_probability(scheme, state)
                                                              : state;
+    /* Most of DLM float's events end here while its count is small, so it takes a short cut. */
+    if (scheme->kind == SC_DLM_FLOAT && (state & (mantissa_limit(scheme) - 1)) + 1 < scheme->whole)
+        return state + (uniform * power_of_two(level_number(scheme, state)) < 1);
     return uniform * level_of(scheme, state).gap < 1 ? sc_impl_ladder_next(scheme, state) : state;
 }
 

@@ -50,7 +50,7 @@ static pid_t start_writer(int index, bool signalled)
     if (child > 0)
         return child;
     if (index % 3 == 2)
-        sc_impl_rseq_offset = 0;
+        sc_impl_thread.rseq_area = NULL, sc_impl_rseq_offset = 0;
     struct timeval often = {.tv_usec = signalled ? (SLOWED ? 1000 : 50) : 0};
     CHECK(sigaction(SIGALRM, &(struct sigaction){.sa_handler = count_in_handler}, NULL) == 0);
     CHECK(setitimer(ITIMER_REAL, &(struct itimerval){often, often}, NULL) == 0);
