@@ -88,7 +88,7 @@ def test_every_pair_of_odd_parts_does_too(scheme):
 def test_inc_counts_what_numpy_does_or_refuses_and_counts_nothing(data, shape):
     key = data.draw(keys(shape, lambda size: integers(size) | index_arrays(size)))
     rows = numpy_st.arrays(np.uint8, shape[-1:], elements=st.integers(0, 5))
-    amounts = data.draw(st.sampled_from([None, 0, 3, 2.0, np.float32(2), [1, 2], [4]]) | rows)
+    amounts = data.draw(st.sampled_from([None, 0, 3, True, 2.0, np.float32(2), [1, 2], [4]]) | rows)
     parts = key if isinstance(key, tuple) else (key,)
     expected, refused = np.zeros(shape), False
     try:

@@ -37,6 +37,15 @@ WIDER_SCHEMES = [
     sc.Csuros(2048, bits=16),
     sc.Csuros(128, bits=13),
     sc.Csuros(256, 1.0625, bits=12),
+    sc.Morris.from_a(256, bits=10),
+    sc.DLMFloat(6, 40, bits=10),
+]
+MERGES = [(scheme, scheme) for scheme in BYTE_SCHEMES + WIDER_SCHEMES] + [
+    (sc.Morris(1.08), sc.Csuros(16)),
+    (sc.Csuros(16), sc.Morris(1.08)),
+    (sc.Csuros(16), sc.Csuros(32, bits=10)),
+    (sc.Csuros(32, bits=10), sc.Csuros(16)),
+    (sc.Sampled(0.25, bits=12), sc.Csuros(32)),
 ]
 
 
@@ -48,41 +57,47 @@ def kernel(request, monkeypatch):
     _cells.chosen_kernel.cache_clear()
 
 
-@functools.cache
-def exact_merges(scheme):
-    """For pairs of states (all, if there are few): the two outcomes, and the higher's chance."""
-    model = model_of(scheme)
+def rungs_of(model):
     rungs = [0]
     while rungs[-1] != model.top:
         rungs.append(model.next(rungs[-1]))
+    return {state: model.f(state) for state in rungs}
+
+
+@functools.cache
+def exact_merges(scheme, source):
+    """For pairs of states (all, if there are few): the two outcomes, and the higher's chance."""
+    ours, theirs = rungs_of(model_of(scheme)), rungs_of(model_of(source))
+    rungs, their_rungs = list(ours), list(theirs)
     # Whole numbers over one denominator are exact too, and much quicker than fractions.
-    scale = math.lcm(*(model.f(state).denominator for state in rungs))
-    heights = [int(model.f(state) * scale) for state in rungs]
-    if len(rungs) <= 256:
-        ones, others = np.indices((len(rungs), len(rungs))).reshape(2, -1)
+    scale = math.lcm(*(count.denominator for each in (ours, theirs) for count in each.values()))
+    heights, their_heights = ([int(f * scale) for f in each.values()] for each in (ours, theirs))
+    if len(ours) * len(theirs) <= 2**16:
+        ones, others = np.indices((len(ours), len(theirs))).reshape(2, -1)
     else:
         random = np.random.default_rng(1)
-        ones = random.integers(len(rungs), size=20_000)
-        apart = (len(rungs) ** random.random(ones.size)).astype(int) - 1
-        others = (ones + apart * random.choice([-1, 1], ones.size)).clip(0, len(rungs) - 1)
+        ones = random.integers(len(ours), size=20_000)
+        apart = (len(theirs) ** random.random(ones.size)).astype(int) - 1
+        near = ones * len(theirs) // len(ours) + apart * random.choice([-1, 1], ones.size)
+        others = near.clip(0, len(theirs) - 1)
 
     rows = []
     for one, other in zip(ones, others, strict=True):
-        total = heights[one] + heights[other]
+        total = heights[one] + their_heights[other]
         lower = bisect.bisect_right(heights, total) - 1
         upper = min(lower + 1, len(rungs) - 1)
         chance = lower < upper and (total - heights[lower]) / (heights[upper] - heights[lower])
-        rows.append((rungs[one], rungs[other], rungs[lower], rungs[upper], chance))
+        rows.append((rungs[one], their_rungs[other], rungs[lower], rungs[upper], chance))
     *states, chances = np.array(rows).T
     return *(column.astype(np.uint16) for column in states), chances
 
 
-@pytest.mark.parametrize("scheme", BYTE_SCHEMES + WIDER_SCHEMES, ids=repr)
-def test_every_pair_of_states_merges_as_the_model_says(kernel, scheme):
-    ones, others, lower, upper, chance = exact_merges(scheme)
+@pytest.mark.parametrize(("scheme", "source"), MERGES, ids=repr)
+def test_every_pair_of_states_merges_as_the_model_says(kernel, scheme, source):
+    ones, others, lower, upper, chance = exact_merges(scheme, source)
     trials = 100
     target = array_of(np.tile(ones, (trials, 1)), scheme)
-    target.merge(array_of(np.tile(others, (trials, 1)), scheme))
+    target.merge(array_of(np.tile(others, (trials, 1)), source))
     states = target.states
     assert ((states == lower) | (states == upper)).all()
 
@@ -101,6 +116,12 @@ def test_every_pair_of_states_merges_as_the_model_says(kernel, scheme):
 def way_of(target, source, kernel):
     merger = _cells.merger_of(target, source, kernel)
     return ffi.string(lib.sc_impl_merger_way(merger.pointer)).decode()
+
+
+def test_those_merges_take_every_way(kernel):
+    vectors = {"portable": set(), "avx2": {"bytes", "lanes"}}.get(kernel, {"lanes"})
+    ways = {way_of(scheme, source, kernel) for scheme, source in MERGES}
+    assert ways == {"even", "pairs", "formula", "table"} | vectors
 
 
 @pytest.mark.parametrize("scheme", [*ONE_OF_EACH_WIDTH, sc.Csuros(16)], ids=repr)

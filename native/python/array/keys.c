@@ -166,7 +166,7 @@ bool read_amount(PyObject *given, double *amount)
 {
     /* NumPy's durations are among its integers, but have no __index__. */
     bool is_number =
-        PyFloat_CheckExact(given) ||
+        PyFloat_CheckExact(given) || PyBool_Check(given) ||
         (is_integer(given) ? PyIndex_Check(given) : PyObject_TypeCheck(given, numpy.floating));
     if (!is_number)
         return false;

@@ -45,6 +45,23 @@ static key_parts parts_of(PyObject *const *key)
 
 /* Reading */
 
+static PyObject *whole_axis; /* slice(None) */
+
+/* The parts with a slice for each axis that their first ellipsis stands for, in `room`. */
+static key_parts spelled_out(key_parts parts, int axes, PyObject **room)
+{
+    Py_ssize_t at = 0, unnamed = axes - (parts.count - 1);
+    while (at < parts.count && parts.items[at] != Py_Ellipsis)
+        at++;
+    if (at == parts.count || unnamed < 1) /* one that stands for no axis is left to Python */
+        return parts;
+    for (Py_ssize_t axis = 0; axis < axes; axis++)
+        room[axis] = axis < at             ? parts.items[axis]
+                     : axis < at + unnamed ? whole_axis
+                                           : parts.items[axis - unnamed + 1];
+    return (key_parts){room, axes};
+}
+
 /* numpy.float64 is a subclass of float, and holds its value in the same place. */
 static PyObject *new_float64(double value)
 {
@@ -130,7 +147,8 @@ static PyObject *array_subscript(PyObject *object, PyObject *key)
     ArrayBase *self = (ArrayBase *)object;
     sc_array *core = ACQUIRE(&self->core);
     const layout *array = &self->layout;
-    key_parts parts = parts_of(&key);
+    PyObject *room[SC_MAX_AXES];
+    key_parts parts = spelled_out(parts_of(&key), core != NULL ? array->axes : 0, room);
     places leading;
     if (core != NULL && parts.count <= array->axes &&
         read_places(array, array->strides, parts.items, parts.count, MOST_CELLS, &leading)) {
@@ -287,7 +305,7 @@ static struct PyModuleDef definition = {
 
 PyMODINIT_FUNC PyInit__calls(void)
 {
-    if (import_numpy_names() < 0)
+    if (import_numpy_names() < 0 || (whole_axis = PySlice_New(NULL, NULL, NULL)) == NULL)
         return NULL;
     if (!PyType_IsSubtype(numpy.float64, &PyFloat_Type))
         return PyErr_Format(PyExc_ImportError, "numpy.float64 is not a subclass of float");

@@ -67,30 +67,35 @@ sums_plan sc_plan_sums(const sc_table *table, bool fastest)
     return plan;
 }
 
-ALWAYS_INLINE int32_t locate(const sums_plan *plan, double sum, sums_method method)
-{
-    if (method == SUMS_EVEN) {
-        double scaled = sum * plan->scale;
-        return (int32_t)(scaled < plan->ceiling ? scaled : plan->ceiling);
-    }
+/* A position is found in three steps. Each is a pass of its own over a block, since the processor
+ * overlaps short chains of work much better than long ones. */
 
-    /* y = 2^octave * near, with `near` within a factor of root 2 of 1. It is held to the ceiling
-     * as an integer, since gcc makes no vector code of a choice between floats here. */
-    float y = (float)(sum * plan->scale + 1), near;
+/* The bits of y. It is held to the ceiling as an integer, since gcc makes no vector code of a
+ * choice between floats here. */
+ALWAYS_INLINE int32_t scaled_bits(const sums_plan *plan, double sum)
+{
+    float y = (float)(sum * plan->scale + 1);
     int32_t bits, ceiling;
     memcpy(&bits, &y, sizeof bits);
     memcpy(&ceiling, &plan->ceiling, sizeof ceiling);
-    bits = bits < ceiling ? bits : ceiling;
+    return bits < ceiling ? bits : ceiling;
+}
+
+ALWAYS_INLINE int32_t levels_for(const sums_plan *plan, int32_t bits)
+{
+    /* y = 2^octave * near, with `near` within a factor of root 2 of 1. */
     int32_t octave = (bits - BITS_OF_ROOT_HALF) >> 23;
+    float near;
     bits -= octave << 23;
     memcpy(&near, &bits, sizeof near);
     float z = (near - 1) / (near + 1), square = z * z, series = plan->log_terms[LOG_TERMS - 1];
     for (int term = LOG_TERMS - 2; term >= 0; term--)
         series = series * square + plan->log_terms[term];
-    int32_t levels = octave * plan->per_octave + (int32_t)(series * z);
-    if (method == SUMS_SMOOTH)
-        return levels;
+    return octave * plan->per_octave + (int32_t)(series * z);
+}
 
+ALWAYS_INLINE int32_t rungs_for(const sums_plan *plan, int32_t levels)
+{
     int32_t one_level = 1 << plan->level_bits;
     float part = (float)(levels & (one_level - 1)) * (1 / (float)one_level) - 0.5f;
     float rungs = plan->level_terms[LEVEL_TERMS - 1];
@@ -99,9 +104,29 @@ ALWAYS_INLINE int32_t locate(const sums_plan *plan, double sum, sums_method meth
     return (levels >> plan->level_bits) * plan->per_level + (int32_t)rungs;
 }
 
+ALWAYS_INLINE void locate(const sums_plan *plan, const double *ones, const double *others,
+                          int32_t *restrict positions, size_t count, sums_method method)
+{
+    if (method == SUMS_EVEN) {
+        for (size_t at = 0; at < count; at++) {
+            double scaled = (ones[at] + others[at]) * plan->scale;
+            positions[at] = (int32_t)(scaled < plan->ceiling ? scaled : plan->ceiling);
+        }
+        return;
+    }
+    for (size_t at = 0; at < count; at++)
+        positions[at] = scaled_bits(plan, ones[at] + others[at]);
+    for (size_t at = 0; at < count; at++)
+        positions[at] = levels_for(plan, positions[at]);
+    for (size_t at = 0; method == SUMS_LEVELS && at < count; at++)
+        positions[at] = rungs_for(plan, positions[at]);
+}
+
 int32_t sc_locate_sum(const sums_plan *plan, double sum)
 {
-    return locate(plan, sum, plan->method);
+    int32_t position;
+    locate(plan, &sum, &(double){0}, &position, 1, plan->method);
+    return position;
 }
 
 typedef struct block {
@@ -114,10 +139,11 @@ typedef struct block {
 ALWAYS_INLINE void round_as(const sums_plan plan, block *restrict cells, sums_method method)
 {
     const int32_t top = plan.table->top;
-    const double *ones = cells->ones, *others = cells->others;
-    for (size_t at = 0, count = cells->count; at < count; at++) {
-        int32_t most = locate(&plan, ones[at] + others[at], method) + plan.margin +
-                       (cells->draws[at] & (ONE_RUNG - 1));
+    int32_t positions[SUMS_BLOCK];
+    size_t count = cells->count;
+    locate(&plan, cells->ones, cells->others, positions, count, method);
+    for (size_t at = 0; at < count; at++) {
+        int32_t most = positions[at] + plan.margin + (cells->draws[at] & (ONE_RUNG - 1));
         int32_t state = most >> SUMS_FRACTION_BITS;
         cells->states[at] = (uint16_t)(state < top ? state : top);
         cells->doubts[at] = (most & (ONE_RUNG - 1)) < 2 * plan.margin;
