@@ -12,7 +12,7 @@ from rows import COST, SPEED_UP, Row, Target, assistant, interleaved
 import scalable_counters as sc
 from scalable_counters._contention import _machine, _peers, _workers
 from scalable_counters._contention._contender import Contender, Kind, Kit, Scenario
-from scalable_counters._contention._contenders import ROSTER
+from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._peer_check import objection_to
 from scalable_counters._contention._trial import run_trial
 
@@ -83,16 +83,16 @@ def _labelled(work: str, event: str, target: Target) -> Pair:
 
 
 def _python(key: str, threads: int = 1) -> Side:
-    return Side(ROSTER["python"][key], threads)
+    return Side(CONTENDERS["python"][key], threads)
 
 
 def _native(key: str, threads: int = 2) -> Side:
-    return Side(ROSTER["native"][key], threads, "native")
+    return Side(CONTENDERS["native"][key], threads, "native")
 
 
 _EMPTY_KIT = Kit(_workers.Empty, lambda counter: 0)
 _EMPTY = Side(Contender("empty", "empty", "baseline", lambda _: contextlib.nullcontext(_EMPTY_KIT)))
-_POOLED = Side(ROSTER["processes"]["adaptive"])
+_POOLED = Side(CONTENDERS["processes"]["adaptive"])
 _FLOOR, _ATOMIC = "an empty C method", "atomic add"
 
 PYTHON = [

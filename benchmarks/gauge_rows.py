@@ -10,7 +10,7 @@ from typing import Any
 from rows import SPEED_UP, Row, Target, interleaved, seconds_for
 
 import scalable_counters as sc
-from scalable_counters._contention._contenders import ROSTER
+from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._peer_check import objection_to
 from scalable_counters._contention._peers import memory_folder, prometheus_mode
 from scalable_counters._contention._python_loop import plain_loop
@@ -47,7 +47,7 @@ def _event_ns(
 
 def gauge(quick: bool) -> Iterator[Row]:
     many, few, repeats = (1000, 100, 2) if quick else (500_000, 10_000, 9)
-    why = objection_to(ROSTER["processes"]["prometheus"])
+    why = objection_to(CONTENDERS["processes"]["prometheus"])
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(memory_folder())
         client = None if why else stack.enter_context(prometheus_mode(folder))
@@ -133,7 +133,7 @@ def gauge_scrape(quick: bool) -> Iterator[Row]:
     series, gone, alive, repeats = (10, 4, 2, 2) if quick else (200, 200, 4, 7)
     yield from _bytes_rows(50 * series)
     row = partial(Row, unit="ms", peer=PEER)
-    if why := objection_to(ROSTER["processes"]["prometheus"]):
+    if why := objection_to(CONTENDERS["processes"]["prometheus"]):
         yield row(f"scrape of {series} gauges", ours=why)
         return
 

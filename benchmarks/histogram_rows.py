@@ -13,7 +13,7 @@ from rows import SPEED_UP, Row, Target, interleaved, seconds_for
 import scalable_counters as sc
 from scalable_counters._contention import _machine
 from scalable_counters._contention._contender import Kind, Scenario
-from scalable_counters._contention._contenders import ROSTER
+from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._peers import memory_folder, prometheus_mode
 from scalable_counters._contention._trial import run_trial
 
@@ -143,7 +143,9 @@ def histogram_many(quick: bool) -> Iterator[Row]:
 def histogram_native(quick: bool) -> Iterator[Row]:
     def race(key: str, processes: int) -> float:
         kind: Kind = "native-processes"
-        trial = run_trial(ROSTER[kind][key], Scenario(kind, processes), 0.002 if quick else 0.15)
+        trial = run_trial(
+            CONTENDERS[kind][key], Scenario(kind, processes), 0.002 if quick else 0.15
+        )
         return 1e9 / trial.rate
 
     for processes, work, target in [(2, "2 processes", Target(3, 8)), (1, "1 process", SPEED_UP)]:

@@ -14,7 +14,7 @@ from counter_rows import LABEL_NAMES
 from rows import COST, Row, Target, assistant, interleaved, seconds_for
 
 import scalable_counters as sc
-from scalable_counters._contention._contenders import ROSTER
+from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._parallel_jobs import in_processes
 from scalable_counters._contention._peer_check import objection_to
 from scalable_counters._contention._peers import memory_folder, prometheus_mode
@@ -86,7 +86,7 @@ def scrape(quick: bool) -> Iterator[Row]:
             [early],
             Target(1, at_most=True),
         )
-        if why := objection_to(ROSTER["processes"]["prometheus"]):
+        if why := objection_to(CONTENDERS["processes"]["prometheus"]):
             yield row(why)
             return
 

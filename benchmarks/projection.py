@@ -16,7 +16,7 @@ from scalable_counters._base import plots as _plots
 from scalable_counters._base.binding import lib
 from scalable_counters._contention import _machine
 from scalable_counters._contention._contender import Instrument, Scenario
-from scalable_counters._contention._contenders import ROSTER, native_baseline
+from scalable_counters._contention._contenders import CONTENDERS, native_baseline
 from scalable_counters._contention._ours import bytes_of
 from scalable_counters._contention._plot import COLOURS
 from scalable_counters._contention._trial import run_trial
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 CORES = (2, 64, 256)
 COUNT = 10**9  # at which the write rates of counters that slow with age are taken
 TURNS_PER_STEP = 2  # Adaptive's write, and then its review
-NATIVE = ROSTER["native"]
+NATIVE = CONTENDERS["native"]
 ALWAYS_WRITE = ("exact", "fetch-add", "cas", "cas-backoff", "mutex")
 NEVER_WRITE = ("per-cpu", "local", "cells")
 SELDOM_WRITE = ("dlm-float", "dlm-probability", "dotnet")

@@ -8,7 +8,7 @@ from typing import Any
 from rows import Row, Target, interleaved, seconds_for
 
 import scalable_counters as sc
-from scalable_counters._contention._contenders import ROSTER
+from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._parallel_jobs import in_processes
 from scalable_counters._contention._peer_check import objection_to
 from scalable_counters._contention._peers import memory_folder, prometheus_mode
@@ -71,7 +71,7 @@ def _scraper(collector: Any, expected: dict[str, list[float]]) -> Callable[[], f
 def scrape_kinds(quick: bool) -> Iterator[Row]:
     for workers, target in (4, Target(1.5, 3)), (8 if quick else 200, Target(30, 100)):
         work = f"scrape {SERIES} histograms and {SERIES} gauges after {workers} workers"
-        if why := objection_to(ROSTER["processes"]["prometheus"]):
+        if why := objection_to(CONTENDERS["processes"]["prometheus"]):
             yield Row(work, PEER, "ms", why, target=target)
             continue
 
@@ -116,7 +116,7 @@ def scrape_growth(quick: bool) -> Iterator[Row]:
     few, many = (10, 100) if quick else (10_000, 100_000)
     for kind in "counters", "gauges", "histograms":
         row = partial(Row, f"scrape {many:,} {kind}, each", f"of {few:,}", "µs")
-        if why := objection_to(ROSTER["processes"]["prometheus"]):
+        if why := objection_to(CONTENDERS["processes"]["prometheus"]):
             yield row(why, target=IN_PROPORTION)
             continue
         values = interleaved({size: _filled(kind, size) for size in (few, many)}, 1 if quick else 3)

@@ -123,6 +123,6 @@ _OTHERS: dict[Kind, list[Contender]] = {
     ],
 }
 
-ROSTER: dict[Kind, dict[str, Contender]] = {
+CONTENDERS: dict[Kind, dict[str, Contender]] = {
     kind: {each.key: each for each in (*ours(kind), *others)} for kind, others in _OTHERS.items()
 }

@@ -13,7 +13,7 @@ from .._base import plots as _plots
 from .._contention import _machine
 from .._contention._advice import NEARLY_AS_FAST, advise
 from .._contention._contender import INSTRUMENTS, KINDS, Instrument, Scenario
-from .._contention._contenders import ROSTER
+from .._contention._contenders import CONTENDERS
 from .._contention._plot import draw
 from .._contention._sweep import Case, summarise
 from . import _numbers
@@ -28,7 +28,9 @@ _Number = TypeVar("_Number", int, float)
 
 _MOST_TRIALS = 1_000_000
 _MOST_BYTES = 200 << 20  # for one trial's histograms, which a pool must hold with their names
-_INSTRUMENT_OF = {key: each.instrument for some in ROSTER.values() for key, each in some.items()}
+_INSTRUMENT_OF = {
+    key: each.instrument for some in CONTENDERS.values() for key, each in some.items()
+}
 _KEYS = sorted(_INSTRUMENT_OF, key=_INSTRUMENT_OF.__getitem__)
 
 
@@ -122,14 +124,14 @@ def _cases(arguments: argparse.Namespace) -> list[Case]:
     cases = [
         Case(scenario, contender)
         for scenario in _scenarios(arguments)
-        for key, contender in ROSTER[scenario.kind].items()
+        for key, contender in CONTENDERS[scenario.kind].items()
         if key in (arguments.only or _KEYS) and contender.instrument == scenario.instrument
     ]
     for key in arguments.only or ():
         if _INSTRUMENT_OF[key] not in _instruments(arguments):
             raise UsageError(f"{key} runs only with --instruments {_INSTRUMENT_OF[key]}")
         if not any(case.contender.key == key for case in cases):
-            kinds = " or ".join(kind for kind in KINDS if key in ROSTER[kind])
+            kinds = " or ".join(kind for kind in KINDS if key in CONTENDERS[kind])
             raise UsageError(f"{key} runs only with --kinds {kinds}")
     for scenario, contender in cases:
         if (contender.origin, contender.instrument) == ("ours", "histogram"):

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._contention import _machine
 from .._contention._contender import KINDS, Kind, Scenario
-from .._contention._contenders import ROSTER
+from .._contention._contenders import CONTENDERS
 from .._contention._killed_worker import latencies
 from .._contention._sweep import Case
 from .._contention._trial import Trial
@@ -32,7 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     workers = min(max(_machine.core_count(), 2), _MOST_WORKERS)
     cases = [
-        Case(Scenario(kind, workers), ROSTER[kind][key]) for kind in _CAST for key in _CAST[kind]
+        Case(Scenario(kind, workers), CONTENDERS[kind][key])
+        for kind in _CAST
+        for key in _CAST[kind]
     ]
     outcome = sweep_with_progress(cases, _REPEATS, _SECONDS)
     results = [_result(case, trials) for case, trials in outcome.trials.items()]

@@ -18,7 +18,7 @@ import scalable_counters as sc
 from scalable_counters._contention import _killed_worker, _machine, _parallel_jobs, _peer_check
 from scalable_counters._contention._advice import advise
 from scalable_counters._contention._contender import Contender, Kit, Scenario
-from scalable_counters._contention._contenders import ROSTER
+from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._sweep import Case, sweep
 from scalable_counters._contention._trial import run_trial
 from scalable_counters.cli import main
@@ -52,7 +52,7 @@ def eventually(condition):
 @pytest.mark.parametrize("load", [{}, {"work_ns": 50, "counters": 7, "reads": 0.25}], ids=str)
 @pytest.mark.parametrize(("kind", "key"), [(kind, key) for kind in EXACT for key in EXACT[kind]])
 def test_exact_counters_total_exactly(kind, key, load):
-    trial = run_trial(ROSTER[kind][key], Scenario(kind, 3, **load), 0.01)
+    trial = run_trial(CONTENDERS[kind][key], Scenario(kind, 3, **load), 0.01)
     assert trial.claims_exact
     assert trial.counted == trial.events
     assert trial.events + trial.reads >= 3
@@ -60,7 +60,7 @@ def test_exact_counters_total_exactly(kind, key, load):
 
 @two_cores
 def test_a_baseline_that_loses_events_fails_the_run():
-    careless = dataclasses.replace(ROSTER["native"]["unsynchronised"], must_be_exact=True)
+    careless = dataclasses.replace(CONTENDERS["native"]["unsynchronised"], must_be_exact=True)
     with pytest.raises(RuntimeError, match="should be exact, but counted"):
         eventually(lambda: not run_trial(careless, Scenario("native", 2), 0.02))
 
@@ -68,7 +68,7 @@ def test_a_baseline_that_loses_events_fails_the_run():
 @two_cores
 @pytest.mark.parametrize("key", ["cas", "cas-backoff", "adaptive", "dlm-float"])
 def test_collisions_are_counted_only_when_there_is_another_writer(key):
-    contender = ROSTER["native"][key]
+    contender = CONTENDERS["native"][key]
     assert run_trial(contender, Scenario("native", 1), 0.01).collisions == 0
     eventually(lambda: run_trial(contender, Scenario("native", 2), 0.02).collisions > 0)
 
@@ -83,13 +83,13 @@ def trial_with(events, contender, scenario):
 
 @pytest.mark.parametrize("kind", ["native", "python"])
 def test_reads_take_their_share_and_are_not_events(kind):
-    trial = trial_with(20_000, ROSTER[kind]["exact"], Scenario(kind, 1, reads=0.3))
+    trial = trial_with(20_000, CONTENDERS[kind]["exact"], Scenario(kind, 1, reads=0.3))
     # Python repeats a plan of 1,000 operations, so only the last, partial round can be off.
     assert abs(trial.reads - 0.3 * (trial.reads + trial.events)) <= 210
 
 
 def test_the_dotnet_scheme_is_exact_to_8192_and_then_close():
-    dotnet = ROSTER["native"]["dotnet"]
+    dotnet = CONTENDERS["native"]["dotnet"]
     few, seconds = [], 0.0005
     while (trial := run_trial(dotnet, Scenario("native", 1, work_ns=1000), seconds)).events <= 8192:
         few.append(trial)
@@ -102,7 +102,7 @@ def test_the_dotnet_scheme_is_exact_to_8192_and_then_close():
 
 
 def test_repeats_are_interleaved():
-    cases = [Case(Scenario("native", 1), ROSTER["native"][key]) for key in ("exact", "cas")]
+    cases = [Case(Scenario("native", 1), CONTENDERS["native"][key]) for key in ("exact", "cas")]
     order = []
     sweep(cases, 3, 0.001, order.append)
     assert order == [*cases, *reversed(cases), *cases]
@@ -122,7 +122,7 @@ def test_json_has_the_shape_that_the_docs_give():
         assert result["error"] == pytest.approx(abs(trial["counted"] / trial["events"] - 1))
         assert result["events_per_second"]["median"] == trial["events"] / trial["seconds"]
         assert result["bytes_per_counter"] > 0
-    everyone = {(kind, each.label) for kind in ROSTER for each in ROSTER[kind].values()}
+    everyone = {(kind, each.label) for kind in CONTENDERS for each in CONTENDERS[kind].values()}
     absent = everyone - {(result["kind"], result["label"]) for result in report["results"]}
     assert {label for _, label in absent} == set(report["skipped"])
     assert "prometheus_client" not in report["skipped"]
@@ -138,7 +138,7 @@ def test_a_histogram_is_given_values_from_1_ms_to_250_ms(kind, load):
     histogram = sc.Histogram([2.0**power for power in range(-10, -1)])
     kit = Kit(lambda: histogram, lambda _: histogram.read().count - before)
     contender = dataclasses.replace(
-        ROSTER[kind]["histogram-exact"], kit=lambda _: contextlib.nullcontext(kit)
+        CONTENDERS[kind]["histogram-exact"], kit=lambda _: contextlib.nullcontext(kit)
     )
     while (before := histogram.read().count) < 5000:
         run_trial(contender, Scenario(kind, 1, **load), 0.002)
@@ -150,7 +150,7 @@ def test_a_histogram_is_given_values_from_1_ms_to_250_ms(kind, load):
 def test_bytes_are_those_of_the_layout():
     processors = sc._base.binding.lib.sc_impl_processors()
     for key, size in [("exact", 128), ("per-cpu", 128 + 64 * processors)]:
-        with ROSTER["native"][key].kit(1) as kit:
+        with CONTENDERS["native"][key].kit(1) as kit:
             assert kit.native_bytes == size
 
 
@@ -183,7 +183,7 @@ def test_the_advice_is_the_plainest_counter_that_is_nearly_the_fastest(results, 
 
 
 def test_the_docs_list_every_counter():
-    assert documented_keys("Counters") == {key for kind in ROSTER for key in ROSTER[kind]}
+    assert documented_keys("Counters") == {key for kind in CONTENDERS for key in CONTENDERS[kind]}
 
 
 def test_every_combination_of_the_lists_is_run(capsys):
@@ -272,7 +272,7 @@ class TestPeers:
     @pytest.mark.parametrize("kind", ["python", "processes"])
     def test_one_that_fails_later_spoils_no_other_result(self, kind):
         failing = Case(Scenario(kind, 2), peer(list, "counter.append(1 / (len(counter) < 3))"))
-        sound = Case(Scenario(kind, 1), ROSTER[kind]["exact"])
+        sound = Case(Scenario(kind, 1), CONTENDERS[kind]["exact"])
         outcome = eventually(
             lambda: (found := sweep([failing, sound], 2, 0.02, id)).skipped and found
         )
@@ -343,7 +343,9 @@ def test_the_demo_reports_each_kind_of_worker_beside_the_true_total():
     assert adaptive["python"]["claims_exact"] or not report["machine"]["gil_enabled"]
     switched = not all(result["claims_exact"] for result in adaptive.values())
     assert ("switched" in report["notes"][0]) == switched
-    assert {each["kind"] for each in report["results"] if each["counter"] == "per-cpu"} == {*ROSTER}
+    assert {each["kind"] for each in report["results"] if each["counter"] == "per-cpu"} == {
+        *CONTENDERS
+    }
 
     latency = report["latency"]
     assert (latency["alive_before"], latency["alive_after"]) == (4, 3)

@@ -38,10 +38,10 @@ static void count_under_a_lock(void *counter)
 static void stays_exact(int size, void (*work)(void *), uint64_t events_per_call, uint64_t events)
 {
     sc_counter *counter = sc_counter_new(NULL);
-    crew writers;
-    crew_start(&writers, size, work, counter);
+    thread_group writers;
+    start_threads(&writers, size, work, counter);
     WAIT_UNTIL(ACQUIRE(&writers.calls) * events_per_call >= events);
-    events = crew_stop(&writers) * events_per_call;
+    events = stop_threads(&writers) * events_per_call;
     sc_reading reading = sc_counter_read(counter);
     CHECK(reading.exact && reading.count == events && reading.stddev == 0);
     sc_counter_free(counter);
@@ -92,10 +92,10 @@ static void a_lone_writer_is_soon_counted_in_full_and_stddev_is_its_real_error(v
 static void slow_writers_are_soon_counted_in_full(void)
 {
     sc_counter *counter = stepping_by(SC_MAX_STEP);
-    crew writers;
-    crew_start(&writers, 2, count_after_work, counter);
+    thread_group writers;
+    start_threads(&writers, 2, count_after_work, counter);
     WAIT_UNTIL(step_of(counter) == 1 || ACQUIRE(&writers.calls) >= EXACT_AGAIN_WITHIN);
-    crew_stop(&writers);
+    stop_threads(&writers);
     check_counts_every_event(counter);
     sc_counter_free(counter);
 }
@@ -129,13 +129,13 @@ static void steps_within_its_limits(double error, uint64_t max_step, uint64_t st
     CHECK(sc_scheme_adaptive(&scheme, error, max_step) == SC_OK);
     sc_counter *counter = sc_counter_new(&scheme);
     highest_step = 0;
-    crew writers;
-    crew_start(&writers, 2, count_and_watch_the_step, counter);
+    thread_group writers;
+    start_threads(&writers, 2, count_and_watch_the_step, counter);
     /* How far it need go depends on how fast events come. */
     WAIT_UNTIL(ACQUIRE(&highest_step) >= (SLOWED && step_to_reach > 2 ? 2 : step_to_reach));
     uint64_t enough = ACQUIRE(&writers.calls) + (SLOWED ? 1000 : 10000);
     WAIT_UNTIL(ACQUIRE(&writers.calls) >= enough);
-    double events = (double)crew_stop(&writers) * BATCH;
+    double events = (double)stop_threads(&writers) * BATCH;
 
     sc_reading reading = sc_counter_read(counter);
     CHECK(reading.exact == (max_step == 1) && reading.exact == (reading.stddev == 0));

@@ -51,10 +51,10 @@ static void find_gauge(void)
 
 static void loses_no_update(void)
 {
-    crew writers;
-    crew_start(&writers, WRITERS, raise_by_a_batch, NULL);
+    thread_group writers;
+    start_threads(&writers, WRITERS, raise_by_a_batch, NULL);
     WAIT_UNTIL(!(value() < 0) && ACQUIRE(&writers.calls) >= (SLOWED ? 50 : 500));
-    uint64_t batches = crew_stop(&writers);
+    uint64_t batches = stop_threads(&writers);
     CHECK(sc_gauge_add(gauge, NAN) == SC_BAD_VALUE && sc_gauge_set(gauge, NAN) == SC_BAD_VALUE);
     CHECK_NEAR(value(), batches * BATCH, 0);
 }
@@ -90,14 +90,14 @@ static void remove_and_make_again(void *unused)
 static void tracks_through_removals(void)
 {
     /* Fewer removals than there are eras, however long a tracker stalls. */
-    crew trackers;
-    crew_start(&trackers, 2, track_a_batch, NULL);
+    thread_group trackers;
+    start_threads(&trackers, 2, track_a_batch, NULL);
     for (int round = 0; round < (SLOWED ? 100 : 1000); round++) {
         remove_and_make_again(NULL);
         if (round % 20 == 0)
             nap();
     }
-    crew_stop(&trackers);
+    stop_threads(&trackers);
     CHECK(own_value() == 0);
 }
 
@@ -130,8 +130,8 @@ static void writes_inside_a_signal_handler(void)
 static void writes_in_children_forked_while_threads_write(void)
 {
     enum { CHILDREN = 3 };
-    crew writers;
-    crew_start(&writers, WRITERS, raise_by_a_batch, NULL);
+    thread_group writers;
+    start_threads(&writers, WRITERS, raise_by_a_batch, NULL);
     for (int round = 0; round < CHILDREN; round++) {
         pid_t child = fork();
         if (child == 0) {
@@ -141,7 +141,7 @@ static void writes_in_children_forked_while_threads_write(void)
         }
         wait_for(child);
     }
-    uint64_t batches = crew_stop(&writers);
+    uint64_t batches = stop_threads(&writers);
     CHECK_NEAR(own_value(), (batches + (combine == SC_COMBINE_NONE ? CHILDREN : 0)) * BATCH, 0);
     if (combine == SC_COMBINE_SUM)
         CHECK_NEAR(value(), (batches + (keep_dead ? CHILDREN : 0)) * BATCH, 0);
@@ -158,9 +158,9 @@ static void a_share_changes_hands_once(void)
         CHECK(pipe(ends) == 0);
         pid_t child = fork();
         if (child == 0) {
-            crew writers;
-            crew_start(&writers, WRITERS, raise_by_a_batch, NULL);
-            double added = (double)crew_stop(&writers) * BATCH;
+            thread_group writers;
+            start_threads(&writers, WRITERS, raise_by_a_batch, NULL);
+            double added = (double)stop_threads(&writers) * BATCH;
             CHECK(write(ends[1], &added, sizeof added) == sizeof added);
             _exit(0);
         }

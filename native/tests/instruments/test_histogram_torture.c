@@ -50,8 +50,8 @@ static void check_rounds(uint64_t rounds)
 
 static void loses_nothing_and_never_falls(void)
 {
-    crew writers;
-    crew_start(&writers, MOST_WORKERS, observe_a_batch, NULL);
+    thread_group writers;
+    start_threads(&writers, MOST_WORKERS, observe_a_batch, NULL);
     uint64_t counts[BUCKETS], last[BUCKETS] = {0};
     while (ACQUIRE(&writers.calls) < (SLOWED ? 300 : 20000)) {
         sc_histogram_reading reading = sc_histogram_read(histogram, counts);
@@ -63,7 +63,7 @@ static void loses_nothing_and_never_falls(void)
         }
         CHECK(reading.sum <= counted);
     }
-    check_rounds(crew_stop(&writers) * ROUNDS_PER_BATCH);
+    check_rounds(stop_threads(&writers) * ROUNDS_PER_BATCH);
 }
 
 static uint64_t signals;
@@ -133,15 +133,15 @@ static void a_clearing_leaves_no_trace_even_of_infinity(void)
 
 static void clearings_race_with_writers(void)
 {
-    crew writers;
-    crew_start(&writers, 3, observe_a_batch, NULL);
+    thread_group writers;
+    start_threads(&writers, 3, observe_a_batch, NULL);
     uint64_t counts[BUCKETS], generation = 0;
     while (ACQUIRE(&writers.calls) < (SLOWED ? 200 : 5000)) {
         clear_and_revive(++generation);
         uint64_t count = sc_histogram_read(histogram, counts).count;
         CHECK(count <= (ACQUIRE(&writers.calls) + 3) * ROUNDS_PER_BATCH * BUCKETS);
     }
-    crew_stop(&writers);
+    stop_threads(&writers);
     clear_and_revive(generation + 1);
     observe_a_batch(NULL);
     check_rounds(ROUNDS_PER_BATCH);

@@ -77,8 +77,8 @@ static void counts_without_bias_and_never_falls(void)
     /* A wrong retry loses about an event for each collision, so go on until that would show. */
     bool can_collide = kind->shares_a_word && has_two_cores() && climbs_by_chance(&scheme);
     uint64_t wanted = !can_collide ? 0 : SLOWED ? 1000 : 100000, began = clock_ns();
-    crew writers;
-    crew_start(&writers, WRITERS, count_a_batch, NULL);
+    thread_group writers;
+    start_threads(&writers, WRITERS, count_a_batch, NULL);
     double last = 0;
     /* A coarsening scheme collides ever less, so the wait is cut off rather than failed. */
     while (ACQUIRE(&writers.calls) < 200 ||
@@ -90,7 +90,7 @@ static void counts_without_bias_and_never_falls(void)
         }
         nap();
     }
-    uint64_t events = crew_stop(&writers) * EVENTS_PER_BATCH;
+    uint64_t events = stop_threads(&writers) * EVENTS_PER_BATCH;
     check_count(kind->read(counter), events);
 }
 
@@ -109,13 +109,13 @@ static void reset_and_keep(void *unused)
 static void racing_resets_count_each_event_once(void)
 {
     taken = taken_variance = taken_gap = taken_inexact = 0;
-    crew writers, resetters;
-    crew_start(&writers, 2, count_a_batch, NULL);
-    crew_start(&resetters, 2, reset_and_keep, NULL);
+    thread_group writers, resetters;
+    start_threads(&writers, 2, count_a_batch, NULL);
+    start_threads(&resetters, 2, reset_and_keep, NULL);
     WAIT_UNTIL(ACQUIRE(&writers.calls) >= (SLOWED ? 100 : 1000) &&
                ACQUIRE(&resetters.calls) >= 1000);
-    uint64_t events = crew_stop(&writers) * EVENTS_PER_BATCH;
-    crew_stop(&resetters);
+    uint64_t events = stop_threads(&writers) * EVENTS_PER_BATCH;
+    stop_threads(&resetters);
     reset_and_keep(NULL);
     if (kind->shares_a_word)
         CHECK_NEAR(sc_impl_counter_read_lifetime(counter).value, double_of(taken), 1e-9 * events);
@@ -155,8 +155,8 @@ static void counts_inside_a_signal_handler(void)
 
 static void counts_in_a_child_forked_while_threads_count(void)
 {
-    crew writers;
-    crew_start(&writers, WRITERS, count_a_batch, NULL);
+    thread_group writers;
+    start_threads(&writers, WRITERS, count_a_batch, NULL);
     WAIT_UNTIL(ACQUIRE(&writers.calls) >= WRITERS);
     pid_t child = fork();
     if (child == 0) {
@@ -165,7 +165,7 @@ static void counts_in_a_child_forked_while_threads_count(void)
         check_count(kind->read(counter), EVENTS_PER_BATCH);
         _exit(0);
     }
-    uint64_t events = crew_stop(&writers) * EVENTS_PER_BATCH;
+    uint64_t events = stop_threads(&writers) * EVENTS_PER_BATCH;
     int status;
     CHECK(child > 0 && waitpid(child, &status, 0) == child && status == 0);
     check_count(kind->read(counter), events);
@@ -181,10 +181,10 @@ static void add_the_most(void *unused)
 static void saturates_and_never_wraps(void)
 {
     double most = sc_scheme_max_count(&scheme);
-    crew writers;
-    crew_start(&writers, WRITERS, add_the_most, NULL);
+    thread_group writers;
+    start_threads(&writers, WRITERS, add_the_most, NULL);
     WAIT_UNTIL(ACQUIRE(&writers.calls) >= 100);
-    double events = (double)crew_stop(&writers) * 0x1p64;
+    double events = (double)stop_threads(&writers) * 0x1p64;
     sc_reading reading = kind->read(counter);
     CHECK(reading.saturated == (most < events) && reading.exact == (scheme.kind == SC_REAL));
     CHECK_NEAR(reading.value, fmin(most, events), reading.saturated ? 0 : 8 * reading.stddev);

@@ -14,13 +14,13 @@ enum { MOST_WORKERS = 4 };
 /* For waits that end as soon as their condition holds. Only there to turn a hang into a failure. */
 #define PATIENCE_NS UINT64_C(240000000000)
 
-typedef struct crew {
+typedef struct thread_group {
     void (*work)(void *); /* called again and again */
     void *argument;
     int size, stop;
     uint64_t calls, collisions;
     pthread_t threads[MOST_WORKERS];
-} crew;
+} thread_group;
 
 static inline uint64_t clock_ns(void)
 {
@@ -47,22 +47,23 @@ static inline bool has_two_cores(void)
     return CPU_COUNT(&cores) >= 2;
 }
 
-static inline void *crew_member(void *argument)
+static inline void *work_until_stopped(void *argument)
 {
-    crew *team = argument;
+    thread_group *group = argument;
     do {
-        team->work(team->argument);
-        ORDERED_ADD(&team->calls, 1);
-        ORDERED_ADD(&team->collisions, sc_impl_thread.collisions);
+        group->work(group->argument);
+        ORDERED_ADD(&group->calls, 1);
+        ORDERED_ADD(&group->collisions, sc_impl_thread.collisions);
         sc_impl_thread.collisions = 0;
-    } while (!ACQUIRE(&team->stop));
+    } while (!ACQUIRE(&group->stop));
     return NULL;
 }
 
 /* Deals the threads out over the cores, or a busy machine might run them all on one. */
-static inline void crew_start(crew *team, int size, void (*work)(void *), void *argument)
+static inline void start_threads(thread_group *group, int size, void (*work)(void *),
+                                 void *argument)
 {
-    *team = (crew){.work = work, .argument = argument, .size = size};
+    *group = (thread_group){.work = work, .argument = argument, .size = size};
     cpu_set_t cores = allowed_cores(), one;
     for (int index = 0, core = -1; index < size; index++) {
         do
@@ -70,18 +71,18 @@ static inline void crew_start(crew *team, int size, void (*work)(void *), void *
         while (!CPU_ISSET(core, &cores));
         CPU_ZERO(&one);
         CPU_SET(core, &one);
-        CHECK(pthread_create(&team->threads[index], NULL, crew_member, team) == 0);
-        CHECK(pthread_setaffinity_np(team->threads[index], sizeof one, &one) == 0);
+        CHECK(pthread_create(&group->threads[index], NULL, work_until_stopped, group) == 0);
+        CHECK(pthread_setaffinity_np(group->threads[index], sizeof one, &one) == 0);
     }
 }
 
 /* Returns how many times the work was done. */
-static inline uint64_t crew_stop(crew *team)
+static inline uint64_t stop_threads(thread_group *group)
 {
-    ORDERED_EXCHANGE(&team->stop, 1);
-    for (int index = 0; index < team->size; index++)
-        CHECK(pthread_join(team->threads[index], NULL) == 0);
-    return team->calls;
+    ORDERED_EXCHANGE(&group->stop, 1);
+    for (int index = 0; index < group->size; index++)
+        CHECK(pthread_join(group->threads[index], NULL) == 0);
+    return group->calls;
 }
 
 #define WAIT_UNTIL(condition)                                                                      \
