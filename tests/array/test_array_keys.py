@@ -90,12 +90,12 @@ def test_inc_counts_what_numpy_does_or_refuses_and_counts_nothing(data, shape):
     rows = numpy_st.arrays(np.uint8, shape[-1:], elements=st.integers(0, 5))
     amounts = data.draw(st.sampled_from([None, 0, 3, True, 2.0, np.float32(2), [1, 2], [4]]) | rows)
     parts = key if isinstance(key, tuple) else (key,)
-    expected, refused = np.zeros(shape), False
+    # NumPy would wrap a uint64 past 2**63, and takes an empty tuple for every cell.
+    expected, refused = np.zeros(shape), any(int(np.max(part)) >= 2**63 for part in parts)
     try:
-        # NumPy would wrap a uint64 past 2**63, and takes an empty tuple for every cell.
-        whole = tuple(np.asarray(part).tolist() for part in parts) or ([],)
-        np.add.at(expected, whole, 1 if amounts is None else amounts)
-    except (IndexError, ValueError, OverflowError):
+        if parts and not refused:
+            np.add.at(expected, parts, 1 if amounts is None else amounts)
+    except (IndexError, ValueError):
         refused = True
     for scheme in EXACT_IN_EACH_WIDTH:
         array = sc.CounterArray(shape, scheme)
