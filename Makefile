@@ -34,8 +34,9 @@ INSTALL += --constraint $(VENV)/oldest.txt
 EMPTY += $(VENV)/oldest.txt
 endif
 
-NATIVE := $(shell find native -type f -not -path 'native/tests/*' -not -path 'native/models/*' \
-  -not -name '*.pyc')
+# What CMake compiles or copies.
+NATIVE := $(shell find native scalable_counters/prometheus/_startup -type f \
+  -not -path 'native/tests/*' -not -path 'native/models/*' -not -name '*.pyc')
 PACKAGE := $(VENV)/package.done
 
 .PHONY: demo test services bench papers lint native models fuzz dist venv services-venv clean
@@ -114,5 +115,6 @@ $(VENV)/peers.done: $(wildcard requirements/bench*.txt) $(EMPTY)
 	done
 
 $(PACKAGE): $(VENV)/build.done pyproject.toml $(NATIVE)
+	@echo "Compiling the C core into $(VENV)" >&2
 	$(INSTALL) --no-build-isolation --config-settings=build-dir=build/$(VENV:.venv%=python%) --editable .
 	@touch $@
