@@ -8,7 +8,7 @@
 /* The plain cell of the processor that the caller was on a moment ago. Each sequence only checks
  * that it still is, so the second need not wait for the first to work out an address. */
 struct own_cell {
-    ptrdiff_t area;
+    char *area;
     size_t stride, distance;
     uint32_t processors;
     uintptr_t address; /* of no cell, if the processor has none */
@@ -27,12 +27,12 @@ _Static_assert(offsetof(struct histogram_cell, generation) == 8 &&
 
 static inline bool find_own_cell(sc_histogram *histogram, struct own_cell *own)
 {
-    own->area = sc_impl_rseq_offset;
+    ptrdiff_t offset = sc_impl_rseq_offset;
     own->processors = histogram->processors;
-    if (SC_IMPL_RARELY(own->area == 0 || own->processors == 0))
+    if (SC_IMPL_RARELY(offset == 0 || own->processors == 0))
         return false;
-    uint32_t processor;
-    __asm__ __volatile__("movl %%fs:4(%1), %0" : "=r"(processor) : "r"(own->area));
+    own->area = from_thread_pointer(offset);
+    uint32_t processor = *(volatile uint32_t *)(void *)(own->area + 4);
     own->stride = processor_stride(histogram);
     own->distance = processor * own->stride;
     own->address = (uintptr_t)plain_cell(histogram, 0) + own->distance;
