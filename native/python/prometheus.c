@@ -34,20 +34,28 @@ __attribute__((noinline)) static Link *link_by_name(PyObject *metric)
     return (Link *)link;
 }
 
-/* A new reference, or NULL with no exception set. A look-up by name would take as long as all the
- * rest of an event, so the link is also the callback of a weak reference to its metric. */
-static inline Link *link_of(PyObject *metric)
+/* A look-up by name would take as long as all the rest of an event, so the link is also the
+ * callback of a weak reference to its metric. Borrowed, or NULL. Without the GIL that list is not
+ * safe. */
+static inline Link *link_at_hand(PyObject *metric)
 {
 #ifndef Py_GIL_DISABLED
     Py_ssize_t offset = Py_TYPE(metric)->tp_weaklistoffset;
-    PyWeakReference *each = NULL;
-    if (offset != 0 && !PyType_Check(metric))
-        each = *(PyWeakReference **)((char *)metric + offset);
+    if (SC_IMPL_RARELY(offset == 0 || PyType_Check(metric)))
+        return NULL;
+    PyWeakReference *each = *(PyWeakReference **)((char *)metric + offset);
     for (; each != NULL; each = each->wr_next)
         if (each->wr_callback != NULL && Py_IS_TYPE(each->wr_callback, &link_type))
-            return (Link *)Py_NewRef(each->wr_callback);
+            return (Link *)each->wr_callback;
 #endif
-    return link_by_name(metric);
+    return NULL;
+}
+
+/* A new reference, or NULL with no exception set. */
+static inline Link *link_of(PyObject *metric)
+{
+    Link *link = link_at_hand(metric);
+    return link != NULL ? (Link *)Py_NewRef(link) : link_by_name(metric);
 }
 
 static int kind_of(PyObject *handle, bool may_add)
@@ -144,10 +152,10 @@ static PyObject *pass_on(CALL)
     return PyObject_Vectorcall(((Method *)method)->original, arguments, flags, keywords);
 }
 
+/* From SET on, a call must have a number. */
 typedef enum { COUNT, RAISE, LOWER, SET, SUMMARISE, OBSERVE } write_kind;
 
-/* The one number of a call that has keywords or a second argument; None if it has no number; or
- * NULL if it has more to it than an `exemplar` of None. */
+/* A call's one number; None if it has none; or NULL if it has more than an `exemplar` of None. */
 __attribute__((noinline)) static PyObject *
 number_among(write_kind write, PyObject *const *arguments, Py_ssize_t count, PyObject *keywords)
 {
@@ -170,7 +178,8 @@ number_among(write_kind write, PyObject *const *arguments, Py_ssize_t count, PyO
 }
 
 /* False, with nothing written and no exception set, if the library's method must see to it. */
-static inline bool write_number(write_kind write, const Link *link, double number)
+__attribute__((always_inline)) static inline bool write_number(write_kind write, const Link *link,
+                                                               double number)
 {
     if (write == COUNT)
         return link->kind == TO_COUNTER && sc_counter_add_real(link->target, number) == SC_OK;
@@ -189,29 +198,35 @@ static inline bool write_number(write_kind write, const Link *link, double numbe
     return false;
 }
 
-static inline bool write_argument(write_kind write, const Link *link, PyObject *argument)
+/* A large integer, a bool, or a subclass of float such as NumPy's. */
+__attribute__((noinline)) static bool write_rare(write_kind write, const Link *link,
+                                                 PyObject *argument)
+{
+    if (!PyLong_CheckExact(argument) && !PyBool_Check(argument) && !PyFloat_Check(argument))
+        return false;
+    double number = PyFloat_AsDouble(argument);
+    if (number != -1 || !PyErr_Occurred())
+        return write_number(write, link, number);
+    PyErr_Clear();
+    return false;
+}
+
+/* `argument` is NULL if the call had none. */
+__attribute__((always_inline)) static inline bool write_argument(write_kind write, const Link *link,
+                                                                 PyObject *argument)
 {
     Py_ssize_t small = 1;
+    if (argument == NULL && write >= SET)
+        return false;
     if (argument != NULL && PyFloat_CheckExact(argument))
         return write_number(write, link, PyFloat_AS_DOUBLE(argument));
-    if (argument == NULL ? write >= SET : !is_small_int(argument, &small)) {
-        if (argument == NULL ||
-            !(PyLong_CheckExact(argument) || PyBool_Check(argument) || PyFloat_Check(argument)))
-            return false;
-        double number = PyFloat_AsDouble(argument);
-        if (number != -1 || !PyErr_Occurred())
-            return write_number(write, link, number);
-        PyErr_Clear();
-        return false;
-    }
+    if (argument != NULL && !is_small_int(argument, &small))
+        return write_rare(write, link, argument);
     if (write != COUNT)
         return write_number(write, link, (double)small);
     if (link->kind != TO_COUNTER || small < 0)
         return false;
-    if (argument == NULL)
-        sc_counter_inc(link->target);
-    else
-        sc_counter_add(link->target, (uint64_t)small);
+    sc_counter_add(link->target, (uint64_t)small);
     return true;
 }
 
@@ -233,17 +248,28 @@ __attribute__((always_inline)) static inline PyObject *write_call(write_kind wri
 }
 
 #define WRITER(name, write)                                                                        \
-    static PyObject *name(CALL)                                                                    \
+    __attribute__((noinline)) static PyObject *name(CALL)                                          \
     {                                                                                              \
         return write_call(write, method, arguments, flags, keywords);                              \
     }
 
-WRITER(counter_inc, COUNT)
+WRITER(counter_inc_by, COUNT)
 WRITER(gauge_inc, RAISE)
 WRITER(gauge_dec, LOWER)
 WRITER(gauge_set, SET)
 WRITER(summary_observe, SUMMARISE)
 WRITER(histogram_observe_call, OBSERVE)
+
+/* A plain inc() needs no stack frame. */
+static PyObject *counter_inc(CALL)
+{
+    bool is_plain = PyVectorcall_NARGS(flags) == 1 && keywords == NULL && !LOAD(&has_forked);
+    const Link *link = is_plain ? link_at_hand(arguments[0]) : NULL;
+    if (SC_IMPL_RARELY(link == NULL || link->kind != TO_COUNTER))
+        return counter_inc_by(method, arguments, flags, keywords);
+    sc_counter_inc(link->target);
+    Py_RETURN_NONE;
+}
 
 static PyObject *labels_call(CALL)
 {

@@ -20,14 +20,14 @@ _WATCH_SECONDS = 0.25
 _SETTLE_SECONDS = 0.05
 
 
-def _start_time(process: int) -> bytes | None:
+def _start_time(process: int) -> int | None:
     """What tells a process from a later one of its number. None once it has ended."""
     try:
         with open(f"/proc/{process}/stat", "rb") as file:
             state, *fields = file.read().rpartition(b")")[2].split()
     except (OSError, ValueError):
         return None
-    return None if state == b"Z" and fields[16] == b"1" else fields[18]
+    return None if state == b"Z" and fields[16] == b"1" else int(fields[18])
 
 
 def _is_of_command(process: int, secret: bytes, pool: int) -> bool:
@@ -52,14 +52,17 @@ def _is_of_command(process: int, secret: bytes, pool: int) -> bool:
     return False
 
 
-def _survivors(secret: bytes, pool: int) -> dict[int, bytes]:
+def _survivors(secret: bytes, pool: int) -> dict[int, int]:
+    earliest = _start_time(os.getpid()) or 0
     # Twice, since a process may fork and end between the listing and the look at it.
     for _ in range(2):
         numbers = {int(name) for name in os.listdir("/proc") if name.isdigit()} - {os.getpid()}
         found = {
             process: started
             for process in numbers
-            if _is_of_command(process, secret, pool) and (started := _start_time(process))
+            if (started := _start_time(process))
+            and started >= earliest
+            and _is_of_command(process, secret, pool)
         }
         if found:
             return found

@@ -226,6 +226,11 @@ class Definition:
             return {(): self.metric}
         return {self.as_kept(given): child for given, child in self.metric._metrics.copy().items()}
 
+    def has_own_samples(self, metric: Any) -> bool:
+        """As after `set_function`, or in a subclass that adds quantiles."""
+        method = getattr(metric._child_samples, "__func__", None)
+        return method is not self.library.child_samples[self.type]
+
     def existing(self) -> list[Labels]:
         """The kept values of the series that any process has made."""
         if self.family is None:

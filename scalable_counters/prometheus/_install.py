@@ -32,7 +32,7 @@ def install(pool: Pool) -> None:
     handle = own_handle(pool)
     if handle._mapping.readonly:
         raise PoolError(f"{handle._mapping.location} is open read-only, so it cannot take metrics")
-    if _library is None or _store.opened_mapping() is not handle._mapping:
+    if _library is None or _store.id != handle._mapping.id:
         store = Store(lambda _: handle)
         _use(store)
         store.open()
@@ -240,7 +240,7 @@ def _change_scraping(library: Library) -> None:
             for each in list(self._collector_to_names)
             if issubclass(type(each), base) and each._pool_definition is not None
         ]
-        seen: set[object] = {(each.store.pool._mapping.id, each.name) for each in held if each.line}
+        seen: set[object] = {(each.store.id, each.name) for each in held}
         for metric in original(self):
             pool_id = getattr(metric, "_pool_id", None)
             if metric.name in HEALTH_NAMES or pool_id is not None:
@@ -249,7 +249,8 @@ def _change_scraping(library: Library) -> None:
                     continue
                 seen.add(key)
             yield metric
-        stores = {each.store for each in held} or ({_store} if self is package.REGISTRY else ())
+        stores = list({each.store.id: each.store for each in held}.values())
+        stores = stores or [_store] * (self is package.REGISTRY)
         if stores and DROPPED not in seen:
             yield from (metric for metric in health(stores) if metric.name not in seen)
 
@@ -273,16 +274,9 @@ def _change_scraping(library: Library) -> None:
 
     @_replace(collectors)
     def collect(original: Any, self: Any) -> list[Any]:
-        from ._pool_scrape import file_metrics, health, pool_metrics
+        from ._pool_scrape import whole_service
 
-        store, folder = _store, multiprocess_folder()
-        metrics = store.attempt(pool_metrics, store)
-        if self._path:
-            is_ours = folder and os.path.realpath(folder) == os.path.realpath(self._path)
-            names = {metric.name for metric in metrics}
-            from_files = file_metrics(self._path, store.started if is_ours else 0, self.merge)
-            metrics += [metric for metric in from_files if metric.name not in names]
-        return [*metrics, *health([store])]
+        return _store.attempt(whole_service, _store, self._path, self.merge)
 
     # Older releases fail without a folder. Callers hold the function itself, so change its default.
     if multiprocess_folder() is None:

@@ -74,7 +74,7 @@ def _rows(
     for values, reading, _, generation in group.series:
         kept, created = values[:count], (generation >> 12) / 1000
         child = None if children is None else _child_for(definition, children, kept)
-        if child is not None and has_own_samples(definition, child):
+        if child is not None and definition.has_own_samples(child):
             if kept not in asked:
                 if hasattr(child, "_created"):
                     child._created = created
@@ -98,14 +98,8 @@ def _sample(definition: Definition, ending: str, labels: dict[str, str], value: 
     return definition.library.package.samples.Sample(ending, labels, float(value))
 
 
-def has_own_samples(definition: Definition, metric: Any) -> bool:
-    """As after `set_function`, or in a subclass that adds quantiles."""
-    method = getattr(metric._child_samples, "__func__", None)
-    return method is not definition.library.child_samples[definition.type]
-
-
 def _child_for(definition: Definition, children: dict[Labels, Any], kept: Labels) -> Any:
-    if kept not in children and has_own_samples(definition, definition.metric):
+    if kept not in children and definition.has_own_samples(definition.metric):
         children[kept] = definition.child(definition.as_given(kept))
     return children.get(kept)
 

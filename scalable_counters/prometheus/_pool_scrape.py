@@ -12,10 +12,13 @@ from prometheus_client.core import CounterMetricFamily, Metric
 
 from .._exporting import encodable
 from .._flavours import Level, flattened
+from .._handover import FILE_NAME, multiprocess_folder
+from .._pool.pool import Pool
 from .._pool.snapshot import Group
 from ._samples import add_samples, encodable_series, type_of, used_ratio_metric
 from ._store import DROPPED, DROPPED_HELP, TROUBLE, Store
 
+_Merge = Callable[..., Iterable[Metric]]
 _VALUE_FILE = re.compile(r"(counter|histogram|summary|gauge_[a-z]+)_.+\.db")
 
 
@@ -32,7 +35,20 @@ def health(stores: Iterable[Store]) -> Iterator[Metric]:
         yield max(ratios, key=lambda metric: metric.samples[0].value)
 
 
-def pool_metrics(store: Store) -> list[Metric]:
+def whole_service(store: Store, folder: str | None, merge: _Merge) -> list[Metric]:
+    """The pool's metrics, and any others that are still kept in multiprocess mode's files."""
+    since, usual = store.started, multiprocess_folder()
+    if folder and not (usual and os.path.realpath(usual) == os.path.realpath(folder)):
+        since, path = 0, os.path.join(folder, FILE_NAME)
+        if os.path.exists(path):  # the folder of another service under `run`
+            store = Store(lambda _: Pool(path=path, readonly=True))
+    metrics = _pool_metrics(store)
+    names = {metric.name for metric in metrics}
+    from_files = _file_metrics(folder, since, merge) if folder else ()
+    return [*metrics, *(each for each in from_files if each.name not in names), *health([store])]
+
+
+def _pool_metrics(store: Store) -> list[Metric]:
     """Those that `install` made, in any process."""
     groups = [
         group
@@ -61,7 +77,7 @@ def _with_functions(store: Store, group: Group) -> list[Any]:
     if definition is None:
         return group.series
     children = definition.children()
-    asked = {kept for kept, child in children.items() if "_child_samples" in vars(child)}
+    asked = {kept for kept, child in children.items() if definition.has_own_samples(child)}
     count = len(definition.names)
     series: list[Any] = [row for row in group.series if row[0][:count] not in asked]
     share = (str(os.getpid()),) if group.share_label else ()
@@ -96,12 +112,10 @@ def _without_clashes(store: Store, found: list[tuple[Metric, list[Group]]]) -> l
     return [metric for metric, _ in found if metric.name not in hidden]
 
 
-def file_metrics(
-    folder: str, since: int, merge: Callable[..., Iterable[Metric]]
-) -> Iterable[Metric]:
-    """What is still written to multiprocess mode's files, as by a Python that lacks the package."""
+def _file_metrics(folder: str, since: int, merge: _Merge) -> Iterable[Metric]:
+    """A Python that lacks the package writes these, as does a metric made before `install`."""
     files = []
-    with contextlib.suppress(FileNotFoundError), os.scandir(folder) as entries:
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError), os.scandir(folder) as entries:
         for entry in entries:
             with contextlib.suppress(FileNotFoundError):
                 if _VALUE_FILE.fullmatch(entry.name) and entry.stat().st_mtime_ns >= since:

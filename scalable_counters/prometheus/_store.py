@@ -82,8 +82,10 @@ class Store:
         self._open_pool(lambda _: None)
         return action(*arguments)
 
-    def opened_mapping(self) -> object:
-        return self.pool._mapping if self._opened else None
+    @property
+    def id(self) -> bytes | None:
+        """The pool's, once it is open."""
+        return self.pool._mapping.id if self._opened else None
 
     def lines_held(self) -> set[int]:
         """The definitions that this process has a metric for."""

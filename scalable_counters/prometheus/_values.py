@@ -107,8 +107,10 @@ class Value:
 
 
 def _number(amount: float) -> float:
-    """Takes and refuses just what `+=` on a float does."""
-    return float(0.0 + amount)
+    """Takes and refuses just what the library's own values do."""
+    number = 0.0
+    number += amount
+    return float(number)
 
 
 class CounterValue(Value):

@@ -1,0 +1,41 @@
+import pytest
+from prometheus_client import CollectorRegistry, metrics, multiprocess
+
+import scalable_counters as sc
+from scalable_counters.prometheus import _install, install
+
+CHANGED = [
+    *(getattr(metrics, name) for name in ("Counter", "Gauge", "Summary", "Histogram", "Info")),
+    metrics.Enum,
+    metrics.MetricWrapperBase,
+    CollectorRegistry,
+    multiprocess.MultiProcessCollector,
+]
+
+
+@pytest.fixture
+def library(monkeypatch):
+    """Puts prometheus_client back as it was, which the package itself never does."""
+    monkeypatch.delenv("PROMETHEUS_MULTIPROC_DIR", raising=False)
+    monkeypatch.setattr(_install, "_library", None)
+    monkeypatch.setattr(multiprocess.mark_process_dead, "__defaults__", (None,))
+    before = {owner: dict(vars(owner)) for owner in CHANGED}
+    yield before
+    for owner, members in before.items():
+        for name, member in list(vars(owner).items()):
+            if name not in members:
+                delattr(owner, name)
+            elif member is not members[name]:
+                setattr(owner, name, members[name])
+
+
+@pytest.fixture
+def pool(library):
+    pool = sc.Pool(max_bytes=1 << 20)
+    install(pool)
+    return pool
+
+
+@pytest.fixture
+def registry():
+    return CollectorRegistry()

@@ -1,0 +1,168 @@
+"""Each row of the docs' table of differences, on both sides of it."""
+
+import pytest
+from prometheus_client import Counter
+from scrapes import series
+from services import Service
+
+
+@pytest.fixture(params=[False, True], ids=["files", "pool"])
+def on_pool(request):
+    return request.param
+
+
+@pytest.fixture
+def service(on_pool):
+    with Service(on_pool) as service:
+        yield service
+
+
+def roads(service, on_pool, number=0):
+    """A pool gives the same by both, but for the times at which series were made."""
+    found = service.scrape(number)
+    if on_pool:
+        own = service.scrape(number, "own")
+        assert {key: own[key] for key in own if not key[0].endswith("_created")} == found
+    return found
+
+
+@pytest.mark.parametrize("mode", ["livesum", "livemax", "livemostrecent"])
+def test_a_dead_workers_live_gauges_end_with_it(service, on_pool, mode):
+    service.do(0, f"g = Gauge('g', '', registry=own, multiprocess_mode={mode!r}); g.set(0)")
+    service.do(service.fork(), "g.set(7)")
+    assert roads(service, on_pool) == {series("g"): 7}
+    service.kill(1)
+    assert roads(service, on_pool) == {series("g"): 0 if on_pool else 7}
+    service.do(0, f"mark_process_dead({service.pids[1]})")
+    assert roads(service, on_pool) == {series("g"): 0}
+
+
+def test_a_dead_workers_all_gauges_stay_until_another_takes_its_place(service, on_pool):
+    service.do(0, "g = Gauge('g', '', registry=own); g.set(1)")
+    service.do(service.fork(), "g.set(2)")
+    service.kill(1)
+    assert roads(service, on_pool) == {series("g", pid="0"): 1, series("g", pid="1"): 2}
+    service.do(service.fork(), "g.inc(3)")
+    dead = {} if on_pool else {series("g", pid="1"): 2}
+    assert roads(service, on_pool) == {series("g", pid="0"): 1, series("g", pid="2"): 3, **dead}
+
+
+@pytest.mark.parametrize(
+    ("removal", "left"),
+    [
+        ("c.remove('x', 1)", ["y"]),
+        ("c.remove_by_labels({'route': 'y'})", ["x"]),
+        ("c.clear()", []),
+        ("with c._lock: c._metrics.clear()", []),
+    ],
+)
+def test_removal_reaches_the_whole_service(service, on_pool, removal, left):
+    if "by_labels" in removal and not hasattr(Counter, "remove_by_labels"):
+        pytest.skip("this prometheus_client has no remove_by_labels")
+    service.do(0, "c = Counter('c', '', ['route', 'code'], registry=own)")
+    worker = service.fork()
+    service.do(0, "c.labels('x', 1).inc(2)")
+    service.do(worker, "c.labels('x', 1).inc(3); c.labels('y', 1).inc(5)")
+    service.do(0, removal)
+
+    def counts(**by_route):
+        return {series("c_total", route=route, code="1"): n for route, n in by_route.items()}
+
+    kept = dict.fromkeys(left if on_pool else "xy", 5)
+    assert roads(service, on_pool) == counts(**kept)
+    service.do(worker, "c.labels('x', 1).inc(); c.labels('y', 1).inc()")
+    assert roads(service, on_pool) == counts(**{route: kept.get(route, 0) + 1 for route in "xy"})
+
+
+def test_reset_reaches_the_whole_service(service, on_pool):
+    service.do(0, "c = Counter('c', '', registry=own); c.inc(2)")
+    service.do(service.fork(), "c.inc(3.5)")
+    service.do(0, "c.reset()")
+    assert roads(service, on_pool) == {series("c_total"): 0 if on_pool else 3.5}
+    service.do(1, "c.inc()")
+    assert roads(service, on_pool) == {series("c_total"): 1 if on_pool else 4.5}
+
+
+def test_info_and_enum_show_the_last_value_that_any_process_gave(service, on_pool):
+    making = """
+        i = Info('i', '', ['part'], registry=own)
+        e = Enum('e', '', registry=own, states=['off', 'on'])
+    """
+    first, second, late = service.fork(), service.fork(), service.fork()
+    for number in first, second:
+        service.do(number, making)
+    service.do(first, "i.labels('web').info({'version': '1', 'old': 'yes'})")
+    service.do(second, "i.labels('web').info({'version': '2'}); e.state('on')")
+    service.kill(second)
+    service.do(late, making)
+    service.do(late, "i.labels('web')")
+    states = {series("e", e="off"): 0, series("e", e="on"): 1}
+    expected = {series("i_info", part="web", version="2"): 1, **states}
+    assert roads(service, on_pool, late) == (expected if on_pool else {})
+
+    service.do(first, "i.labels('web').info({'version': '1', 'old': 'yes'})")
+    expected = {series("i_info", part="web", version="1", old="yes"): 1, **states}
+    assert roads(service, on_pool, late) == (expected if on_pool else {})
+    service.do(late, "i.remove('web')")
+    assert roads(service, on_pool, first) == (states if on_pool else {})
+
+
+@pytest.mark.parametrize("mode", ["livesum", "max", "mostrecent"])
+def test_a_function_is_called_by_the_process_that_answers(service, on_pool, mode):
+    service.do(0, f"g = Gauge('g', '', registry=own, multiprocess_mode={mode!r})")
+    service.do(0, "g.set_function(os.getpid)")
+    service.do(service.fork(), "g.set(0)")
+    for number, pid in enumerate(service.pids):
+        assert roads(service, on_pool, number) == {series("g"): pid if on_pool else 0}
+
+
+def test_a_function_stands_for_every_share_of_an_all_gauge():
+    with Service(on_pool=True) as service:
+        service.do(0, "g = Gauge('g', '', registry=own); g.set_function(lambda: 4)")
+        service.do(service.fork(), "g.set(1)")
+        assert service.scrape(1) == {series("g", pid="1"): 4}
+        assert service.scrape(1, "own") == {series("g"): 4}
+
+
+def test_changed_buckets_show_the_last_definition(service, on_pool):
+    def deploy(bound):
+        code = f"Histogram('h', '', registry=own, buckets=[{bound}]).observe(1)"
+        service.do(service.fork(), code)
+        return {dict(key[1]).get("le", key[0]): n for key, n in service.scrape().items()}
+
+    deploy(1)
+    mixed = {"1.0": 1, "2.0": 2, "+Inf": 2, "h_count": 2, "h_sum": 2}
+    assert deploy(2) == ({"2.0": 1, "+Inf": 1, "h_count": 1, "h_sum": 1} if on_pool else mixed)
+    if on_pool:  # and a rollback finds its counts
+        assert deploy(1) == {"1.0": 2, "+Inf": 2, "h_count": 2, "h_sum": 2}
+
+
+@pytest.mark.parametrize("name", ["x", "x_total"])
+def test_a_changed_type_shows_the_last_definition(service, on_pool, name):
+    gauge = f"Gauge({name!r}, '', registry=own, multiprocess_mode='sum').inc(2)"
+    service.do(service.fork(), gauge)
+    service.do(service.fork(), f"Counter({name!r}, '', registry=own).inc(3)")
+    page = service.do(0, "answer = generate_latest(whole_service()).decode()")
+    samples = [line for line in page.splitlines() if line.startswith("x")]
+    assert samples == ["x_total 3.0"] if on_pool else len(samples) == 2
+    if on_pool:
+        service.do(service.fork(), gauge)
+        assert service.scrape(3) == {series(name): 4}
+
+
+def test_another_label_is_no_difference(service, on_pool):
+    service.do(service.fork(), "Counter('c', '', ['a'], registry=own).labels(1).inc()")
+    service.do(service.fork(), "Counter('c', '', ['a', 'b'], registry=own).labels(1, 2).inc(2)")
+    expected = {series("c_total", a="1"): 1, series("c_total", a="1", b="2"): 2}
+    assert roads(service, on_pool, 2) == expected
+
+
+def test_an_all_gauge_has_a_pid_on_its_own_road_only_while_several_have_shares():
+    with Service(on_pool=True) as service:
+        service.do(0, "g = Gauge('g', '', registry=own, multiprocess_mode='liveall'); g.set(1)")
+        assert service.scrape(0, "own") == {series("g"): 1}
+        service.do(service.fork(), "g.set(2)")
+        assert service.scrape(0, "own") == {series("g", pid="0"): 1, series("g", pid="1"): 2}
+        service.kill(1)
+        assert service.scrape(0, "own") == {series("g"): 1}
+        assert service.scrape(0) == {series("g", pid="0"): 1}

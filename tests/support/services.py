@@ -1,0 +1,137 @@
+"""A service of several processes that run what they are told, in multiprocess mode or on a pool."""
+
+import contextlib
+import os
+import select
+import signal
+import tempfile
+import textwrap
+import traceback
+import warnings
+from multiprocessing import Pipe
+
+import prometheus_client
+from programs import TIMEOUT
+from prometheus_client import CollectorRegistry, generate_latest, values
+from prometheus_client.multiprocess import MultiProcessCollector, mark_process_dead
+from scrapes import parsed
+
+import scalable_counters as sc
+
+# What the first scrape imports, or else each forked process would do so anew.
+from scalable_counters.prometheus import _filtering, _own_scrape, _pool_scrape, install  # noqa: F401
+
+MOST_PROCESSES = 8
+
+
+def without_health(samples):
+    return {key: value for key, value in samples.items() if not key[0].startswith("scalable_")}
+
+
+def whole_service():
+    registry = CollectorRegistry()
+    MultiProcessCollector(registry)
+    return registry
+
+
+def fork():
+    with warnings.catch_warnings(action="ignore"):  # pytest-xdist has a thread
+        return os.fork()
+
+
+class Service:
+    """Processes are numbered as they are made. The first runs only what `do(0, ...)` says."""
+
+    def __init__(self, on_pool):
+        self.pids = []
+        self.living = set()
+        self._folder = tempfile.TemporaryDirectory()
+        self._pipes = [Pipe() for _ in range(MOST_PROCESSES)]
+        self._handles = []
+        if (pid := fork()) == 0:
+            try:
+                os.environ["PROMETHEUS_MULTIPROC_DIR"] = self._folder.name
+                values.ValueClass = values.get_value_class()
+                warnings.simplefilter("error" if on_pool else "ignore")
+                if on_pool:
+                    install(sc.Pool(max_bytes=1 << 20))
+                self._serve(0)
+            finally:
+                os._exit(1)
+        self._welcome(pid)
+
+    def _welcome(self, pid):
+        self.living.add(len(self.pids))
+        self.pids.append(pid)
+        self._handles.append(os.pidfd_open(pid))
+        return len(self.pids) - 1
+
+    def _serve(self, number):
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        names = {name: getattr(prometheus_client, name) for name in prometheus_client.__all__}
+        names |= {"own": CollectorRegistry(), "whole_service": whole_service, "os": os}
+        names |= {"mark_process_dead": mark_process_dead, "nan": float("nan"), "inf": float("inf")}
+        while True:
+            pipe = self._pipes[number][1]
+            order = pipe.recv()
+            if isinstance(order, int):
+                if pid := fork():
+                    pipe.send((pid, None))
+                else:
+                    number = order
+                continue
+            try:
+                exec(order, names)
+                pipe.send((names.pop("answer", None), None))
+            except Exception as error:
+                pipe.send((type(error), traceback.format_exc()))
+
+    def _ask(self, number, order):
+        pipe = self._pipes[number][0]
+        pipe.send(order)
+        assert pipe.poll(TIMEOUT)
+        return pipe.recv()
+
+    def do(self, number, code):
+        """Returns what the code calls `answer`."""
+        answer, failure = self._ask(number, textwrap.dedent(code))
+        assert failure is None, failure
+        return answer
+
+    def attempt(self, number, code):
+        """Returns the type of what the code raises, or None."""
+        return self._ask(number, code)[0]
+
+    def fork(self, parent=0):
+        return self._welcome(self._ask(parent, len(self.pids))[0])
+
+    def kill(self, number):
+        signal.pidfd_send_signal(self._handles[number], signal.SIGKILL)
+        assert select.select([self._handles[number]], [], [], TIMEOUT)[0]
+        self.living.remove(number)
+
+    def scrape(self, number=0, registry="whole_service()"):
+        """The value of each series, with processes' numbers in place of their pids."""
+        page = self.do(number, f"answer = generate_latest({registry})").decode()
+        for each, pid in enumerate(self.pids):
+            page = page.replace(f'pid="{pid}"', f'pid="{each}"')
+        return without_health(parsed(page))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        for number in list(self.living):
+            self.kill(number)
+        with contextlib.suppress(ChildProcessError):
+            os.waitpid(self.pids[0], 0)
+        for handle in self._handles:
+            os.close(handle)
+        for ends in self._pipes:
+            for end in ends:
+                end.close()
+        self._folder.cleanup()
+
+
+def page_of(registry):
+    return without_health(parsed(generate_latest(registry).decode()))
