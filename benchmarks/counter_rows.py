@@ -28,7 +28,7 @@ class Side(NamedTuple):
     kind: Kind = "python"
 
     def obstacle(self) -> str | None:
-        contends = self.kind == "native" or not _machine.gil_enabled()
+        contends = self.kind != "python" or not _machine.gil_enabled()
         if contends and self.threads > 1 and _machine.core_count() < 2:
             return "needs two cores"
         return objection_to(self.contender)
@@ -90,6 +90,10 @@ def _native(key: str, threads: int = 2) -> Side:
     return Side(CONTENDERS["native"][key], threads, "native")
 
 
+def _processes(key: str) -> Side:
+    return Side(ROSTER["native-processes"][key], 2, "native-processes")
+
+
 _EMPTY_KIT = Kit(_workers.Empty, lambda counter: 0)
 _EMPTY = Side(Contender("empty", "empty", "baseline", lambda _: contextlib.nullcontext(_EMPTY_KIT)))
 _POOLED = Side(CONTENDERS["processes"]["adaptive"])
@@ -141,10 +145,26 @@ NATIVE = [
         Pair(f"{name}, 2 threads", _ATOMIC, _native(key), _native("fetch-add"), target)
         for name, key, target in [
             ("Adaptive", "adaptive", Target(4, 10)),
-            ("DLMFloat()", "dlm-float", Target(2.5, 8)),
-            ("DLMProbability()", "dlm-probability", Target(2.5, 8)),
+            ("Exact()", "exact", Target(0.85, 1)),
+            ("PerCPU()", "per-cpu", Target(6, 20)),
+            ("DLMFloat()", "dlm-float", Target(4, 10)),
+            ("DLMProbability()", "dlm-probability", Target(4, 10)),
             ("LocalCounter()", "local", Target(8, 25)),
         ]
+    ),
+    Pair(
+        "PerCPU(), 1 thread",
+        _ATOMIC,
+        _native("per-cpu", 1),
+        _native("fetch-add", 1),
+        Target(0.83, 2),
+    ),
+    Pair(
+        "PerCPU(), 2 processes",
+        _ATOMIC,
+        _processes("per-cpu"),
+        _processes("fetch-add"),
+        Target(6, 20),
     ),
     Pair("LocalCounter(), 2 threads", "bare padded cells", _native("local"), _native("cells")),
 ]

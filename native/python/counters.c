@@ -184,12 +184,11 @@ static PyObject *local_counter_inc(PyObject *self, PyObject *const *arguments, P
 
 static PyObject *counter_value(PyObject *self, void *unused)
 {
-    const sc_counter *counter = handle_target(self);
-    if (counter == NULL)
+    const sc_counter *counter = ACQUIRE(&((Handle *)self)->target);
+    if (SC_IMPL_RARELY(counter == NULL) && (counter = handle_target(self)) == NULL)
         return NULL;
-    return counts_in_integers(&counter->scheme)
-               ? PyLong_FromUnsignedLong(sc_impl_whole_count(counter))
-               : PyFloat_FromDouble(sc_counter_value(counter));
+    return counts_in_integers(&counter->scheme) ? count_object(sc_impl_whole_count(counter))
+                                                : PyFloat_FromDouble(sc_counter_value(counter));
 }
 
 static PyObject *counter_read(PyObject *self, PyObject *unused)

@@ -3,6 +3,8 @@
 #define SC_COUNTERS_H
 
 #include "fast.h"
+#include "instruments/real_count.h"
+#include "instruments/whole_count.h"
 
 int add_other_amount(sc_counter *counter, PyObject *amount);
 
@@ -12,12 +14,19 @@ static inline int add_amount(sc_counter *counter, PyObject *amount)
 {
     Py_ssize_t small;
     if (is_small_int(amount, &small) && small >= 0) {
-        sc_counter_add(counter, (uint64_t)small);
+        if (small <= 1 || !add_whole_blindly(counter, (uint64_t)small))
+            sc_counter_add(counter, (uint64_t)small);
         return 0;
     }
-    if (PyFloat_CheckExact(amount) && counter->scheme.kind == SC_REAL &&
-        sc_counter_add_real(counter, PyFloat_AS_DOUBLE(amount)) == SC_OK)
-        return 0;
+    if (PyFloat_CheckExact(amount) && counter->scheme.kind == SC_REAL) {
+        double real = PyFloat_AS_DOUBLE(amount);
+        if (real > 0 && real < 0x1p52 && !is_whole(real)) {
+            add_fraction(counter, real);
+            return 0;
+        }
+        if (sc_counter_add_real(counter, real) == SC_OK)
+            return 0;
+    }
     return add_other_amount(counter, amount);
 }
 

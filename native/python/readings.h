@@ -9,10 +9,15 @@ PyObject *use_for_readings(PyObject *module, PyObject *class);
 
 PyObject *reading_object(const sc_reading *reading);
 
+static inline PyObject *count_object(uint64_t count)
+{
+    return count <= LONG_MAX ? PyLong_FromLong((long)count) /* which has a short cut */
+                             : PyLong_FromUnsignedLong(count);
+}
+
 static inline PyObject *value_object(const sc_reading *reading)
 {
-    return reading->whole ? PyLong_FromUnsignedLong(reading->count)
-                          : PyFloat_FromDouble(reading->value);
+    return reading->whole ? count_object(reading->count) : PyFloat_FromDouble(reading->value);
 }
 
 #endif

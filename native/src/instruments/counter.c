@@ -63,16 +63,11 @@ void sc_counter_free(sc_counter *counter)
 
 /* Adding */
 
-static bool is_whole(double amount)
-{
-    return amount < 0x1p52 ? (double)(int64_t)amount == amount : amount < 0x1p64;
-}
-
 /* To any scheme but a ladder. */
 static void add_whole(sc_counter *counter, uint64_t amount)
 {
     if (SC_IMPL_RARELY(!sc_whole_add(counter, amount)))
-        sc_impl_fractions_add(counter, (double)amount);
+        add_fraction(counter, (double)amount);
 }
 
 /* A scheme that is no ladder takes `count`, and Real `weight` as well. A ladder takes `weight`. */
@@ -87,7 +82,7 @@ static void add_uncertain(sc_counter *counter, uint64_t count, double weight, do
     else
         add_whole(counter, count);
     if (counter->scheme.kind == SC_REAL)
-        sc_impl_fractions_add(counter, weight);
+        add_fraction(counter, weight);
     /* In case a reset took the variance and left the count. */
     raise_to(&counter->variance, bits_of(variance));
     sc_end_marking(counter, gap);
@@ -128,7 +123,7 @@ sc_status sc_counter_add_real(sc_counter *counter, double amount)
     if (is_whole(amount))
         sc_counter_add(counter, (uint64_t)amount);
     else if (counter->scheme.kind == SC_REAL)
-        sc_impl_fractions_add(counter, amount);
+        add_fraction(counter, amount);
     else
         return SC_BAD_AMOUNT;
     return SC_OK;
@@ -174,7 +169,7 @@ void sc_counter_merge(sc_counter *counter, const sc_reading *reading, const sc_s
     else if (climbs)
         add_to_ladder(counter, value);
     else if (value > 0)
-        sc_impl_fractions_add(counter, value);
+        add_fraction(counter, value);
     else
         add_whole(counter, count);
 }

@@ -4,23 +4,14 @@
 #include "base/words.h"
 #include "schemes/ladder.h"
 
-enum { RETIRED, WORD };
-
 /* In place of a total, this and a generation say that nothing has been retired since that
  * clearing. So a swap that an earlier clearing had begun fails, though the word be the same. */
 #define CLEARED (UINT64_C(1) << 63)
 #define GENERATIONS (UINT64_C(1) << 56)
 
-static uint64_t sum_with(uint64_t bits, double amount)
-{
-    return bits_of(saturating_real_sum(double_of(bits), amount));
-}
-
 void sc_impl_fractions_add(sc_counter *counter, double amount)
 {
-    uint64_t *sum = &real_pair_of(counter)[WORD], seen = LOAD(sum);
-    while (!PUBLISH(sum, &seen, sum_with(seen, amount)))
-        continue;
+    add_fraction(counter, amount);
 }
 
 /* `retired` is as it is stored. */
@@ -28,9 +19,9 @@ static struct tally look(const uint64_t *pair)
 {
     struct tally seen;
     do {
-        seen.retired = ACQUIRE(&pair[RETIRED]);
-        seen.now = ACQUIRE(&pair[WORD]);
-    } while (ACQUIRE(&pair[RETIRED]) != seen.retired);
+        seen.retired = ACQUIRE(&pair[0]);
+        seen.now = ACQUIRE(&pair[1]);
+    } while (ACQUIRE(&pair[0]) != seen.retired);
     return seen;
 }
 
@@ -55,7 +46,8 @@ uint64_t sc_real_take(sc_counter *counter)
             return 0;
         double estimate = scheme->kind == SC_REAL ? double_of(seen.now)
                                                   : sc_impl_ladder_estimate(scheme, seen.now);
-        if (swap_pair(pair, seen.retired, seen.now, sum_with(total_of(seen.retired), estimate), 0))
+        double retired = saturating_real_sum(double_of(total_of(seen.retired)), estimate);
+        if (swap_pair(pair, seen.retired, seen.now, bits_of(retired), 0))
             return seen.now;
     }
 }

@@ -5,12 +5,9 @@
 #include <float.h>
 #include <math.h>
 
+#include "base/words.h"
 #include "instruments/counter_layout.h"
 #include "instruments/kind.h"
-
-/* To a Real counter. `amount` is not negative. Only a stand-in for a library that allows them
- * passes infinity or NaN, which the sum then becomes. */
-SC_API void sc_impl_fractions_add(sc_counter *counter, double amount);
 
 /* Finite numbers saturate at the largest double. */
 static inline double saturating_real_sum(double a, double b)
@@ -20,6 +17,22 @@ static inline double saturating_real_sum(double a, double b)
         return isnan(sum) ? fabs(sum) : isinf(a) || isinf(b) ? sum : DBL_MAX;
     return sum;
 }
+
+static inline bool is_whole(double amount)
+{
+    return amount < 0x1p52 ? (double)(int64_t)amount == amount : amount < 0x1p64;
+}
+
+/* To a Real counter. `amount` is not negative. */
+static inline void add_fraction(sc_counter *counter, double amount)
+{
+    uint64_t *sum = &real_pair_of(counter)[1], seen = LOAD(sum);
+    while (!PUBLISH(sum, &seen, bits_of(saturating_real_sum(double_of(seen), amount))))
+        continue;
+}
+
+/* The same, for a stand-in for a library that allows infinity and NaN. The sum becomes them. */
+SC_API void sc_impl_fractions_add(sc_counter *counter, double amount);
 
 /* The word, and as a double what was retired. None of these is for the layout of version 1. */
 struct tally sc_real_tally(const sc_counter *counter);

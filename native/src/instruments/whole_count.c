@@ -12,9 +12,6 @@
 
 __extension__ typedef __int128 signed_wide;
 
-#define MOST_ADDED_BLINDLY UINT32_MAX
-#define FULL (UINT64_C(1) << 62) /* for `state`, and for all the cells together */
-
 #define NEGATIVE (UINT64_C(1) << 63)
 /* Codes from here up say that nothing has been retired since a clearing, and which clearing. */
 #define CLEARED (UINT64_C(7) << 60)
@@ -141,19 +138,17 @@ static bool add_to_cell(sc_counter *counter, uint64_t amount)
 {
     struct processor_cell *cells = cells_of(counter);
     uint32_t processors = counter->processors;
-    uint64_t full = FULL >> (32 - __builtin_clz(2 * processors - 1)); /* a word's part of it */
+    uint64_t full =
+        WORDS_FULL >> (32 - __builtin_clz(2 * processors - 1)); /* a word's part of it */
     return add_below_on_this_processor(&cells->plain, sizeof *cells, processors, amount, full) ||
            add_atomically(counter, amount, full);
 }
 
 bool sc_whole_add(sc_counter *counter, uint64_t amount)
 {
-    uint16_t layout = LOAD(&counter->layout);
-    if (layout == LAYOUT_WHOLE && amount <= MOST_ADDED_BLINDLY) {
-        if (SC_IMPL_RARELY(ORDERED_ADD(&counter->state, amount) >= FULL))
-            STORE(&counter->layout, LAYOUT_WHOLE_FULL);
+    if (add_whole_blindly(counter, amount))
         return true;
-    }
+    uint16_t layout = LOAD(&counter->layout);
     if (layout == LAYOUT_PER_CPU && amount <= MOST_ADDED_BLINDLY)
         return add_to_cell(counter, amount);
     if (layout != LAYOUT_VERSION_1)

@@ -2,8 +2,22 @@
 #ifndef SC_WHOLE_COUNT_H
 #define SC_WHOLE_COUNT_H
 
+#include "base/words.h"
 #include "instruments/counter_layout.h"
 #include "instruments/kind.h"
+
+#define MOST_ADDED_BLINDLY UINT32_MAX
+#define WORDS_FULL (UINT64_C(1) << 62) /* for `state`, and for all the cells together */
+
+/* The usual way that sc_whole_add takes. On any counter, it adds the amount or returns false. */
+static inline bool add_whole_blindly(sc_counter *counter, uint64_t amount)
+{
+    if (SC_IMPL_LOAD(&counter->layout) != LAYOUT_WHOLE || amount > MOST_ADDED_BLINDLY)
+        return false;
+    if (SC_IMPL_RARELY(ORDERED_ADD(&counter->state, amount) >= WORDS_FULL))
+        STORE(&counter->layout, LAYOUT_WHOLE_FULL);
+    return true;
+}
 
 /* Saturates; but Real's returns false, and adds nothing, if it has no room. */
 bool sc_whole_add(sc_counter *counter, uint64_t amount);
