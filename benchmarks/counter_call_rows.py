@@ -15,7 +15,7 @@ from rows import SPEED_UP, Row, Target, interleaved
 
 import scalable_counters as sc
 from scalable_counters._contention import _machine, _peers
-from scalable_counters._contention._contenders import ROSTER
+from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._parallel_jobs import in_threads
 from scalable_counters._contention._peer_check import objection_to
 
@@ -56,10 +56,10 @@ def counter_calls(quick: bool) -> Iterator[Row]:
             return lambda: pool.counter(next(names), scheme)
 
         plain, real = Call(sc.Counter, "counter.inc()", 1), pooled(sc.Real())
-        load: Call | str = objection_to(ROSTER["python"]["atomicx"]) or Call(
+        load: Call | str = objection_to(CONTENDERS["python"]["atomicx"]) or Call(
             lambda: import_module("atomicx").AtomicInt(HELD), "counter.load()", 0, "counter.load()"
         )
-        theirs: Call | str = objection_to(ROSTER["processes"]["prometheus"]) or Call(
+        theirs: Call | str = objection_to(CONTENDERS["processes"]["prometheus"]) or Call(
             stack.enter_context(_peers.prometheus_multiprocess()).make,
             "counter.inc(0.25)",
             0.25,

@@ -91,7 +91,7 @@ def _native(key: str, threads: int = 2) -> Side:
 
 
 def _processes(key: str) -> Side:
-    return Side(ROSTER["native-processes"][key], 2, "native-processes")
+    return Side(CONTENDERS["native-processes"][key], 2, "native-processes")
 
 
 _EMPTY_KIT = Kit(_workers.Empty, lambda counter: 0)
