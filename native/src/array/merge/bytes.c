@@ -22,8 +22,8 @@ typedef uint16_t lanes __attribute__((vector_size(32)));
 #define ON_LANES(name, one, other) ((lanes)_mm256_##name((__m256i)(one), (__m256i)(other)))
 #define ON_BYTES(name, one, other) ((bytes)ON_LANES(name, one, other))
 
-/* Past this share of doubtful cells, a table of pairs is about as quick. */
-enum { MOST_DOUBTFUL = 80 };
+/* Past this share of unsettled cells, a table of pairs is about as quick. */
+enum { MOST_UNSETTLED = 80 };
 
 /* Thirty-two cells in 16 bits each, in the order that unpacking gives. */
 typedef struct wide {
@@ -153,7 +153,7 @@ enum { BLOCK = 2048, VECTORS = BLOCK / BYTES_STRIDE };
 typedef struct block {
     bytes high[VECTORS], low[VECTORS];
     wide shares[VECTORS], draws[VECTORS];
-    uint32_t doubts[VECTORS]; /* a bit for each cell that needs settling */
+    uint32_t unsettled[VECTORS]; /* a bit for each cell that needs settling */
 } block;
 
 KERNEL void settle(const bytes_plan *plan, const sc_table *table, const block *cells, uint8_t *ours,
@@ -161,15 +161,16 @@ KERNEL void settle(const bytes_plan *plan, const sc_table *table, const block *c
 {
     uint64_t sure = 0;
     for (unsigned at = 0; at < VECTORS; at += 8) {
-        __m256i doubts = _mm256_loadu_si256((const void *)&cells->doubts[at]);
-        sure |= (uint64_t)_mm256_movemask_ps((__m256)_mm256_cmpeq_epi32(doubts, (__m256i){0}))
+        __m256i unsettled = _mm256_loadu_si256((const void *)&cells->unsettled[at]);
+        sure |= (uint64_t)_mm256_movemask_ps((__m256)_mm256_cmpeq_epi32(unsettled, (__m256i){0}))
                 << at;
     }
     unsigned bits = plan->binary ? plan->fraction_bits : 16;
     for (uint64_t vectors = ~sure; vectors != 0; vectors &= vectors - 1) {
         unsigned at = (unsigned)__builtin_ctzll(vectors);
-        for (uint32_t doubts = cells->doubts[at]; doubts != 0; doubts &= doubts - 1) {
-            unsigned cell = (unsigned)__builtin_ctz(doubts);
+        for (uint32_t unsettled = cells->unsettled[at]; unsettled != 0;
+             unsettled &= unsettled - 1) {
+            unsigned cell = (unsigned)__builtin_ctz(unsettled);
             /* As `joined` moves it. */
             unsigned draw = cells->draws[at].half[cell >> 3 & 1][(cell & 16) >> 1 | (cell & 7)];
             ours[at * BYTES_STRIDE + cell] = (uint8_t)settle_sum(
@@ -221,11 +222,11 @@ KERNEL void merge_as(const bytes_plan *scalars, const sc_table *table, uint8_t *
             memcpy(ours + at * BYTES_STRIDE, &merged, sizeof merged);
             bytes past =
                 ON_BYTES(packs_epi16, most[0] & plan.fraction_mask, most[1] & plan.fraction_mask);
-            cells.doubts[at] =
+            cells.unsettled[at] =
                 (uint32_t)_mm256_movemask_epi8((__m256i)ON_BYTES(cmpgt_epi8, margin, past));
         }
         for (size_t at = vectors; at < VECTORS; at++)
-            cells.doubts[at] = 0;
+            cells.unsettled[at] = 0;
         settle(scalars, table, &cells, ours, &own_generator);
     }
     *generator = own_generator;
@@ -355,7 +356,7 @@ bool sc_plan_bytes(const sc_table *table, bytes_plan *plan)
                 draws = errors_of_draws(plan, scheme->real);
     double most = ceil(positions.most + draws.most) - 1,
            margin = most - floor(positions.least + draws.least);
-    if (margin * MOST_DOUBTFUL > 1 << plan->fraction_bits || margin > INT8_MAX)
+    if (margin * MOST_UNSETTLED > 1 << plan->fraction_bits || margin > INT8_MAX)
         return false;
     plan->most_error = (uint16_t)most;
     plan->margin = (uint16_t)margin;

@@ -7,8 +7,8 @@
 
 extern const merge_kernel sc_merge_avx512, sc_merge_avx2, sc_merge_neon;
 
-/* Past this share of doubtful lanes, another way is about as quick. */
-enum { MOST_DOUBTFUL = 24 };
+/* Past this share of unsettled lanes, another way is about as quick. */
+enum { MOST_UNSETTLED = 24 };
 
 /* A float holds the sum of two states below this level. */
 enum { FLOAT_LEVELS = 126 };
@@ -121,7 +121,7 @@ static bool measure_margin(const sc_table *table, const merge_kernel *kernel, me
         }
     }
     double margin = ceil(errors.most) + 1 - floor(errors.least);
-    if (margin * MOST_DOUBTFUL > rung)
+    if (margin * MOST_UNSETTLED > rung)
         return false;
     plan->least_error = (int16_t)floor(errors.least);
     plan->margin = (uint16_t)margin;

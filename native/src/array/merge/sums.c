@@ -133,7 +133,7 @@ typedef struct block {
     const double *ones, *others;
     size_t count;
     uint16_t draws[SUMS_BLOCK], states[SUMS_BLOCK];
-    uint16_t doubts[SUMS_BLOCK]; /* 1 or 0; narrower would have the compiler unroll further */
+    uint16_t unsettled[SUMS_BLOCK]; /* 1 or 0; narrower would have the compiler unroll further */
 } block;
 
 ALWAYS_INLINE void round_as(const sums_plan plan, block *restrict cells, sums_method method)
@@ -146,7 +146,7 @@ ALWAYS_INLINE void round_as(const sums_plan plan, block *restrict cells, sums_me
         int32_t most = positions[at] + plan.margin + (cells->draws[at] & (ONE_RUNG - 1));
         int32_t state = most >> SUMS_FRACTION_BITS;
         cells->states[at] = (uint16_t)(state < top ? state : top);
-        cells->doubts[at] = (most & (ONE_RUNG - 1)) < 2 * plan.margin;
+        cells->unsettled[at] = (most & (ONE_RUNG - 1)) < 2 * plan.margin;
     }
 }
 
@@ -199,9 +199,10 @@ void sc_round_sums(const sums_plan *plan, const double *ones, const double *othe
     else
         round_block(plan, &cells);
 
-    const char *first = (const char *)cells.doubts, *end = (const char *)(cells.doubts + count);
+    const char *first = (const char *)cells.unsettled,
+               *end = (const char *)(cells.unsettled + count);
     for (const char *next = first; (next = memchr(next, 1, (size_t)(end - next))) != NULL; next++) {
-        size_t at = (size_t)(next - first) / sizeof *cells.doubts;
+        size_t at = (size_t)(next - first) / sizeof *cells.unsettled;
         cells.states[at] =
             settle_sum(finder, ones[at], others[at], cells.draws[at] & (ONE_RUNG - 1),
                        SUMS_FRACTION_BITS, generator);

@@ -188,12 +188,12 @@ KERNEL void store_halves(char *cells, const lanes pair[2], bool bytes)
 
 /* Lanes that need settling are noted and done later: a call in the loop would cost it every
  * vector register. */
-typedef struct doubt {
+typedef struct unsettled_lanes {
     lanes one[2], other[2], leading[2], fraction[2];
     char *cells;
-} doubt;
+} unsettled_lanes;
 
-static TARGET void settle(merge_run *run, const doubt *noted, lanes safe, bool bytes)
+static TARGET void settle(merge_run *run, const unsettled_lanes *noted, lanes safe, bool bytes)
 {
     const double *estimates = run->table->estimates;
     for (unsigned half = 0; half < 2; half++)
@@ -217,7 +217,7 @@ KERNEL void merge_block(merge_run *run, const vector_plan *restrict plan, char *
     const size_t width = bytes ? 1 : 2;
     quarters generators[2] = {(quarters)load(run->lane_generators[0]),
                               (quarters)load(run->lane_generators[1])};
-    doubt doubts[BLOCK_CELLS / (2 * LANES)], *unused = doubts;
+    unsettled_lanes unsettled[BLOCK_CELLS / (2 * LANES)], *unused = unsettled;
 
     for (size_t at = 0; at < count * width; at += 2 * LANES * width) {
         __builtin_prefetch(target + at + 2048);
@@ -236,15 +236,15 @@ KERNEL void merge_block(merge_run *run, const vector_plan *restrict plan, char *
         }
         store_halves(target + at, merged, bytes);
         if (SC_IMPL_RARELY(lanes_above(highest(fraction[0], fraction[1]), safe)))
-            *unused++ = (doubt){{one[0], one[1]},
-                                {other[0], other[1]},
-                                {leading[0], leading[1]},
-                                {fraction[0], fraction[1]},
-                                target + at};
+            *unused++ = (unsettled_lanes){{one[0], one[1]},
+                                          {other[0], other[1]},
+                                          {leading[0], leading[1]},
+                                          {fraction[0], fraction[1]},
+                                          target + at};
     }
     store(run->lane_generators[0], (lanes)generators[0]);
     store(run->lane_generators[1], (lanes)generators[1]);
-    for (const doubt *noted = doubts; noted < unused; noted++)
+    for (const unsettled_lanes *noted = unsettled; noted < unused; noted++)
         settle(run, noted, safe, bytes);
 }
 
