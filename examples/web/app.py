@@ -1,44 +1,35 @@
-"""A poll that counts its votes and its requests across all of gunicorn's workers.
+"""A poll that knows only prometheus_client. Under `run`, any worker answers for them all.
 
-    gunicorn --chdir examples/web --workers 4 --bind 127.0.0.1:8000 app:application
+    scalable-counters run --pool poll --max-bytes 4000000 -- \\
+        gunicorn --chdir examples/web --workers 4 --bind 127.0.0.1:8000 app:application
     curl '127.0.0.1:8000/vote?for=tea'
     curl 127.0.0.1:8000/metrics
     scalable-counters watch poll
     scalable-counters remove poll
 
-Workers find the pool by its name, so --preload makes no difference, and the counts outlive them.
+Voters choose the label values, so --max-bytes bounds the memory that they can take. Past it, votes
+for new choices go uncounted, and scalable_counters_dropped_total says how many.
 """
 
-import os
 from collections.abc import Iterable
 from http import HTTPStatus
 from urllib.parse import parse_qs
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from prometheus_client import CollectorRegistry, make_wsgi_app
+from prometheus_client import Counter, Gauge, Histogram, make_wsgi_app
 
-import scalable_counters as sc
-from scalable_counters.prometheus import PoolCollector
+VOTES = Counter("votes_total", "Votes, by choice.", ["choice"])
+SECONDS = Histogram("http_request_duration_seconds", "Requests, other than scrapes.", ["status"])
+BUSY = Gauge("http_requests_in_progress", "Requests under way.", multiprocess_mode="livesum")
 
-# Voters choose the label values, so max_bytes bounds the memory that they can take.
-pool = sc.Pool(os.environ.get("POLL_POOL", "poll"), max_bytes=4 << 20)
-votes = pool.family("votes_total", ["choice"], sc.Exact(), help="Votes, by choice.")
-requests = pool.family("http_requests_total", ["status"], help="Requests, other than scrapes.")
-# Made now, so that each is exported from zero and a full pool cannot refuse it.
-answers = {status: requests.labels(status) for status in (200, 400, 404, 507)}
-
-registry = CollectorRegistry()
-registry.register(PoolCollector(pool))
-metrics = make_wsgi_app(registry)
+metrics = make_wsgi_app()
 
 
 def vote(query: str) -> HTTPStatus:
-    try:
-        votes.labels(parse_qs(query)["for"][0]).inc()
-    except (KeyError, ValueError):  # no choice, or too long a one
+    choices = parse_qs(query).get("for")
+    if not choices:
         return HTTPStatus.BAD_REQUEST
-    except sc.PoolFullError:
-        return HTTPStatus.INSUFFICIENT_STORAGE
+    VOTES.labels(choices[0]).inc()
     return HTTPStatus.OK
 
 
@@ -47,7 +38,8 @@ def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iter
     if path == "/metrics":
         page: Iterable[bytes] = metrics(environ, start_response)
         return page
-    status = vote(environ.get("QUERY_STRING", "")) if path == "/vote" else HTTPStatus.NOT_FOUND
-    answers[status].inc()
+    with BUSY.track_inprogress(), SECONDS.time() as timer:
+        status = vote(environ.get("QUERY_STRING", "")) if path == "/vote" else HTTPStatus.NOT_FOUND
+        timer.labels(status.value)
     start_response(f"{status.value} {status.phrase}", [("Content-Type", "text/plain")])
     return [f"{status.phrase}\n".encode()]

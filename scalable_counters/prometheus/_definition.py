@@ -8,7 +8,7 @@ import time
 import weakref
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from .. import _fast
@@ -28,6 +28,7 @@ PARENT: ContextVar[Any] = ContextVar("parent", default=None)
 
 _COMBINE = {"all": "each", "sum": "sum", "min": "min", "max": "max", "mostrecent": "latest"}
 _UNSET_INFO = "{}"
+_REAL, _EXACT = Real(), Exact()
 
 
 class _Family(Family[Any]):
@@ -93,7 +94,7 @@ class Definition:
         if self.type == "histogram":
             bounds = dict.fromkeys(metric._upper_bounds)
             indexes = {bound: index for index, bound in enumerate(bounds)}
-            self._bounds = list(bounds)
+            self._bounds = tuple(bounds)
             self._indexes = [indexes[bound] for bound in metric._upper_bounds]
 
         self.family: Any = None
@@ -132,11 +133,10 @@ class Definition:
     def _request(self) -> tuple[Any, Labels, dict[str, Any]]:
         options: dict[str, Any] = {"flavour": self.type}
         if self.type == "counter":
-            return "counter", self.names, options | {"scheme": Real()}
+            return "counter", self.names, options | {"scheme": _REAL}
         if self.type in ("histogram", "summary"):
-            bounds = self._bounds if self.type == "histogram" else [math.inf]
-            parameters = histogram.parameters_of(bounds, repeats=True)
-            return "histogram", self.names, options | {"scheme": Exact(), "parameters": parameters}
+            parameters = _parameters_of(self._bounds if self.type == "histogram" else (math.inf,))
+            return "histogram", self.names, options | {"scheme": _EXACT, "parameters": parameters}
         if self.type == "gauge":
             keep_dead = not self.mode.startswith("live")
             parameters = gauge.parameters_of(
@@ -276,6 +276,11 @@ class Definition:
         with self._removing():
             if self.family is not None:
                 self.family.clear()
+
+
+@lru_cache(maxsize=32)
+def _parameters_of(bounds: tuple[float, ...]) -> bytes:
+    return histogram.parameters_of(bounds, repeats=True)
 
 
 def _link(metric: Any, handle: Any, **options: Any) -> None:

@@ -109,7 +109,7 @@ def _change_making(library: Library) -> None:
             if self._pool_definition and (displaced := self._pool_definition.displaced()):
                 displaced.ask()
             raise
-        if library.type_of(self) not in ("", "enum"):
+        if self._pool_series is None and library.type_of(self) not in ("", "enum"):
             _settle(library, self)
 
     @_replace(library.classes["enum"], "__init__")
@@ -261,10 +261,12 @@ def _change_scraping(library: Library) -> None:
 
     @_replace(collectors)
     def __init__(original: Any, self: Any, /, registry: Any, path: Any = None) -> None:
-        """It needs no folder now."""
+        """It needs no folder now, though one that is named must be there."""
         from ._filtering import ask_about_unknown_names
 
-        self._path = multiprocess_folder() if path is None else path
+        self._path = multiprocess_folder()
+        if path is not None:
+            original(self, None, path)
         if registry:
             registry.register(self)
             ask_about_unknown_names(registry, self)
@@ -273,7 +275,7 @@ def _change_scraping(library: Library) -> None:
     collectors.describe = lambda self: []
 
     @_replace(collectors)
-    def collect(original: Any, self: Any) -> list[Any]:
+    def collect(original: Any, self: Any) -> Any:
         from ._pool_scrape import whole_service
 
         return _store.attempt(whole_service, _store, self._path, self.merge)

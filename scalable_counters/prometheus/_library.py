@@ -71,6 +71,7 @@ class Library:
                 name.lower(): getattr(metrics, name)
                 for name in ("Counter", "Gauge", "Summary", "Histogram", "Info", "Enum")
             }
+            self._types = {each: name for name, each in self.classes.items()}
             self.child_samples = {name: each._child_samples for name, each in self.classes.items()}
             self._check_values()
             self._check_children()
@@ -83,9 +84,9 @@ class Library:
 
     def type_of(self, metric: object) -> str:
         """Empty for a type that is not the library's own."""
-        for name, each in self.classes.items():
-            if issubclass(type(metric), each):
-                return name
+        for each in type(metric).__mro__:
+            if each in self._types:
+                return self._types[each]
         return ""
 
     def _check_names(self) -> None:

@@ -19,7 +19,9 @@ from ._samples import add_samples, encodable_series, type_of, used_ratio_metric
 from ._store import DROPPED, DROPPED_HELP, TROUBLE, Store
 
 _Merge = Callable[..., Iterable[Metric]]
-_VALUE_FILE = re.compile(r"(counter|histogram|summary|gauge_[a-z]+)_.+\.db")
+_VALUE_FILE = re.compile(
+    r"(counter|histogram|summary|gauge_(live)?(all|sum|min|max|mostrecent))_.+\.db"
+)
 
 
 def health(stores: Iterable[Store]) -> Iterator[Metric]:

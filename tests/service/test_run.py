@@ -164,6 +164,7 @@ def test_multiprocess_modes_folder_holds_the_pool_and_its_old_files_are_left_out
         *("2", "jobs", "scalable_counters_dropped", "scalable_counters_pool_used_ratio")
     ]
     assert sorted(os.listdir("metrics")) == [*old, "scalable_counters.pool"]
+    assert run_python(scrape).stdout == "old\n"  # going back
 
 
 @pytest.mark.services
