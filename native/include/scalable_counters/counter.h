@@ -75,10 +75,22 @@ SC_API void sc_impl_adaptive_probe(sc_counter *counter, uint64_t events);
 SC_API void sc_impl_adaptive_step(sc_counter *counter, uint64_t step, uint64_t draw);
 SC_API void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw);
 
-static inline void sc_impl_inc_own_cell(sc_counter *counter)
+/* Where the thread keeps its `rseq_area`. Hidden from the compiler, which would work it out anew
+ * at each turn of a loop. On AMD's processors, that halves PerCPU's speed. */
+static inline char *const *sc_impl_place_of_rseq_area(void)
 {
-#ifdef __x86_64__
-    char *area = sc_impl_thread.rseq_area;
+    char *const *place = NULL;
+#if defined(__x86_64__) && defined(__GLIBC__)
+    __asm__("" : "=r"(place) : "0"(&sc_impl_thread.rseq_area));
+#endif
+    return place;
+}
+
+static inline void sc_impl_inc_own_cell(sc_counter *counter, char *const *place)
+{
+    (void)place;
+#if defined(__x86_64__) && defined(__GLIBC__)
+    char *area = *place;
     if (SC_IMPL_RARELY(area == NULL))
         goto no_word;
     __asm__ goto(SC_IMPL_RESTARTABLE("shll $6, %%eax\n"
@@ -95,12 +107,13 @@ no_word:
 
 static inline void sc_counter_inc(sc_counter *counter)
 {
+    char *const *place = sc_impl_place_of_rseq_area();
     /* The gate and the layout, in one load. */
     typedef uint32_t __attribute__((may_alias)) both;
     uint32_t head = SC_IMPL_LOAD((both *)(void *)counter);
     uint64_t gate = (uint16_t)head;
     if (head == SC_IMPL_PER_CPU << 16) {
-        sc_impl_inc_own_cell(counter);
+        sc_impl_inc_own_cell(counter, place);
     } else if (gate == 0) {
         uint64_t events = SC_IMPL_FETCH_ADD(&counter->events, 1) + 1;
         if (SC_IMPL_RARELY(events % SC_IMPL_PROBE_EVERY == 0))

@@ -69,8 +69,10 @@ static void move_to_any_core(pid_t writer)
 {
     cpu_set_t allowed = allowed_cores(), one;
     int core = -1;
-    for (uint64_t left = sc_impl_random() % (uint64_t)CPU_COUNT(&allowed) + 1; left > 0;)
-        left -= CPU_ISSET(++core, &allowed) != 0;
+    for (uint64_t left = sc_impl_random() % (uint64_t)CPU_COUNT(&allowed) + 1; left > 0;) {
+        core++;
+        left -= CPU_ISSET(core, &allowed) != 0;
+    }
     CPU_ZERO(&one);
     CPU_SET(core, &one);
     CHECK(sched_setaffinity(writer, sizeof one, &one) == 0);

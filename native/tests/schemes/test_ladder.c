@@ -97,7 +97,8 @@ static void a_small_weight_climbs_its_share_of_rungs(void)
     }
 }
 
-/* Another process can write anything over a pool's counter. Sanitizers are the check here. */
+/* Another process can write anything over a pool's counter, short of giving it cells that it does
+ * not have. Sanitizers are the main check here. */
 static void any_bytes_at_all_are_safe_to_count_on(void)
 {
     for (int trial = 0; trial < 20000; trial++) {
@@ -106,12 +107,13 @@ static void any_bytes_at_all_are_safe_to_count_on(void)
         for (size_t index = 0; index < sizeof words / sizeof *words; index++)
             words[index] = any_size();
         memcpy(&counter, words, sizeof counter);
-        counter.scheme.kind = (uint8_t)(trial % 9);
+        counter.scheme.kind = (uint8_t)(trial % 11);
+        counter.layout = (uint16_t)(trial % 7);
         counter.gate = trial % 2 ? SC_IMPL_LADDER : counter.gate % 4;
         sc_counter_inc(&counter);
         sc_counter_add(&counter, any_size());
         sc_reading reading = sc_counter_reset(&counter);
-        CHECK(counter.events == 0 && counter.state == 0 && counter.steps == 0);
+        CHECK(counter.layout != 0 || (counter.events | counter.state | counter.steps) == 0);
         sc_counter_merge(&counter, &reading, NULL);
     }
 }
