@@ -70,7 +70,7 @@ PyMODINIT_FUNC PyInit__fast(void)
     int (*parts[])(PyObject *) = {add_counters, add_gauges, add_histograms, add_families,
                                   add_prometheus};
     for (size_t index = 0; module != NULL && index < Py_ARRAY_LENGTH(parts); index++)
-        if (parts[index] != NULL && parts[index](module) < 0)
+        if (parts[index](module) < 0)
             Py_CLEAR(module);
 #ifdef Py_GIL_DISABLED
     if (module != NULL && PyUnstable_Module_SetGIL(module, Py_MOD_GIL_NOT_USED) < 0)

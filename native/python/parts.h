@@ -4,20 +4,18 @@
 
 #include "fast.h"
 
-#define NOT_YET __attribute__((weak))
-
 /* Each adds its types and functions to the module, and returns 0 or -1. */
-NOT_YET int add_counters(PyObject *module);
-NOT_YET int add_gauges(PyObject *module);
-NOT_YET int add_histograms(PyObject *module);
-NOT_YET int add_families(PyObject *module);
-NOT_YET int add_prometheus(PyObject *module);
+int add_counters(PyObject *module);
+int add_gauges(PyObject *module);
+int add_histograms(PyObject *module);
+int add_families(PyObject *module);
+int add_prometheus(PyObject *module);
 
 /* A kind's reading, as the object that users see. `shared` is for what the readings of one
  * definition have in common: NULL at the first of them, and released by the caller. */
-NOT_YET PyObject *counter_reading_object(const void *reading, PyObject **shared);
-NOT_YET PyObject *gauge_reading_object(const void *reading, PyObject **shared);
-NOT_YET PyObject *histogram_reading_object(const void *reading, PyObject **shared);
+PyObject *counter_reading_object(const void *reading, PyObject **shared);
+PyObject *gauge_reading_object(const void *reading, PyObject **shared);
+PyObject *histogram_reading_object(const void *reading, PyObject **shared);
 
 PyObject *unpack_groups(PyObject *module, PyObject *address);
 
