@@ -15,7 +15,7 @@ ODD_PARTS = [
     *(None, ..., True, False, np.True_, 1.0, "1", b"", 2**63, -(2**63), 2**70, np.uint64(2**63)),
     *([], [[]], (0,), [0.0], [True, 1], [0, None], [2**70], range(2), np.array(1), np.array([1.0])),
     *(slice(0, 1, 0), slice(1.0), slice(-(2**70), 2**70), slice(None, None, -(2**70))),
-    *(np.timedelta64(1), np.array([2**64 - 1], np.uint64), np.empty(0, int), np.empty(0)),
+    *(np.timedelta64(1, "s"), np.array([2**64 - 1], np.uint64), np.empty(0, int), np.empty(0)),
 ]
 
 
