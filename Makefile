@@ -98,11 +98,11 @@ $(VENV)/%.done: requirements/%.txt $(EMPTY)
 	@touch $@
 
 ifdef OLDEST
-# The oldest mpi4py has no wheels. It is built against this MPI, and quickly.
+# The oldest mpi4py has no wheels, so it is built, quickly, against an MPI of its own time.
 $(VENV)/test-with-gil.done: private export CFLAGS := -O0 -g0
 $(VENV)/test-with-gil.done: $(VENV)/mpicc.done
 $(VENV)/mpicc.done: $(EMPTY)
-	$(INSTALL) mpich
+	$(INSTALL) "mpich==4.2.*"
 	@touch $@
 endif
 
