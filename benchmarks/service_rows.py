@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -186,10 +187,12 @@ def django_scrape(quick: bool) -> Iterator[Row]:
             mode: stack.enter_context(_site(mode, "--preload", "--max-requests=1"))
             for mode in ("run", "files")
         }
-        sizes = {}
-        for mode, site in sites.items():
-            _recycle(site, workers)
-            sizes[mode] = [sum(each.stat().st_blocks for each in site.folder.iterdir()) / 2]
+        with ThreadPoolExecutor() as clients:  # gunicorn sleeps for most of this
+            list(clients.map(_recycle, sites.values(), [workers] * len(sites)))
+        sizes = {
+            mode: [sum(each.stat().st_blocks for each in site.folder.iterdir()) / 2]
+            for mode, site in sites.items()
+        }
         times = interleaved({mode: partial(_scrape_ms, site) for mode, site in sites.items()}, 7)
     after = f"after {workers:,} workers"
     yield row(f"Django scrape {after}", unit="ms", ours=times["run"], peers=times["files"])

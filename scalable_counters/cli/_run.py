@@ -12,7 +12,7 @@ import time
 import warnings
 
 from .._base.binding import lib, status_text
-from .._base.errors import PoolError, PoolFormatError, PoolFullError
+from .._base.errors import PoolError
 from .._handover import UNUSED, VARIABLE, Handover, multiprocess_folder, open_pool
 from .._pool.mapping import Location
 from .._pool.pool import Pool
@@ -69,9 +69,15 @@ def run(arguments: argparse.Namespace) -> int:
         return 127
 
     environment = _environment_as_given()
-    environment[VARIABLE] = str(_hand_over(arguments.pool, arguments.max_bytes))
-    others = [each for each in environment.get("PYTHONPATH", "").split(":") if each != _STARTUP]
-    environment["PYTHONPATH"] = ":".join([_STARTUP, *([] if others == [""] else others)])
+    try:
+        opened = _open(arguments.pool, arguments.max_bytes)
+    except ValueError:
+        limits = status_text(lib.SC_BAD_MAX_BYTES)
+        raise UsageError(f"--max-bytes: {limits}, got {arguments.max_bytes}") from None
+    if opened:
+        environment[VARIABLE] = str(_hand_over(*opened, arguments.max_bytes))
+        others = [each for each in environment.get("PYTHONPATH", "").split(":") if each != _STARTUP]
+        environment["PYTHONPATH"] = ":".join([_STARTUP, *([] if others == [""] else others)])
     # Python ignores these, and the command would inherit that.
     for number in (signal.SIGPIPE, signal.SIGXFSZ):
         signal.signal(number, signal.SIG_DFL)
@@ -100,28 +106,34 @@ def _environment_as_given() -> dict[str, str]:
     return environment
 
 
-def _open(chosen: str | None, max_bytes: int) -> tuple[Pool, str]:
-    """A wrong --pool is refused. No other trouble with a file may keep a service from starting."""
+def _open(chosen: str | None, max_bytes: int) -> tuple[Pool, str] | None:
+    """A wrong option is refused. No other trouble may keep a service from starting."""
+    folder, problem = multiprocess_folder(), None
+    where = chosen or (os.path.join(os.getcwd(), folder, "") if folder else "")
+    if chosen or os.path.exists(where):
+        try:
+            return open_pool(where, max_bytes), where
+        except (PoolError, OSError) as error:
+            if chosen and _is_wrong_choice(error):
+                raise
+            where, problem = "", error
     try:
         fileless = Pool(max_bytes=max_bytes)
-    except ValueError as error:
-        raise UsageError(f"--max-bytes: {str(error).rpartition(': ')[2]}") from None
-    folder = multiprocess_folder()
-    where = chosen or (os.path.join(os.getcwd(), folder, "") if folder else "")
-    if not where or (not chosen and not os.path.exists(where)):
-        return fileless, where
-    try:
-        return open_pool(where, max_bytes), where
     except (PoolError, OSError) as error:
-        is_foreign = str(error).endswith(status_text(lib.SC_POOL_FOREIGN))
-        if chosen and (is_foreign or not isinstance(error, PoolFormatError | PoolFullError)):
-            raise
-        _say(f"{error}; metrics last only as long as the command")
-        return fileless, ""
+        _say(f"{error}; the command runs with no pool")
+        return None
+    if problem:
+        _say(f"{problem}; metrics last only as long as the command")
+    return fileless, where
 
 
-def _hand_over(chosen: str | None, max_bytes: int) -> Handover:
-    pool, where = _open(chosen, max_bytes)
+def _is_wrong_choice(error: Exception) -> bool:
+    if isinstance(error, OSError):
+        return error.errno != errno.ENOMEM
+    return str(error).endswith((status_text(lib.SC_POOL_FOREIGN), status_text(lib.SC_POOL_SYMLINK)))
+
+
+def _hand_over(pool: Pool, where: str, max_bytes: int) -> Handover:
     try:
         descriptor = fcntl.fcntl(pool._mapping.descriptor, fcntl.F_DUPFD, _FIRST_DESCRIPTOR)
     except OSError:  # the limit on open files is lower

@@ -2,18 +2,17 @@
 
 import contextlib
 import os
-import select
+import re
 import signal
 import socket
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from programs import TIMEOUT
 from scrapes import get, parsed, series
+from services import eventually, has_ended, kill
 
 pytestmark = pytest.mark.services
 
@@ -53,26 +52,9 @@ def _deployed(monkeypatch, tmp_path):
     Path("release").write_text("1")
 
 
-def eventually(condition):
-    deadline = time.monotonic() + TIMEOUT
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
-
-
 def contents(name):
     eventually(Path(name).exists)
     return Path(name).read_text()
-
-
-def wait_for_end(pid, kill=False):
-    with contextlib.suppress(ProcessLookupError):
-        process = os.pidfd_open(int(pid))
-        if kill:
-            signal.pidfd_send_signal(process, signal.SIGKILL)
-        assert select.select([process], [], [], TIMEOUT)[0]
-        os.close(process)
 
 
 @contextlib.contextmanager
@@ -92,9 +74,7 @@ def running(command, *options, **more):
         os.killpg(server.pid, signal.SIGKILL)
         server.wait()
         print(text := Path("log").read_text())
-    assert "scalable" not in text.replace(sys.prefix, "").replace(os.getcwd(), "").replace(
-        str(Path(__file__).parent), ""
-    )
+    assert not re.search(r"scalable.counters( run)?:", text)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +122,7 @@ def test_totals_are_exact_through_kills_reloads_and_deploys(
             clients.submit(get, f"{url}/stuck")
             stuck = contents("stuck")
             assert scrape()[STUCK] == 1
-            wait_for_end(stuck, kill=True)
+            kill(stuck)
             assert scrape().get(STUCK, 0) == 0
             work(2)
 
@@ -151,8 +131,7 @@ def test_totals_are_exact_through_kills_reloads_and_deploys(
             eventually(lambda: len(workers_of(master)) == 2)
             old = workers_of(master)
             master.send_signal(signal.SIGHUP)
-            for pid in old:
-                wait_for_end(pid)
+            eventually(lambda: all(map(has_ended, old)))
             work(3) if server == "preload" else work(2, 1)
 
         if has_folder:
@@ -170,7 +149,7 @@ def workers_of(master):
     return found
 
 
-def test_celerys_prefork_workers(monkeypatch):
+def test_celerys_prefork_workers():
     from celery import Celery
 
     os.mkdir("queue")
@@ -193,7 +172,7 @@ def test_celerys_prefork_workers(monkeypatch):
         sender.send_task("stuck")
         stuck = contents("stuck")
         assert parsed(call("scrape")[0]).items() >= {(FIRST, BATCH), (STUCK, 1)}
-        wait_for_end(stuck, kill=True)
+        kill(stuck)
         assert parsed(call("scrape")[0])[STUCK] == 0
     Path("release").write_text("2")
     with sender, running(command, "--pool", "./pool"):

@@ -1,18 +1,19 @@
 """`scalable-counters run`, as a shell would start it."""
 
 import os
-import select
 import shutil
 import signal
 import subprocess
 import sys
 import sysconfig
 import textwrap
+import time
 from pathlib import Path
 
 import prometheus_client
 import pytest
 from programs import TIMEOUT, run, run_command, run_python
+from services import eventually, has_ended, kill
 
 import scalable_counters as sc
 
@@ -54,7 +55,7 @@ def keeper_of(pid):
                 return int(entry.parent.name)
         except OSError:
             continue
-    return None
+    raise LookupError("the command has no keeper")
 
 
 def test_it_reaches_every_python_however_it_is_started():
@@ -101,11 +102,10 @@ def test_the_pool_lasts_as_long_as_the_commands_last_process_and_leaves_nothing(
     words = [*RUN, "--", sys.executable, "-c", daemon, COUNT]
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as command:
         command.wait(TIMEOUT)
-        keeper = os.pidfd_open(keeper_of(command.pid))
-        assert not select.select([keeper], [], [], 0.6)[0]
+        keeper = keeper_of(command.pid)
+        time.sleep(0.6)  # for it to see that the command has ended
         assert command.communicate(b"\n", TIMEOUT)[0].split() == [b"1", b"2"]
-    assert select.select([keeper], [], [], TIMEOUT)[0]
-    os.close(keeper)
+    eventually(lambda: has_ended(keeper))
     assert list(tmp_path.iterdir()) == []
 
 
@@ -114,10 +114,7 @@ def test_a_process_that_cannot_reach_the_pool_says_so_and_goes_on():
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen(words, text=True, **pipes) as command:
         command.stdout.readline()
-        keeper = os.pidfd_open(keeper_of(command.pid))
-        signal.pidfd_send_signal(keeper, signal.SIGKILL)
-        select.select([keeper], [], [], TIMEOUT)
-        os.close(keeper)
+        kill(keeper_of(command.pid))
         output, errors = command.communicate("\n", TIMEOUT)
     assert (output, errors.count("\n")) == ("1\n", 1)
     assert "kept apart from the others'" in errors
@@ -187,6 +184,12 @@ def test_a_damaged_pool_does_not_stop_the_service_and_is_left_alone():
     done = under_run(COUNT, "--pool", "./pool")
     assert (done.stdout, done.stderr.count("\n"), os.path.getsize("pool")) == ("1\n", 1, 100)
     assert "metrics last only as long as the command" in done.stderr
+
+
+def test_a_command_starts_even_if_no_pool_can_be_made():
+    done = run("sh", "-c", 'ulimit -v 200000; exec "$@"', "sh", *RUN, "--", "echo", "started")
+    assert (done.stdout, done.stderr.count("\n")) == ("started\n", 1)
+    assert "address space" in done.stderr
 
 
 @pytest.mark.parametrize(

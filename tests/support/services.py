@@ -2,13 +2,14 @@
 
 import contextlib
 import os
-import select
 import signal
 import tempfile
 import textwrap
+import time
 import traceback
 import warnings
 from multiprocessing import Pipe
+from pathlib import Path
 
 import prometheus_client
 from programs import TIMEOUT
@@ -34,6 +35,27 @@ def whole_service():
     return registry
 
 
+def eventually(condition):
+    deadline, pause = time.monotonic() + TIMEOUT, 0.001
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(pause := min(2 * pause, 0.05))
+
+
+def has_ended(pid):
+    """A zombie has, once its last thread has gone."""
+    try:
+        status = Path(f"/proc/{pid}/status").read_text()
+    except (FileNotFoundError, ProcessLookupError):
+        return True
+    return "State:\tZ" in status and "Threads:\t1\n" in status
+
+
+def kill(pid):
+    os.kill(int(pid), signal.SIGKILL)
+    eventually(lambda: has_ended(pid))
+
+
 def fork():
     with warnings.catch_warnings(action="ignore"):  # pytest-xdist has a thread
         return os.fork()
@@ -47,9 +69,10 @@ class Service:
         self.living = set()
         self._folder = tempfile.TemporaryDirectory()
         self._pipes = [Pipe() for _ in range(MOST_PROCESSES)]
-        self._handles = []
         if (pid := fork()) == 0:
             try:
+                for end, _ in self._pipes:  # so that they end if the test does
+                    end.close()
                 os.environ["PROMETHEUS_MULTIPROC_DIR"] = self._folder.name
                 values.ValueClass = values.get_value_class()
                 warnings.simplefilter("error" if on_pool else "ignore")
@@ -63,7 +86,6 @@ class Service:
     def _welcome(self, pid):
         self.living.add(len(self.pids))
         self.pids.append(pid)
-        self._handles.append(os.pidfd_open(pid))
         return len(self.pids) - 1
 
     def _serve(self, number):
@@ -106,8 +128,7 @@ class Service:
         return self._welcome(self._ask(parent, len(self.pids))[0])
 
     def kill(self, number):
-        signal.pidfd_send_signal(self._handles[number], signal.SIGKILL)
-        assert select.select([self._handles[number]], [], [], TIMEOUT)[0]
+        kill(self.pids[number])
         self.living.remove(number)
 
     def scrape(self, number=0, registry="whole_service()"):
@@ -125,8 +146,6 @@ class Service:
             self.kill(number)
         with contextlib.suppress(ChildProcessError):
             os.waitpid(self.pids[0], 0)
-        for handle in self._handles:
-            os.close(handle)
         for ends in self._pipes:
             for end in ends:
                 end.close()
