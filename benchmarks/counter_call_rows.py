@@ -151,7 +151,7 @@ class Threads(NamedTuple):
         low, high = module["hits"].read().interval(1 - 1e-9)
         if not low <= 2 * (events + events // 8) - module["locked"] - sum(own) <= high:
             raise RuntimeError(f"{self.event} miscounted")
-        return 1e9 * (max(ends) - min(starts)) / (2 * events)
+        return 1e9 * float(max(ends) - min(starts)) / (2 * events)
 
 
 _GLOBAL = Threads("sc.Counter()")

@@ -50,7 +50,8 @@ static bool is_sound(const void *series, const struct series_plan *plan, struct 
         return false;
     if (plan->version_1)
         return sc_version_1_is_sound(counter);
-    return counts_in_integers(scheme) || sc_real_is_sound(counter);
+    return (scheme->kind == SC_ADAPTIVE || LOAD(&counter->steps) == 0) &&
+           (counts_in_integers(scheme) || sc_real_is_sound(counter));
 }
 
 static void clear(void *series, const struct series_plan *plan, struct sc_host *host,
