@@ -38,6 +38,7 @@ endif
 NATIVE := $(shell find native scalable_counters/prometheus/_startup -type f \
   -not -path 'native/tests/*' -not -path 'native/models/*' -not -name '*.pyc')
 PACKAGE := $(VENV)/package.done
+STUBBED := $(subst /,.,$(basename $(shell find scalable_counters -name '*.pyi')))
 
 .PHONY: demo test services bench papers lint native models fuzz dist venv services-venv clean
 .NOTPARALLEL:
@@ -64,7 +65,7 @@ lint: venv $(VENV)/peers.done $(VENV)/lint.done
 	$(RUN) .ci/python_layers.py
 	$(RUN) .ci/c_layers.py
 	mypy
-	$(RUN) -m mypy.stubtest --mypy-config-file pyproject.toml scalable_counters
+	$(RUN) -m mypy.stubtest --mypy-config-file pyproject.toml $(STUBBED)
 	git ls-files '*.c' '*.h' '*.cpp' | xargs clang-format --dry-run --Werror
 
 # These three need system packages; CONTRIBUTING.md lists them.
