@@ -1,8 +1,8 @@
 /* Context managers that cost a `with` statement no allocation.
  *
- * `with` binds __enter__ and __exit__ to the object, which makes two method objects and takes longer
- * than all the rest. Here either name gives the object itself, whose vectorcall tells entering from
- * leaving by the number of arguments. */
+ * `with` binds __enter__ and __exit__ to the object, which makes two method objects and takes
+ * longer than all the rest. Here either name gives the object itself, whose vectorcall tells
+ * entering from leaving by the number of arguments. */
 #ifndef SC_CONTEXT_H
 #define SC_CONTEXT_H
 

@@ -73,7 +73,8 @@ const char *sc_status_text(sc_status status)
     case SC_BAD_COMBINE:
         return "combine must be one of the ways that a gauge has, and keep_dead needs one";
     case SC_TOO_MANY_BUCKETS:
-        return "a histogram has at most " NUMBER(SC_MAX_BUCKETS) " buckets, and an error of at least 3.4e-7";
+        return "a histogram has at most " NUMBER(
+            SC_MAX_BUCKETS) " buckets, and an error of at least 3.4e-7";
     case SC_TOO_MANY_PROCESSES:
         return "at most " NUMBER(SC_MAX_PROCESSES) " live processes can have shares in one pool";
     case SC_BAD_HISTOGRAM_SCHEME:
