@@ -1,11 +1,13 @@
 """Runs jobs at once in threads or forked processes, and leaves none behind however that ends."""
 
 import contextlib
+import math
 import multiprocessing
 import os
 import signal
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent import futures
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple, TypeVar
@@ -13,6 +15,9 @@ from typing import Any, NamedTuple, TypeVar
 from . import _workers
 
 _Result = TypeVar("_Result")
+
+# A Ctrl-C that comes just before a wait, or to another thread, is seen only when the wait ends.
+_LONGEST_WAIT = 0.5
 
 
 class WorkerError(RuntimeError):
@@ -34,11 +39,15 @@ def in_threads(
     jobs: Sequence[Callable[[], _Result]], call_off: Callable[[], None]
 ) -> list[_Result]:
     """A thread cannot be killed, so `call_off` must make every job return soon."""
-    with ThreadPoolExecutor(len(jobs)) as threads:
+    with futures.ThreadPoolExecutor(len(jobs)) as threads:
         try:
             with _interrupts_held():
-                futures = [threads.submit(job) for job in jobs]
-            return [future.result() for future in as_completed(futures)]
+                running = {threads.submit(job) for job in jobs}
+            results: list[_Result] = []
+            while running:
+                done, running = futures.wait(running, _LONGEST_WAIT, futures.FIRST_EXCEPTION)
+                results += [future.result() for future in done]
+            return results
         finally:
             call_off()
 
@@ -97,14 +106,13 @@ def forked(jobs: Sequence[Callable[[], object]]) -> Iterator[list[Worker]]:
                 worker.answer.close()
 
 
-def in_processes(
-    jobs: Sequence[Callable[[], _Result]], timeout: float | None = None
-) -> list[_Result]:
-    results = []
+def in_processes(jobs: Sequence[Callable[[], _Result]], timeout: float = math.inf) -> list[_Result]:
+    results, deadline = [], time.monotonic() + timeout
     with forked(jobs) as workers:
         waiting: dict[Any, Worker] = {worker.answer: worker for worker in workers}
         while waiting:
-            if not (ready := wait(list(waiting), timeout)):
+            if ready := wait(list(waiting), min(timeout, _LONGEST_WAIT)):
+                results.append(waiting.pop(ready[0]).result())
+            elif time.monotonic() >= deadline:
                 raise WorkerError(f"a worker gave no answer in {timeout:g} s")
-            results.append(waiting.pop(ready[0]).result())
     return results
