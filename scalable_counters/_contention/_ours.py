@@ -29,10 +29,12 @@ def _growth_of_a_pool(instrument: Instrument, scheme: Scheme) -> int:
     with Pool() as pool:
         define: Any = pool.family if instrument == "counter" else pool.histogram
         family = define("sized", ["n"], scheme=scheme)
-        family.labels(0)
-        before = pool.used_bytes
-        family.labels(1)
-        return pool.used_bytes - before
+        sizes = []
+        for number in range(64):
+            family.labels(number)
+            sizes.append(pool.used_bytes)
+        # Some series also add a node to the index, as their hashes fall.
+        return min(after - before for before, after in itertools.pairwise(sizes))
 
 
 @cached
