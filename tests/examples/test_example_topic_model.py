@@ -1,5 +1,6 @@
 import json
 import math
+import pickle
 import sys
 
 import numpy as np
@@ -14,7 +15,7 @@ pytest.importorskip("numba")
 sys.path.append(str(ROOT))
 
 from examples.topic_model.algorithms import ALGORITHMS, ALPHA, BETA, Automaton, Gibbs, Tally
-from examples.topic_model.corpus import Corpus, Tokens, load_reuters
+from examples.topic_model.corpus import Corpus, Tokens
 from examples.topic_model.counts import SCHEMES
 from examples.topic_model.experiment import Experiment
 from examples.topic_model.synthetic import draw_corpus
@@ -27,9 +28,16 @@ CLOSE = 0.02  # about a twentieth of what fitting gains
 
 
 @pytest.fixture(scope="module")
-def reuters():
-    pytest.importorskip("lda")
-    return load_reuters()
+def reuters(tmp_path_factory):
+    # Importing lda would turn the GIL on for every later test.
+    path = tmp_path_factory.mktemp("reuters") / "corpus.pickle"
+    code = """
+        import pathlib, pickle, sys
+        from examples.topic_model.corpus import load_reuters
+        pathlib.Path(sys.argv[1]).write_bytes(pickle.dumps(load_reuters()))
+    """
+    run_python(code, path, cwd=ROOT)
+    return pickle.loads(path.read_bytes())
 
 
 @pytest.fixture
@@ -162,7 +170,6 @@ def test_memory_is_what_each_algorithm_stores(small):
 
 
 def test_the_program_prints_a_table_and_plots(tmp_path):
-    pytest.importorskip("lda")
     plot = tmp_path / "plot.svg"
     done = run(sys.executable, *PROGRAM, "--iterations=2", "--seeds=2", "--plot", plot, cwd=ROOT)
     rows = [line.split()[:2] for line in done.stdout.splitlines() if "±" in line][:-1]

@@ -186,11 +186,12 @@ CHURN = {
 def test_memory_follows_the_series_that_exist(churn):
     # Each series that was remembered would keep three blocks.
     run_python(f"""
-        import sys, scalable_counters as sc
+        import gc, sys, scalable_counters as sc
         pool = sc.Pool()
         f, other = pool.family("f", ["a", "b"]), pool.family("f", ["a", "b"])
         names, before = range(10**6, 10**6 + 10_000), sys.getallocatedblocks()
         {CHURN[churn]}
+        gc.collect()  # which empties the interpreter's lists of spare tuples
         assert sys.getallocatedblocks() - before < 2000
         """)
 

@@ -47,7 +47,8 @@ def test_the_gil_is_still_off_after_every_import_of_ours():
 
 
 def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs" / "reference.md").read_text()
+    pages = ["reference.md", "instruments.md"]
+    reference = "".join((ROOT / "docs" / page).read_text() for page in pages)
     for name in sc.__all__:
         found = getattr(sc, name)
         members = (
