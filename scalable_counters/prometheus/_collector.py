@@ -3,10 +3,10 @@
 import math
 import sys
 from collections.abc import Iterator
-from functools import cache
+from types import FrameType
 from typing import Any
 
-from prometheus_client.core import CollectorRegistry, HistogramMetricFamily, Metric
+from prometheus_client.core import Metric
 from prometheus_client.openmetrics import exposition as openmetrics
 from prometheus_client.registry import Collector
 
@@ -45,9 +45,10 @@ class PoolCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         """Reads the pool. Any number of threads may do so at once."""
+        has_sum = _openmetrics_allows_sum if _is_for_openmetrics() else None
         for metric, tables in self._read():
             for label_names, series in tables:
-                add_samples(metric, label_names, series, _may_have_sum)
+                add_samples(metric, label_names, series, has_sum)
             if metric.samples:
                 yield metric
 
@@ -135,22 +136,15 @@ def _gauges_beside(
             yield Metric(name, GAUGE_HELP[word].format(counter), "gauge"), found[word]
 
 
-def _may_have_sum(reading: HistogramReading) -> bool:
-    """OpenMetrics takes `_sum` for a counter. A strict parser refuses the whole page over one that
-    is negative, or that lies beside a negative bound."""
-    return reading.sum >= 0 if reading.bounds[0] >= 0 else _encoder_drops_sums()
+def _is_for_openmetrics() -> bool:
+    """A collector is not told the format, but it runs inside the encoder's loop."""
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals is not vars(openmetrics):
+        frame = frame.f_back
+    return frame is not None
 
 
-@cache
-def _encoder_drops_sums() -> bool:
-    """Newer releases see to negative bounds themselves, and for OpenMetrics alone."""
-
-    class Probe(Collector):
-        def collect(self) -> Iterator[Metric]:
-            metric = HistogramMetricFamily("x", "", buckets=[("-1", 0), ("+Inf", 0)])
-            metric.add_sample("x_sum", {}, 0)
-            yield metric
-
-    registry = CollectorRegistry()
-    registry.register(Probe())
-    return b"x_sum" not in openmetrics.generate_latest(registry)  # type: ignore[no-untyped-call]
+def _openmetrics_allows_sum(reading: HistogramReading) -> bool:
+    """It takes `_sum` for a counter. A strict parser refuses the whole page over one that is
+    negative or NaN, or that lies beside a negative bound."""
+    return reading.sum >= 0 and reading.bounds[0] >= 0

@@ -42,13 +42,13 @@ def add_samples(
     metric: Metric,
     label_names: Sequence[str],
     series: Series,
-    has_sum: Callable[[HistogramReading], bool] = lambda _: True,
+    has_sum: Callable[[HistogramReading], bool] | None = None,
 ) -> None:
     """Adds the samples that the metric's type calls for, with names and labels as they are."""
     if metric.type in ("histogram", "summary"):
         for each in series:
             labels = dict(zip(label_names, each[0], strict=True))
-            _add_distribution(metric, labels, each[1], has_sum(each[1]))
+            _add_distribution(metric, labels, each[1], has_sum is None or has_sum(each[1]))
         return
     name = metric.name + _ENDINGS.get(metric.type, "")
     metric.samples += [

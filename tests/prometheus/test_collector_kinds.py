@@ -9,7 +9,15 @@ import prometheus_client
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scrapes import ODD_VALUES, check_with_promtool, parsed, scrape, series, text_of
+from scrapes import (
+    ODD_VALUES,
+    check_with_promtool,
+    parsed,
+    parsed_strictly,
+    scrape,
+    series,
+    text_of,
+)
 
 import scalable_counters as sc
 from scalable_counters.prometheus import PoolCollector
@@ -79,11 +87,16 @@ def test_an_exponential_shows_one_bucket_for_each_power_of_two(pool, buckets, ex
     ("buckets", "values"),
     [([1], [-5, 2]), ([-1, 1], [-5, 20]), ([-1, 1], [-5, 2]), ([1], [math.inf, -math.inf])],
 )
-def test_a_sum_that_openmetrics_forbids_spoils_no_scrape(pool, buckets, values):
+def test_a_sum_that_openmetrics_forbids_is_left_out_of_that_format_alone(pool, buckets, values):
     family = pool.histogram("x", ["n"], buckets=buckets)
     family.labels("odd").observe_many(values)
     pool.histogram("y", buckets=[1]).observe(3)
-    found = scrape(PoolCollector(pool), agreeing=buckets[0] >= 0)
+    registry = prometheus_client.CollectorRegistry()
+    registry.register(PoolCollector(pool))
+    found, strictly = parsed(text_of(registry)), parsed_strictly(registry)
+    assert found.pop(series("x_sum", n="odd")) == pytest.approx(sum(values), nan_ok=True)
+    assert found.pop(series("x_count", n="odd")) == 2
+    assert found == strictly
     assert (found[series("x_bucket", n="odd", le="+Inf")], found[series("y_sum")]) == (2, 3)
 
 
@@ -247,4 +260,5 @@ def test_promtool_accepts_every_kind(pool):
         pool.histogram("wait_seconds", ["v", "le"]).labels(value, "mine").observe(0.1)
         pool.histogram("air.celsius", ["v"], buckets=[-10, 0, 10]).labels(value).observe(-20)
         pool.histogram("below_zero", ["v"]).labels(value).observe(-20)
+    pool.histogram("undefined").observe_many([math.inf, -math.inf])
     check_with_promtool(text_of(PoolCollector(pool)))

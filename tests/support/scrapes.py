@@ -43,12 +43,16 @@ def text_of(collector):
     return generate_latest(collector).decode()
 
 
-def scrape(collector, agreeing=True):
-    """Both formats must parse, and agree. OpenMetrics' parser refuses names that clash."""
-    values = parsed(text_of(collector))
+def parsed_strictly(collector):
+    """As OpenMetrics, whose parser refuses names that clash."""
     strict = openmetrics_parser.text_string_to_metric_families
-    strictly = parsed(openmetrics.generate_latest(collector).decode(), strict)
-    assert strictly == values if agreeing else strictly.items() <= values.items()
+    return parsed(openmetrics.generate_latest(collector).decode(), strict)
+
+
+def scrape(collector):
+    """Both formats must parse, and agree."""
+    values = parsed(text_of(collector))
+    assert parsed_strictly(collector) == values
     return values
 
 
