@@ -27,7 +27,6 @@ SERVICE = """
     Histogram("wait", buckets=[1], **common).observe(0.5)
     Summary("size", **common).observe(7)
     Enum("phase", states=["up", "down"], **common).state("down")
-    Enum("odd:phase", states=["up"], **common)
     build = Info("build", labelnames=["part"], **common)
     build.labels("a").info({"version": "1"})
     build.labels("a").info({"version": "2", "commit": "f00"})
@@ -54,13 +53,23 @@ def test_a_collector_shows_what_the_service_would(filled):
         return {
             key: value
             for key, value in values.items()
-            if not key[0].startswith(("scalable", "odd")) and not key[0].endswith("_created")
+            if not key[0].startswith("scalable") and not key[0].endswith("_created")
         }
 
     assert compared(found) == compared(parsed(page))
     assert found[series("build_info", part="a", version="2", commit="f00")] == 1
-    assert found[series("odd:phase", U__odd_3a_phase="up")] == 1
     assert "# TYPE size summary" in text_of(PoolCollector(pool))
+
+
+def test_an_enum_whose_name_is_no_label_is_a_gauge():
+    pool = sc.Pool()
+    pool._family(
+        "gauge", "a:b", (), parameters=parameters_of(None, False), flavour='enum["up"]'
+    ).labels()
+    # Not as OpenMetrics, where prometheus_client 0.23 to 0.26 turn any metric's `:` into `_`.
+    page = text_of(PoolCollector(pool))
+    assert parsed(page) == {series("a:b", U__a_3a_b="up"): 1}
+    assert [each.type for each in PoolCollector(pool).collect()] == ["gauge"]
 
 
 def test_a_collector_claims_none_of_the_names_that_the_service_will_define(filled):

@@ -1,4 +1,4 @@
-"""The tests of `install`, against each minor release of prometheus_client that is declared."""
+"""The tests of `install` and the collector, on each declared minor release of prometheus_client."""
 
 import os
 import re
@@ -32,6 +32,7 @@ def environment_with(minor):
 def test_each_older_release(minor):
     names = "install", "differences", "trouble", "one_script_on_both"
     files = [Path(__file__).with_name(f"test_{name}.py") for name in names]
+    files.append(ROOT / "tests" / "prometheus")
     options = ["-m", "not services", "-q", "-p", "no:cacheprovider"]
     run(sys.executable, "-m", "pytest", *options, *files, env=environment_with(minor))
 
