@@ -10,17 +10,34 @@ from typing import NamedTuple
 from prometheus_client.core import CollectorRegistry, Metric
 from prometheus_client.registry import Collector
 
+from ._store import HEALTH_NAMES
 
-class _WithCollector(NamedTuple):
-    others: Collector
-    collector: Collector
-    names: set[str]
+
+class Filtered(NamedTuple):
+    """What the registry finds, and then the wanted names from each of some more sources."""
+
+    found: Collector
+    more: list[tuple[Callable[[], Iterable[Metric]], set[str]]]
 
     def collect(self) -> Iterator[Metric]:
-        yield from self.others.collect()
-        for metric in self.collector.collect():
-            if wanted := metric._restricted_metric(self.names):  # type: ignore[no-untyped-call]
-                yield wanted
+        seen: set[object] = set()
+        for metric in self.found.collect():
+            seen.add(key_of(metric))
+            yield metric
+        for collect, names in self.more:
+            for metric in collect():
+                key, wanted = key_of(metric), metric._restricted_metric(names)  # type: ignore[no-untyped-call]
+                if wanted and (key is None or key not in seen):
+                    seen.add(key)
+                    yield wanted
+
+
+def key_of(metric: Metric) -> object:
+    """Alike for one of `install`'s metrics, whichever collector gives it. None for any other."""
+    if metric.name in HEALTH_NAMES:
+        return metric.name
+    pool_id = getattr(metric, "_pool_id", None)
+    return None if pool_id is None else (pool_id, metric.name)
 
 
 class _Filter:
@@ -34,15 +51,16 @@ class _Filter:
     def __call__(self, names: Iterable[str]) -> Collector:
         wanted, registry = set(names), self._registry
         owners = registry._names_to_collectors
-        asked_anyway = getattr(registry, "_collectors_without_names", ())
-        ours = [each for each in self.collectors if each in registry._collector_to_names]
+        ours = [each for each in list(registry._collector_to_names) if each in self.collectors]
+        # The registry would ask these for every name.
+        if nameless := getattr(registry, "_collectors_without_names", None):
+            with registry._lock:
+                nameless[:] = [each for each in nameless if each not in self.collectors]
         found = self._original({name for name in wanted if owners.get(name) not in ours})
-        for collector in ours:
-            # Not for another's names: `install` puts those in the pool too.
-            its = {name for name in wanted if owners.get(name, collector) is collector}
-            if its and collector not in asked_anyway:
-                found = _WithCollector(found, collector, its)
-        return found
+        # Not for another's names: `install` puts those in the pool too.
+        its = {each: {name for name in wanted if owners.get(name, each) is each} for each in ours}
+        more = [(each.collect, names) for each, names in its.items() if names]
+        return Filtered(found, more) if more else found
 
 
 def ask_about_unknown_names(registry: object, collector: Collector) -> None:

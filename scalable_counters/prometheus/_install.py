@@ -4,7 +4,7 @@ import functools
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from .. import _fast
@@ -231,28 +231,41 @@ def _change_scraping(library: Library) -> None:
         definition = self._pool_definition
         return original(self) if definition is None else samples_of(definition)
 
-    @_replace(registries, "collect")
-    def each_metric_once(original: Any, self: Any) -> Iterator[Any]:
-        from ._pool_scrape import health
-
-        held = [
+    def held_by(registry: Any) -> list[Definition]:
+        return [
             each._pool_definition
-            for each in list(self._collector_to_names)
+            for each in list(registry._collector_to_names)
             if issubclass(type(each), base) and each._pool_definition is not None
         ]
+
+    def health_of(registry: Any, held: list[Definition]) -> Iterable[Any]:
+        from ._pool_scrape import health
+
+        stores = list({each.store.id: each.store for each in held}.values())
+        stores = stores or [_store] * (registry is package.REGISTRY)
+        return health(stores) if stores else ()
+
+    @_replace(registries, "collect")
+    def each_metric_once(original: Any, self: Any) -> Iterator[Any]:
+        from ._filtering import key_of
+
+        held = held_by(self)
         seen: set[object] = {(each.store.id, each.name) for each in held}
         for metric in original(self):
-            pool_id = getattr(metric, "_pool_id", None)
-            if metric.name in HEALTH_NAMES or pool_id is not None:
-                key = metric.name if metric.name in HEALTH_NAMES else (pool_id, metric.name)
-                if key in seen:
-                    continue
+            if (key := key_of(metric)) is None or key not in seen:
                 seen.add(key)
-            yield metric
-        stores = list({each.store.id: each.store for each in held}.values())
-        stores = stores or [_store] * (self is package.REGISTRY)
-        if stores and DROPPED not in seen:
-            yield from (metric for metric in health(stores) if metric.name not in seen)
+                yield metric
+        if DROPPED not in seen:
+            yield from (metric for metric in health_of(self, held) if metric.name not in seen)
+
+    @_replace(registries)
+    def restricted_registry(original: Any, self: Any, /, names: Iterable[str]) -> Any:
+        from ._filtering import Filtered
+
+        found = original(self, wanted := set(names))
+        if wanted.isdisjoint(HEALTH_NAMES):
+            return found
+        return Filtered(found, [(lambda: health_of(self, held_by(self)), wanted)])
 
     @_replace(registries)
     def _get_names(original: Any, self: Any, collector: Any) -> Any:

@@ -14,7 +14,7 @@ _NEEDED = {
     "metrics.Enum": "__init__ state",
     "context_managers": "default_timer",
     "context_managers.Timer": "labels _new_timer __call__",
-    "registry.CollectorRegistry": "collect _get_names",
+    "registry.CollectorRegistry": "collect restricted_registry _get_names",
     "multiprocess": "mark_process_dead",
     "multiprocess.MultiProcessCollector": "__init__ collect merge _accumulate_metrics",
 }

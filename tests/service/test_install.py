@@ -30,7 +30,7 @@ from prometheus_client import (
 from prometheus_client.multiprocess import MultiProcessCollector, mark_process_dead
 from prometheus_client.openmetrics import exposition as openmetrics
 from prometheus_client.samples import Sample
-from scrapes import parsed, series
+from scrapes import parsed, series, text_of
 from services import page_of, whole_service
 
 import scalable_counters as sc
@@ -345,6 +345,25 @@ def test_a_scrape_can_be_restricted_by_name(pool, registry):
     Counter("d", "", registry=registry)
     for each in registry, whole_service():
         assert page_of(each.restricted_registry(["c_total"])) == {series("c_total"): 1}
+
+
+@pytest.mark.parametrize("option", [None, "support_collectors_without_names"])
+@pytest.mark.parametrize("collectors", ["", "M", "P", "MP"])
+def test_a_restricted_scrape_is_part_of_the_whole_one(pool, option, collectors):
+    if option and option not in inspect.signature(CollectorRegistry).parameters:
+        pytest.skip(f"this prometheus_client has no {option}")
+    registry = CollectorRegistry(**{option: True} if option else {})
+    Counter("held", "", registry=registry).inc()
+    Counter("other", "", registry=None).inc(2)
+    if "M" in collectors:
+        MultiProcessCollector(registry)
+    if "P" in collectors:
+        registry.register(PoolCollector(pool))
+    whole = parsed(text_of(registry))
+    assert series("scalable_counters_pool_used_ratio") in whole
+    for keys in [list(whole), *([key] for key in whole)]:
+        restricted = registry.restricted_registry(name for name, _ in keys)
+        assert parsed(text_of(restricted)) == {key: whole[key] for key in keys}
 
 
 def test_marking_a_process_dead_needs_no_folder(pool):
