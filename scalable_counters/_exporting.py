@@ -4,7 +4,7 @@ import copy
 import re
 
 from ._base.arguments import type_error
-from ._flavours import flattened
+from ._flavours import flattened, without_old_modes
 from ._pool.pool import Pool
 from ._pool.snapshot import Group
 
@@ -31,7 +31,7 @@ def groups_by_name(pool: Pool, *, lifetime: bool = True) -> dict[str, list[Group
     With `lifetime`, `reset()` does not lower the readings.
     """
     found: dict[str, list[Group]] = {}
-    for group in pool._groups(lifetime=lifetime):
+    for group in without_old_modes(pool._groups(lifetime=lifetime)):
         found.setdefault(group.name, []).extend(flattened(group))
     return found
 

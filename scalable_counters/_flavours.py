@@ -26,6 +26,20 @@ def full_name(group: Group) -> str:
     return f"{group.name}_info" if flavour_of(group) == "info" else group.name
 
 
+def without_old_modes(groups: list[Group]) -> list[Group]:
+    """A pool shows a gauge with a `pid` beside one without, since their labels differ. But if only
+    its `multiprocess_mode` has changed, a sum over the name would count it twice."""
+    found: dict[object, Group] = {}
+    for group in groups:  # the last definition comes first
+        key = (group.name, given_labels(group)) if group.flavour == "gauge" else group.line
+        found.setdefault(key, group)
+    return list(found.values())
+
+
+def given_labels(group: Group) -> frozenset[str]:
+    return frozenset(group.label_names) - {group.share_label}
+
+
 def flattened(group: Group) -> list[Group]:
     """An enum as a gauge of 0 or 1 for each state, and an info as a gauge of 1 with its labels."""
     flavour = flavour_of(group)

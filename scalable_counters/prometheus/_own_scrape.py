@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from .._exporting import encodable
-from .._flavours import flattened
+from .._flavours import flattened, given_labels, without_old_modes
 from .._pool.snapshot import Group
 from ._definition import Definition, Labels
 from ._library import Still
@@ -28,8 +28,8 @@ def own_samples(definition: Definition) -> list[Any]:
 
     others = [
         group
-        for group in store.pool._groups(False, series=False, name=own.name)
-        if group.flavour == own.flavour and _label_set(group) != _label_set(own)
+        for group in without_old_modes(store.pool._groups(False, series=False, name=own.name))
+        if group.flavour == own.flavour and given_labels(group) != given_labels(own)
     ]
     # One that this process holds too is another registry's.
     if others and (lines := {group.line for group in others} - store.lines_held()):
@@ -41,10 +41,6 @@ def own_samples(definition: Definition) -> list[Any]:
         for _, labels, samples in rows
         for sample in samples
     ]
-
-
-def _label_set(group: Group) -> set[str]:
-    return set(group.label_names) - {group.share_label}
 
 
 def _rows(

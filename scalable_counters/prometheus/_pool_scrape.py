@@ -11,7 +11,7 @@ from typing import Any
 from prometheus_client.core import CounterMetricFamily, Metric
 
 from .._exporting import encodable
-from .._flavours import Level, flattened
+from .._flavours import Level, flattened, without_old_modes
 from .._handover import FILE_NAME, multiprocess_folder
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
@@ -54,7 +54,7 @@ def _pool_metrics(store: Store) -> list[Metric]:
     """Those that `install` made, in any process."""
     groups = [
         group
-        for group in store.pool._groups(False)
+        for group in without_old_modes(store.pool._groups(False))
         if group.flavour and group.series and group.name != DROPPED
     ]
     found = []

@@ -1,9 +1,11 @@
 """Each row of the docs' table of differences, on both sides of it."""
 
 import pytest
-from prometheus_client import Counter
+from prometheus_client import Counter, Gauge
 from scrapes import series
-from services import Service
+from services import Service, page_of, whole_service
+
+from scalable_counters.prometheus import PoolCollector
 
 
 @pytest.fixture(params=[False, True], ids=["files", "pool"])
@@ -148,6 +150,13 @@ def test_a_changed_type_shows_the_last_definition(service, on_pool, name):
     if on_pool:
         service.do(service.fork(), gauge)
         assert service.scrape(3) == {series(name): 4}
+
+
+def test_a_changed_mode_shows_the_last_definition(pool):
+    for value, mode in enumerate(["all", "sum", "all", "max"], 1):
+        Gauge("g", "", registry=None, multiprocess_mode=mode).set(value)
+        for collector in whole_service(), PoolCollector(pool):
+            assert list(page_of(collector).values()) == [value]
 
 
 def test_another_label_is_no_difference(service, on_pool):
