@@ -40,6 +40,10 @@ def health(stores: Iterable[Store]) -> Iterator[Metric]:
 def whole_service(store: Store, folder: str | None, merge: _Merge) -> list[Metric]:
     """The pool's metrics, and any others that are still kept in multiprocess mode's files."""
     since, usual = store.started, multiprocess_folder()
+    # An exporter that runs beside a service outlasts the wipe at each of the service's starts.
+    if not store.lines_held() and store.is_replaced():
+        name, file = store.pool._mapping.location
+        store = Store(lambda _: Pool(name, path=None if name else file, readonly=True))
     if folder and not (usual and os.path.realpath(usual) == os.path.realpath(folder)):
         since, path = 0, os.path.join(folder, FILE_NAME)
         if os.path.exists(path):  # the folder of another service under `run`

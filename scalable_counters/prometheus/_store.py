@@ -103,14 +103,19 @@ class Store:
         if self._said.setdefault(about, token := object()) is token:
             warn(message)
 
-    def check_file(self) -> None:
-        """A pool that was only deleted loses nothing. One that was replaced splits the service."""
+    def is_replaced(self) -> bool:
+        """Whether another file is where the pool was. One that was only deleted loses nothing."""
         mapping = self.pool._mapping
-        with contextlib.suppress(OSError):
+        try:
             file = os.stat(mapping.location.path or "")
-            if (file.st_dev, file.st_ino) != mapping.file:
-                self.warn_once(
-                    "replaced",
-                    f"{mapping.location} was deleted and made again, so scrapes from this process "
-                    "lack what is counted in the new one",
-                )
+        except OSError:
+            return False
+        return (file.st_dev, file.st_ino) != mapping.file
+
+    def check_file(self) -> None:
+        if self.is_replaced():
+            self.warn_once(
+                "replaced",
+                f"{self.pool._mapping.location} was deleted and made again, so scrapes from this "
+                "process lack what is counted in the new one",
+            )

@@ -178,6 +178,27 @@ def test_a_script_that_wipes_the_folder_splits_nothing(monkeypatch, exists):
     ]
 
 
+@pytest.mark.parametrize("is_named", [False, True])
+def test_an_exporter_beside_a_service_follows_it_through_a_wipe(monkeypatch, pool_name, is_named):
+    monkeypatch.setenv("PROMETHEUS_MULTIPROC_DIR", ".")
+    options = ["--pool", pool_name] * is_named
+    where = {"name": pool_name} if is_named else {"path": "scalable_counters.pool"}
+    exporter = f"""
+        import subprocess, sys
+        from prometheus_client import CollectorRegistry, multiprocess
+        import scalable_counters as sc
+
+        multiprocess.MultiProcessCollector(registry := CollectorRegistry())
+        for _ in range(2):
+            subprocess.run({[*RUN, *options, "--", *COUNTING]})
+            print(int(registry.get_sample_value("jobs_total")), flush=True)
+        sc.Pool(**{where}).unlink()
+        subprocess.run({[*RUN, *options, "--", *COUNTING]})
+        print(int(registry.get_sample_value("jobs_total")))
+    """
+    assert counts(under_run(exporter, *options)) == [1, 1, 2, 2, 1, 1]
+
+
 def test_a_damaged_pool_does_not_stop_the_service_and_is_left_alone():
     sc.Pool(path="pool").close()
     os.truncate("pool", 100)

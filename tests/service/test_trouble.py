@@ -127,13 +127,14 @@ def test_a_function_that_fails_costs_only_its_own_series(pool):
         assert page_of(whole_service()) == {series("g", a="good"): 1}
 
 
-def test_a_pool_that_is_replaced_under_a_service_is_reported(library, tmp_path):
+def test_a_pool_that_is_replaced_under_a_service_is_reported(library, registry, tmp_path):
     pool = sc.Pool(path=tmp_path / "pool")
     install(pool)
+    Counter("c", "", registry=registry).inc()
     pool.unlink()
     sc.Pool(path=tmp_path / "pool")
     with pytest.warns(RuntimeWarning, match="deleted and made again"):
-        health(whole_service())
+        assert page_of(whole_service()) == {series("c_total"): 1}
 
 
 def test_what_was_made_before_install_is_still_read_from_its_files(library, tmp_path, monkeypatch):
