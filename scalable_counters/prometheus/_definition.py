@@ -193,7 +193,7 @@ class Definition:
 
     def attach(self, metric: Any) -> None:
         """Gives a child, or a metric with no labels, its series and its values."""
-        given = tuple(metric._labelvalues)
+        given = tuple(map(str, metric._labelvalues))
         joins = self.type == "gauge" and (self.combine != "latest" or self.library.shows_unset)
         series = Series(self.store, self.name, partial(self._open, given), joins)
         metric._pool_series, metric._pool_owner = series, self
@@ -204,6 +204,10 @@ class Definition:
         elif self.type == "summary":
             metric._count, metric._sum = BucketValue(series, 0), SumValue(series)
         elif self.type == "histogram":
+            if metric._upper_bounds != self.metric._upper_bounds:
+                metric._upper_bounds = self.metric._upper_bounds
+                message = f"a child of {self.name!r:.200} gets the metric's buckets, not its own"
+                self.store.warn_once("buckets", message)
             metric._buckets, metric._sum = BucketValues(series, self._indexes), SumValue(series)
         else:
             return
@@ -215,9 +219,8 @@ class Definition:
     def set_info(self, metric: Any, info: dict[str, object]) -> None:
         """Each text is a series, whose value says when it was last given."""
         packed = json.dumps({str(name): str(value) for name, value in info.items()})
-        series = Series(
-            self.store, self.name, partial(self._open, metric._labelvalues, packed), False
-        )
+        given = tuple(map(str, metric._labelvalues))
+        series = Series(self.store, self.name, partial(self._open, given, packed), False)
         series.write("set", time.time())
 
     def children(self) -> dict[Labels, Any]:

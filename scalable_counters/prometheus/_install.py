@@ -1,5 +1,6 @@
 """`install`. Libraries import prometheus_client's classes by name, so it changes them in place."""
 
+import copy
 import functools
 import os
 import sys
@@ -84,16 +85,26 @@ def _settle(library: Library, metric: Any) -> bool:
         definition = Definition(_store, library, metric)
         if metric._labelnames:
             return False
-    else:
-        parent = PARENT.get()
-        # A subclass may make children with a `labels` of its own.
-        definition = parent._pool_definition if parent else _store.latest.get(metric._name)
-        if definition is None or definition.given_names != tuple(metric._labelnames):
-            return False
-        if definition.type != library.type_of(metric):
-            return False
+    elif (definition := _definition_of_child(library, metric)) is None:
+        return False
     definition.attach(metric)
     return True
+
+
+def _definition_of_child(library: Library, child: Any) -> Definition | None:
+    """None for one that stays out of the pool, as its parent did."""
+    parent, names = PARENT.get(), tuple(child._labelnames)
+    definition: Definition | None = (
+        _store.latest.get(child._name) if parent is None else parent._pool_definition
+    )
+    if (parent is not None and definition is None) or len(child._labelvalues) != len(names):
+        return None
+    if definition and (definition.given_names, definition.type) == (names, library.type_of(child)):
+        return definition
+    # It was given `_labelvalues` by hand, and multiprocess mode would show it with no parent.
+    stand_in = copy.copy(child)
+    stand_in._labelvalues = ()
+    return Definition(_store, library, stand_in)
 
 
 def _change_making(library: Library) -> None:

@@ -177,6 +177,24 @@ def test_a_subclass_that_makes_its_own_children_and_values_is_on_the_pool(pool):
     assert page_of(whole_service()) == {series("c_total", a="x"): 1}
 
 
+def test_a_child_that_is_made_by_hand_is_on_the_pool(pool):
+    def child(kind, name, value, **options):
+        return kind(name, "", ["a"], _labelvalues=[value], **options)
+
+    for value in "1", 1:
+        child(Counter, "c", value).inc()
+        child(Info, "i", value).info({"b": "2"})
+    assert page_of(whole_service()) == {
+        series("c_total", a="1"): 2,
+        series("i_info", a="1", b="2"): 1,
+    }
+
+    parent = Histogram("h", "", ["a"], buckets=[3], registry=None)
+    with pytest.warns(RuntimeWarning, match="the metric's buckets"):
+        child(Histogram, "h", "x", buckets=[1, 2, 3]).observe(2.5, {"trace": "t"})
+    assert page_of(parent)[series("h_bucket", a="x", le="3.0")] == 1
+
+
 @pytest.mark.parametrize("autospec", [None, True])
 def test_a_mock_on_the_class_gets_the_calls(pool, registry, autospec):
     child = Counter("c", "", ["a"], registry=registry).labels("x")
