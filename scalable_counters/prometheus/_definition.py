@@ -99,6 +99,7 @@ class Definition:
 
         self.family: Any = None
         self.line = 0
+        self._informed = 0.0
         self._error: Exception | None = None
         self.displaced = weakref.ref(store.latest.get(self.name, self))
         self.ask()
@@ -221,7 +222,9 @@ class Definition:
         packed = json.dumps({str(name): str(value) for name, value in info.items()})
         given = tuple(map(str, metric._labelvalues))
         series = Series(self.store, self.name, partial(self._open, given, packed), False)
-        series.write("set", time.time())
+        # Tests freeze the clock, and it can be set back.
+        self._informed = when = max(time.time(), math.nextafter(self._informed, math.inf))
+        series.write("set", when)
 
     def children(self) -> dict[Labels, Any]:
         """Those in this process, by their values as they are kept."""

@@ -218,6 +218,14 @@ def test_a_mock_on_a_metric_or_the_clock_is_heeded(pool, registry):
     assert page_of(registry).items() >= {(series("s_count"), 2), (series("s_sum"), 7)}
 
 
+def test_an_info_shows_its_last_value_whatever_the_clock_says(pool, registry):
+    info = Info("i", "", registry=registry)
+    for now, version in (9, "1"), (9, "2"), (9, "1"), (5, "3"):
+        with mock.patch("time.time", return_value=now):
+            info.info({"version": version})
+        assert page_of(registry) == {series("i_info", version=version): 1}
+
+
 def test_methods_look_as_they_did(library):
     def looks():
         methods = Counter.inc, Counter.labels, Gauge.time, Gauge("g", "", registry=None).set
