@@ -89,8 +89,10 @@ class Definition:
         self._sources = [positions[name] for name in names]
         self._places = [names.index(name) for name in self.given_names]
         # A share's own label is `pid`. Prometheus settles such a clash in this way.
-        is_each = self.combine == "each"
-        self.names = tuple("exported_pid" if is_each and each == "pid" else each for each in names)
+        pid = "pid"
+        while self.combine == "each" and pid in names:
+            pid = f"exported_{pid}"
+        self.names = tuple(pid if each == "pid" else each for each in names)
         if self.type == "histogram":
             bounds = dict.fromkeys(metric._upper_bounds)
             indexes = {bound: index for index, bound in enumerate(bounds)}

@@ -159,6 +159,16 @@ def test_a_changed_mode_shows_the_last_definition(pool):
             assert list(page_of(collector).values()) == [value]
 
 
+@pytest.mark.parametrize("mode", ["all", "sum"])
+def test_a_gauges_own_pid_label_is_kept(service, on_pool, mode):
+    making = f"Gauge('g', '', ['pid', 'exported_pid'], registry=own, multiprocess_mode={mode!r})"
+    service.do(0, f"{making}.labels('mine', 'too').set(1)")
+    labels = {"exported_pid": "too"} | ({"pid": "0"} if mode == "all" else {})
+    if on_pool:
+        labels["exported_exported_pid" if mode == "all" else "pid"] = "mine"
+    assert service.scrape() == {series("g", **labels): 1}
+
+
 def test_another_label_is_no_difference(service, on_pool):
     service.do(service.fork(), "Counter('c', '', ['a'], registry=own).labels(1).inc()")
     service.do(service.fork(), "Counter('c', '', ['a', 'b'], registry=own).labels(1, 2).inc(2)")
