@@ -347,8 +347,18 @@ static PyObject *method_bind(PyObject *self, PyObject *metric, PyObject *type)
     return metric == NULL || metric == Py_None ? Py_NewRef(self) : PyMethod_New(self, metric);
 }
 
+/* As a function is, it is pickled by its name, and is its own copy. */
+static PyObject *method_reduce(PyObject *self, PyObject *protocol)
+{
+    return PyObject_GetAttrString(((Method *)self)->original, "__qualname__");
+}
+
+static PyMethodDef method_methods[] = {{"__reduce_ex__", method_reduce, METH_O, NULL}, {0}};
+
 static PyObject *method_get(PyObject *self, PyObject *name)
 {
+    if (PyUnicode_Check(name) && PyUnicode_CompareWithASCIIString(name, "__reduce_ex__") == 0)
+        return PyObject_GenericGetAttr(self, name);
     return PyObject_GetAttr(((Method *)self)->original, name);
 }
 
@@ -372,6 +382,7 @@ static int method_traverse(PyObject *self, visitproc visit, void *arg)
 static void method_dealloc(PyObject *self)
 {
     PyObject_GC_UnTrack(self);
+    PyObject_ClearWeakRefs(self);
     Py_XDECREF(((Method *)self)->original);
     Py_XDECREF(((Method *)self)->callback_name);
     Py_XDECREF(((Method *)self)->timer_module);
@@ -386,6 +397,8 @@ static PyTypeObject method_type = {
     .tp_new = method_new,
     .tp_vectorcall_offset = offsetof(Method, call),
     .tp_call = PyVectorcall_Call,
+    .tp_weaklistoffset = offsetof(Method, weak_references),
+    .tp_methods = method_methods,
     .tp_descr_get = method_bind,
     .tp_getattro = method_get,
     .tp_setattro = method_set,

@@ -10,6 +10,7 @@ typedef struct {
     PyObject_HEAD
     vectorcallfunc call;
     PyObject *original;
+    PyObject *weak_references;
     /* These are for `time` alone. */
     PyObject *callback_name; /* of the method that gets the seconds */
     PyObject *timer_module;  /* the dict of prometheus_client.context_managers */

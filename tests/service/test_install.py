@@ -4,6 +4,7 @@ import asyncio
 import copy
 import gc
 import inspect
+import pickle
 import re
 import threading
 import weakref
@@ -234,6 +235,14 @@ def test_methods_look_as_they_did(library):
     before = looks()
     install(sc.Pool())
     assert looks() == before
+
+
+def test_methods_can_be_pickled_copied_and_weakly_held(pool, registry):
+    for method in Counter.inc, Counter.labels, Gauge.set, Histogram.time:
+        assert pickle.loads(pickle.dumps(method)) is copy.deepcopy(method) is method
+    counter = Counter("c", "", registry=registry)
+    weakref.WeakMethod(counter.inc)()(2)  # as the receiver of a signal is
+    assert registry.get_sample_value("c_total") == 2
 
 
 def test_decorators_and_context_managers(pool, registry):
