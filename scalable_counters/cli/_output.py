@@ -25,7 +25,7 @@ def add_json_flag(parser: argparse.ArgumentParser) -> None:
 def printable(text: str) -> str:
     """Spells out whatever a terminal would act on, hide or fail to encode."""
     shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-    encoding = sys.stdout.encoding or "utf-8"
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # it is None if it was closed
     return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 

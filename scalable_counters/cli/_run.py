@@ -56,7 +56,10 @@ def _where(word: str) -> str:
 
 
 def _say(message: str) -> None:
-    print(f"scalable-counters: {printable(message)}", file=sys.stderr, flush=True)
+    """A log that is closed or full must not keep a service from starting."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError):
+            print(f"scalable-counters: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -109,7 +112,10 @@ def _environment_as_given() -> dict[str, str]:
 def _open(chosen: str | None, max_bytes: int) -> tuple[Pool, str] | None:
     """A wrong option is refused. No other trouble may keep a service from starting."""
     folder, problem = multiprocess_folder(), None
-    where = chosen or (os.path.join(os.getcwd(), folder, "") if folder else "")
+    where = chosen or ""
+    if folder and not chosen:
+        with contextlib.suppress(OSError):  # it is relative, and a deploy has deleted our own
+            where = os.path.join(str(Location.of_path(folder).path), "")
     if chosen or os.path.exists(where):
         try:
             return open_pool(where, max_bytes), where

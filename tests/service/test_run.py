@@ -207,6 +207,27 @@ def test_a_damaged_pool_does_not_stop_the_service_and_is_left_alone():
     assert "metrics last only as long as the command" in done.stderr
 
 
+@pytest.mark.parametrize("streams", [">&-", "2>&-", "2>/dev/full"])
+def test_a_warning_that_cannot_be_written_does_not_stop_the_service(streams):
+    sc.Pool(path="pool").close()
+    os.truncate("pool", 100)
+    words = [*RUN, "--pool", "./pool", "--", "touch", "started"]
+    assert run("sh", "-c", f'exec "$@" {streams}', "sh", *words).stdout == ""
+    assert os.path.exists("started")
+
+
+def test_a_missing_command_exits_with_127_even_with_no_output():
+    assert run("sh", "-c", '"$@" >&-; echo $?', "sh", *RUN, "no-such-program").stdout == "127\n"
+
+
+@pytest.mark.parametrize("is_relative", [False, True])
+def test_a_command_starts_in_a_folder_that_has_been_deleted(monkeypatch, tmp_path, is_relative):
+    monkeypatch.setenv("PROMETHEUS_MULTIPROC_DIR", "metrics" if is_relative else str(tmp_path))
+    script = 'mkdir old; cd old; rmdir ../old; exec "$@"'
+    assert run("sh", "-c", script, "sh", *RUN, "--", "echo", "started").stdout == "started\n"
+    assert os.path.exists("scalable_counters.pool") != is_relative
+
+
 def test_a_command_starts_even_if_no_pool_can_be_made():
     done = run("sh", "-c", 'ulimit -v 200000; exec "$@"', "sh", *RUN, "--", "echo", "started")
     assert (done.stdout, done.stderr.count("\n")) == ("started\n", 1)
