@@ -86,6 +86,8 @@ def running(command, *options, **more):
         ("flask", "gunicorn", False),
         ("flask", "preload", True),
         ("flask", "uwsgi", True),
+        ("fastapi", "gunicorn", True),
+        ("fastapi", "preload", False),
         ("fastapi", "uvicorn", True),
         ("fastapi", "uvicorn", False),
     ],
@@ -102,6 +104,8 @@ def test_totals_are_exact_through_kills_reloads_and_deploys(
     with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(4) as clients:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         command = SERVERS[server].format(socket=listener.fileno(), module=f"with_{library}")
+        if library == "fastapi" and server != "uvicorn":
+            command += " --worker-class uvicorn.workers.UvicornWorker"
 
         def scrape():
             return parsed(get(f"{url}/metrics")[1])
