@@ -1,7 +1,9 @@
 """What makes `Histogram.time()` and `Gauge.track()` decorators."""
 
 import functools
-from collections.abc import AsyncGenerator, Callable, Generator
+import sys
+import types
+from collections.abc import AsyncGenerator, Awaitable, Callable, Generator
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
@@ -55,7 +57,26 @@ def _generator(function: Callable[..., Any], new_context: _Factory) -> Callable[
         with new_context():
             return (yield from function(*args, **kwargs))
 
-    return wrapper
+    return types.coroutine(wrapper) if _can_be_awaited(function) else wrapper
+
+
+def _can_be_awaited(generator_function: Any) -> bool:
+    import inspect
+
+    while isinstance(generator_function, functools.partial):
+        generator_function = generator_function.func
+    code = getattr(generator_function, "__code__", None)
+    return code is not None and bool(code.co_flags & inspect.CO_ITERABLE_COROUTINE)
+
+
+def _first_step(inner: AsyncGenerator[Any, Any]) -> Awaitable[Any]:
+    """Hides the generator from the event loop, which would close it while its wrapper does."""
+    hooks = sys.get_asyncgen_hooks()
+    try:
+        sys.set_asyncgen_hooks(firstiter=None, finalizer=lambda _: None)
+        return inner.asend(None)
+    finally:
+        sys.set_asyncgen_hooks(*hooks)
 
 
 def _async_generator(function: Callable[..., Any], new_context: _Factory) -> Callable[..., Any]:
@@ -63,7 +84,7 @@ def _async_generator(function: Callable[..., Any], new_context: _Factory) -> Cal
         # There is no `yield from` for these, so what is sent or thrown is passed on by hand.
         with new_context():
             inner = function(*args, **kwargs)
-            step = inner.asend(None)
+            step = _first_step(inner)
             while True:
                 try:
                     item = await step

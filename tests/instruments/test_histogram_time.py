@@ -4,10 +4,13 @@ import asyncio
 import contextlib
 import gc
 import inspect
+import sys
 import threading
 import time
+import types
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
@@ -166,3 +169,44 @@ def test_generators_are_timed_to_their_end_and_still_take_what_is_sent(histogram
 
     asyncio.run(main())
     assert histogram.read().counts == (0, 2)
+
+
+@pytest.mark.parametrize("ended_by", ["the loop's shutdown", "the collector"])
+def test_an_abandoned_async_generator_is_closed_once(histogram, ended_by):
+    kept, errors, cleaned = [], [], asyncio.Event()
+
+    @histogram.time()
+    async def rows():
+        try:
+            yield 1
+        finally:
+            await asyncio.sleep(0)
+            cleaned.set()
+
+    async def main():
+        asyncio.get_running_loop().set_exception_handler(lambda _, error: errors.append(error))
+        hooks, cycle = sys.get_asyncgen_hooks(), [rows()]
+        await anext(cycle[0])
+        assert sys.get_asyncgen_hooks() == hooks
+        (cycle if ended_by == "the collector" else kept).append(cycle)
+        del cycle
+        gc.collect()
+        if not kept:
+            await cleaned.wait()
+
+    asyncio.run(main())
+    gc.collect()  # a task reports its error when it is freed
+    assert (errors, cleaned.is_set(), histogram.read().count) == ([], True, 1)
+
+
+def test_a_generator_that_could_be_awaited_still_can(histogram):
+    @types.coroutine
+    def pause(result):
+        yield
+        return result
+
+    async def main():
+        return await histogram.time()(pause)(1), await histogram.time()(partial(pause, 2))()
+
+    assert asyncio.run(main()) == (1, 2)
+    assert histogram.read().count == 2
