@@ -127,3 +127,19 @@ def test_workers_of_two_releases_that_start_together_lose_no_count(pool):
 
     all_at_once(work, 4)
     assert sum(totals(pool).values()) == 1200
+
+
+@pytest.mark.parametrize("help", ["", "x" * 100])
+def test_an_instrument_that_does_not_fit_neither_takes_its_name_nor_hides_the_last(help):
+    refusals = 0
+    for max_bytes in range(4096, 8192, 64):
+        pool = sc.Pool(max_bytes=max_bytes, redefine=True)
+        pool.histogram("h", buckets=[1], help="old").observe(1)
+        before = pool.snapshot()
+        try:
+            pool.histogram("h", buckets=range(100), help=help)
+        except sc.PoolFullError:
+            refusals += 1
+            assert pool.snapshot() == before
+            assert pool.histogram("h").read().counts == (1, 0)
+    assert 0 < refusals < 64

@@ -183,6 +183,17 @@ static sc_status define_in_version_1(sc_pool *pool, const sc_definition *wanted)
     return LOOK_AGAIN;
 }
 
+/* An instrument without labels must not take its name, or hide the definition before it, unless
+ * its one series fits. */
+static sc_status require_room(const pool_entry *entry)
+{
+    if (entry->kind == NULL || entry->definition.arity > 0 || ACQUIRE(&entry->state->series) != 0)
+        return SC_OK;
+    sc_status status = sc_pool_make_room(entry->pool, entry->series_lines + 1);
+    /* The last of the room may have gone to another process, for this very series. */
+    return ACQUIRE(&entry->state->series) != 0 ? SC_OK : status;
+}
+
 static sc_status define(sc_pool *pool, const sc_request *request, const name_view *view,
                         pool_entry *entry)
 {
@@ -208,6 +219,7 @@ static sc_status define(sc_pool *pool, const sc_request *request, const name_vie
     if (!known)
         TRY(sc_entry_make(&definitions, view->record.line, wanted, entry));
     TRY(store_help(pool, wanted->name, view, wanted->help, &help));
+    TRY(require_room(entry));
     TRY(claim(view, entry));
     show_help(view, help);
     return SC_OK;
