@@ -377,6 +377,25 @@ def test_a_process_that_lost_its_place_leaves_the_next_holder_alone(busy, start)
     in_child(lose_place_then_write)
 
 
+@needs_root
+@pytest.mark.parametrize("read", [lambda pool, busy: busy.value, lambda pool, busy: shown(pool)[0]])
+def test_reading_takes_back_a_lock_that_was_dropped_or_sees_who_has_it(pool, busy, start, read):
+    def write_then_drop():
+        become_nobody()
+        busy.set(1)
+        os.close(os.dup(busy._owner.mapping.descriptor))
+
+    def read_after_another_came():
+        write_then_drop()
+        with holders() as start:
+            start(busy.set, 10)
+            assert read(pool, busy) == 10
+
+    in_child(read_after_another_came)
+    start(lambda: (write_then_drop(), read(pool, busy)))
+    assert busy.value == 1
+
+
 def test_shares_in_a_version_1_file(path, start):
     shutil.copy(ROOT / "tests/data/pool-v1", path)
     identity = path.read_bytes()[:64]

@@ -16,6 +16,7 @@ struct open_file {
     int descriptor; /* the program may have closed it, and used the number again */
     bool writable;
     bool cannot_anchor;
+    bool place_is_anchored;
     size_t users;            /* with none, it stays open only for the sake of its locks */
     struct file_lock *locks; /* `place` if it is held, and others from malloc */
     struct file_lock place;

@@ -2,6 +2,7 @@
  * one tells who has it, and a kill leaves nothing half done. */
 #include "pool/processes.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 #include "base/words.h"
@@ -18,6 +19,7 @@ static sc_status take_place(sc_pool *pool)
     if (result != LOCK_TAKEN)
         return result == LOCK_REFUSED ? SC_TOO_MANY_PROCESSES : SC_SYSTEM_ERROR;
     uint64_t place = (file->place.start - PLACE_LOCKS) / PLACE_STRIDE;
+    STORE(&file->place_is_anchored, file->place.anchor != NULL);
     __atomic_store_n(&file->tenure, token << PLACE_BITS | place, __ATOMIC_RELEASE);
     return SC_OK;
 }
@@ -39,18 +41,39 @@ sc_status sc_pool_join(struct sc_host *host, uint64_t *tenure)
     return status;
 }
 
-sc_status sc_pool_token_at(struct sc_host *host, uint32_t place, uint64_t *token)
+static sc_status ask_for_token(sc_pool *pool, uint32_t place, uint64_t *token)
 {
-    uint64_t own = ACQUIRE(host->tenure);
-    if (own != 0 && place_of(own) == place) {
-        *token = token_of(own);
-        return SC_OK;
-    }
-    int descriptor = sc_impl_pool_descriptor(pool_of(host));
+    int descriptor = sc_impl_pool_descriptor(pool);
     return descriptor >= 0 &&
                    sc_lock_length_at(descriptor, PLACE_LOCKS + place * PLACE_STRIDE, token)
                ? SC_OK
                : SC_SYSTEM_ERROR;
+}
+
+/* Unless it is anchored, the program may have dropped this process's lock without knowing. */
+static void take_back_place(sc_pool *pool, uint64_t tenure)
+{
+    uint64_t token;
+    if (LOAD(&pool->file->place_is_anchored) ||
+        ask_for_token(pool, place_of(tenure), &token) != SC_OK || token == token_of(tenure))
+        return;
+    sc_files_enter();
+    sc_file_renew_locks(pool->file);
+    sc_files_leave();
+}
+
+sc_status sc_pool_token_at(struct sc_host *host, uint32_t place, uint64_t *token)
+{
+    uint64_t own = ACQUIRE(host->tenure);
+    if (own != 0 && place_of(own) == place) {
+        int saved_errno = errno; /* we may be inside a signal handler */
+        take_back_place(pool_of(host), own);
+        errno = saved_errno;
+        *token = token_of(own);
+        if (ACQUIRE(host->tenure) == own)
+            return SC_OK;
+    }
+    return ask_for_token(pool_of(host), place, token);
 }
 
 /* Claims */
