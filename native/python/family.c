@@ -67,7 +67,7 @@ static PyObject *labels_from_pool(Family *self, const struct label_key *keys, Py
         address ? PyObject_CallMethodObjArgs((PyObject *)self, made_name, texts, address, NULL)
                 : NULL;
     Py_XDECREF(address);
-    if (object != NULL && is_live(&life_then))
+    if (object != NULL && is_live(&life_then) && keys_can_recur(keys, self->cache.arity))
         label_cache_keep(&self->cache, keys, texts, object, life, life_then);
     return object;
 }

@@ -116,3 +116,27 @@ PyObject *text_of_label(PyObject *value, const struct label_key *key)
         Py_SETREF(text, PyUnicode_FromObject(text));
     return text;
 }
+
+/* Whether the class of an enum's member has it in this table, under this attribute. */
+static bool is_listed(PyObject *member, const char *table_name, const char *attribute)
+{
+    PyObject *table = PyObject_GetAttrString((PyObject *)Py_TYPE(member), table_name);
+    PyObject *key = table != NULL ? PyObject_GetAttrString(member, attribute) : NULL;
+    PyObject *found = key != NULL ? PyObject_GetItem(table, key) : NULL;
+    bool listed = found == member;
+    PyErr_Clear();
+    Py_XDECREF(found);
+    Py_XDECREF(key);
+    Py_XDECREF(table);
+    return listed;
+}
+
+bool keys_can_recur(const struct label_key *keys, Py_ssize_t count)
+{
+    for (const struct label_key *key = keys; key < keys + count; key++)
+        if (key->sort == KEY_SINGLETON && key->object != Py_None && !PyBool_Check(key->object) &&
+            !is_listed(key->object, "_member_map_", "_name_") &&
+            !is_listed(key->object, "_value2member_map_", "_value_"))
+            return false;
+    return true;
+}

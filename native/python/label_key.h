@@ -63,6 +63,10 @@ static inline bool same_key(const struct label_key *one, const struct label_key 
             (one->sort == KEY_TEXT && same_string(one->object, other->object)));
 }
 
+/* False for a member that an enum's `_missing_` has made and not kept: each would stay in a cache
+ * for as long as its series does. May run Python code, and sets no exception. */
+bool keys_can_recur(const struct label_key *keys, Py_ssize_t count);
+
 /* str(value), as a plain str, without asking the value a second time. */
 PyObject *text_of_label(PyObject *value, const struct label_key *key);
 

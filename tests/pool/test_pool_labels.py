@@ -3,6 +3,7 @@
 import enum
 import http
 import uuid
+import weakref
 
 import numpy as np
 import pytest
@@ -136,6 +137,33 @@ def test_a_value_with_its_own_str_is_asked_once_at_each_call(pool, base):
     for _ in range(4):
         family.labels(value).inc()
     assert totals(pool) == {("f", "a"): 2, ("f", "b"): 2}
+
+
+def test_members_that_an_enum_makes_anew_at_each_call_are_not_kept(pool):
+    class Open(enum.Enum):
+        KNOWN = 1
+
+        @classmethod
+        def _missing_(cls, value):
+            member = object.__new__(cls)
+            member._name_, member._value_ = "KNOWN" if value % 2 else "OTHER", value
+            return member
+
+    family, alive = pool.family("f", ["a"]), weakref.WeakValueDictionary()
+    for number in range(2, 102):
+        alive[number] = member = Open(number)
+        family.labels(member).inc()
+    del member
+    assert not alive
+    assert totals(pool) == {("f", "Open.KNOWN"): 50, ("f", "Open.OTHER"): 50}
+
+
+def test_the_members_that_an_enum_keeps_find_their_handles_again(pool):
+    flag = enum.Flag("Flag", ["A", "B"])
+    unhashable = enum.Enum("Unhashable", {"A": []})
+    family = pool.family("f", ["a"])
+    for value in (flag.A, flag.A | flag.B, flag(0), unhashable.A, None, True):
+        assert family.labels(value) is family.labels(value)
 
 
 def test_a_str_that_fails_or_meddles_does_no_harm(pool):
