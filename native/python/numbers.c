@@ -1,7 +1,19 @@
 /* The rarer kinds of number that users pass. fast.h has the common ones. */
 #include "fast.h"
 
-/* NumPy gives __float__ to its strings, dates and complex numbers too. */
+static bool is_array_of_other_things(PyObject *array)
+{
+    PyObject *dtype = PyObject_GetAttrString(array, "dtype");
+    PyObject *kind = dtype != NULL ? PyObject_GetAttrString(dtype, "kind") : NULL;
+    const char *letter = kind != NULL ? PyUnicode_AsUTF8(kind) : NULL;
+    bool other = letter != NULL && strchr("biufO", *letter) == NULL;
+    PyErr_Clear();
+    Py_XDECREF(kind);
+    Py_XDECREF(dtype);
+    return other;
+}
+
+/* NumPy gives __float__ to its strings, dates and complex numbers too, and to arrays of them. */
 static bool only_converts_to_float(PyObject *object)
 {
     static const char *const names[] = {"numpy.complex64", "numpy.clongdouble", "numpy.datetime64",
@@ -10,6 +22,8 @@ static bool only_converts_to_float(PyObject *object)
     for (size_t index = 0; name[0] == 'n' && index < Py_ARRAY_LENGTH(names); index++)
         if (strcmp(name, names[index]) == 0)
             return true;
+    if (name[0] == 'n' && strcmp(name, "numpy.ndarray") == 0)
+        return is_array_of_other_things(object);
     return PyUnicode_Check(object) || PyBytes_Check(object) || PyComplex_Check(object);
 }
 

@@ -1,7 +1,7 @@
 """`Histogram`. What it does once for each value is in native/python."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
 from .. import _fast
@@ -54,9 +54,7 @@ class Histogram(_fast.HistogramBase, Instrument):
         numbers: Any = values
         if hasattr(numbers, "__array__"):
             numbers = _flat_array(numbers)
-        if isinstance(numbers, str | bytes | bytearray | dict) or not (
-            hasattr(numbers, "__iter__") or hasattr(numbers, "__getitem__")
-        ):
+        if not _holds_values(numbers):
             raise type_error("values", "an array or a sequence of real numbers", values)
         if not self._observe_buffer(numbers):
             self._observe_iterable(numbers)
@@ -69,6 +67,15 @@ class Histogram(_fast.HistogramBase, Instrument):
     def _summary(self) -> str:
         reading = self.read()
         return f": {reading.count} in {len(reading.bounds)} buckets"
+
+
+def _holds_values(values: object) -> bool:
+    """Text and mappings can be iterated too, but not for values to observe."""
+    if hasattr(values, "keys") and isinstance(values, Mapping):  # the second test is the slower
+        return False
+    return not isinstance(values, (str, bytes, bytearray)) and (
+        hasattr(values, "__iter__") or hasattr(values, "__getitem__")
+    )
 
 
 def _flat_array(values: Any) -> Any:

@@ -10,6 +10,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
+from types import MappingProxyType
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def held_by(histogram):
 def test_any_real_number_is_observed(histogram):
     for value in (0.5, True, 2, Decimal("1.5"), Fraction(5, 2), np.float32(-1), np.uint8(3), 2**40):
         histogram.observe(value)
-    histogram.observe(value=0.25)
+    histogram.observe(value=np.array(0.25))
     assert held_by(histogram) == ((4, 2, 3), 2**40 + 9.75)
 
 
@@ -45,6 +46,7 @@ def test_any_real_number_is_observed(histogram):
         ("1", TypeError, "value must be a real number, got str"),
         (None, TypeError, "got NoneType"),
         (1j, TypeError, "got complex"),
+        *((np.array(1).astype(kind), TypeError, "got numpy.ndarray") for kind in ("U", "m8[ns]")),
     ],
 )
 def test_a_bad_value_is_named_and_changes_nothing(histogram, value, error, words):
@@ -130,6 +132,7 @@ def test_one_nan_and_nothing_is_counted(histogram, size, convert):
         (np.array([1], "m8[s]"), "array of timedelta64"),
         *((values, "an array or a sequence") for values in ("12", b"12", {1: 2}, 1.5, None)),
         (np.float64(1), "an array or a sequence"),
+        (MappingProxyType({1: 2}), "an array or a sequence"),
     ],
 )
 def test_bad_values_are_named_and_nothing_is_counted(histogram, values, words):
