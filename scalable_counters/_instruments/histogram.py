@@ -1,5 +1,6 @@
 """`Histogram`. What it does once for each value is in native/python."""
 
+import operator
 import sys
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, SupportsFloat
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 __all__ = ["Histogram", "buckets_of", "checked_histogram_scheme", "parameters_of"]
 
 _EXACT = Exact()
-_MOST_VALUES = 1 << 36  # a broadcast can be of any size, and its scan could not be interrupted
+_MOST_VALUES = 1 << 36  # a broadcast or a range has any size, and no scan can be interrupted
 
 
 def checked_histogram_scheme(scheme: Scheme) -> Scheme:
@@ -57,6 +58,7 @@ class Histogram(_fast.HistogramBase, Instrument):
         if not _holds_values(numbers):
             raise type_error("values", "an array or a sequence of real numbers", values)
         if not self._observe_buffer(numbers):
+            _check_size(operator.length_hint(numbers))
             self._observe_iterable(numbers)
 
     @property
@@ -78,6 +80,11 @@ def _holds_values(values: object) -> bool:
     )
 
 
+def _check_size(size: int) -> None:
+    if size > _MOST_VALUES:
+        raise ValueError(f"values must be at most 2**36 at a time, got {size}")
+
+
 def _flat_array(values: Any) -> Any:
     """An array with one axis, of a type that C has or of objects; None for a lone number."""
     import numpy as np
@@ -90,8 +97,7 @@ def _flat_array(values: Any) -> Any:
         raise TypeError(f"values must be real numbers, got an array of {array.dtype}")
     if array.ndim == 0:
         return None
-    if array.size > _MOST_VALUES:
-        raise ValueError(f"values must be at most 2**36 at a time, got {array.size}")
+    _check_size(array.size)
     if array.ndim > 1:
         array = array.ravel("K")
     if not array.dtype.isnative or (kind == "f" and array.itemsize not in (4, 8)):

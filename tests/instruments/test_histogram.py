@@ -147,6 +147,18 @@ def test_too_many_values_are_refused_at_once(histogram, shape):
         histogram.observe_many(np.broadcast_to(1.0, shape))
 
 
+def test_so_is_too_long_a_sequence(histogram):
+    class Long:
+        def __len__(self):
+            return 2**36 + 1
+
+        def __getitem__(self, index):
+            raise AssertionError("a range of this length would fill the memory")
+
+    with pytest.raises(ValueError, match=r"at most 2\*\*36"):
+        histogram.observe_many(Long())
+
+
 def test_a_value_may_empty_the_list_that_it_is_in(histogram):
     class Emptier:
         def __float__(self):
