@@ -1,5 +1,6 @@
 """A pool's file, mapped into this process for as long as anything refers to it."""
 
+import contextlib
 import errno
 import os
 import sys
@@ -71,8 +72,36 @@ class Holder(NamedTuple):
     descriptor: int
 
 
-# By id(), as one pool can be mapped several times.
-_MAPPED: "weakref.WeakValueDictionary[int, Mapping]" = weakref.WeakValueDictionary()
+class _Mapped:
+    """This process's mappings, held weakly. One pool can be mapped several times.
+
+    Without the GIL, a fork can leave a container locked for good, by a thread that the child does
+    not have. So the child gets a new list, and there are no callbacks, which could run before that.
+    """
+
+    def __init__(self) -> None:
+        self._references: list[weakref.ref[Mapping]] = []
+        os.register_at_fork(after_in_child=self._renew)
+
+    def _renew(self) -> None:
+        self._references = [each for each in self._references if each()]  # a loop takes no lock
+
+    def add(self, mapping: "Mapping") -> None:
+        for reference in self._references.copy():
+            if reference() is None:
+                with contextlib.suppress(ValueError):  # another thread came first
+                    self._references.remove(reference)
+        self._references.append(weakref.ref(mapping))
+
+    def find(self, pool_id: bytes, location: Location, readonly: bool) -> "Mapping | None":
+        for reference in reversed(self._references.copy()):
+            each = reference()
+            if each and (each.id, each.location, each.readonly) == (pool_id, location, readonly):
+                return each
+        return None
+
+
+_MAPPED = _Mapped()
 
 
 class Mapping:
@@ -90,7 +119,7 @@ class Mapping:
         # A copy has the same random bytes, and a later file can have the same inode.
         self.id: bytes = ffi.unpack(lib.sc_impl_pool_id(pointer), 16) + b"%d" % file.st_ino
         self._first_holder = Holder(os.getpid(), self.descriptor)
-        _MAPPED[id(self)] = self
+        _MAPPED.add(self)
 
     @property
     def descriptor(self) -> int:
@@ -204,16 +233,8 @@ def _about_permissions(path: str, readonly: bool) -> str:
     )
 
 
-def _already_mapped(pool_id: bytes, location: Location, readonly: bool) -> Mapping | None:
-    for reference in reversed(_MAPPED.valuerefs()):  # a copy, which other threads cannot change
-        each = reference()
-        if each and (each.id, each.location, each.readonly) == (pool_id, location, readonly):
-            return each
-    return None
-
-
 def _by_location(pool_id: bytes, location: Location, readonly: bool) -> Mapping:
-    mapping = _already_mapped(pool_id, location, readonly)
+    mapping = _MAPPED.find(pool_id, location, readonly)
     if mapping is None:
         mapping = Mapping.open(location, _existing(readonly))
         if mapping.id != pool_id:
@@ -230,7 +251,7 @@ def _by_inheritance(inherited: Any, first_holder: Holder) -> Mapping:
 
 
 def _by_holders(pool_id: bytes, holders: list[Holder]) -> Mapping:
-    if (mapping := _already_mapped(pool_id, Location(), False)) is not None:
+    if (mapping := _MAPPED.find(pool_id, Location(), False)) is not None:
         return mapping
     refusal = None
     for holder in holders:

@@ -6,6 +6,7 @@ import os
 import pickle
 import shutil
 import stat
+import weakref
 from pathlib import Path
 
 import pytest
@@ -254,6 +255,15 @@ def test_a_pickle_finds_an_unlinked_pool_that_is_still_mapped(where):
     sc.Pool(**where).unlink()
     pickle.loads(pickle.dumps(counter)).inc()
     assert counter.value == 1
+
+
+def test_a_forked_child_finds_it_too_and_runs_no_callback_that_needs_a_lock(tmp_path):
+    pool = sc.Pool(path=tmp_path / "pool")
+    counter = pool.counter("c")
+    pool.unlink()
+    in_child(lambda: pickle.loads(pickle.dumps(counter)).inc())
+    assert counter.value == 1
+    assert [each.__callback__ for each in weakref.getweakrefs(pool._mapping)] == [None]
 
 
 @pytest.mark.parametrize("by_a_copy", [False, True])
