@@ -1,9 +1,8 @@
 """The total that exporters show, which no reset moves."""
 
 import pytest
-from counting import SCHEMES, each
+from counting import SCHEMES, each, run_native_test
 from pool_tools import empty_version_1
-from programs import ROOT, compile_against_header, run
 
 import scalable_counters as sc
 
@@ -69,7 +68,4 @@ def test_it_keeps_the_deviation_of_what_resets_took(pool):
 
 
 def test_it_stands_though_a_reset_overtakes_its_reader_or_dies_at_any_instruction(tmp_path):
-    native = ROOT / "native"
-    source = native / "tests" / "instruments" / "test_interrupted.c"
-    folders = f"-I{native / 'src'}", f"-I{native / 'tests' / 'support'}"
-    run(compile_against_header(source, tmp_path / "test", "-D_GNU_SOURCE", *folders), "quickly")
+    run_native_test("instruments/test_interrupted.c", tmp_path, "quickly")

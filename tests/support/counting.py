@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from programs import compile_against_header
+from programs import ROOT, compile_against_header, run
 from scipy import stats
 
 import scalable_counters as sc
@@ -51,6 +51,13 @@ def _native_library():
         return ctypes.CDLL(
             compile_against_header(source, f"{folder}/events.so", "-shared", "-fPIC")
         )
+
+
+def run_native_test(name, folder, *arguments):
+    """Builds and runs one of native/tests that calls only what the library exports."""
+    native = ROOT / "native"
+    flags = "-D_GNU_SOURCE", f"-I{native / 'src'}", f"-I{native / 'tests' / 'support'}"
+    run(compile_against_header(native / "tests" / name, folder / "test", *flags), *arguments)
 
 
 def in_c(function, counter, number):

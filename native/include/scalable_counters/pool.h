@@ -30,7 +30,7 @@ static inline sc_text sc_text_of(const char *string)
 
 typedef struct sc_pool_options {
     bool create;        /* make the pool if there is none */
-    bool readonly;      /* never creates; counting on its counters is a segmentation fault */
+    bool readonly;      /* never creates; writing to its series is a segmentation fault */
     unsigned mode;      /* permissions of a new pool, whatever the umask */
     uint64_t max_bytes; /* the most that a new pool may grow to */
 } sc_pool_options;

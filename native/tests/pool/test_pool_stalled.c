@@ -1,6 +1,8 @@
 /*
  * A remover that is slow, and not dead. It is stopped before each of its atomic writes in turn,
  * while another process makes the series again and counts. Going on, it must spoil nothing.
+ *
+ * It calls only what the library exports, so that the Python suite can run it too.
  */
 #include <sys/user.h>
 

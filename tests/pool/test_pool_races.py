@@ -1,0 +1,11 @@
+"""Races that Python cannot bring about, run one instruction at a time."""
+
+from counting import run_native_test
+
+
+def test_no_write_is_lost_to_one_that_overtakes_it(tmp_path):
+    run_native_test("pool/test_pool_overtaken.c", tmp_path)
+
+
+def test_a_remover_that_stalls_spoils_nothing_that_was_made_again(tmp_path):
+    run_native_test("pool/test_pool_stalled.c", tmp_path)
