@@ -13,7 +13,7 @@ import warnings
 
 from .._base.binding import lib, status_text
 from .._base.errors import PoolError
-from .._handover import UNUSED, VARIABLE, Handover, multiprocess_folder, open_pool
+from .._pool.handover import UNUSED, VARIABLE, Handover, multiprocess_folder, open_pool
 from .._pool.mapping import Location
 from .._pool.pool import Pool
 from ._output import UsageError, printable

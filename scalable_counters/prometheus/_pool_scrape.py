@@ -12,7 +12,7 @@ from prometheus_client.core import CounterMetricFamily, Metric
 
 from .._exporting import encodable
 from .._flavours import Level, flattened, without_old_modes
-from .._handover import FILE_NAME, multiprocess_folder
+from .._pool.handover import FILE_NAME, multiprocess_folder
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
 from ._samples import add_samples, encodable_series, type_of, used_ratio_metric

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
-from ._base.errors import PoolError
-from ._pool.mapping import Location, Mapping
-from ._pool.pool import Pool
+from .._base.errors import PoolError
+from .mapping import Location, Mapping
+from .pool import Pool
 
 VARIABLE = "SCALABLE_COUNTERS_RUN"
 FILE_NAME = "scalable_counters.pool"
