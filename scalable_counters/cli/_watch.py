@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._base.errors import PoolError
-from .._exporting import made_at
+from .._exporting.common import made_at
 from .._instruments.histogram_reading import HistogramReading
 from .._pool.pool import Pool
 from . import _output, _pools, _series

@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 
-from .._exporting import GAUGE_HELP, encodable, escaped
+from .._exporting.common import GAUGE_HELP, encodable, escaped
 from .._pool.snapshot import Group
 
 _MAX_LENGTH = 255

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from typing import TYPE_CHECKING
 
-from .._exporting import groups_by_name, own_handle
+from .._exporting.common import groups_by_name, own_handle
 from .._pool.pool import Pool
 from ._turns import Turn
 

@@ -1,6 +1,6 @@
 """Totals that never fall, for a meter, which has no way to say that a series began again."""
 
-from .._exporting import made_at
+from .._exporting.common import made_at
 
 
 class Total:

@@ -10,8 +10,8 @@ from prometheus_client.core import Metric
 from prometheus_client.openmetrics import exposition as openmetrics
 from prometheus_client.registry import Collector
 
-from .._exporting import GAUGE_HELP, encodable, groups_by_name, own_handle
-from .._flavours import Level
+from .._exporting.common import GAUGE_HELP, encodable, groups_by_name, own_handle
+from .._exporting.flavours import Level
 from .._instruments.histogram_reading import HistogramReading
 from .._pool.pool import Pool
 from .._pool.snapshot import Group

@@ -1,4 +1,4 @@
-"""How each of prometheus_client's metrics is kept in a pool. _flavours.py reads them back."""
+"""How each of prometheus_client's metrics is kept in a pool. flavours.py reads them back."""
 
 import contextlib
 import json

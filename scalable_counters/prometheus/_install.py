@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import _fast
 from .._base.errors import PoolError
-from .._exporting import own_handle
+from .._exporting.common import own_handle
 from .._pool.handover import VARIABLE, Handover, multiprocess_folder
 from .._pool.pool import Pool
 from ._definition import PARENT, Definition

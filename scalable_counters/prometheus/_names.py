@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from .._exporting import GAUGE_HELP, escaped
+from .._exporting.common import GAUGE_HELP, escaped
 
 _UNSAFE = re.compile("[^a-zA-Z0-9]")
 # Nothing that passes for an escaped name is plain, and `U_` would with a suffix.

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
-from .._exporting import encodable
-from .._flavours import flattened, given_labels, without_old_modes
+from .._exporting.common import encodable
+from .._exporting.flavours import flattened, given_labels, without_old_modes
 from .._pool.snapshot import Group
 from ._definition import Definition, Labels
 from ._library import Still

@@ -10,8 +10,8 @@ from typing import Any
 
 from prometheus_client.core import CounterMetricFamily, Metric
 
-from .._exporting import encodable
-from .._flavours import Level, flattened, without_old_modes
+from .._exporting.common import encodable
+from .._exporting.flavours import Level, flattened, without_old_modes
 from .._pool.handover import FILE_NAME, multiprocess_folder
 from .._pool.pool import Pool
 from .._pool.snapshot import Group

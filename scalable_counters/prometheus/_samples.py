@@ -9,8 +9,8 @@ from typing import Any
 from prometheus_client.core import GaugeMetricFamily, Metric, Sample
 from prometheus_client.utils import floatToGoString
 
-from .._exporting import encodable
-from .._flavours import flavour_of
+from .._exporting.common import encodable
+from .._exporting.flavours import flavour_of
 from .._instruments.histogram_reading import HistogramReading
 from .._pool.pool import Pool
 from .._pool.snapshot import Group

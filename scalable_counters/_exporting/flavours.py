@@ -3,7 +3,7 @@
 import json
 from typing import Any, NamedTuple
 
-from ._pool.snapshot import Group
+from .._pool.snapshot import Group
 
 _KINDS = {"summary": "histogram", "enum": "gauge", "info": "gauge"}
 

@@ -3,10 +3,10 @@
 import copy
 import re
 
-from ._base.arguments import type_error
-from ._flavours import flattened, without_old_modes
-from ._pool.pool import Pool
-from ._pool.snapshot import Group
+from .._base.arguments import type_error
+from .._pool.pool import Pool
+from .._pool.snapshot import Group
+from .flavours import flattened, without_old_modes
 
 # The gauges beside a counter, by the last word of their names.
 GAUGE_HELP = {

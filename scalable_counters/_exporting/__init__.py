@@ -1,0 +1,1 @@
+"""What the exporters and the commands share."""
