@@ -287,7 +287,8 @@ def test_a_program_that_has_no_metrics_sees_no_difference():
 def test_installing_the_package_changes_no_other_program():
     code = """
         import sys, prometheus_client
-        print([name for name in sys.modules if name.lstrip("_").startswith("scalable_counters")])
+        ours = ("scalable_counters", "_scalable_counters_run")
+        print([name for name in sys.modules if name.startswith(ours)])
     """
     assert run_python(code).stdout == "[]\n"
 
