@@ -55,9 +55,21 @@ def _environment() -> Iterator[dict[str, str]]:
         yield {**kept, "PROMETHEUS_MULTIPROC_DIR": folder}
 
 
+@contextlib.contextmanager
+def _on_one_core() -> Iterator[None]:
+    """For the programs started meanwhile. A virtual machine's cores differ in speed."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [max(cores)])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 def run(quick: bool) -> Iterator[Row]:
     worker = [sys.executable, str(HERE / "service_worker.py")]
     with (
+        _on_one_core(),
         _environment() as ours,
         _environment() as theirs,
         assistant([*RUN, *worker], env=ours) as ask_ours,
@@ -87,6 +99,7 @@ def run_start(quick: bool) -> Iterator[Row]:
     )
     starter = [sys.executable, "-c", timing]
     with (
+        _on_one_core(),
         _environment() as ours,
         _environment() as theirs,
         assistant([*RUN, *starter], env=ours) as ask_ours,
@@ -135,6 +148,7 @@ def _site(mode: str, *options: str) -> Iterator[_Site]:
         try:
             site = _Site(listener.getsockname()[1], Path(folder))
             listener.close()
+            site.get("/")  # waits for a worker
             yield site
         finally:
             server.terminate()
@@ -200,7 +214,7 @@ def django_scrape(quick: bool) -> Iterator[Row]:
 
 
 def _recycle(site: _Site, workers: int) -> None:
-    for _ in range(workers):
+    for _ in range(workers - 1):  # one answered at the start
         site.get("/")
     if site.requests() != workers + 1:
         raise RuntimeError(f"the site did not count {workers} requests")

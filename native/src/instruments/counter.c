@@ -100,10 +100,18 @@ __attribute__((noinline)) static void add_to_ladder(sc_counter *counter, double 
     sc_counter_add_late(counter, sc_shared_word_add(&counter->scheme, word, LOAD(word), weight));
 }
 
-void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw)
+__attribute__((noinline)) static void climb(sc_counter *counter, uint64_t seen, uint64_t draw)
 {
     sc_counter_add_late(counter,
                         sc_shared_word_inc(&counter->scheme, &counter->state, seen, seeded(draw)));
+}
+
+/* A small count is written at every event, so it takes a short cut. */
+void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw)
+{
+    if (draw == 0 || !counts_by_ones(&counter->scheme, seen) ||
+        !PUBLISH(&counter->state, &(uint64_t){seen}, seen + 1))
+        climb(counter, seen, draw);
 }
 
 void sc_counter_add(sc_counter *counter, uint64_t amount)

@@ -315,7 +315,7 @@ uint64_t sc_ladder_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw)
     if (scheme->kind == SC_DLM_PROBABILITY)
         return uniform < sc_impl_probability_of_state(state) ? next_probability(scheme, state)
                                                              : state;
-    /* Most of DLM float's events end here while its count is small, so it takes a short cut. */
+    /* DLM float's levels are long, and only their last rungs need the general rule. */
     if (scheme->kind == SC_DLM_FLOAT && (state & (mantissa_limit(scheme) - 1)) + 1 < scheme->whole)
         return state + (uniform * power_of_two(level_number(scheme, state)) < 1);
     return uniform * level_of(scheme, state).gap < 1 ? sc_impl_ladder_next(scheme, state) : state;

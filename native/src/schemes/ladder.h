@@ -51,6 +51,12 @@ uint64_t sc_ladder_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw);
 /* DLM float's `on_contention`: the same estimate at twice the gap, so half as many writes. */
 uint64_t sc_ladder_after_collision(const sc_scheme *scheme, uint64_t state);
 
+/* Whether every event takes `state` to the next integer, as in the first level of most ladders. */
+static inline bool counts_by_ones(const sc_scheme *scheme, uint64_t state)
+{
+    return state < scheme->top && state + 1 < scheme->whole;
+}
+
 /* True with this probability, to within 2^-64, when `draw` is uniform. */
 static inline bool wins(uint64_t draw, double chance)
 {
