@@ -7,7 +7,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .experiment import Fit
 from .network import two_hosts
@@ -37,6 +37,14 @@ def baseline(result: Result, results: list[Result]) -> Result:
     return next(each for each in results if each[:3] == (result.link, result.tokens, "uint32"))
 
 
+def _with_all_times(fits: list[dict[str, Any]]) -> Fit:
+    times = {
+        part: [each for fit in fits for each in fit[part]]
+        for part in ("seconds", "exchange_seconds")
+    }
+    return Fit(**fits[0] | times)
+
+
 @dataclass(frozen=True)
 class Runner:
     words: int
@@ -44,13 +52,15 @@ class Runner:
     megabits: int
     keep: Path | None  # a folder of the runs so far
 
-    def run(self, link: Link, tokens: int, counts: list[str], iterations: int) -> list[Result]:
-        """Fits the automaton once for each kind of counts."""
-        arguments = ["-m", "examples.topic_model", "--json", "--algorithms=automaton", "--seeds=1"]
+    def run(
+        self, link: Link, tokens: int, counts: list[str], iterations: int, rounds: int = 1
+    ) -> list[Result]:
+        """In each round, fits the automaton once for each kind of counts."""
+        arguments = ["-m", "examples.topic_model", "--json", "--algorithms=automaton"]
         arguments += [f"--words={self.words}", f"--topics={self.topics}", f"--synthetic={tokens}"]
-        arguments += [f"--iterations={iterations}", "--counts", *counts]
+        arguments += [f"--iterations={iterations}", f"--seeds={rounds}", "--counts", *counts]
         variants = json.loads(self._kept_output(link, arguments))["variants"]
-        fits = {variant["counts"]: Fit(**variant["fits"][0]) for variant in variants}
+        fits = {variant["counts"]: _with_all_times(variant["fits"]) for variant in variants}
         if link != "none" and any((fit.wire_bytes or 0) < fit.count_bytes for fit in fits.values()):
             raise ChildProcessError("MPI did not send the counts over the link; use PyPI's mpich")
         return [Result(link, tokens, name, fit) for name, fit in fits.items()]

@@ -31,8 +31,8 @@ def _parse() -> argparse.Namespace:
     program = "python -m examples.topic_model.speed_up"
     parser = argparse.ArgumentParser(prog=program, description=__doc__)
     add, size, usual = parser.add_argument, from_one_to(MOST_TOKENS), "default: %(default)s"
-    add("--tokens", type=size, default=18_000_000, help=f"of the main corpus; {usual}")
-    others = [2_000_000, 6_000_000, 54_000_000, 162_000_000]
+    add("--tokens", type=size, default=20_000_000, help=f"of the main corpus; {usual}")
+    others = [2_000_000, 6_000_000, 60_000_000, 180_000_000]
     add("--other-sizes", type=size, nargs="*", default=others, metavar="TOKENS", help=usual)
     add("--words", type=from_one_to(MOST_WORDS), default=PAPERS_WORDS, help=usual)
     add("--topics", type=from_one_to(1000), default=PAPERS_TOPICS, help=usual)
@@ -56,10 +56,13 @@ def _times(runner: Runner, counts: list[str], main: int, others: list[int]) -> I
     links: list[Link] = ["limited", "unlimited"]
     for tokens in dict.fromkeys([main, *others]):
         _announce(f"Timing {tokens:,} tokens")
-        iterations = 5 if tokens == main else 3 if tokens < main else 2
+        # Short fits that take turns, since a machine's speed drifts.
+        iterations, rounds = (2, 5) if tokens <= main else (1, 3)
         for link in links:
-            yield from runner.run(link, tokens, counts if tokens == main else few, iterations)
-    yield from runner.run("none", main, few, 5)
+            yield from runner.run(
+                link, tokens, counts if tokens == main else few, iterations, rounds
+            )
+    yield from runner.run("none", main, few, 2, 5)
 
 
 def _fits(runner: Runner, counts: list[str], tokens: int, iterations: int) -> Iterator[Result]:
