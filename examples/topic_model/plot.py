@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from .counts import SCHEMES
 from .experiment import Variant
-from .runs import Result, baseline
+from .runs import Result, speed_up
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = dict(
@@ -54,7 +54,7 @@ def _plot_speed_ups(axes: Axes, times: list[Result], megabits: int) -> None:
         for name, colour in _COLOURS.items():
             runs = {each.tokens: each for each in times if (each.link, each.counts) == (link, name)}
             if name != "uint32" and len(runs) == len(sizes):
-                ratios = [baseline(runs[n], times).seconds / runs[n].seconds for n in sizes]
+                ratios = [speed_up(runs[n], times) for n in sizes]
                 axes.plot(sizes, ratios, style, color=colour, label=f"{name}, {label}")
     axes.axhline(1, color=_COLOURS["uint32"], linewidth=1, label="uint32")
     axes.set(title="An iteration on two hosts", xscale="log", xlabel="tokens in the corpus")

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from .experiment import Experiment, Variant
-from .runs import Result, baseline
+from .runs import Result, baseline, speed_up
 
 
 def _print_rows(names: list[str], numbers: list[str], rows: Iterable[list[str]]) -> None:
@@ -95,7 +95,7 @@ def print_times(results: list[Result], megabits: int) -> None:
             f"{each.tokens / 1e6:g}M",
             f"{1e3 * each.seconds:,.0f}",
             f"{1e3 * each.exchange_seconds:,.0f}",
-            f"{baseline(each, results).seconds / each.seconds:.2f}",
+            f"{speed_up(each, results):.2f}",
             f"{(each.fit.wire_bytes or 0) / 1e6:,.1f}",
             f"{each.fit.peak_bytes / 1e6:,.0f}",
         ]

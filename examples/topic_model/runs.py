@@ -37,6 +37,12 @@ def baseline(result: Result, results: list[Result]) -> Result:
     return next(each for each in results if each[:3] == (result.link, result.tokens, "uint32"))
 
 
+def speed_up(result: Result, results: list[Result]) -> float:
+    """The median over iterations, each beside `uint32`'s of the same round."""
+    pairs = zip(baseline(result, results).fit.seconds, result.fit.seconds, strict=True)
+    return statistics.median(exact / ours for exact, ours in pairs)
+
+
 def _with_all_times(fits: list[dict[str, Any]]) -> Fit:
     times = {
         part: [each for fit in fits for each in fit[part]]

@@ -57,12 +57,12 @@ def _times(runner: Runner, counts: list[str], main: int, others: list[int]) -> I
     for tokens in dict.fromkeys([main, *others]):
         _announce(f"Timing {tokens:,} tokens")
         # Short fits that take turns, since a machine's speed drifts.
-        iterations, rounds = (2, 5) if tokens <= main else (1, 3)
+        iterations, rounds = (2, 5) if tokens <= main else (1, 5)
         for link in links:
             yield from runner.run(
                 link, tokens, counts if tokens == main else few, iterations, rounds
             )
-    yield from runner.run("none", main, few, 2, 5)
+    yield from runner.run("none", main, few, 2, 11)
 
 
 def _fits(runner: Runner, counts: list[str], tokens: int, iterations: int) -> Iterator[Result]:
