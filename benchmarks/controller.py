@@ -18,7 +18,7 @@ NATIVE = HERE.parent / "native"
 SOURCES = sorted(
     str(file)
     for folder in ("base", "schemes", "instruments")
-    for file in (NATIVE / "src" / folder).glob("*.c")
+    for file in (NATIVE / "src" / folder).rglob("*.c")
     if not re.search("gauge|histogram|buckets|kind|host|local|simulate", file.name)
 )
 

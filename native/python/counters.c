@@ -1,7 +1,7 @@
 /* `inc` and reading, for Counter and LocalCounter. */
 #include "counters.h"
 
-#include "instruments/whole_count.h"
+#include "instruments/counter/whole_count.h"
 #include "parts.h"
 #include "readings.h"
 #include "schemes/scheme.h"

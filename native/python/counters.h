@@ -3,8 +3,8 @@
 #define SC_COUNTERS_H
 
 #include "fast.h"
-#include "instruments/real_count.h"
-#include "instruments/whole_count.h"
+#include "instruments/counter/real_count.h"
+#include "instruments/counter/whole_count.h"
 
 int add_other_amount(sc_counter *counter, PyObject *amount);
 

@@ -3,7 +3,7 @@
 #define SC_GAUGES_H
 
 #include "fast.h"
-#include "instruments/gauge.h"
+#include "instruments/gauge/gauge.h"
 
 typedef struct {
     Handle handle;

@@ -3,7 +3,7 @@
 #define SC_PYTHON_HISTOGRAMS_H
 
 #include "fast.h"
-#include "instruments/histogram.h"
+#include "instruments/histogram/histogram.h"
 
 /* Its target is an sc_histogram, for histogram_observe and its neighbours in the core. */
 typedef struct {

@@ -1,7 +1,7 @@
 #include "pool/define.h"
 
 #include "base/words.h"
-#include "instruments/buckets.h"
+#include "instruments/histogram/buckets.h"
 #include "pool/name.h"
 #include "pool/series.h"
 #include "pool/text.h"

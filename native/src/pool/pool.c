@@ -1,6 +1,6 @@
 /* The public face of pools, for C programs. */
-#include "instruments/buckets.h"
-#include "instruments/gauge.h"
+#include "instruments/gauge/gauge.h"
+#include "instruments/histogram/buckets.h"
 #include "pool/check.h"
 #include "pool/define.h"
 #include "pool/series.h"

@@ -1,6 +1,6 @@
 /* When Adaptive steps, how far, and when it stops. */
-#include "instruments/counter.h"
-#include "instruments/uncertainty.h"
+#include "instruments/counter/counter.h"
+#include "instruments/counter/uncertainty.h"
 #include "threads_at_work.h"
 
 enum { BATCH = 1000, EXACT_AGAIN_WITHIN = 50000 };

@@ -1,7 +1,7 @@
 /* Tables of buckets: the same on every machine, and safe whatever a file holds. */
 #include "base/siphash.h"
 #include "check.h"
-#include "instruments/histogram.h"
+#include "instruments/histogram/histogram.h"
 
 static const double listed[] = {-INFINITY, -2, 0, 0.005, 0.1, 1, 1 + 1e-9, 10};
 

@@ -1,7 +1,7 @@
 /* Clearing a counter for a pool, by a process that may stall while another finishes the work. */
-#include "instruments/counter.h"
-#include "instruments/counter_reading.h"
-#include "instruments/uncertainty.h"
+#include "instruments/counter/counter.h"
+#include "instruments/counter/counter_reading.h"
+#include "instruments/counter/uncertainty.h"
 #include "interrupting.h"
 
 static struct series_plan plan = {.processors = 2};

@@ -4,8 +4,8 @@
  */
 #include "base/words.h"
 #include "check.h"
-#include "instruments/counter.h"
-#include "instruments/uncertainty.h"
+#include "instruments/counter/counter.h"
+#include "instruments/counter/uncertainty.h"
 #include "scalable_counters.h"
 #include "schemes/ladder.h"
 

@@ -4,7 +4,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "instruments/gauge.h"
+#include "instruments/gauge/gauge.h"
 #include "pool/file.h"
 #include "threads_at_work.h"
 

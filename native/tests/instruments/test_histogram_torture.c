@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "instruments/histogram.h"
+#include "instruments/histogram/histogram.h"
 #include "instruments/per_cpu.h"
 #include "threads_at_work.h"
 

@@ -5,8 +5,8 @@
  */
 #include <string.h>
 
-#include "instruments/counter_layout.h"
-#include "instruments/counter_reading.h"
+#include "instruments/counter/counter_layout.h"
+#include "instruments/counter/counter_reading.h"
 #include "interrupting.h"
 
 static sc_scheme scheme;

@@ -5,9 +5,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "instruments/counter.h"
-#include "instruments/counter_layout.h"
-#include "instruments/counter_reading.h"
+#include "instruments/counter/counter.h"
+#include "instruments/counter/counter_layout.h"
+#include "instruments/counter/counter_reading.h"
 #include "instruments/per_cpu.h"
 #include "threads_at_work.h"
 

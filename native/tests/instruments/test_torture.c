@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "instruments/counter_reading.h"
+#include "instruments/counter/counter_reading.h"
 #include "scalable_counters.h"
 #include "schemes/scheme.h"
 #include "threads_at_work.h"

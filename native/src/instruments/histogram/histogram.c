@@ -1,9 +1,9 @@
 /* Observing and reading. */
-#include "instruments/histogram.h"
+#include "instruments/histogram/histogram.h"
 
 #include <math.h>
 
-#include "instruments/histogram_own_cell.h"
+#include "instruments/histogram/histogram_own_cell.h"
 
 static struct histogram_cell *this_atomic_cell(sc_histogram *histogram)
 {

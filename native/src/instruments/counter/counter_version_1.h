@@ -7,7 +7,7 @@
 #ifndef SC_COUNTER_VERSION_1_H
 #define SC_COUNTER_VERSION_1_H
 
-#include "instruments/counter_layout.h"
+#include "instruments/counter/counter_layout.h"
 #include "instruments/kind.h"
 
 sc_reading sc_version_1_read(const sc_counter *counter);

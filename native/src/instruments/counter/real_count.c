@@ -1,4 +1,4 @@
-#include "instruments/real_count.h"
+#include "instruments/counter/real_count.h"
 
 #include "base/pair.h"
 #include "base/words.h"

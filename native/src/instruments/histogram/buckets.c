@@ -1,9 +1,9 @@
-#include "instruments/buckets.h"
+#include "instruments/histogram/buckets.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-#include "instruments/exponential_buckets.h"
+#include "instruments/histogram/exponential_buckets.h"
 
 enum { WIDEST_SHIFT = 30, NARROWEST_SHIFT = 1 };
 

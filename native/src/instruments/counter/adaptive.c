@@ -12,8 +12,8 @@
 
 #include "base/thread.h"
 #include "base/words.h"
-#include "instruments/uncertainty.h"
-#include "instruments/whole_count.h"
+#include "instruments/counter/uncertainty.h"
+#include "instruments/counter/whole_count.h"
 
 enum {
     /* Slower than this, the word is not what holds writers up. A dozen writers that each work for

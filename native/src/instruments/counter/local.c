@@ -12,7 +12,7 @@
 
 #include "base/thread.h"
 #include "base/words.h"
-#include "instruments/counter.h"
+#include "instruments/counter/counter.h"
 #include "schemes/reading.h"
 #include "schemes/scheme.h"
 

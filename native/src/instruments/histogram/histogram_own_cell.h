@@ -2,7 +2,7 @@
 #ifndef SC_HISTOGRAM_OWN_CELL_H
 #define SC_HISTOGRAM_OWN_CELL_H
 
-#include "instruments/histogram_cells.h"
+#include "instruments/histogram/histogram_cells.h"
 #include "instruments/per_cpu.h"
 
 /* The plain cell of the processor that the caller was on a moment ago. Each sequence only checks

@@ -1,9 +1,9 @@
-#include "instruments/simulate.h"
+#include "instruments/counter/simulate.h"
 
 #include <math.h>
 
-#include "instruments/counter.h"
-#include "instruments/counter_reading.h"
+#include "instruments/counter/counter.h"
+#include "instruments/counter/counter_reading.h"
 #include "schemes/ladder.h"
 #include "schemes/scheme.h"
 

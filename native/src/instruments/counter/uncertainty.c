@@ -1,4 +1,4 @@
-#include "instruments/uncertainty.h"
+#include "instruments/counter/uncertainty.h"
 
 #include <float.h>
 #include <math.h>

@@ -2,7 +2,7 @@
 #ifndef SC_HISTOGRAM_CELLS_H
 #define SC_HISTOGRAM_CELLS_H
 
-#include "instruments/buckets.h"
+#include "instruments/histogram/buckets.h"
 
 /* Cells follow this line. Exact has one. PerCPU has a baseline, and then two for each processor:
  * one for plain adds, and one for atomic ones (per_cpu.h). */

@@ -1,7 +1,7 @@
 /* A gauge, as a pool knows it. */
 #include "base/pair.h"
-#include "instruments/gauge.h"
-#include "instruments/gauge_reading.h"
+#include "instruments/gauge/gauge.h"
+#include "instruments/gauge/gauge_reading.h"
 
 enum { GENERATION_BITS = 56 };
 

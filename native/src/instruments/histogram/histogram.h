@@ -2,7 +2,7 @@
 #ifndef SC_HISTOGRAM_H
 #define SC_HISTOGRAM_H
 
-#include "instruments/histogram_cells.h"
+#include "instruments/histogram/histogram_cells.h"
 #include "instruments/kind.h"
 
 /* A reader derives the count from the buckets, so a writer that dies between these two adds leaves

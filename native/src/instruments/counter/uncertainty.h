@@ -3,7 +3,7 @@
 #define SC_UNCERTAINTY_H
 
 #include "base/words.h"
-#include "instruments/counter_layout.h"
+#include "instruments/counter/counter_layout.h"
 #include "instruments/kind.h"
 
 /* These two go round anything that may make the count inexact. In between, no reading passes for

@@ -6,7 +6,7 @@
 #include <math.h>
 
 #include "base/words.h"
-#include "instruments/counter_layout.h"
+#include "instruments/counter/counter_layout.h"
 #include "instruments/kind.h"
 
 /* Finite numbers saturate at the largest double. */

@@ -1,13 +1,13 @@
 /* Reading a counter, and resetting it. */
-#include "instruments/counter_reading.h"
+#include "instruments/counter/counter_reading.h"
 
 #include <float.h>
 
 #include "base/words.h"
-#include "instruments/counter_version_1.h"
-#include "instruments/real_count.h"
-#include "instruments/uncertainty.h"
-#include "instruments/whole_count.h"
+#include "instruments/counter/counter_version_1.h"
+#include "instruments/counter/real_count.h"
+#include "instruments/counter/uncertainty.h"
+#include "instruments/counter/whole_count.h"
 #include "schemes/ladder.h"
 #include "schemes/reading.h"
 #include "schemes/scheme.h"

@@ -3,7 +3,7 @@
 #define SC_GAUGE_H
 
 #include "base/pair.h"
-#include "instruments/gauge_shares.h"
+#include "instruments/gauge/gauge_shares.h"
 
 typedef enum gauge_change { GAUGE_SET, GAUGE_ADD } gauge_change;
 

@@ -1,13 +1,13 @@
 /* A counter, as a pool knows it. */
 #include "base/words.h"
-#include "instruments/counter.h"
-#include "instruments/counter_reading.h"
-#include "instruments/counter_version_1.h"
+#include "instruments/counter/counter.h"
+#include "instruments/counter/counter_reading.h"
+#include "instruments/counter/counter_version_1.h"
+#include "instruments/counter/real_count.h"
+#include "instruments/counter/uncertainty.h"
+#include "instruments/counter/whole_count.h"
 #include "instruments/kind.h"
 #include "instruments/per_cpu.h"
-#include "instruments/real_count.h"
-#include "instruments/uncertainty.h"
-#include "instruments/whole_count.h"
 #include "schemes/scheme.h"
 
 static sc_status check_plan(const struct series_plan *plan)

@@ -1,5 +1,5 @@
 /* Making a gauge, and writing to it. */
-#include "instruments/gauge.h"
+#include "instruments/gauge/gauge.h"
 
 #include <errno.h>
 #include <math.h>

@@ -1,5 +1,5 @@
 /* Making a counter, and adding to it. counter_reading.c has reading and resetting. */
-#include "instruments/counter.h"
+#include "instruments/counter/counter.h"
 
 #include <errno.h>
 #include <float.h>
@@ -8,10 +8,10 @@
 
 #include "base/thread.h"
 #include "base/words.h"
+#include "instruments/counter/real_count.h"
+#include "instruments/counter/uncertainty.h"
+#include "instruments/counter/whole_count.h"
 #include "instruments/per_cpu.h"
-#include "instruments/real_count.h"
-#include "instruments/uncertainty.h"
-#include "instruments/whole_count.h"
 #include "schemes/ladder.h"
 #include "schemes/scheme.h"
 

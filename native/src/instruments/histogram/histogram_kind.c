@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "base/pair.h"
-#include "instruments/histogram.h"
+#include "instruments/histogram/histogram.h"
 #include "instruments/per_cpu.h"
 #include "schemes/scheme.h"
 

@@ -3,7 +3,7 @@
 #define SC_WHOLE_COUNT_H
 
 #include "base/words.h"
-#include "instruments/counter_layout.h"
+#include "instruments/counter/counter_layout.h"
 #include "instruments/kind.h"
 
 #define MOST_ADDED_BLINDLY UINT32_MAX

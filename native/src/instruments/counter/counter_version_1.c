@@ -1,9 +1,9 @@
-#include "instruments/counter_version_1.h"
+#include "instruments/counter/counter_version_1.h"
 
 #include <math.h>
 
 #include "base/words.h"
-#include "instruments/uncertainty.h"
+#include "instruments/counter/uncertainty.h"
 #include "schemes/ladder.h"
 #include "schemes/reading.h"
 #include "schemes/scheme.h"

@@ -1,4 +1,4 @@
-#include "instruments/exponential_buckets.h"
+#include "instruments/histogram/exponential_buckets.h"
 
 #include <float.h>
 #include <math.h>

@@ -4,7 +4,7 @@
  *
  * The offset has 64 bits and a sign. That leaves 63 bits of its pair for what resets have retired.
  */
-#include "instruments/whole_count.h"
+#include "instruments/counter/whole_count.h"
 
 #include "base/pair.h"
 #include "base/words.h"

@@ -1,9 +1,9 @@
-#include "instruments/gauge_reading.h"
+#include "instruments/gauge/gauge_reading.h"
 
 #include <math.h>
 #include <stdio.h>
 
-#include "instruments/gauge.h"
+#include "instruments/gauge/gauge.h"
 
 struct listed_share {
     double value;

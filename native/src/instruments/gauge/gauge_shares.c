@@ -1,4 +1,4 @@
-#include "instruments/gauge_shares.h"
+#include "instruments/gauge/gauge_shares.h"
 
 #include <math.h>
 

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "instruments/histogram.h"
+#include "instruments/histogram/histogram.h"
 
 /* Neighbouring values are often in one bucket, and each would wait for the other's store. */
 enum { LANES = 4 };
