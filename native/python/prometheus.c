@@ -5,127 +5,9 @@
 #include "gauges.h"
 #include "histograms.h"
 #include "parts.h"
+#include "prometheus_link.h"
 
-/* Links */
-
-typedef enum { TO_COUNTER, TO_GAUGE, TO_SET_ONLY_GAUGE, TO_HISTOGRAM, TO_FAMILY } link_kind;
-
-/* From a metric to its instrument, or from a metric with labels to its family. */
-typedef struct {
-    PyObject_HEAD
-    PyObject *handle;
-    void *target; /* the handle's */
-    link_kind kind;
-    /* `labels` takes `given` values, and the family's i-th is the one at sources[i]. */
-    Py_ssize_t given, kept;
-    uint8_t sources[SC_MAX_LABELS];
-} Link;
-
-static PyTypeObject link_type;
-static PyObject *link_name, *amount_name, *value_name, *exemplar_name;
-
-__attribute__((noinline)) static Link *link_by_name(PyObject *metric)
-{
-    PyObject *link = PyObject_GenericGetAttr(metric, link_name);
-    if (link == NULL)
-        PyErr_Clear();
-    else if (!Py_IS_TYPE(link, &link_type))
-        Py_CLEAR(link);
-    return (Link *)link;
-}
-
-/* A look-up by name would take as long as all the rest of an event, so the link is also the
- * callback of a weak reference to its metric. Borrowed, or NULL. Without the GIL that list is not
- * safe. */
-static inline Link *link_at_hand(PyObject *metric)
-{
-#ifndef Py_GIL_DISABLED
-    Py_ssize_t offset = Py_TYPE(metric)->tp_weaklistoffset;
-    if (SC_IMPL_RARELY(offset == 0 || PyType_Check(metric)))
-        return NULL;
-    PyWeakReference *each = *(PyWeakReference **)((char *)metric + offset);
-    for (; each != NULL; each = each->wr_next)
-        if (each->wr_callback != NULL && Py_IS_TYPE(each->wr_callback, &link_type))
-            return (Link *)each->wr_callback;
-#endif
-    return NULL;
-}
-
-/* A new reference, or NULL with no exception set. */
-static inline Link *link_of(PyObject *metric)
-{
-    Link *link = link_at_hand(metric);
-    return link != NULL ? (Link *)Py_NewRef(link) : link_by_name(metric);
-}
-
-static int kind_of(PyObject *handle, bool may_add)
-{
-    if (PyObject_TypeCheck(handle, &counter_type))
-        return TO_COUNTER;
-    if (PyObject_TypeCheck(handle, &gauge_type))
-        return may_add ? TO_GAUGE : TO_SET_ONLY_GAUGE;
-    if (PyObject_TypeCheck(handle, &histogram_type))
-        return TO_HISTOGRAM;
-    return PyObject_TypeCheck(handle, &family_type) ? TO_FAMILY : -1;
-}
-
-static PyObject *link_new(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
-{
-    static char *names[] = {"", "may_add", "given", "sources", NULL};
-    PyObject *handle;
-    int may_add = true;
-    const char *sources = "";
-    Py_ssize_t given = 0, kept = 0;
-    if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "O|$pny#", names, &handle, &may_add,
-                                     &given, &sources, &kept))
-        return NULL;
-    int kind = kind_of(handle, may_add);
-    void *target = kind >= 0 ? ACQUIRE(&((Handle *)handle)->writable) : NULL;
-    bool fits = target != NULL && kept <= SC_MAX_LABELS;
-    for (Py_ssize_t at = 0; fits && at < kept; at++)
-        fits = (uint8_t)sources[at] < given;
-    if (!fits)
-        return PyErr_Format(PyExc_ValueError, "a metric cannot be linked to that");
-    Link *self = (Link *)type->tp_alloc(type, 0);
-    if (self != NULL) {
-        self->handle = Py_NewRef(handle);
-        self->target = target;
-        self->kind = kind;
-        self->given = given;
-        self->kept = kept;
-        memcpy(self->sources, sources, (size_t)kept);
-    }
-    return (PyObject *)self;
-}
-
-/* As a weak reference's callback, it has nothing to do. */
-static PyObject *link_call(PyObject *self, PyObject *arguments, PyObject *keywords)
-{
-    Py_RETURN_NONE;
-}
-
-static int link_traverse(PyObject *self, visitproc visit, void *arg)
-{
-    Py_VISIT(((Link *)self)->handle);
-    return 0;
-}
-
-static void link_dealloc(PyObject *self)
-{
-    PyObject_GC_UnTrack(self);
-    Py_XDECREF(((Link *)self)->handle);
-    PyObject_GC_Del(self);
-}
-
-static PyTypeObject link_type = {
-    .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.PrometheusLink",
-    .tp_basicsize = sizeof(Link),
-    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC,
-    .tp_new = link_new,
-    .tp_call = link_call,
-    .tp_traverse = link_traverse,
-    .tp_dealloc = link_dealloc,
-};
+static PyObject *amount_name, *value_name, *exemplar_name;
 
 /* Forks. Python's own hook would miss those that uWSGI makes. */
 
@@ -414,11 +296,10 @@ int add_prometheus(PyObject *module)
         PyErr_NoMemory();
         return -1;
     }
-    bool is_ready = (link_name = PyUnicode_InternFromString("_pool_link")) &&
+    bool is_ready = add_prometheus_link(module) == 0 &&
                     (amount_name = PyUnicode_InternFromString("amount")) &&
                     (value_name = PyUnicode_InternFromString("value")) &&
                     (exemplar_name = PyUnicode_InternFromString("exemplar")) &&
-                    PyModule_AddType(module, &link_type) == 0 &&
                     PyModule_AddType(module, &method_type) == 0 &&
                     PyModule_AddFunctions(module, functions) == 0;
     return is_ready ? add_prometheus_timer(module) : -1;
