@@ -45,11 +45,10 @@ def rows_of_times(results: list[Any]) -> Iterator[Row]:
 
 
 def rows_of_fits(results: list[Any]) -> Iterator[Row]:
-    curves = {each["counts"]: each["fit"]["log_likelihoods"] for each in results}
-    start, *_, end = curves["uint32"]
+    shares = {each["counts"]: each["shares_of_gain"] for each in results}
     for name in SCHEMES:
-        share = (curves[name][-1] - start) / (end - start)
-        yield Row(f"share of uint32's gain, {name}", "", "", [share], target=Target(0.98))
+        for how, share in zip(["", ", recounted"], shares[name], strict=True):
+            yield Row(f"share of uint32's gain{how}, {name}", "", "", [share], target=Target(0.98))
 
 
 def topic_model(quick: bool) -> Iterator[Row]:
@@ -60,7 +59,7 @@ def topic_model(quick: bool) -> Iterator[Row]:
 
 
 def topic_likelihood(quick: bool) -> Iterator[Row]:
-    results = _experiment("fits", quick, "--iterations=75")
+    results = _experiment("fits", quick)
     if isinstance(results, str):
         return iter([Row("share of uint32's gain", "", "", results)])
     return rows_of_fits(results)

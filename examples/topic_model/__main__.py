@@ -39,6 +39,7 @@ def _parse() -> argparse.Namespace:
     add(
         "--words", type=from_one_to(10**7), default=PAPERS_WORDS, help="of it; default: %(default)s"
     )
+    add("--recount", action="store_true", help="for --json, end with an iteration in uint32")
     add("--mpi", action="store_true", help="share the documents among the ranks of mpiexec")
     add("--plot", type=plot_path, metavar="FILE", help="plot log-likelihood by iteration")
     add("--json", action="store_true", help="print JSON instead of a table")
@@ -59,7 +60,7 @@ def _run(arguments: argparse.Namespace, comm: Intracomm | None) -> None:
         corpus = draw_corpus(arguments.synthetic, arguments.words, arguments.topics, *share)
     else:
         corpus = load_reuters(*share)
-    experiment = Experiment(corpus, arguments.topics, arguments.iterations, comm)
+    experiment = Experiment(corpus, arguments.topics, arguments.iterations, comm, arguments.recount)
     algorithms = list(dict.fromkeys(arguments.algorithms))
     counts = list(dict.fromkeys(arguments.counts))
     quiet = experiment.rank != 0 or not sys.stderr.isatty()

@@ -79,6 +79,13 @@ class Algorithm(ABC):
         uniforms = self.rng.random(batch.documents.size, np.float32)
         return sampler.draw(*weights, batch.starts, batch.documents, uniforms)
 
+    def redraw_into(self, new: Tally) -> None:
+        """Draws every token's topic from `tally`, and counts it in `new` at once."""
+        old, scales = self.tally, self.tally.topic_scales()
+        for batch in self.tokens.batches:
+            weights = Weights(old.by_word[batch.words], BETA, scales, old.by_document, ALPHA)
+            new.count(batch, self._draw(batch, weights))
+
     @abstractmethod
     def _allocate(self, corpus: Corpus, topics: int, scheme: sc.Scheme | None) -> None: ...
 
@@ -132,13 +139,9 @@ class Automaton(Algorithm):
         self.spare = Tally(corpus, topics, scheme)
 
     def iterate(self) -> None:
-        old, new = self.tally, self.spare
-        new.clear()
-        scales = old.topic_scales()
-        for batch in self.tokens.batches:
-            weights = Weights(old.by_word[batch.words], BETA, scales, old.by_document, ALPHA)
-            new.count(batch, self._draw(batch, weights))
-        self.tally, self.spare = new, old
+        self.spare.clear()
+        self.redraw_into(self.spare)
+        self.tally, self.spare = self.spare, self.tally
 
     @property
     def nbytes(self) -> int:

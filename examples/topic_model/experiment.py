@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 import scalable_counters as sc
 
-from .algorithms import ALGORITHMS, Algorithm
+from .algorithms import ALGORITHMS, Algorithm, Tally
 from .corpus import Corpus
 from .counts import SCHEMES, extremes, sum_over_ranks
 from .network import bytes_sent
@@ -38,6 +38,7 @@ class Fit:
     wire_bytes: float | None  # sent in an exchange, by all the interfaces of `network.two_hosts`
     seconds: list[float]  # of each iteration, the exchange included
     exchange_seconds: list[float]
+    recounted: float | None = None  # the log-likelihood after one more iteration, in uint32
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,14 @@ class Experiment:
     """
 
     def __init__(
-        self, corpus: Corpus, topics: int, iterations: int, comm: Intracomm | None = None
+        self,
+        corpus: Corpus,
+        topics: int,
+        iterations: int,
+        comm: Intracomm | None = None,
+        recount: bool = False,
     ) -> None:
+        self.recount = recount
         self.corpus, self.topics, self.iterations, self.comm = corpus, topics, iterations, comm
         self.rank, self.ranks = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
         sizes = [corpus.document_count, len(corpus.training), len(corpus.held_out)]
@@ -128,7 +135,16 @@ class Experiment:
             wire_bytes=wire_bytes,
             seconds=self._gather(seconds).max(0).tolist(),
             exchange_seconds=self._gather(exchange_seconds).max(0).tolist(),
+            recounted=self._recounted(model) if self.recount else None,
         )
+
+    def _recounted(self, model: Algorithm) -> float:
+        """Tells worse topics from the rounding of the last counts."""
+        exact = Tally(self.corpus, self.topics, None)
+        model.redraw_into(exact)
+        if self.comm is not None:
+            sum_over_ranks(exact.by_word, self.comm)
+        return float(self._gather(exact.log_likelihood(self.corpus.held_out)).sum() / self.held_out)
 
     def _meet(self) -> None:
         if self.comm is not None:

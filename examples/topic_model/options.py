@@ -5,7 +5,7 @@ import importlib.util
 from collections.abc import Callable
 from pathlib import Path
 
-PAPERS_WORDS, PAPERS_TOPICS, PAPERS_ITERATIONS = 291_561, 100, 75
+PAPERS_WORDS, PAPERS_TOPICS = 291_561, 100
 MOST_WORDS = 10_000_000
 MOST_TOKENS = 4_000_000_000  # so that a sum of uint32 counts fits one
 

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from .experiment import Experiment, Variant
-from .runs import Result, baseline, speed_up
+from .runs import Result, ends_of, shares_of_gain, speed_up
 
 
 def _print_rows(names: list[str], numbers: list[str], rows: Iterable[list[str]]) -> None:
@@ -109,18 +109,14 @@ def print_times(results: list[Result], megabits: int) -> None:
 
 def print_fits(results: list[Result]) -> None:
     def row(each: Result) -> list[str]:
-        ours, exact = each.fit.log_likelihoods, baseline(each, results).fit.log_likelihoods
-        cells = [each.counts]
-        for iteration in shown:
-            gain = exact[iteration] - exact[0]
-            share = f"{(ours[iteration] - exact[0]) / gain:.1%}" if gain > 0 else ""
-            cells += [f"{ours[iteration]:.3f}", share]
-        return [*cells, f"{each.fit.largest_count:,.0f}", f"{each.fit.saturated_cells:,}"]
+        fit, cells = each.fit, [each.counts]
+        for end, share in zip(ends_of(fit), shares_of_gain(each, results), strict=True):
+            cells += [f"{end:.3f}", f"{share:.1%}"]
+        return [*cells, f"{fit.largest_count:,.0f}", f"{fit.saturated_cells:,}"]
 
     if results:
-        last = len(results[0].fit.seconds)
-        shown = sorted({(last + 1) // 2, last})
-        numbers = [text for each in shown for text in (f"after\n{each}", "gain")]
+        numbers = [f"after\n{len(results[0].fit.seconds)}", "gain", "recounted", "gain"]
         _print_rows(["counts"], [*numbers, "largest\ncount", "saturated\ncells"], map(row, results))
         print("after: log-likelihood per held-out token, after that many iterations")
+        print("recounted: the same after one more, which counts in uint32")
         print("gain: over the random start, as a share of uint32's")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import statistics
 import subprocess
 import sys
@@ -43,6 +44,17 @@ def speed_up(result: Result, results: list[Result]) -> float:
     return statistics.median(exact / ours for exact, ours in pairs)
 
 
+def ends_of(fit: Fit) -> tuple[float, float]:
+    """The log-likelihood by its own last counts, and once recounted."""
+    return fit.log_likelihoods[-1], math.nan if fit.recounted is None else fit.recounted
+
+
+def shares_of_gain(result: Result, results: list[Result]) -> list[float]:
+    exact = baseline(result, results).fit
+    start, pairs = exact.log_likelihoods[0], zip(ends_of(result.fit), ends_of(exact), strict=True)
+    return [(ours - start) / (best - start) if best > start else math.nan for ours, best in pairs]
+
+
 def _with_all_times(fits: list[dict[str, Any]]) -> Fit:
     times = {
         part: [each for fit in fits for each in fit[part]]
@@ -65,6 +77,7 @@ class Runner:
         arguments = ["-m", "examples.topic_model", "--json", "--algorithms=automaton"]
         arguments += [f"--words={self.words}", f"--topics={self.topics}", f"--synthetic={tokens}"]
         arguments += [f"--iterations={iterations}", f"--seeds={rounds}", "--counts", *counts]
+        arguments += ["--recount"] if rounds == 1 else []  # many rounds are for the times alone
         variants = json.loads(self._kept_output(link, arguments))["variants"]
         fits = {variant["counts"]: _with_all_times(variant["fits"]) for variant in variants}
         if link != "none" and any((fit.wire_bytes or 0) < fit.count_bytes for fit in fits.values()):

@@ -15,14 +15,13 @@ from .counts import SCHEMES
 from .options import (
     MOST_TOKENS,
     MOST_WORDS,
-    PAPERS_ITERATIONS,
     PAPERS_TOPICS,
     PAPERS_WORDS,
     from_one_to,
     plot_path,
 )
 from .report import print_fits, print_times
-from .runs import Link, Result, Runner
+from .runs import Link, Result, Runner, shares_of_gain
 
 _AT_EVERY_SIZE = ["uint32", "Morris(1.08)", "Csuros(16)"]
 
@@ -38,7 +37,7 @@ def _parse() -> argparse.Namespace:
     add("--topics", type=from_one_to(1000), default=PAPERS_TOPICS, help=usual)
     add("--megabits", type=from_one_to(100_000), default=1000, help=f"a second, each way; {usual}")
     add("--counts", nargs="+", choices=SCHEMES, default=SCHEMES, help="beside uint32; default: all")
-    add("--iterations", type=from_one_to(100_000), default=2 * PAPERS_ITERATIONS, help=usual)
+    add("--iterations", type=from_one_to(100_000), default=100, help=usual)
     add("--only", choices=["times", "fits"], help="short runs for time, or long for likelihood")
     add("--keep", type=Path, metavar="FOLDER", help="store each run there, and repeat none")
     add("--plot", type=plot_path, metavar="FILE", help="plot the speed-up and the likelihood")
@@ -87,6 +86,8 @@ def _run(arguments: argparse.Namespace) -> None:
             part: [each._asdict() | {"fit": dataclasses.asdict(each.fit)} for each in results]
             for part, results in [("times", times), ("fits", fits)]
         }
+        for described, each in zip(document["fits"], fits, strict=True):
+            described["shares_of_gain"] = shares_of_gain(each, fits)
         print(json.dumps({"corpus": title, "megabits": arguments.megabits, **document}))
     else:
         print(title)

@@ -58,6 +58,7 @@ def test_every_fit_learns_and_csuros_32_saturates(report):
     for name, fit in fits.items():
         assert fit["log_likelihoods"][-1] > fit["log_likelihoods"][0] + 0.1
         assert (fit["saturated_cells"] > 0) == (name == "Csuros(32)")
+    assert fits["Csuros(32)"]["recounted"] > fits["Csuros(32)"]["log_likelihoods"][-1]
     assert fits["uint32"]["largest_count"] > fits["Csuros(32)"]["largest_count"] == 8032
 
 
@@ -72,7 +73,7 @@ def test_kept_runs_become_tables_a_plot_and_the_benchmarks_rows(report, kept, tm
         *topic_model_rows.rows_of_times(report["times"]),
         *topic_model_rows.rows_of_fits(report["fits"]),
     ]
-    assert [row.summary()["ours"]["median"] > 0 for row in rows] == [True] * 11
+    assert [row.summary()["ours"]["median"] > 0 for row in rows] == [True] * 13
 
 
 @pytest.mark.services
