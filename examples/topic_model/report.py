@@ -112,11 +112,18 @@ def print_fits(results: list[Result]) -> None:
         fit, cells = each.fit, [each.counts]
         for end, share in zip(ends_of(fit), shares_of_gain(each, results), strict=True):
             cells += [f"{end:.3f}", f"{share:.1%}"]
+        cells.append(f"{max(each.finals) - min(each.finals):.3f}" if each.finals[1:] else "")
         return [*cells, f"{fit.largest_count:,.0f}", f"{fit.saturated_cells:,}"]
 
     if results:
-        numbers = [f"after\n{len(results[0].fit.seconds)}", "gain", "recounted", "gain"]
+        numbers = [
+            f"after\n{len(results[0].fit.log_likelihoods) - 1}",
+            "gain",
+            "recounted",
+            "gain",
+            "seeds'\nrange",
+        ]
         _print_rows(["counts"], [*numbers, "largest\ncount", "saturated\ncells"], map(row, results))
-        print("after: log-likelihood per held-out token, after that many iterations")
+        print("after: mean log-likelihood per held-out token, after that many iterations")
         print("recounted: the same after one more, which counts in uint32")
         print("gain: over the random start, as a share of uint32's")

@@ -23,6 +23,7 @@ class Result(NamedTuple):
     tokens: int
     counts: str
     fit: Fit
+    finals: list[float]  # each seed's last log-likelihood
 
     @property
     def seconds(self) -> float:
@@ -55,12 +56,17 @@ def shares_of_gain(result: Result, results: list[Result]) -> list[float]:
     return [(ours - start) / (best - start) if best > start else math.nan for ours, best in pairs]
 
 
-def _with_all_times(fits: list[dict[str, Any]]) -> Fit:
+def _combined(fits: list[dict[str, Any]]) -> Fit:
+    """The first, with the times of all and the mean of their likelihoods."""
+    curves = zip(*(fit["log_likelihoods"] for fit in fits), strict=True)
+    means: dict[str, Any] = {"log_likelihoods": [statistics.mean(each) for each in curves]}
+    if fits[0].get("recounted") is not None:
+        means["recounted"] = statistics.mean(fit["recounted"] for fit in fits)
     times = {
         part: [each for fit in fits for each in fit[part]]
         for part in ("seconds", "exchange_seconds")
     }
-    return Fit(**fits[0] | times)
+    return Fit(**fits[0] | times | means)
 
 
 @dataclass(frozen=True)
@@ -71,18 +77,34 @@ class Runner:
     keep: Path | None  # a folder of the runs so far
 
     def run(
-        self, link: Link, tokens: int, counts: list[str], iterations: int, rounds: int = 1
+        self,
+        link: Link,
+        tokens: int,
+        counts: list[str],
+        iterations: int,
+        rounds: int,
+        *options: str,
     ) -> list[Result]:
         """In each round, fits the automaton once for each kind of counts."""
         arguments = ["-m", "examples.topic_model", "--json", "--algorithms=automaton"]
         arguments += [f"--words={self.words}", f"--topics={self.topics}", f"--synthetic={tokens}"]
         arguments += [f"--iterations={iterations}", f"--seeds={rounds}", "--counts", *counts]
-        arguments += ["--recount"] if rounds == 1 else []  # many rounds are for the times alone
+        arguments += options
         variants = json.loads(self._kept_output(link, arguments))["variants"]
-        fits = {variant["counts"]: _with_all_times(variant["fits"]) for variant in variants}
-        if link != "none" and any((fit.wire_bytes or 0) < fit.count_bytes for fit in fits.values()):
+        results = [
+            Result(
+                link,
+                tokens,
+                variant["counts"],
+                _combined(variant["fits"]),
+                [fit["log_likelihoods"][-1] for fit in variant["fits"]],
+            )
+            for variant in variants
+        ]
+        fits = [each.fit for each in results]
+        if link != "none" and any((fit.wire_bytes or 0) < fit.count_bytes for fit in fits):
             raise ChildProcessError("MPI did not send the counts over the link; use PyPI's mpich")
-        return [Result(link, tokens, name, fit) for name, fit in fits.items()]
+        return results
 
     def _kept_output(self, link: Link, arguments: list[str]) -> str:
         if self.keep is None:

@@ -67,8 +67,9 @@ def _times(runner: Runner, counts: list[str], main: int, others: list[int]) -> I
 def _fits(runner: Runner, counts: list[str], tokens: int, iterations: int) -> Iterator[Result]:
     for name in counts:
         _announce(f"Fitting with {name}")
-        # The link's speed changes no count.
-        yield from runner.run("unlimited", tokens, [name], iterations)
+        # Seeds differ by more than the fine schemes do. The link's speed changes no count.
+        seeds = 3 if name in _AT_EVERY_SIZE else 1
+        yield from runner.run("unlimited", tokens, [name], iterations, seeds, "--recount")
 
 
 def _run(arguments: argparse.Namespace) -> None:
