@@ -62,7 +62,7 @@ def _combined(fits: list[dict[str, Any]]) -> Fit:
     means: dict[str, Any] = {"log_likelihoods": [statistics.mean(each) for each in curves]}
     if fits[0].get("recounted") is not None:
         means["recounted"] = statistics.mean(fit["recounted"] for fit in fits)
-    times = {
+    times: dict[str, Any] = {
         part: [each for fit in fits for each in fit[part]]
         for part in ("seconds", "exchange_seconds")
     }
