@@ -17,9 +17,8 @@ RUN := $(VENV)/bin/python
 INSTALL := $(RUN) -m pip install --quiet --no-compile --prefer-binary --disable-pip-version-check
 EMPTY := $(VENV)/pyvenv.cfg
 
-# What installing the matching files of requirements/ leaves behind.
-installed = $(patsubst requirements/%.txt,$(VENV)/%.done,$(wildcard $(1:%=requirements/%.txt)))
-TEST_NEEDS := $(call installed,test test-extra-*)
+# Installing a file of requirements/ leaves one of these behind.
+TEST_NEEDS := $(VENV)/test.done
 
 ifeq ($(TAG),3.13t)
 # The cffi that works there does not declare that it is safe without the GIL.
@@ -83,7 +82,7 @@ dist: $(VENV)/dist.done
 
 venv: $(PACKAGE) $(TEST_NEEDS)
 
-services-venv: venv $(call installed,services services-*)
+services-venv: venv $(VENV)/services.done
 
 clean:
 	rm -rf .venv-* build dist
