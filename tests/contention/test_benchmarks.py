@@ -50,7 +50,12 @@ def test_every_group_of_targets_runs(load):
     )
     assert {row["group"] for row in report["rows"]} == set(groups)
     for row in report["rows"]:
-        assert row["why"] if row["met"] == "skipped" else row["ours"]["median"] > 0
+        if row["met"] == "skipped":
+            assert row["why"], row
+        elif row["work"].startswith("own memory after"):  # a growth, which at best is none
+            assert row["ours"]["median"] < row["must"], row
+        else:
+            assert row["ours"]["median"] > 0, row
 
 
 @pytest.mark.parametrize("name", ["uint32", "Morris(1.08)", "10 bits", "16 bits"])

@@ -3,6 +3,7 @@
 import gc
 import os
 import pickle
+import sys
 import threading
 import time
 import weakref
@@ -206,6 +207,10 @@ def test_a_process_that_only_counts_lets_go_of_what_others_removed():
     assert not any(handle() for handle in handles)
 
 
+@pytest.mark.skipif(
+    sys.version_info < (3, 14) and "t" in sys.abiflags,
+    reason="3.13t can stop counting references only by keeping the object for ever",
+)
 def test_a_family_that_threads_have_hammered_is_freed_with_its_mapping(tmp_path):
     def mapped():
         return os.fspath(tmp_path) in Path("/proc/self/maps").read_text()

@@ -65,7 +65,8 @@ def test_it_reaches_every_python_however_it_is_started():
             process = multiprocessing.get_context(method).Process(target=exec, args=sys.argv[1:])
             process.start()
             process.join()
-        subprocess.run([sys.executable, "-I", "-c", sys.argv[1]])
+        no_gil = ["-Xgil=0"] if os.environ.get("PYTHON_GIL") == "0" else []  # which -I ignores
+        subprocess.run([sys.executable, "-I", *no_gil, "-c", sys.argv[1]])
         os.environ["PYTHONPATH"] = "."
         os.execv(sys.executable, [sys.executable, "-c", sys.argv[1]])
     """
