@@ -19,7 +19,7 @@ SOURCES = sorted(
     str(file)
     for folder in ("base", "schemes", "instruments")
     for file in (NATIVE / "src" / folder).rglob("*.c")
-    if not re.search("gauge|histogram|buckets|kind|host|local|simulate", file.name)
+    if not re.search("gauge|histogram|buckets|kind|pool_memory|local|simulate", file.name)
 )
 
 # The published Xeon's atomic word takes this long for each write, at 256 threads.

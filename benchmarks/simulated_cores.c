@@ -56,7 +56,8 @@ static void let_earlier_threads_run(void)
 
 void await_line(const volatile void *word, enum access access)
 {
-    if (running < 0 || (uintptr_t)word / SC_IMPL_LINE != (uintptr_t)&counter->events / SC_IMPL_LINE)
+    if (running < 0 ||
+        (uintptr_t)word / SC_IMPL_CACHE_LINE != (uintptr_t)&counter->events / SC_IMPL_CACHE_LINE)
         return;
     enum access last = threads[running].last;
     threads[running].last = access;

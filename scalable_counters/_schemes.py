@@ -75,7 +75,7 @@ def _out_of_range(status: int, parameters: dict[str, float]) -> ValueError:
     return ValueError(f"{rule}, got {shown}")
 
 
-class Ladder(Scheme):
+class StateTable(Scheme):
     """A scheme whose counters have states: any but `Adaptive`, `Real` and `PerCPU`."""
 
     __slots__ = ()
@@ -86,7 +86,7 @@ class Ladder(Scheme):
     def estimate(self, state: ArrayLike) -> NDArray[np.float64]: ...
     def estimate(self, state: Any) -> Any:
         """`f`: the count that a state stands for, or an array of them."""
-        return self._apply(lib.sc_impl_ladder_estimates, state)
+        return self._apply(lib.sc_impl_state_estimates, state)
 
     @overload
     def probability(self, state: float) -> float: ...
@@ -94,7 +94,7 @@ class Ladder(Scheme):
     def probability(self, state: ArrayLike) -> NDArray[np.float64]: ...
     def probability(self, state: Any) -> Any:
         """`Q`: the chance that an event climbs from a state, or an array of them."""
-        return self._apply(lib.sc_impl_ladder_probabilities, state)
+        return self._apply(lib.sc_impl_state_probabilities, state)
 
     def _apply(self, rule: Any, state: Any) -> Any:
         if isinstance(state, int | float):
@@ -133,7 +133,7 @@ class Ladder(Scheme):
         return state
 
 
-class Exact(Ladder):
+class Exact(StateTable):
     """A plain integer."""
 
     __slots__ = ()
@@ -143,7 +143,7 @@ class Exact(Ladder):
         return cls._make(lib.sc_scheme_exact, bits=_whole("bits", bits))
 
     def _apply(self, rule: Any, state: Any) -> Any:
-        if rule == lib.sc_impl_ladder_estimates and isinstance(state, int):
+        if rule == lib.sc_impl_state_estimates and isinstance(state, int):
             return self._to_core(state)  # a double would round it
         return super()._apply(rule, state)
 
@@ -182,7 +182,7 @@ class PerCPU(Scheme):
         return cls._make(lib.sc_scheme_per_cpu)
 
 
-class Morris(Ladder):
+class Morris(StateTable):
     """Morris's counter: state `x` climbs with probability `q**-x`."""
 
     __slots__ = ("q",)
@@ -199,7 +199,7 @@ class Morris(Ladder):
         return cls(1 + 1 / DLMProbability(a).a, bits)  # the two have one range for `a`
 
 
-class Csuros(Ladder):
+class Csuros(StateTable):
     """Csűrös's floating-point counter: exact up to `m`, and each `m` states `q` times coarser."""
 
     __slots__ = ("m", "q")
@@ -214,7 +214,7 @@ class Csuros(Ladder):
         )
 
 
-class DLMProbability(Ladder):
+class DLMProbability(StateTable):
     """Dice, Lev and Moir's counter whose state is the next write's probability, a float."""
 
     __slots__ = __match_args__ = ("a",)
@@ -241,7 +241,7 @@ class DLMProbability(Ladder):
         return float(lib.sc_impl_probability_of_state(state))
 
 
-class DLMFloat(Ladder):
+class DLMFloat(StateTable):
     """Dice, Lev and Moir's counter with a mantissa and an exponent.
 
     The mantissa is halved when it reaches `threshold`. With `on_contention`, one past the
@@ -275,7 +275,7 @@ class DLMFloat(Ladder):
         )
 
 
-class Sampled(Ladder):
+class Sampled(StateTable):
     """Counts each event with the fixed probability `p`."""
 
     __slots__ = ("p",)

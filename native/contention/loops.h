@@ -7,7 +7,7 @@
 #include "scalable_counters.h"
 
 /* Every baseline is one of these, or one for each worker. */
-typedef struct SC_IMPL_LINE_ALIGNED baseline {
+typedef struct SC_IMPL_CACHE_LINE_ALIGNED baseline {
     uint64_t count;
     pthread_mutex_t mutex;
 } baseline;

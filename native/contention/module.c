@@ -83,7 +83,7 @@ static PyObject *new_baseline(PyObject *module, PyObject *arguments)
     unsigned lines;
     if (!PyArg_ParseTuple(arguments, "I", &lines))
         return NULL;
-    baseline *made = aligned_alloc(SC_IMPL_LINE, lines * sizeof *made);
+    baseline *made = aligned_alloc(SC_IMPL_CACHE_LINE, lines * sizeof *made);
     if (made == NULL)
         return PyErr_NoMemory();
     for (unsigned line = 0; line < lines; line++)

@@ -22,11 +22,11 @@ bool redefine;
 
 #define SHOWN(definition) (current != NONE && stage[definition] == LIVE)
 
-inline read_life(definition) {
+inline read_record_state(definition) {
     atomic { seen_stage = stage[definition]; seen_generation = generation[definition] }
 }
 
-inline change_life(definition, to, step) {
+inline change_record_state(definition, to, step) {
     d_step {
         won = stage[definition] == seen_stage && generation[definition] == seen_generation;
         if
@@ -42,7 +42,7 @@ inline change_life(definition, to, step) {
 
 inline interrupt(definition) {
     do
-    :: read_life(definition);
+    :: read_record_state(definition);
        if
 #ifdef BROKEN_SPARES_WHAT_IS_NOT_LIVE
        :: seen_stage != LIVE -> break
@@ -54,7 +54,7 @@ inline interrupt(definition) {
 #endif
        :: else ->
           atomic {
-              change_life(definition, REMOVED, 1);
+              change_record_state(definition, REMOVED, 1);
               seen_stage = 0;
               seen_generation = 0;
               if
@@ -114,8 +114,8 @@ look:
     :: else
     fi;
 
-#ifndef BROKEN_READS_THE_LIFE_LATE
-    read_life(wanted);
+#ifndef BROKEN_READS_THE_STATE_LATE
+    read_record_state(wanted);
 #endif
     d_step {
         won = changes == seen_changes;
@@ -124,15 +124,15 @@ look:
         :: else
         fi
     }
-#ifdef BROKEN_READS_THE_LIFE_LATE
-    read_life(wanted);
+#ifdef BROKEN_READS_THE_STATE_LATE
+    read_record_state(wanted);
 #endif
     if
-    :: won && seen_stage == REMOVED -> change_life(wanted, CLEARING, 1)
+    :: won && seen_stage == REMOVED -> change_record_state(wanted, CLEARING, 1)
     :: else
     fi;
     if
-    :: won && seen_stage == CLEARING -> change_life(wanted, LIVE, 0)
+    :: won && seen_stage == CLEARING -> change_record_state(wanted, LIVE, 0)
     :: else
     fi;
     if

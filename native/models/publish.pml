@@ -1,7 +1,7 @@
 /*
  * Publishing, removing and reviving a series while any process may die.
  *
- * This follows find_or_publish and push_down in native/src/pool/index.c, and life.c. There are
+ * This follows find_or_publish and push_down in native/src/pool/index.c, and record_state.c. There are
  * two keys, whose hashes share a root slot and part in the node below it. Each statement, or
  * d_step, is one atomic instruction, and a process may die before any of its writes.
  *
@@ -57,7 +57,7 @@ inline descend() {
     }
 }
 
-inline change_life(from, to, step) {
+inline change_record_state(from, to, step) {
     may_die();
     d_step {
         won = status[seen] == from && generation[seen] == age;
@@ -93,9 +93,9 @@ inline revive() {
     :: found == REMOVED ->
 #ifdef BROKEN_REVIVES_IN_THE_SAME_GENERATION
        d_step { allowed[seen] = 0 }
-       change_life(REMOVED, CLEARING, 0)
+       change_record_state(REMOVED, CLEARING, 0)
 #else
-       change_life(REMOVED, CLEARING, 1)
+       change_record_state(REMOVED, CLEARING, 1)
 #endif
     :: else ->
 #ifdef BROKEN_WAITS_FOR_ANOTHER
@@ -108,7 +108,7 @@ inline revive() {
 #ifndef BROKEN_REVIVES_WITHOUT_CLEARING
        clear();
 #endif
-       change_life(CLEARING, LIVE, 0)
+       change_record_state(CLEARING, LIVE, 0)
     :: else
     fi
 }
@@ -171,7 +171,7 @@ proctype worker(byte self; bit key; bool removes) {
     if
     :: removes ->
        age = generation[seen];
-       change_life(LIVE, REMOVED, 1);
+       change_record_state(LIVE, REMOVED, 1);
        if
        :: won -> clear()
        :: else

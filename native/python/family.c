@@ -59,16 +59,17 @@ static PyObject *labels_from_pool(Family *self, const struct label_key *keys, Py
     void *series = open_series(self->handle.target, texts);
     if (series == NULL)
         return PyObject_CallMethodOneArg((PyObject *)self, find_name, texts);
-    const uint64_t *life = sc_impl_series_life(self->handle.target, series);
-    uint64_t life_then = life != NULL ? __atomic_load_n(life, __ATOMIC_ACQUIRE) : 0;
+    const uint64_t *record_state = sc_impl_series_record_state(self->handle.target, series);
+    uint64_t record_state_then =
+        record_state != NULL ? __atomic_load_n(record_state, __ATOMIC_ACQUIRE) : 0;
 
     PyObject *address = PyLong_FromVoidPtr(series);
     PyObject *object =
         address ? PyObject_CallMethodObjArgs((PyObject *)self, made_name, texts, address, NULL)
                 : NULL;
     Py_XDECREF(address);
-    if (object != NULL && is_live(&life_then) && keys_can_recur(keys, self->cache.arity))
-        label_cache_keep(&self->cache, keys, texts, object, life, life_then);
+    if (object != NULL && is_live(&record_state_then) && keys_can_recur(keys, self->cache.arity))
+        label_cache_keep(&self->cache, keys, texts, object, record_state, record_state_then);
     return object;
 }
 

@@ -11,7 +11,7 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#include "instruments/host.h"
+#include "instruments/pool_memory.h"
 #include "scalable_counters.h"
 
 #define KEYWORD_METHOD(name, function, doc)                                                        \
@@ -24,7 +24,7 @@ typedef struct {
     void *writable; /* `target`, or NULL if it is read-only */
     void *target;   /* NULL until bound */
     PyObject *owner;
-    struct sc_host *host; /* of a series in a pool; otherwise NULL */
+    struct sc_pool_memory *pool_memory; /* of a series in a pool; otherwise NULL */
 #ifdef Py_GIL_DISABLED
     uint32_t foreign_calls; /* see handle_note_call */
 #endif

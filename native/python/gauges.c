@@ -26,11 +26,11 @@ int gauge_object_write_slowly(PyObject *self, gauge_change change, double number
         handle_refuse_write(self);
         return -1;
     }
-    struct sc_host *host = gauge_host(gauge);
-    STORE(&object->host, host);
+    struct sc_pool_memory *pool_memory = gauge_pool_memory(gauge);
+    STORE(&object->pool_memory, pool_memory);
     __atomic_store_n(&object->ready, gauge, __ATOMIC_RELEASE);
-    sc_status status = gauge_write(gauge, host, change, number);
-    struct gauge_share *likely = likely_share(gauge, host);
+    sc_status status = gauge_write(gauge, pool_memory, change, number);
+    struct gauge_share *likely = likely_share(gauge, pool_memory);
     if (likely != NULL)
         STORE(&object->likely, likely);
     return status == SC_OK ? 0 : refuse(self, status);

@@ -9,7 +9,7 @@ typedef struct {
     Handle handle;
     /* The handle's `writable`, once a write has gone the slow way and found the host. */
     sc_gauge *ready;
-    struct sc_host *host;
+    struct sc_pool_memory *pool_memory;
     struct gauge_share *likely; /* the share that it last wrote, which saves a search */
 } GaugeObject;
 
@@ -24,8 +24,8 @@ static inline bool gauge_object_write_quickly(PyObject *self, gauge_change chang
     GaugeObject *object = (GaugeObject *)self;
     handle_note_call(self);
     sc_gauge *gauge = ACQUIRE(&object->ready);
-    return gauge != NULL &&
-           gauge_write_quickly(gauge, LOAD(&object->host), LOAD(&object->likely), change, number);
+    return gauge != NULL && gauge_write_quickly(gauge, LOAD(&object->pool_memory),
+                                                LOAD(&object->likely), change, number);
 }
 
 /* `self` is of gauge_type. Any number is written, NaN too. Returns 0, or -1 with an exception set
@@ -44,8 +44,8 @@ static inline int gauge_object_enter(PyObject *self, uint64_t *epoch)
     handle_note_call(self);
     for (;;) {
         sc_gauge *gauge = ACQUIRE(&object->ready);
-        *epoch = gauge ? gauge_add_in_epoch(gauge, LOAD(&object->host), LOAD(&object->likely), 1,
-                                            NO_EPOCH)
+        *epoch = gauge ? gauge_add_in_epoch(gauge, LOAD(&object->pool_memory),
+                                            LOAD(&object->likely), 1, NO_EPOCH)
                        : NO_EPOCH;
         if (*epoch != NO_EPOCH)
             return 0;
@@ -59,7 +59,7 @@ static inline void gauge_object_leave(PyObject *self, uint64_t epoch)
     GaugeObject *object = (GaugeObject *)self;
     sc_gauge *gauge = ACQUIRE(&object->ready);
     if (gauge != NULL && epoch != NO_EPOCH)
-        gauge_add_in_epoch(gauge, LOAD(&object->host), LOAD(&object->likely), -1, epoch);
+        gauge_add_in_epoch(gauge, LOAD(&object->pool_memory), LOAD(&object->likely), -1, epoch);
 }
 
 #endif

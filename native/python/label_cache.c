@@ -7,8 +7,8 @@ struct item {
         uint64_t hash;
         struct item *next_dropped;
     };
-    const uint64_t *life;
-    uint64_t life_then;
+    const uint64_t *record_state;
+    uint64_t record_state_then;
     PyObject *object;
     struct label_key keys[];
 };
@@ -19,7 +19,7 @@ struct label_table {
     size_t mask, count;
     int64_t until_sweep;
     bool taken;
-} SC_IMPL_LINE_ALIGNED;
+} SC_IMPL_CACHE_LINE_ALIGNED;
 
 /* A sweep comes after 128 hits for each item, or when half may have gone stale. */
 enum { FEWEST_SLOTS = 8, HITS_PER_ITEM = 128, HITS_PER_CHANGE = 256, FEWEST_HITS = 1 << 14 };
@@ -122,7 +122,7 @@ static struct label_table *own_table(struct label_cache *cache)
     struct label_table *found = __atomic_load_n(place, __ATOMIC_ACQUIRE);
     if (found != NULL)
         return found;
-    struct label_table *made = aligned_alloc(SC_IMPL_LINE, sizeof *made);
+    struct label_table *made = aligned_alloc(SC_IMPL_CACHE_LINE, sizeof *made);
     struct item **slots = PyMem_Calloc(FEWEST_SLOTS, sizeof *slots);
     if (made != NULL && slots != NULL) {
         *made = (struct label_table){slots, FEWEST_SLOTS - 1, .until_sweep = FEWEST_HITS};
@@ -139,7 +139,7 @@ static struct label_table *own_table(struct label_cache *cache)
 
 static inline bool is_current(const struct item *item)
 {
-    return __atomic_load_n(item->life, __ATOMIC_ACQUIRE) == item->life_then;
+    return __atomic_load_n(item->record_state, __ATOMIC_ACQUIRE) == item->record_state_then;
 }
 
 static void drop(struct item *item, struct item **dropped)
@@ -167,7 +167,7 @@ static void sweep(struct label_table *table, struct item **dropped)
         /* Items and their series lie all over memory. */
         const struct item *soon = table->slots[(at + 16) & table->mask];
         __builtin_prefetch(table->slots[(at + 48) & table->mask]);
-        __builtin_prefetch(soon != NULL ? soon->life : NULL);
+        __builtin_prefetch(soon != NULL ? soon->record_state : NULL);
         current += table->slots[at] != NULL && is_current(table->slots[at]);
     }
     table->until_sweep = (int64_t)current * HITS_PER_ITEM + FEWEST_HITS;
@@ -259,13 +259,14 @@ PyObject *label_cache_find(struct label_cache *cache, const struct label_key *ke
 }
 
 void label_cache_keep(struct label_cache *cache, const struct label_key *keys, PyObject *texts,
-                      PyObject *object, const uint64_t *life, uint64_t life_then)
+                      PyObject *object, const uint64_t *record_state, uint64_t record_state_then)
 {
     struct label_table *table = own_table(cache);
     struct item *item = PyMem_Malloc(sizeof *item + (size_t)cache->arity * sizeof *keys);
     if (item == NULL)
         return;
-    *item = (struct item){{hash_of(keys, cache->arity)}, life, life_then, Py_NewRef(object)};
+    *item = (struct item){
+        {hash_of(keys, cache->arity)}, record_state, record_state_then, Py_NewRef(object)};
     for (Py_ssize_t at = 0; at < cache->arity; at++) {
         struct label_key *key = &item->keys[at];
         *key = keys[at];

@@ -30,10 +30,10 @@ int prepare_label_caches(void);
 /* A new reference, or NULL. No exception is set. */
 PyObject *label_cache_find(struct label_cache *cache, const struct label_key *keys);
 
-/* Keeps the object for as long as `*life` stays `life_then`, memory permitting. `texts` is a tuple
- * with the text of each key. */
+/* Keeps the object for as long as `*life` stays `record_state_then`, memory permitting. `texts` is
+ * a tuple with the text of each key. */
 void label_cache_keep(struct label_cache *cache, const struct label_key *keys, PyObject *texts,
-                      PyObject *object, const uint64_t *life, uint64_t life_then);
+                      PyObject *object, const uint64_t *record_state, uint64_t record_state_then);
 
 /* Brings the next sweep nearer, as if so many series had been removed. */
 void label_cache_note_removals(struct label_cache *cache, size_t count);

@@ -79,10 +79,10 @@ static PyObject *group_of(const struct snapshot_group *group, const struct snaps
                                                                 : "counter";
     PyObject *name = decoded(definition->name);
     PyObject *help = name ? decoded(definition->help) : NULL;
-    PyObject *flavour = help ? decoded(definition->flavour) : NULL;
+    PyObject *client_type = help ? decoded(definition->client_type) : NULL;
     PyObject *names =
-        flavour ? texts_of(definition->detail, definition->arity, group->share_label) : NULL;
-    return Py_BuildValue("NNsNNz#y#y#IN", name, help, kind, flavour, names,
+        client_type ? texts_of(definition->detail, definition->arity, group->share_label) : NULL;
+    return Py_BuildValue("NNsNNz#y#y#IN", name, help, kind, client_type, names,
                          group->share_label.size > 0 ? group->share_label.bytes : NULL,
                          (Py_ssize_t)group->share_label.size, (const char *)&definition->scheme,
                          (Py_ssize_t)sizeof definition->scheme,

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from .._base.arguments import integer, type_error
 from .._base.binding import address_of, ffi, lib
 from .._base.errors import PoolError
-from .._schemes import Ladder, Scheme
+from .._schemes import Scheme, StateTable
 from . import file as _array_file
 from ._calls import ArrayBase
 from .cells import CHUNK, Cells, checked_array_scheme, pointer_to
@@ -74,7 +74,7 @@ class CounterArray(ArrayBase):
         return self._shape
 
     @property
-    def scheme(self) -> Ladder:
+    def scheme(self) -> StateTable:
         return self._cells.scheme
 
     @property
@@ -245,7 +245,9 @@ class CounterArray(ArrayBase):
         return self._of_words, (self._shape, self.scheme, words)
 
     @classmethod
-    def _of_words(cls, shape: tuple[int, ...], scheme: Ladder, words: NDArray[np.uint64]) -> Self:
+    def _of_words(
+        cls, shape: tuple[int, ...], scheme: StateTable, words: NDArray[np.uint64]
+    ) -> Self:
         made = cls(shape, scheme)
         if words.shape != (made._cells.word_count,):
             raise ValueError(f"{words.size} words cannot hold an array of shape {shape}")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._base.binding import address_of, ffi, lib, own
 from .._base.caching import cached
-from .._schemes import Ladder, checked_scheme
+from .._schemes import StateTable, checked_scheme
 
 CHUNK = 1 << 16
 """How many items go to the core at a time, wherever a whole copy would be needed otherwise."""
@@ -44,22 +44,22 @@ class _Owned(NamedTuple):
 
 
 @cached
-def _table_of(scheme: Ladder) -> _Owned:
+def _table_of(scheme: StateTable) -> _Owned:
     pointer = lib.sc_impl_table_new(scheme._core)
     return _Owned(pointer, own(pointer, "sc_impl_table_free"))
 
 
 @cached
-def merger_of(target: Ladder, source: Ladder, kernel: str) -> _Owned:
+def merger_of(target: StateTable, source: StateTable, kernel: str) -> _Owned:
     tables = _table_of(target), _table_of(source)
     number = available_kernels().index(kernel)
     pointer = lib.sc_impl_merger_new(tables[0].pointer, tables[1].pointer, number)
     return _Owned(pointer, (own(pointer, "sc_impl_merger_free"), tables))
 
 
-def checked_array_scheme(scheme: object) -> Ladder:
+def checked_array_scheme(scheme: object) -> StateTable:
     checked = checked_scheme(scheme)
-    if not isinstance(checked, Ladder) or checked.bits > lib.SC_MAX_ARRAY_BITS:
+    if not isinstance(checked, StateTable) or checked.bits > lib.SC_MAX_ARRAY_BITS:
         raise ValueError(
             f"an array's scheme must have at most {lib.SC_MAX_ARRAY_BITS} bits, "
             f"and {checked!r} has {checked.bits}"
@@ -67,11 +67,11 @@ def checked_array_scheme(scheme: object) -> Ladder:
     return checked
 
 
-def cells_per_word(scheme: Ladder) -> int:
+def cells_per_word(scheme: StateTable) -> int:
     return int(64 // lib.sc_impl_cell_bits(scheme._core))
 
 
-def words_for(scheme: Ladder, count: int) -> int:
+def words_for(scheme: StateTable, count: int) -> int:
     return -(-count // cells_per_word(scheme))
 
 
@@ -92,7 +92,7 @@ class Cells:
     """`count` cells of a scheme at `address`, which `owner` keeps alive."""
 
     def __init__(
-        self, scheme: Ladder, count: int, address: int, owner: object, *, shared: bool
+        self, scheme: StateTable, count: int, address: int, owner: object, *, shared: bool
     ) -> None:
         self.scheme = scheme
         self.count = count
@@ -107,12 +107,12 @@ class Cells:
         self.core = ffi.new("sc_array *", (self._table.pointer, words, count, shared, 0))
 
     @classmethod
-    def over(cls, scheme: Ladder, count: int, words: NDArray[np.uint64]) -> "Cells":
+    def over(cls, scheme: StateTable, count: int, words: NDArray[np.uint64]) -> "Cells":
         """Private cells in these words, whose states must be valid."""
         return cls(scheme, count, words.ctypes.data, words, shared=False)
 
     @classmethod
-    def zeros(cls, scheme: Ladder, count: int) -> "Cells":
+    def zeros(cls, scheme: StateTable, count: int) -> "Cells":
         return cls.over(scheme, count, _zeroed_words(words_for(scheme, count)))
 
     def copy(self) -> "Cells":

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .._base.arguments import type_error
-from .._schemes import Csuros, DLMFloat, Exact, Ladder, Morris, Sampled
+from .._schemes import Csuros, DLMFloat, Exact, Morris, Sampled, StateTable
 from .cells import CHUNK, Cells, checked_array_scheme
 from .indexing import checked_shape
 
@@ -172,7 +172,7 @@ def _read_header(name: str, member: IO[bytes]) -> tuple[Any, bool, np.dtype[Any]
         raise ValueError(f"its {name} member has a bad header: {error}") from error
 
 
-def _scheme_from(description: Any) -> Ladder:
+def _scheme_from(description: Any) -> StateTable:
     kind = _SCHEMES.get(description.pop("name", None)) if isinstance(description, dict) else None
     if kind is None or description.keys() != set(kind.__match_args__):
         raise ValueError("its scheme is not one that an array can have")

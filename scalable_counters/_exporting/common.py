@@ -6,7 +6,7 @@ import re
 from .._base.arguments import type_error
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
-from .flavours import flattened, without_old_modes
+from .client_types import flattened, without_old_modes
 
 # The gauges beside a counter, by the last word of their names.
 GAUGE_HELP = {

@@ -6,7 +6,7 @@ from .. import _fast
 from .._base.arguments import type_error
 from .._base.binding import ffi, lib
 from .._reading import Reading
-from .._schemes import Adaptive, Exact, Ladder, Real, Scheme, checked_scheme
+from .._schemes import Adaptive, Exact, Real, Scheme, StateTable, checked_scheme
 from .instrument import Instrument, Private, check_kind
 
 _ADAPTIVE = Adaptive()
@@ -46,7 +46,7 @@ class Counter(_fast.CounterBase, _Common):
     def state(self) -> float:
         """The raw state: a probability for `DLMProbability`, otherwise an integer."""
         scheme = self.scheme
-        if not isinstance(scheme, Ladder):
+        if not isinstance(scheme, StateTable):
             name = type(scheme).__name__
             raise AttributeError(f"a counter of {name} has no state; use value or read()")
         return scheme._from_core(lib.sc_impl_counter_state(_pointer(self, Counter)))
@@ -91,7 +91,7 @@ class LocalCounter(_fast.LocalCounterBase, _Common):
         check_kind(self, LocalCounter)
         if isinstance(checked_scheme(scheme), Real):
             raise ValueError("scheme cannot be Real, as cells hold no fractions; use a Counter")
-        if not isinstance(scheme, Ladder):
+        if not isinstance(scheme, StateTable):
             name = type(scheme).__name__
             raise ValueError(f"scheme cannot be {name}, as cells never contend; use Exact()")
         pointer = lib.sc_local_counter_new(scheme._core)

@@ -35,7 +35,7 @@ class Definition(NamedTuple):
     scheme: Scheme | None = None
     label_names: tuple[str, ...] = ()
     parameters: bytes | None = b""
-    flavour: str = ""
+    client_type: str = ""
     shape: tuple[int, ...] = ()
     cell_bytes: int = 0
 
@@ -56,7 +56,7 @@ class Definition(NamedTuple):
             details.insert(0, f"labels {list(self.label_names)}")
         what += f" with {' and '.join(details)}" * bool(details)
         what += f" in scheme {self.scheme!r}" * (self.scheme is not None)
-        return what + f" that stands for {self.flavour!r:.80}" * bool(self.flavour)
+        return what + f" that stands for {self.client_type!r:.80}" * bool(self.client_type)
 
 
 class Request(NamedTuple):
@@ -76,7 +76,9 @@ class Request(NamedTuple):
             "name": _text.to_core(_text.encode("name", self.name, lib.SC_MAX_NAME)),
             "detail": _text.to_core(detail + struct.pack(f"<{len(wanted.shape)}Q", *wanted.shape)),
             "parameters": _text.to_core(wanted.parameters or b""),
-            "flavour": _text.to_core(_text.encode("flavour", wanted.flavour, lib.SC_MAX_TEXT)),
+            "client_type": _text.to_core(
+                _text.encode("client_type", wanted.client_type, lib.SC_MAX_TEXT)
+            ),
             "help": _text.to_core(_text.encode("help", self.help, lib.SC_MAX_TEXT)),
             "cell_bytes": wanted.cell_bytes,
         }
@@ -115,7 +117,7 @@ class Entry:
             None if core.kind == lib.SC_ENTRY_GAUGE else scheme_from_core(core.scheme)
         )
         self.parameters = _text.bytes_of(core.parameters)
-        self.flavour = _text.decode(core.flavour)
+        self.client_type = _text.decode(core.client_type)
         self.cell_bytes: int = core.cell_bytes
         self.writable = not mapping.readonly
         self.shape: tuple[int, ...] = ()

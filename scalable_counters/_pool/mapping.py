@@ -139,11 +139,11 @@ class Mapping:
         It does until it releases it or dies. A forked child does not inherit it.
         """
         held = ffi.new("bool *")
-        self.check(lib.sc_impl_pool_claim(self.pointer, key, held))
+        self.check(lib.sc_impl_pool_take_leader_lock(self.pointer, key, held))
         return bool(held[0])
 
     def release(self, key: int) -> None:
-        lib.sc_impl_pool_release(self.pointer, key)
+        lib.sc_impl_pool_release_leader_lock(self.pointer, key)
 
     @classmethod
     def open(cls, location: Location, options: Any) -> Self:

@@ -210,14 +210,14 @@ class Pool:
         *,
         scheme: Scheme | None = None,
         parameters: bytes | None = b"",
-        flavour: str = "",
+        client_type: str = "",
         help: str = "",
         redefine: bool | None = None,
         cls: type[Family[Any]] = Family,
     ) -> Any:
         """A family of any kind, even with no labels. Flavours count as kinds of their own."""
         names = _checked_label_names(label_names)
-        definition = Definition(_FAMILY_KINDS[kind], scheme, names, parameters, flavour)
+        definition = Definition(_FAMILY_KINDS[kind], scheme, names, parameters, client_type)
         request = Request(name, definition, help, self._redefine if redefine is None else redefine)
         return cls._of(Entry.open(self._mapping, request))
 

@@ -35,7 +35,7 @@ class Group(NamedTuple):
     name: str
     help: str
     kind: Kind
-    flavour: str
+    client_type: str
     label_names: tuple[str, ...]  # ends with `share_label`, if there is one
     share_label: str | None
     stored_scheme: bytes

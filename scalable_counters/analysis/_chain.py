@@ -14,7 +14,14 @@ import numpy as np
 
 from .._base.binding import lib
 from .._schemes import Scheme
-from ._ladder import Floats, doubles, gap_near, probabilities_of, rungs_from, uncertain_climbs
+from ._state_table import (
+    Floats,
+    doubles,
+    gap_near,
+    probabilities_of,
+    rungs_from,
+    uncertain_advances,
+)
 
 NEGLIGIBLE = 1e-40
 _SPREADS = 14  # a normal density is negligible this many standard deviations out
@@ -50,7 +57,7 @@ def significant(masses: Floats, least: float) -> slice:
 
 def work(scheme: Scheme, events: int) -> float:
     """Roughly how many updates of one mass a chain takes to reach `events`."""
-    climbs, count = uncertain_climbs(scheme, events), min(events, scheme.max_count)
+    climbs, count = uncertain_advances(scheme, events), min(events, scheme.max_count)
     spread = min(scheme.stddev(count) / gap_near(scheme, count), math.sqrt(climbs))
     return climbs * (2 * _SPREADS * spread + _COST_OF_A_RUNG)
 

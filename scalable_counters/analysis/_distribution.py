@@ -7,9 +7,9 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._schemes import DLMProbability, Ladder, PerCPU, Real, Sampled, Scheme, checked_scheme
+from .._schemes import DLMProbability, PerCPU, Real, Sampled, Scheme, StateTable, checked_scheme
 from ._chain import Chain, binomial, binomial_reach, significant, work
-from ._ladder import (
+from ._state_table import (
     Floats,
     Progress,
     States,
@@ -18,7 +18,7 @@ from ._ladder import (
     probabilities_of,
     rungs_from,
     state_below,
-    uncertain_climbs,
+    uncertain_advances,
     whole_number,
 )
 
@@ -99,7 +99,7 @@ def distributions(
     """The distribution at each of some rising counts, for about the work of the last."""
     if isinstance(checked_scheme(scheme), Real | PerCPU):
         raise ValueError(f"{scheme!r} has no states, and no error: its estimate is the true count")
-    if not isinstance(scheme, Ladder):
+    if not isinstance(scheme, StateTable):
         raise ValueError(
             f"{scheme!r} has no states, and its error depends on contention: "
             "scheme.stddev(n) bounds it, and simulate() runs one writer"
@@ -113,7 +113,7 @@ def distributions(
             "sample it with analysis.simulate(), or take the bound scheme.stddev(n)"
         )
 
-    climbs = max(uncertain_climbs(scheme, last), 1)
+    climbs = max(uncertain_advances(scheme, last), 1)
     chain = Chain(scheme, _exact_state(scheme, certain), certain)
     for count in counts:
         if count > last:
@@ -126,7 +126,7 @@ def distributions(
             while chain.events < count:
                 chain.advance_towards(count)
                 if progress is not None:
-                    progress(uncertain_climbs(scheme, chain.events) / climbs)
+                    progress(uncertain_advances(scheme, chain.events) / climbs)
             states, masses = chain.states, chain.masses
         yield _assemble(scheme, count, states, masses)
 
@@ -145,7 +145,7 @@ def _is_surely_saturated(scheme: Scheme, events: int) -> bool:
 
 
 def can_be_worked_out(scheme: Scheme, events: int) -> bool:
-    if not isinstance(scheme, Ladder):
+    if not isinstance(scheme, StateTable):
         return False
     if _is_surely_saturated(scheme, events):
         return True

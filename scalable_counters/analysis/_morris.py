@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arguments import non_negative
 from .._schemes import Morris, Scheme, checked_scheme
-from ._ladder import Floats, whole_number
+from ._state_table import Floats, whole_number
 
 _HIGHEST_ORDER = 100
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from .._base.arguments import integer, real
-from .._schemes import Csuros, Exact, Ladder, Morris
-from ._ladder import whole_number
+from .._schemes import Csuros, Exact, Morris, StateTable
 from ._saturation import saturation_bound, saturation_risk
+from ._state_table import whole_number
 
 WIDEST = 64
 _LARGEST_COUNT = 1e300
@@ -35,7 +35,7 @@ def plan(
     error: float | None = None,
     exact_up_to: int = 0,
     saturation_risk: float | None = 0.001,
-) -> Ladder:
+) -> StateTable:
     """The most accurate scheme that fits `bits`, or the narrowest that is within `error`.
 
     `error` is the relative standard deviation at `max_count`. Given both, it returns the narrowest
@@ -60,7 +60,9 @@ def plan(
     raise ValueError(_what_would_fit(needs, bits or WIDEST, error, narrowest))
 
 
-def _what_would_fit(needs: "Needs", bits: int, error: float | None, wider: Ladder | None) -> str:
+def _what_would_fit(
+    needs: "Needs", bits: int, error: float | None, wider: StateTable | None
+) -> str:
     asked = f"counts to {needs.max_count:.6g}"
     if needs.exact_up_to > 1:
         asked += f", exactly up to {needs.exact_up_to:.6g},"
@@ -99,7 +101,7 @@ class Needs:
     def events(self) -> int:
         return math.ceil(self.max_count)
 
-    def error_of(self, scheme: Ladder) -> float:
+    def error_of(self, scheme: StateTable) -> float:
         return scheme.stddev(self.max_count) / self.max_count
 
     def covered_by(self, scheme: Morris | Csuros) -> bool:
@@ -109,16 +111,16 @@ class Needs:
             or saturation_risk(scheme, self.events) <= self.risk
         )
 
-    def _reached_by(self, scheme: Ladder) -> bool:
+    def _reached_by(self, scheme: StateTable) -> bool:
         return scheme.max_count >= self.max_count
 
-    def narrowest(self, error: float) -> Ladder | None:
+    def narrowest(self, error: float) -> StateTable | None:
         for bits in range(1, WIDEST + 1):
             if best := self.most_accurate(bits, error):
                 return best
         return None
 
-    def most_accurate(self, bits: int, error: float = math.inf) -> Ladder | None:
+    def most_accurate(self, bits: int, error: float = math.inf) -> StateTable | None:
         """The best scheme of this width, if there is one within `error`."""
         if self.events < 1 << bits:
             return Exact(bits)

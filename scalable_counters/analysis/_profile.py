@@ -10,7 +10,7 @@ import numpy as np
 
 from .._schemes import Scheme
 from ._distribution import can_be_worked_out, distributions
-from ._ladder import Floats, Progress
+from ._state_table import Floats, Progress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from .._base.binding import lib
 from .._schemes import Csuros, Morris
 from ._chain import Chain
 from ._distribution import LEAST_PROBABILITY
-from ._ladder import state_below
+from ._state_table import state_below
 
 _WIDEST_EXACT = 12
 _HEAD_START = 10_000_000
@@ -19,7 +19,7 @@ def saturation_bound(scheme: Morris | Csuros, events: int) -> float:
     if events < core.top:
         return 0.0
     # The mean of the gaps below the top, each weighted by its own width.
-    last_gap = lib.sc_impl_ladder_gap(core, core.top)
+    last_gap = lib.sc_impl_state_gap(core, core.top)
     whole_levels = scheme.estimate(core.top - core.top % core.whole) / mean
     gap = whole_levels * (last_gap + 1) / (scheme.q + 1) + (1 - whole_levels) * last_gap
     if mean <= events or gap <= 1:

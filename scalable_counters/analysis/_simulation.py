@@ -5,8 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.binding import lib
-from .._schemes import Ladder, Real, Scheme, checked_scheme
-from ._ladder import Floats, Progress, doubles, estimates_of, uncertain_climbs, whole_number, words
+from .._schemes import Real, Scheme, StateTable, checked_scheme
+from ._state_table import (
+    Floats,
+    Progress,
+    doubles,
+    estimates_of,
+    uncertain_advances,
+    whole_number,
+    words,
+)
 
 MOST_REAL_EVENTS = 10**8
 _MOST_RESULTS = 50_000_000
@@ -56,7 +64,11 @@ def _draws_waits(scheme: Scheme, events: int, trials: int) -> bool:
     if events * trials <= MOST_REAL_EVENTS:
         return False
     # With one writer, the other schemes count every event.
-    waits = _COST_OF_A_WAIT * uncertain_climbs(scheme, events) if isinstance(scheme, Ladder) else 0
+    waits = (
+        _COST_OF_A_WAIT * uncertain_advances(scheme, events)
+        if isinstance(scheme, StateTable)
+        else 0
+    )
     each = min(events, waits)
     if each * trials > _MOST_WORK:
         most = int(_MOST_WORK / each)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from .._base import plots as _plots
 from .._base.binding import seed
-from .._schemes import Adaptive, Ladder, Scheme
-from ..analysis._ladder import Progress
+from .._schemes import Adaptive, Scheme, StateTable
 from ..analysis._profile import Row, counts_to_plot, draw, profile
 from ..analysis._simulation import runs
+from ..analysis._state_table import Progress
 from ._numbers import count, format_count, format_percent
 from ._output import UsageError, add_json_flag, console, print_json, printable, table
 from ._scheme_text import scheme
@@ -118,7 +118,7 @@ def _print_table(chosen: Scheme, rows: list[Row]) -> None:
     print("\nbound, stddev and bias are relative to the count; the bound allows for merges.")
     if isinstance(chosen, Adaptive):
         print("The bound is for the worst contention. Without any, every event is counted.")
-    elif not isinstance(chosen, Ladder):
+    elif not isinstance(chosen, StateTable):
         print("Every event is counted, whatever the contention.")
     elif any(math.isnan(row.mean) for row in rows):
         print("A dash: the exact distribution is too much work. --plot simulates it.")

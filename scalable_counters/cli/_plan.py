@@ -3,9 +3,9 @@
 import argparse
 from typing import NamedTuple
 
-from .._schemes import Csuros, Exact, Ladder
-from ..analysis._ladder import exact_up_to
+from .._schemes import Csuros, Exact, StateTable
 from ..analysis._planner import WIDEST, Needs, plan
+from ..analysis._state_table import exact_up_to
 from ._numbers import count, format_count, format_percent, fraction
 from ._output import UsageError, add_json_flag, console, print_json, table
 
@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> None:
         console().print(table(["alternative"], headings, map(_cells, others)))
 
 
-def _describe(scheme: Ladder, needs: Needs) -> _Choice:
+def _describe(scheme: StateTable, needs: Needs) -> _Choice:
     error = needs.error_of(scheme)
     return _Choice(repr(scheme), scheme.bits, error, scheme.max_count, exact_up_to(scheme))
 
@@ -87,7 +87,7 @@ def _cells(choice: _Choice) -> list[str]:
     return [f"sc.{choice.scheme}", str(choice.bits), format_percent(choice.error), *counts]
 
 
-def _alternatives(best: Ladder, needs: Needs) -> list[Ladder]:
+def _alternatives(best: StateTable, needs: Needs) -> list[StateTable]:
     """A bit less, a bit more, the next whole cell, an exact integer, and a longer exact range."""
     exact_width = needs.events.bit_length()
     next_cell = next((width for width in _CELL_WIDTHS if width > best.bits), WIDEST)
@@ -103,7 +103,7 @@ def _alternatives(best: Ladder, needs: Needs) -> list[Ladder]:
     return sorted(others, key=lambda each: each.bits)
 
 
-def _longest_exact_range(best: Ladder, needs: Needs) -> Ladder | None:
+def _longest_exact_range(best: StateTable, needs: Needs) -> StateTable | None:
     """The binary Csűrös scheme of the same width with the largest `m` that covers the range."""
     binary = (Csuros(1 << power, bits=best.bits) for power in range(best.bits - 1, 0, -1))
     longer = (each for each in binary if each.m > exact_up_to(best))

@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from .._exporting.client_types import full_name
 from .._exporting.common import groups_by_name
-from .._exporting.flavours import full_name
 from .._instruments.histogram_reading import HistogramReading
 from .._pool.pool import Pool
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from .._base.arguments import type_error
 from .._base.errors import missing_extra
+from .._exporting.client_types import full_name
 from .._exporting.common import GAUGE_HELP, encodable, groups_by_name, own_handle
-from .._exporting.flavours import full_name
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
 from ._names import InstrumentNames, attribute_keys, counters_first, exportable

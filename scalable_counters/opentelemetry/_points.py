@@ -18,8 +18,8 @@ from opentelemetry.sdk.metrics.export import (
 )
 from opentelemetry.sdk.util.instrumentation import InstrumentationScope
 
+from .._exporting.client_types import full_name
 from .._exporting.common import GAUGE_HELP, encodable, made_at
-from .._exporting.flavours import full_name
 from .._pool.snapshot import Group
 from ._names import InstrumentNames, attribute_keys, counters_first, exportable
 

@@ -10,8 +10,8 @@ from prometheus_client.core import Metric
 from prometheus_client.openmetrics import exposition as openmetrics
 from prometheus_client.registry import Collector
 
+from .._exporting.client_types import Level
 from .._exporting.common import GAUGE_HELP, encodable, groups_by_name, own_handle
-from .._exporting.flavours import Level
 from .._instruments.histogram_reading import HistogramReading
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
@@ -78,10 +78,10 @@ class PoolCollector(Collector):
                 type = "gauge"  # OpenMetrics wants the states under the metric's own name
             help = encodable(groups[0].help.strip()) or _DEFAULT_HELP[groups[0].kind]
             metric = Metric(stem, help, type)
-            yield self._marked(metric) if groups[0].flavour else metric, tables
+            yield self._marked(metric) if groups[0].client_type else metric, tables
             if type == "counter":
                 yield from _gauges_beside(f"{stem}_total", gauges, tables)
-        if _MARK in found and found[_MARK][0].flavour and USED_RATIO not in found:
+        if _MARK in found and found[_MARK][0].client_type and USED_RATIO not in found:
             yield self._marked(used_ratio_metric(self._pool)), []
 
     def _marked(self, metric: Metric) -> Metric:

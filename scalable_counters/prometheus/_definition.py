@@ -134,7 +134,7 @@ class Definition:
             self.family, self.line = family, lib.sc_impl_entry_line(family._owner.pointer)
 
     def _request(self) -> tuple[Any, Labels, dict[str, Any]]:
-        options: dict[str, Any] = {"flavour": self.type}
+        options: dict[str, Any] = {"client_type": self.type}
         if self.type == "counter":
             return "counter", self.names, options | {"scheme": _REAL}
         if self.type in ("histogram", "summary"):
@@ -150,7 +150,7 @@ class Definition:
         if self.type == "info":
             return "gauge", (*self.names, "__info"), options
         states = json.dumps([str(state) for state in self.metric._states])
-        return "gauge", self.names, options | {"flavour": f"enum{states}"}
+        return "gauge", self.names, options | {"client_type": f"enum{states}"}
 
     def as_kept(self, given: Labels) -> Labels:
         return tuple([given[source] for source in self._sources])

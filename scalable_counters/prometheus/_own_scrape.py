@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
+from .._exporting.client_types import flattened, given_labels, without_old_modes
 from .._exporting.common import encodable
-from .._exporting.flavours import flattened, given_labels, without_old_modes
 from .._pool.snapshot import Group
 from ._definition import Definition, Labels
 from ._library import Still
@@ -29,7 +29,7 @@ def own_samples(definition: Definition) -> list[Any]:
     others = [
         group
         for group in without_old_modes(store.pool._groups(False, series=False, name=own.name))
-        if group.flavour == own.flavour and given_labels(group) != given_labels(own)
+        if group.client_type == own.client_type and given_labels(group) != given_labels(own)
     ]
     # One that this process holds too is another registry's.
     if others and (lines := {group.line for group in others} - store.lines_held()):

@@ -10,8 +10,8 @@ from typing import Any
 
 from prometheus_client.core import CounterMetricFamily, Metric
 
+from .._exporting.client_types import Level, flattened, without_old_modes
 from .._exporting.common import encodable
-from .._exporting.flavours import Level, flattened, without_old_modes
 from .._pool.handover import FILE_NAME, multiprocess_folder
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
@@ -59,7 +59,7 @@ def _pool_metrics(store: Store) -> list[Metric]:
     groups = [
         group
         for group in without_old_modes(store.pool._groups(False))
-        if group.flavour and group.series and group.name != DROPPED
+        if group.client_type and group.series and group.name != DROPPED
     ]
     found = []
     for name, same_name in groupby(groups, attrgetter("name")):

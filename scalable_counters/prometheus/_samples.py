@@ -9,8 +9,8 @@ from typing import Any
 from prometheus_client.core import GaugeMetricFamily, Metric, Sample
 from prometheus_client.utils import floatToGoString
 
+from .._exporting.client_types import client_type_of
 from .._exporting.common import encodable
-from .._exporting.flavours import flavour_of
 from .._instruments.histogram_reading import HistogramReading
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
@@ -28,8 +28,8 @@ _REST = tuple(Sample("", {}, 0)[3:])
 
 
 def type_of(group: Group) -> str:
-    flavour = flavour_of(group)
-    return "stateset" if flavour == "enum" else flavour or group.kind
+    client_type = client_type_of(group)
+    return "stateset" if client_type == "enum" else client_type or group.kind
 
 
 def encodable_series(series: list[Any]) -> list[Any]:

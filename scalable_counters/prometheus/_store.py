@@ -55,7 +55,7 @@ class Store:
         if None not in self._opened:
             pool, dropped = self._open_pool(warn), self._dropped_here
             with contextlib.suppress(*TROUBLE):
-                options: Any = {"scheme": Real(), "flavour": "counter", "help": DROPPED_HELP}
+                options: Any = {"scheme": Real(), "client_type": "counter", "help": DROPPED_HELP}
                 dropped = pool._family("counter", DROPPED, (), redefine=True, **options).labels()
             self._opened.setdefault(None, (pool, dropped))
         return self._opened[None]

@@ -19,7 +19,11 @@ from share_holders import close_descriptors_of, holders
 
 import scalable_counters as sc
 
-PLACE_LOCKS, PLACE_STRIDE, MOST_PROCESSES = 1 << 62, 1 << 45, 4096  # as docs/formats.md has them
+PROCESS_SLOT_LOCKS, PROCESS_SLOT_STRIDE, MOST_PROCESSES = (
+    1 << 62,
+    1 << 45,
+    4096,
+)  # as docs/formats.md has them
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to change user")
 
 
@@ -158,7 +162,12 @@ def test_a_removed_family_still_gives_gauges_that_work(pool):
 @pytest.mark.parametrize("skipped", [5, 21, 277, MOST_PROCESSES - 2])
 def test_places_deep_in_the_tree(pool, path, busy, start, skipped):
     def take_the_first_places():
-        fcntl.lockf(os.open(path, os.O_RDWR), fcntl.LOCK_EX, skipped * PLACE_STRIDE, PLACE_LOCKS)
+        fcntl.lockf(
+            os.open(path, os.O_RDWR),
+            fcntl.LOCK_EX,
+            skipped * PROCESS_SLOT_STRIDE,
+            PROCESS_SLOT_LOCKS,
+        )
 
     start(take_the_first_places)
     start(busy.inc, 10)
@@ -411,7 +420,7 @@ def test_shares_in_a_version_1_file(path, start):
 
 def test_one_process_too_many_is_refused(path, busy, start):
     everyone = start(
-        lambda: fcntl.lockf(os.open(path, os.O_RDWR), fcntl.LOCK_EX, 0, PLACE_LOCKS),
+        lambda: fcntl.lockf(os.open(path, os.O_RDWR), fcntl.LOCK_EX, 0, PROCESS_SLOT_LOCKS),
     )
     with pytest.raises(sc.PoolFullError, match=f"at most {MOST_PROCESSES} live processes"):
         busy.inc()

@@ -64,7 +64,7 @@ def test_a_collector_shows_what_the_service_would(filled):
 def test_an_enum_whose_name_is_no_label_is_a_gauge():
     pool = sc.Pool()
     pool._family(
-        "gauge", "a:b", (), parameters=parameters_of(None, False), flavour='enum["up"]'
+        "gauge", "a:b", (), parameters=parameters_of(None, False), client_type='enum["up"]'
     ).labels()
     # Not as OpenMetrics, where prometheus_client 0.23 to 0.26 turn any metric's `:` into `_`.
     page = text_of(PoolCollector(pool))
@@ -115,9 +115,11 @@ def test_a_producer_reports_them_as_gauges_and_histograms(filled):
     assert [(each.count, each.sum) for each in found["size"]] == [(1, 7)]
 
 
-@pytest.mark.parametrize("flavour", ["info", "enum", "enum5", "summary"])
-def test_a_flavour_that_makes_no_sense_is_shown_as_its_kind(flavour):
+@pytest.mark.parametrize("client_type", ["info", "enum", "enum5", "summary"])
+def test_a_flavour_that_makes_no_sense_is_shown_as_its_kind(client_type):
     pool = sc.Pool()
     parameters = parameters_of(None, False)
-    pool._family("gauge", "x", ["n"], parameters=parameters, flavour=flavour).labels("[").set(2)
+    pool._family("gauge", "x", ["n"], parameters=parameters, client_type=client_type).labels(
+        "["
+    ).set(2)
     assert scrape(PoolCollector(pool)) == {series("x", n="["): 2}

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cache
 
 
-class Ladder:
+class StateTable:
     """States are integers, and a higher one never stands for less unless `add` is overridden.
 
     `top` is the highest state that fits the bits, even where its estimate overflows a double.
@@ -81,7 +81,7 @@ class Ladder:
         return sum(chance * (self.f(state) - mean) ** 2 for state, chance in states.items())
 
 
-class Sampled(Ladder):
+class Sampled(StateTable):
     def __init__(self, p, bits):
         super().__init__(bits)
         self.p = Fraction(p)
@@ -90,7 +90,7 @@ class Sampled(Ladder):
         return state / self.p
 
 
-class Csuros(Ladder):
+class Csuros(StateTable):
     def __init__(self, m, q, bits):
         super().__init__(bits)
         self.m, self.q = m, Fraction(q)
@@ -101,7 +101,7 @@ class Csuros(Ladder):
         return (mu + rung) * self.q**level - mu
 
 
-class DLMFloat(Ladder):
+class DLMFloat(StateTable):
     """With no collisions, so `on_contention` halves a mantissa only when it is full."""
 
     def __init__(self, mantissa_bits, threshold, bits, on_contention):
@@ -131,7 +131,7 @@ class DLMFloat(Ladder):
         return self._round(exponent * self.size + mantissa, total)
 
 
-class DLMProbability(Ladder):
+class DLMProbability(StateTable):
     """The state is a fraction, which falls from 1 and has no top."""
 
     start = Fraction(1)

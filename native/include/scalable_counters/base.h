@@ -16,8 +16,8 @@
 #define SC_API extern __attribute__((visibility("default")))
 #endif
 
-#define SC_IMPL_LINE 64
-#define SC_IMPL_LINE_ALIGNED __attribute__((aligned(SC_IMPL_LINE)))
+#define SC_IMPL_CACHE_LINE 64
+#define SC_IMPL_CACHE_LINE_ALIGNED __attribute__((aligned(SC_IMPL_CACHE_LINE)))
 #define SC_IMPL_RARELY(condition) __builtin_expect(!!(condition), 0)
 
 /* Builtins, because C11 and C++17 share no atomic types. Relaxed is enough for counts: they

@@ -48,9 +48,9 @@ SC_API void sc_counter_merge(sc_counter *counter, const sc_reading *reading,
 
 /* The fields are private. They are laid out in pool files, and compiled into programs by the
  * function below, so they never move. docs/formats.md describes them all. */
-struct SC_IMPL_LINE_ALIGNED sc_counter {
+struct SC_IMPL_CACHE_LINE_ALIGNED sc_counter {
     /* Every event reads this line, and almost none writes it. */
-    uint16_t gate; /* 0: count every event. SC_IMPL_LADDER: ask the scheme. Else step - 1. */
+    uint16_t gate; /* 0: count every event. SC_IMPL_PROBABILISTIC: ask the scheme. Else step - 1. */
     uint16_t layout;
     uint32_t processors; /* how many cells follow */
     sc_scheme scheme;
@@ -66,8 +66,8 @@ struct SC_IMPL_LINE_ALIGNED sc_counter {
     uint64_t retired_variance; /* a double */
 };
 
-#define SC_IMPL_LADDER 0xffff  /* a gate */
-#define SC_IMPL_PER_CPU 0x000c /* a layout */
+#define SC_IMPL_PROBABILISTIC 0xffff /* a gate */
+#define SC_IMPL_PER_CPU 0x000c       /* a layout */
 #define SC_IMPL_PROBE_EVERY 128
 
 SC_API void sc_impl_per_cpu_inc(sc_counter *counter);
@@ -118,9 +118,9 @@ static inline void sc_counter_inc(sc_counter *counter)
         uint64_t events = SC_IMPL_FETCH_ADD(&counter->events, 1) + 1;
         if (SC_IMPL_RARELY(events % SC_IMPL_PROBE_EVERY == 0))
             sc_impl_adaptive_probe(counter, events);
-    } else if (gate == SC_IMPL_LADDER) {
+    } else if (gate == SC_IMPL_PROBABILISTIC) {
         uint64_t draw = sc_impl_quick_random(), seen = SC_IMPL_LOAD(&counter->state);
-        if (SC_IMPL_RARELY(sc_impl_may_climb(&counter->scheme, seen, draw)))
+        if (SC_IMPL_RARELY(sc_impl_may_advance(&counter->scheme, seen, draw)))
             sc_impl_counter_climb(counter, seen, draw);
     } else {
         uint64_t draw = sc_impl_quick_random();

@@ -29,7 +29,7 @@ SC_API sc_reading sc_local_counter_reset(sc_local_counter *counter);
 /* Merges each cell into `target`, and leaves the cells as they are. */
 SC_API void sc_local_counter_merge_into(const sc_local_counter *counter, sc_counter *target);
 
-struct SC_IMPL_LINE_ALIGNED sc_impl_cell {
+struct SC_IMPL_CACHE_LINE_ALIGNED sc_impl_cell {
     uint64_t events;          /* Exact's single events; only the owner writes this */
     uint64_t events_at_reset; /* so a reset moves this instead */
     uint64_t state;           /* Exact's larger amounts, or the state of any other scheme */
@@ -38,7 +38,7 @@ struct SC_IMPL_LINE_ALIGNED sc_impl_cell {
 #define SC_IMPL_BLOCKS 13
 
 /* The fields are private. */
-struct SC_IMPL_LINE_ALIGNED sc_local_counter {
+struct SC_IMPL_CACHE_LINE_ALIGNED sc_local_counter {
     /* Blocks of cells: in the first row if the scheme is Exact, and otherwise in the second. Block
      * 0 is always NULL, so one test rules out another scheme, a thread with no slot, and a block
      * not yet made. */
@@ -77,7 +77,7 @@ static inline void sc_local_counter_inc(sc_local_counter *counter)
     } else if ((block = SC_IMPL_LOAD(&counter->blocks[1][number])) != NULL) {
         struct sc_impl_cell *cell = sc_impl_own_cell_in(block);
         uint64_t draw = sc_impl_quick_random(), seen = SC_IMPL_LOAD(&cell->state);
-        if (SC_IMPL_RARELY(sc_impl_may_climb(&counter->scheme, seen, draw)))
+        if (SC_IMPL_RARELY(sc_impl_may_advance(&counter->scheme, seen, draw)))
             sc_impl_cell_climb(counter, cell, seen, draw);
     } else {
         sc_local_counter_add(counter, 1); /* which finds this thread a cell */

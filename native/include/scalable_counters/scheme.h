@@ -29,11 +29,11 @@ typedef struct sc_scheme {
     uint8_t bits;
     uint8_t mantissa_bits;
     uint8_t on_contention;
-    uint32_t first_halvings; /* see sc_impl_may_climb */
+    uint32_t first_halvings; /* see sc_impl_may_advance */
     uint64_t whole;          /* max_step, m or threshold */
     double real;             /* error, q, a or p */
     uint64_t top;            /* the state that saturates */
-    uint64_t halving_rate;   /* see sc_impl_may_climb */
+    uint64_t halving_rate;   /* see sc_impl_may_advance */
     uint64_t reciprocal;     /* of m or of a + 1, so that an event need not divide */
 } sc_scheme;
 
@@ -61,7 +61,7 @@ SC_API double sc_scheme_stddev(const sc_scheme *scheme, double events);
 
 /* Turns away nearly every event that loses its draw, with one multiplication. In every scheme Q
  * falls geometrically with the state, so 2^(1 - halvings) bounds it from above. */
-static inline bool sc_impl_may_climb(const sc_scheme *scheme, uint64_t state, uint64_t draw)
+static inline bool sc_impl_may_advance(const sc_scheme *scheme, uint64_t state, uint64_t draw)
 {
     uint64_t halvings = (uint64_t)(((sc_impl_wide)state * scheme->halving_rate) >> 64);
     halvings += scheme->first_halvings;

@@ -3,8 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "schemes/ladder.h"
 #include "schemes/scheme.h"
+#include "schemes/states.h"
 
 unsigned sc_impl_cell_bits(const sc_scheme *scheme)
 {
@@ -24,12 +24,12 @@ static bool tabulate_states(sc_table *table)
     if (estimates == NULL || chances == NULL || states == NULL)
         return false;
     for (uint64_t state = 0; state <= scheme->top; state++) {
-        double chance = 1 / sc_impl_ladder_gap(scheme, state);
-        estimates[state] = sc_impl_ladder_estimate(scheme, state);
+        double chance = 1 / sc_impl_state_gap(scheme, state);
+        estimates[state] = sc_impl_state_estimate(scheme, state);
         states[state] =
             (table_state){.threshold = chance < 1 ? (uint64_t)(chance * 0x1p64) : UINT64_MAX,
-                          .climb = (uint16_t)(sc_impl_ladder_next(scheme, state) - state),
-                          .reachable = sc_impl_ladder_reaches(scheme, state)};
+                          .climb = (uint16_t)(sc_impl_state_next(scheme, state) - state),
+                          .reachable = sc_impl_state_reaches(scheme, state)};
         chances[state] = state < scheme->top ? (uint16_t)(states[state].threshold >> 48) : 0;
         table->skips |= states[state].climb > 1;
     }
@@ -51,7 +51,7 @@ static size_t tabulate_rungs(sc_table *table)
     for (uint16_t state = 0; state < table->top; state += table->states[state].climb, rung++) {
         states[rung] = state;
         rungs[rung] =
-            (table_rung){table->estimates[state], 1 / sc_impl_ladder_gap(&table->scheme, state)};
+            (table_rung){table->estimates[state], 1 / sc_impl_state_gap(&table->scheme, state)};
     }
     states[rung] = states[rung + 1] = table->top;
     rungs[rung] = (table_rung){table->estimates[table->top], 0};

@@ -2,7 +2,7 @@
 #ifndef SC_KIND_H
 #define SC_KIND_H
 
-#include "instruments/host.h"
+#include "instruments/pool_memory.h"
 #include "scalable_counters/scheme.h"
 
 /* What the series of one definition have in common. It lies in the pool, in the same mapping as
@@ -23,13 +23,14 @@ struct clearing {
     /* Rises with each clearing, and its low 12 bits by one. They start at 0. In version 1 there is
      * no generation, and this is 0. */
     uint64_t generation;
-    const uint64_t *life;
-    uint64_t life_meanwhile;
+    const uint64_t *record_state;
+    uint64_t state_while_clearing;
 };
 
 static inline bool is_still_clearing(const struct clearing *clearing)
 {
-    return __atomic_load_n(clearing->life, __ATOMIC_SEQ_CST) == clearing->life_meanwhile;
+    return __atomic_load_n(clearing->record_state, __ATOMIC_SEQ_CST) ==
+           clearing->state_while_clearing;
 }
 
 /* Where a snapshot's readings go. */
@@ -57,14 +58,14 @@ struct series_kind {
     /* On zeroed memory that no one else can see yet. */
     void (*make)(void *series, const struct series_plan *plan);
     /* Whether it is safe to use. `checker` is NULL unless the whole pool is being checked. */
-    bool (*is_sound)(const void *series, const struct series_plan *plan, struct sc_host *host,
-                     struct line_checker *checker);
+    bool (*is_sound)(const void *series, const struct series_plan *plan,
+                     struct sc_pool_memory *pool_memory, struct line_checker *checker);
     /* Back to how it was made, without harm to pointers that are in use. */
-    void (*clear)(void *series, const struct series_plan *plan, struct sc_host *host,
+    void (*clear)(void *series, const struct series_plan *plan, struct sc_pool_memory *pool_memory,
                   const struct clearing *clearing);
     /* Adds any number of readings to the sink. It never waits, and never writes the series. */
-    sc_status (*read)(const void *series, const struct series_plan *plan, struct sc_host *host,
-                      struct reading_sink *sink);
+    sc_status (*read)(const void *series, const struct series_plan *plan,
+                      struct sc_pool_memory *pool_memory, struct reading_sink *sink);
     /* The name of the label that tells one series' readings apart, or NULL. May itself be NULL. */
     const char *(*share_label)(const struct series_plan *plan);
 };

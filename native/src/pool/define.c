@@ -14,7 +14,8 @@ static bool suits(const sc_request *request, const pool_entry *entry)
 {
     const sc_definition *wanted = &request->definition, *had = &entry->definition;
     return wanted->kind == had->kind && same_text(wanted->detail, had->detail) &&
-           same_text(wanted->flavour, had->flavour) && wanted->cell_bytes == had->cell_bytes &&
+           same_text(wanted->client_type, had->client_type) &&
+           wanted->cell_bytes == had->cell_bytes &&
            (request->any_scheme || sc_scheme_equal(&wanted->scheme, &had->scheme)) &&
            (request->any_parameters || same_text(wanted->parameters, had->parameters));
 }
@@ -73,17 +74,17 @@ static sc_status change_help(sc_pool *pool, sc_text name, const name_view *view,
 /* `whole` is the removal of its name, or NULL for a version 1 entry. */
 static sc_status remove_entry(pool_entry *entry, const struct clearing *whole)
 {
-    uint64_t *life = &entry->record.header->life;
+    uint64_t *record_state = &entry->record.header->record_state;
     struct clearing clearing;
-    bool ended = whole != NULL ? sc_life_interrupt(life, whole, &clearing)
-                               : sc_life_end(life, NULL, &clearing);
+    bool ended = whole != NULL ? sc_record_state_interrupt(record_state, whole, &clearing)
+                               : sc_record_state_end(record_state, NULL, &clearing);
     return ended ? sc_series_clear_entry(entry, &clearing) : SC_OK;
 }
 
 /* For as long as the name stays removed, as it is in `current`. */
 static sc_status remove_definitions(sc_pool *pool, struct name_state *state, uint64_t current)
 {
-    struct clearing whole = {.life = &state->current, .life_meanwhile = current};
+    struct clearing whole = {.record_state = &state->current, .state_while_clearing = current};
     listing list;
     sc_status status = sc_listing_of(definitions_index(pool, state), NULL, &list);
     for (size_t at = 0; status == SC_OK && at < list.count; at++) {
@@ -148,14 +149,16 @@ static sc_status claim(const name_view *view, pool_entry *entry)
     if (entry->state != NULL && (uint32_t)seen == NO_LINE)
         TRY(remove_definitions(entry->pool, view->state, seen));
     /* Read before the claim, so that any removal after the claim defeats the revival. */
-    uint64_t *life = &entry->record.header->life, life_before = ACQUIRE(life);
+    uint64_t *record_state = &entry->record.header->record_state,
+             record_state_before = ACQUIRE(record_state);
     /* The version 1 index decides the races over its own entries. */
     uint64_t wanted = changed_to(seen, entry->state != NULL ? entry->record.line : (uint32_t)seen);
     if (!PUBLISH(&view->state->current, &seen, wanted))
         return LOOK_AGAIN;
     raise_asked(entry->state != NULL ? &entry->state->asked : &view->state->asked_for_version_1,
                 (uint32_t)(wanted >> 32));
-    return sc_life_revive_from(life, life_before, sc_series_clear_entry, entry);
+    return sc_record_state_revive_from(record_state, record_state_before, sc_series_clear_entry,
+                                       entry);
 }
 
 static sc_status ask_for_live(const sc_request *request, const name_view *view, size_t at)
@@ -177,9 +180,10 @@ static sc_status define_in_version_1(sc_pool *pool, const sc_definition *wanted)
     pool_entry entry;
     TRY(sc_entry_make_version_1(pool, wanted, &entry));
     if (suits(&(sc_request){.definition = *wanted}, &entry))
-        TRY(sc_life_revive(&entry.record.header->life, sc_series_clear_entry, &entry));
+        TRY(sc_record_state_revive(&entry.record.header->record_state, sc_series_clear_entry,
+                                   &entry));
     else
-        sc_life_kill(&entry.record.header->life);
+        sc_record_state_kill(&entry.record.header->record_state);
     return LOOK_AGAIN;
 }
 
@@ -189,7 +193,7 @@ static sc_status require_room(const pool_entry *entry)
 {
     if (entry->kind == NULL || entry->definition.arity > 0 || ACQUIRE(&entry->state->series) != 0)
         return SC_OK;
-    sc_status status = sc_pool_make_room(entry->pool, entry->series_lines + 1);
+    sc_status status = sc_pool_make_space(entry->pool, entry->series_lines + 1);
     /* The last of the room may have gone to another process, for this very series. */
     return ACQUIRE(&entry->state->series) != 0 ? SC_OK : status;
 }

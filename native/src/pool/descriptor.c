@@ -161,7 +161,7 @@ void sc_file_unlock(struct open_file *file, struct file_lock *lock)
         link = &(*link)->next;
     *link = lock->next;
     if (lock == &file->place)
-        STORE(&file->tenure, 0);
+        STORE(&file->lease, 0);
 }
 
 /* A lock from malloc stays in the list, with no length, until someone who may free it comes. */
@@ -310,7 +310,7 @@ static void after_fork_in_child(void)
     for (struct open_file *file = files; file != NULL; file = file->next) {
         for (struct file_lock *lock = file->locks; lock != NULL; lock = lock->next)
             lose_lock(file, lock);
-        STORE(&file->tenure, 0);
+        STORE(&file->lease, 0);
         if (file->users == 0) { /* it was open only for the parent's locks */
             if (has_descriptor(file))
                 close(file->descriptor);

@@ -10,13 +10,13 @@
 #include "pool/locks.h"
 
 struct open_file {
-    uint64_t tenure; /* host.h; 0 until this process takes a place */
+    uint64_t lease; /* pool_memory.h; 0 until this process takes a place */
     uint64_t device,
         inode;      /* these never change, and all else changes only inside sc_files_enter */
     int descriptor; /* the program may have closed it, and used the number again */
     bool writable;
     bool cannot_anchor;
-    bool place_is_anchored;
+    bool slot_lock_is_anchored;
     size_t users;            /* with none, it stays open only for the sake of its locks */
     struct file_lock *locks; /* `place` if it is held, and others from malloc */
     struct file_lock place;

@@ -37,7 +37,7 @@ static struct series_plan plan_of(const sc_definition *definition, uint32_t proc
 static sc_status check_texts(const sc_definition *definition)
 {
     if (!sc_text_is_valid(definition->name, SC_MAX_NAME) ||
-        !sc_text_is_valid(definition->flavour, SC_MAX_TEXT) ||
+        !sc_text_is_valid(definition->client_type, SC_MAX_TEXT) ||
         !sc_text_is_valid(definition->help, SC_MAX_TEXT) ||
         definition->parameters.size > MOST_PARAMETERS)
         return SC_BAD_TEXT;
@@ -69,7 +69,7 @@ sc_status sc_definition_check(const sc_definition *definition)
 bool sc_definition_fits_version_1(const sc_definition *definition)
 {
     return definition->kind <= SC_ENTRY_ARRAY && definition->scheme.kind <= SC_SAMPLED &&
-           definition->flavour.size == 0;
+           definition->client_type.size == 0;
 }
 
 /* Reading */
@@ -124,7 +124,7 @@ static sc_status read_version_2(pool_entry *entry)
         return SC_POOL_DAMAGED;
     memcpy(&key, take_bytes(&rest, sizeof key).bytes, sizeof key);
     uint32_t processors = LOAD(&entry->state->processors);
-    if (rest.size != (uint64_t)key.parameter_size + key.detail_size + key.flavour_size ||
+    if (rest.size != (uint64_t)key.parameter_size + key.detail_size + key.client_type_size ||
         processors - 1 >= SC_MAX_PROCESSORS || processors != ~LOAD(&entry->state->not_processors))
         return SC_POOL_DAMAGED;
     pool_record name;
@@ -137,7 +137,7 @@ static sc_status read_version_2(pool_entry *entry)
                                         .scheme = key.scheme,
                                         .cell_bytes = key.cell_bytes};
     entry->definition.detail = take_bytes(&rest, key.detail_size);
-    entry->definition.flavour = rest;
+    entry->definition.client_type = rest;
     entry->plan = plan_of(&entry->definition, processors);
     return SC_OK;
 }
@@ -147,7 +147,7 @@ uint64_t *sc_entry_cells_now(const pool_entry *entry)
     uint64_t end = ACQUIRE(&entry->record.header->cells_end);
     uint64_t lines = lines_for(entry->definition.cell_bytes);
     return end > lines && end - lines > entry->record.line
-               ? sc_pool_at(entry->pool, end - lines, lines * LINE)
+               ? sc_pool_at(entry->pool, end - lines, lines * CACHE_LINE)
                : NULL;
 }
 
@@ -177,7 +177,8 @@ sc_status sc_entry_at(sc_pool *pool, uint32_t line, pool_entry *entry)
 
 uint32_t sc_entry_name_line(const pool_entry *entry)
 {
-    return (uint32_t)((entry->definition.name.bytes - (const char *)entry->pool->header) / LINE);
+    return (uint32_t)((entry->definition.name.bytes - (const char *)entry->pool->header) /
+                      CACHE_LINE);
 }
 
 uint64_t sc_entry_end(const pool_entry *entry)
@@ -241,14 +242,14 @@ sc_status sc_entry_make(const pool_index *definitions, uint32_t name_line,
                                    .arity = wanted->arity,
                                    .parameter_size = (uint32_t)wanted->parameters.size,
                                    .detail_size = (uint32_t)wanted->detail.size,
-                                   .flavour_size = (uint32_t)wanted->flavour.size,
+                                   .client_type_size = (uint32_t)wanted->client_type.size,
                                    .cell_bytes = wanted->cell_bytes};
-    size_t size = sizeof fixed + fixed.parameter_size + fixed.detail_size + fixed.flavour_size;
+    size_t size = sizeof fixed + fixed.parameter_size + fixed.detail_size + fixed.client_type_size;
     char *key = malloc(size);
     if (key == NULL)
         return SC_SYSTEM_ERROR;
     append(append(append(mempcpy(key, &fixed, sizeof fixed), wanted->parameters), wanted->detail),
-           wanted->flavour);
+           wanted->client_type);
 
     pool_record record;
     record_maker maker = {.tail_bytes = sizeof(struct definition_state),

@@ -17,10 +17,10 @@ typedef struct sc_definition {
     uint32_t kind;
     uint32_t arity; /* how many labels, or axes */
     sc_text name;
-    sc_text detail;     /* the label names as a list (text.h), or the shape as 64-bit numbers */
-    sc_text parameters; /* the kind's own */
-    sc_text flavour;    /* what it stands for in another library, such as a summary */
-    sc_text help;       /* of the name, and so no part of what tells definitions apart */
+    sc_text detail;      /* the label names as a list (text.h), or the shape as 64-bit numbers */
+    sc_text parameters;  /* the kind's own */
+    sc_text client_type; /* what it stands for in another library, such as a summary */
+    sc_text help;        /* of the name, and so no part of what tells definitions apart */
     sc_scheme scheme;
     uint64_t cell_bytes;
 } sc_definition;

@@ -77,14 +77,15 @@ static sc_status read_identity(int descriptor, struct pool_identity *identity)
     return sound ? SC_OK : SC_POOL_DAMAGED;
 }
 
-static sc_status reserve_for_series(struct sc_host *host, uint64_t lines, uint32_t *first)
+static sc_status reserve_for_series(struct sc_pool_memory *pool_memory, uint64_t lines,
+                                    uint32_t *first)
 {
-    return sc_pool_reserve(pool_of(host), lines, first);
+    return sc_pool_reserve(pool_of(pool_memory), lines, first);
 }
 
-static void *address_for_series(struct sc_host *host, uint64_t line, uint64_t bytes)
+static void *address_for_series(struct sc_pool_memory *pool_memory, uint64_t line, uint64_t bytes)
 {
-    return sc_pool_at(pool_of(host), line, bytes);
+    return sc_pool_at(pool_of(pool_memory), line, bytes);
 }
 
 static sc_status map_into(sc_pool *pool)
@@ -96,14 +97,15 @@ static sc_status map_into(sc_pool *pool)
     if (start == MAP_FAILED)
         return SC_SYSTEM_ERROR;
     pool->header = start;
-    pool->host = (struct sc_host){.start = start,
-                                  .tenure = &pool->file->tenure,
-                                  .reserve = reserve_for_series,
-                                  .at = address_for_series,
-                                  .join = sc_pool_join,
-                                  .token_at = sc_pool_token_at};
-    return sc_host_remember(&pool->host, pool->identity.max_bytes) ? sc_pool_recheck(pool)
-                                                                   : SC_SYSTEM_ERROR;
+    pool->pool_memory = (struct sc_pool_memory){.start = start,
+                                                .lease = &pool->file->lease,
+                                                .reserve = reserve_for_series,
+                                                .at = address_for_series,
+                                                .join = sc_pool_join,
+                                                .token_at = sc_pool_token_at};
+    return sc_pool_memory_remember(&pool->pool_memory, pool->identity.max_bytes)
+               ? sc_pool_recheck(pool)
+               : SC_SYSTEM_ERROR;
 }
 
 /* Takes the use of the file over. That may be NULL after a failure, and `path` if there is none. */
@@ -136,7 +138,7 @@ void sc_pool_close(sc_pool *pool)
     if (pool == NULL)
         return;
     int saved_errno = errno;
-    sc_host_forget(&pool->host);
+    sc_pool_memory_forget(&pool->pool_memory);
     if (pool->header != NULL)
         munmap(pool->header, pool->identity.max_bytes);
     sc_file_end_use(pool->file);
@@ -170,7 +172,7 @@ static sc_status write_empty_pool(int descriptor, struct pool_identity identity,
         struct pool_header header;
     } start = {{0}};
     start.header.identity = identity;
-    start.header.frontier = FIRST_LINE;
+    start.header.frontier = FIRST_RECORD_LINE;
     start.header.file_bytes = sizeof start;
     if (!sc_file_may_reach(sizeof start))
         return sc_pool_failure();

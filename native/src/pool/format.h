@@ -19,7 +19,7 @@
 
 #define POOL_MAGIC "\211SCPOOL\n"
 
-enum { POOL_VERSION = 2, LINE = SC_IMPL_LINE, ROOT_BITS = 8, NODE_BITS = 4 };
+enum { POOL_VERSION = 2, CACHE_LINE = SC_IMPL_CACHE_LINE, ROOT_BITS = 8, NODE_BITS = 4 };
 
 /* An index slot is 0, a record's line, or a node's line with this bit set. */
 #define NODE_FLAG UINT32_C(0x80000000)
@@ -47,8 +47,8 @@ struct pool_header {
 
 /* Every record is this header and a key. A series' own memory is the lines before it. */
 struct record_header {
-    uint64_t hash; /* of the key and its domain */
-    uint64_t life; /* life.h. In version 1, the high half is the domain. */
+    uint64_t hash;         /* of the key and its domain */
+    uint64_t record_state; /* record_state.h. In version 1, the high half is the domain. */
     uint32_t key_size;
     union {
         uint32_t cells_end; /* the line after an array's cells; 0 until it has them */
@@ -82,7 +82,7 @@ struct definition_key {
     uint32_t name; /* its line */
     uint32_t kind;
     uint32_t arity; /* how many labels, or axes */
-    uint32_t parameter_size, detail_size, flavour_size;
+    uint32_t parameter_size, detail_size, client_type_size;
     uint64_t cell_bytes;
 };
 
@@ -104,16 +104,17 @@ struct entry_body {
     uint64_t cell_bytes;
 };
 
-enum { FIRST_LINE = sizeof(struct pool_header) / LINE };
+enum { FIRST_RECORD_LINE = sizeof(struct pool_header) / CACHE_LINE };
 
-_Static_assert(sizeof(struct pool_header) == 18 * LINE && sizeof(struct record_header) == 24 &&
-                   sizeof(struct name_state) == 24 && sizeof(struct definition_key) == 80 &&
-                   sizeof(struct definition_state) == 16 && sizeof(struct entry_body) == 80,
+_Static_assert(sizeof(struct pool_header) == 18 * CACHE_LINE &&
+                   sizeof(struct record_header) == 24 && sizeof(struct name_state) == 24 &&
+                   sizeof(struct definition_key) == 80 && sizeof(struct definition_state) == 16 &&
+                   sizeof(struct entry_body) == 80,
                "the layout is fixed");
 
 static inline uint64_t lines_for(uint64_t bytes)
 {
-    return bytes / LINE + (bytes % LINE != 0);
+    return bytes / CACHE_LINE + (bytes % CACHE_LINE != 0);
 }
 
 #endif

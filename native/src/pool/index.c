@@ -21,15 +21,15 @@ uint64_t sc_index_hash(const pool_index *index, sc_text key)
 
 sc_status sc_record_at(sc_pool *pool, uint64_t domain, uint32_t line, pool_record *record)
 {
-    struct record_header *header = sc_pool_at(pool, line, LINE);
+    struct record_header *header = sc_pool_at(pool, line, CACHE_LINE);
     if (header == NULL)
         return SC_POOL_DAMAGED;
     sc_text key = {(const char *)(header + 1), LOAD(&header->key_size)};
-    uint64_t life = LOAD(&header->life), size = sizeof *header + key.size;
-    if (key.size > LARGEST_KEY || (size > LINE && sc_pool_at(pool, line, size) == NULL) ||
-        !(is_version_1_domain(domain) ? is_version_1(life) : is_version_2(life)))
+    uint64_t record_state = LOAD(&header->record_state), size = sizeof *header + key.size;
+    if (key.size > LARGEST_KEY || (size > CACHE_LINE && sc_pool_at(pool, line, size) == NULL) ||
+        !(is_version_1_domain(domain) ? is_version_1(record_state) : is_version_2(record_state)))
         return SC_POOL_DAMAGED;
-    domain = is_version_1_domain(domain) ? life >> 32 : domain;
+    domain = is_version_1_domain(domain) ? record_state >> 32 : domain;
     *record = (pool_record){line, header, domain, hash_of(pool, domain, key), key};
     return record->hash == header->hash ? SC_OK : SC_POOL_DAMAGED;
 }
@@ -51,17 +51,17 @@ static sc_status make_record(sc_pool *pool, const record_maker *maker, pool_reco
     uint64_t offset = tail_offset(record->key);
     uint64_t lines = maker->lines_before + lines_for(offset + maker->tail_bytes);
     if (maker->lines_later > 0)
-        TRY(sc_pool_make_room(pool, lines + maker->lines_later));
+        TRY(sc_pool_make_space(pool, lines + maker->lines_later));
     uint32_t first;
     TRY(sc_pool_reserve(pool, lines, &first));
     record->line = first + (uint32_t)maker->lines_before;
-    record->header = (void *)((char *)pool->header + (size_t)record->line * LINE);
-    *record->header =
-        (struct record_header){.hash = record->hash,
-                               .life = is_version_1_domain(record->domain)
-                                           ? record->domain << 32 | LIVE_1
-                                           : sc_life_first(maker->removed ? REMOVED : LIVE),
-                               .key_size = (uint32_t)record->key.size};
+    record->header = (void *)((char *)pool->header + (size_t)record->line * CACHE_LINE);
+    *record->header = (struct record_header){
+        .hash = record->hash,
+        .record_state = is_version_1_domain(record->domain)
+                            ? record->domain << 32 | LIVE_1
+                            : sc_record_state_first(maker->removed ? REMOVED : LIVE),
+        .key_size = (uint32_t)record->key.size};
     if (record->key.size > 0)
         memcpy(record->header + 1, record->key.bytes, record->key.size);
     record->key.bytes = (const char *)(record->header + 1);
@@ -89,7 +89,7 @@ static sc_status descend(const pool_index *index, uint64_t hash, path_end *end)
         if (!(seen & NODE_FLAG))
             return seen == 0 ? SC_OK
                              : sc_record_at(index->pool, index->domain, seen, &end->occupant);
-        uint32_t *node = sc_pool_at(index->pool, seen & ~NODE_FLAG, LINE);
+        uint32_t *node = sc_pool_at(index->pool, seen & ~NODE_FLAG, CACHE_LINE);
         if (node == NULL || end->bits_used == 64)
             return SC_POOL_DAMAGED;
         end->slot = &node[(hash >> end->bits_used) % NODE_SLOTS];
@@ -104,9 +104,9 @@ static sc_status push_down(sc_pool *pool, const path_end *end, uint32_t *spare)
         return SC_POOL_FULL; /* two keys with one hash: 3 in 10^8 pools of a million series */
     if (*spare == 0)
         TRY(sc_pool_reserve(pool, 1, spare));
-    uint32_t *node = (void *)((char *)pool->header + (size_t)*spare * LINE);
+    uint32_t *node = (void *)((char *)pool->header + (size_t)*spare * CACHE_LINE);
     uint32_t seen = end->occupant.line;
-    memset(node, 0, LINE);
+    memset(node, 0, CACHE_LINE);
     node[(end->occupant.hash >> end->bits_used) % NODE_SLOTS] = seen;
     if (PUBLISH(end->slot, &seen, *spare | NODE_FLAG))
         *spare = 0;
@@ -124,7 +124,7 @@ static sc_status find_or_publish(const pool_index *index, sc_text key, const rec
         uint32_t seen = end.occupant.line;
         bool ours =
             seen != 0 && end.occupant.domain == index->domain && same_text(end.occupant.key, key);
-        if (ours && (uint32_t)ACQUIRE(&end.occupant.header->life) != DEAD_1) {
+        if (ours && (uint32_t)ACQUIRE(&end.occupant.header->record_state) != DEAD_1) {
             *record = end.occupant;
             return SC_OK;
         }

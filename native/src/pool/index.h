@@ -11,7 +11,7 @@
 #include <stdlib.h>
 
 #include "pool/file.h"
-#include "pool/life.h"
+#include "pool/record_state.h"
 
 /* Only some C libraries promise that of `free`, and errno may belong to a status on its way out. */
 static inline void free_keeping_errno(void *memory)

@@ -40,7 +40,7 @@ static sc_status walk_slots(walk *state, const uint32_t *slots, unsigned bits, u
     for (uint64_t at = 0; at < UINT64_C(1) << bits; at++) {
         uint32_t seen = LOAD(&slots[at]);
         uintptr_t node = seen & NODE_FLAG ? seen & ~NODE_FLAG : 0;
-        __builtin_prefetch((void *)((uintptr_t)pool->header + node * LINE));
+        __builtin_prefetch((void *)((uintptr_t)pool->header + node * CACHE_LINE));
     }
     for (uint64_t at = 0; at < UINT64_C(1) << bits; at++) {
         uint32_t seen = ACQUIRE(&slots[at]), line = seen & ~NODE_FLAG;
@@ -55,7 +55,7 @@ static sc_status walk_slots(walk *state, const uint32_t *slots, unsigned bits, u
         }
         /* More in use than there are lines means that some are shared, and the walk might never
          * end. */
-        const uint32_t *node = sc_pool_at(pool, line, LINE);
+        const uint32_t *node = sc_pool_at(pool, line, CACHE_LINE);
         if (node == NULL || depth == 64 || state->slots_met > sc_pool_frontier(pool))
             return SC_POOL_DAMAGED;
         if (state->checker != NULL)
@@ -123,9 +123,9 @@ sc_status sc_listing_record(const listing *list, size_t at, pool_record *record)
     if (at + AHEAD < list->count) {
         /* A record, and the end of the series before it. */
         uintptr_t next =
-            (uintptr_t)list->index.pool->header + (list->items[at + AHEAD] >> 32) * LINE;
+            (uintptr_t)list->index.pool->header + (list->items[at + AHEAD] >> 32) * CACHE_LINE;
         for (uintptr_t line = 0; line < 3; line++)
-            __builtin_prefetch((void *)(next - line * LINE));
+            __builtin_prefetch((void *)(next - line * CACHE_LINE));
     }
     uint32_t summary = (uint32_t)list->items[at];
     TRY(sc_record_at(list->index.pool, list->index.domain, (uint32_t)(list->items[at] >> 32),

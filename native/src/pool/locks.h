@@ -47,7 +47,7 @@ void sc_lock_mark(int descriptor);
 bool sc_lock_is_marked_by_another(int descriptor);
 
 /* Where each use has its ranges. */
-#define CLAIM_LOCKS (UINT64_C(1) << 61)
-#define PLACE_LOCKS (UINT64_C(1) << 62)
+#define LEADER_LOCKS (UINT64_C(1) << 61)
+#define PROCESS_SLOT_LOCKS (UINT64_C(1) << 62)
 
 #endif

@@ -15,7 +15,7 @@ static uint32_t asked_of(const name_view *view, const pool_entry *entry)
 
 static sc_status add_if_live(sc_pool *pool, const pool_record *record, name_view *view)
 {
-    if (!is_live(&record->header->life))
+    if (!is_live(&record->header->record_state))
         return SC_OK;
     pool_entry entry;
     TRY(sc_entry_read(pool, record, &entry));
@@ -135,7 +135,7 @@ static bool has_labels_of(const pool_entry *other, const pool_entry *one)
 static bool is_same_kind(const pool_entry *one, const pool_entry *other)
 {
     return one->kind == other->kind &&
-           same_text(one->definition.flavour, other->definition.flavour);
+           same_text(one->definition.client_type, other->definition.client_type);
 }
 
 bool sc_name_shows(const name_view *view, size_t at)

@@ -8,35 +8,36 @@
 #include "base/words.h"
 
 /* Twice the longest token, since the kernel joins locks that touch. */
-#define PLACE_STRIDE (UINT64_C(2) << TOKEN_BITS)
+#define PROCESS_SLOT_STRIDE (UINT64_C(2) << TOKEN_BITS)
 
 static sc_status take_place(sc_pool *pool)
 {
     struct open_file *file = pool->file;
     uint64_t token = sc_impl_entropy() % ((UINT64_C(1) << TOKEN_BITS) - 1) + 1;
-    struct lock_request request = {PLACE_LOCKS, token, PLACE_STRIDE, SC_MAX_PROCESSES};
+    struct lock_request request = {PROCESS_SLOT_LOCKS, token, PROCESS_SLOT_STRIDE,
+                                   SC_MAX_PROCESSES};
     enum lock_result result = sc_file_lock(file, pool->path, request, &file->place);
     if (result != LOCK_TAKEN)
         return result == LOCK_REFUSED ? SC_TOO_MANY_PROCESSES : SC_SYSTEM_ERROR;
-    uint64_t place = (file->place.start - PLACE_LOCKS) / PLACE_STRIDE;
-    STORE(&file->place_is_anchored, file->place.anchor != NULL);
-    __atomic_store_n(&file->tenure, token << PLACE_BITS | place, __ATOMIC_RELEASE);
+    uint64_t place = (file->place.start - PROCESS_SLOT_LOCKS) / PROCESS_SLOT_STRIDE;
+    STORE(&file->slot_lock_is_anchored, file->place.anchor != NULL);
+    __atomic_store_n(&file->lease, token << PROCESS_SLOT_BITS | place, __ATOMIC_RELEASE);
     return SC_OK;
 }
 
-sc_status sc_pool_join(struct sc_host *host, uint64_t *tenure)
+sc_status sc_pool_join(struct sc_pool_memory *pool_memory, uint64_t *lease)
 {
-    sc_pool *pool = pool_of(host);
+    sc_pool *pool = pool_of(pool_memory);
     if (pool->readonly)
         return SC_POOL_READONLY;
     bool has_descriptor = sc_impl_pool_descriptor(pool) >= 0;
     sc_files_enter();
     if (has_descriptor)
         sc_file_renew_locks(pool->file);
-    sc_status status = pool->file->tenure != 0 ? SC_OK
-                       : has_descriptor        ? take_place(pool)
-                                               : SC_SYSTEM_ERROR;
-    *tenure = pool->file->tenure;
+    sc_status status = pool->file->lease != 0 ? SC_OK
+                       : has_descriptor       ? take_place(pool)
+                                              : SC_SYSTEM_ERROR;
+    *lease = pool->file->lease;
     sc_files_leave();
     return status;
 }
@@ -45,42 +46,43 @@ static sc_status ask_for_token(sc_pool *pool, uint32_t place, uint64_t *token)
 {
     int descriptor = sc_impl_pool_descriptor(pool);
     return descriptor >= 0 &&
-                   sc_lock_length_at(descriptor, PLACE_LOCKS + place * PLACE_STRIDE, token)
+                   sc_lock_length_at(descriptor, PROCESS_SLOT_LOCKS + place * PROCESS_SLOT_STRIDE,
+                                     token)
                ? SC_OK
                : SC_SYSTEM_ERROR;
 }
 
 /* Unless it is anchored, the program may have dropped this process's lock without knowing. */
-static void take_back_place(sc_pool *pool, uint64_t tenure)
+static void take_back_place(sc_pool *pool, uint64_t lease)
 {
     uint64_t token;
-    if (LOAD(&pool->file->place_is_anchored) ||
-        ask_for_token(pool, place_of(tenure), &token) != SC_OK || token == token_of(tenure))
+    if (LOAD(&pool->file->slot_lock_is_anchored) ||
+        ask_for_token(pool, process_slot_of(lease), &token) != SC_OK || token == token_of(lease))
         return;
     sc_files_enter();
     sc_file_renew_locks(pool->file);
     sc_files_leave();
 }
 
-sc_status sc_pool_token_at(struct sc_host *host, uint32_t place, uint64_t *token)
+sc_status sc_pool_token_at(struct sc_pool_memory *pool_memory, uint32_t place, uint64_t *token)
 {
-    uint64_t own = ACQUIRE(host->tenure);
-    if (own != 0 && place_of(own) == place) {
+    uint64_t own = ACQUIRE(pool_memory->lease);
+    if (own != 0 && process_slot_of(own) == place) {
         int saved_errno = errno; /* we may be inside a signal handler */
-        take_back_place(pool_of(host), own);
+        take_back_place(pool_of(pool_memory), own);
         errno = saved_errno;
         *token = token_of(own);
-        if (ACQUIRE(host->tenure) == own)
+        if (ACQUIRE(pool_memory->lease) == own)
             return SC_OK;
     }
-    return ask_for_token(pool_of(host), place, token);
+    return ask_for_token(pool_of(pool_memory), place, token);
 }
 
 /* Claims */
 
 static uint64_t start_of(uint64_t key)
 {
-    return CLAIM_LOCKS + key % (CLAIM_LOCKS / 2) * 2;
+    return LEADER_LOCKS + key % (LEADER_LOCKS / 2) * 2;
 }
 
 static struct file_lock *lock_for(const struct open_file *file, uint64_t key)
@@ -91,7 +93,7 @@ static struct file_lock *lock_for(const struct open_file *file, uint64_t key)
     return lock;
 }
 
-sc_status sc_impl_pool_claim(sc_pool *pool, uint64_t key, bool *held)
+sc_status sc_impl_pool_take_leader_lock(sc_pool *pool, uint64_t key, bool *held)
 {
     struct file_lock *spare = sc_impl_pool_descriptor(pool) >= 0 ? malloc(sizeof *spare) : NULL;
     if (spare == NULL)
@@ -115,7 +117,7 @@ sc_status sc_impl_pool_claim(sc_pool *pool, uint64_t key, bool *held)
     return result == LOCK_FAILED ? SC_SYSTEM_ERROR : SC_OK;
 }
 
-void sc_impl_pool_release(sc_pool *pool, uint64_t key)
+void sc_impl_pool_release_leader_lock(sc_pool *pool, uint64_t key)
 {
     sc_files_enter();
     struct file_lock *lock = lock_for(pool->file, key);

@@ -14,16 +14,17 @@ static pool_index index_of(const pool_entry *entry)
 
 static void *memory_of(const pool_entry *entry, const pool_record *record)
 {
-    return (char *)record->header - entry->series_lines * LINE;
+    return (char *)record->header - entry->series_lines * CACHE_LINE;
 }
 
 sc_status sc_series_read(const pool_entry *entry, const pool_record *record,
                          struct line_checker *checker, void **series)
 {
     if (entry->kind == NULL || record->domain != index_of(entry).domain ||
-        record->line < FIRST_LINE + entry->series_lines ||
+        record->line < FIRST_RECORD_LINE + entry->series_lines ||
         !sc_text_list_is_valid(record->key, entry->definition.arity, SC_MAX_TEXT) ||
-        !entry->kind->is_sound(memory_of(entry, record), &entry->plan, &entry->pool->host, checker))
+        !entry->kind->is_sound(memory_of(entry, record), &entry->plan, &entry->pool->pool_memory,
+                               checker))
         return SC_POOL_DAMAGED;
     *series = memory_of(entry, record);
     return SC_OK;
@@ -37,8 +38,8 @@ static sc_status stand_in_of(pool_entry *entry, void **series)
     if (found == NULL) {
         /* With parameters of its own, since a series expects them to be near. */
         struct series_plan plan = entry->plan;
-        size_t size = entry->series_lines * LINE;
-        char *made = aligned_alloc(LINE, size + lines_for(plan.parameter_size) * LINE);
+        size_t size = entry->series_lines * CACHE_LINE;
+        char *made = aligned_alloc(CACHE_LINE, size + lines_for(plan.parameter_size) * CACHE_LINE);
         if (made == NULL)
             return SC_SYSTEM_ERROR;
         memset(made, 0, size);
@@ -70,7 +71,7 @@ static sc_status clear_series(void *context, const struct clearing *clearing)
 {
     const found_series *found = context;
     const pool_entry *entry = found->entry;
-    entry->kind->clear(found->memory, &entry->plan, &entry->pool->host, clearing);
+    entry->kind->clear(found->memory, &entry->plan, &entry->pool->pool_memory, clearing);
     return SC_OK;
 }
 
@@ -82,7 +83,7 @@ static sc_status check_request(const pool_entry *entry, sc_text values)
     if (!sc_text_list_is_valid(values, entry->definition.arity, SC_MAX_TEXT))
         return SC_BAD_TEXT;
     TRY(sc_pool_recheck(entry->pool));
-    return is_live(&entry->record.header->life) ? SC_OK : SC_POOL_NOT_FOUND;
+    return is_live(&entry->record.header->record_state) ? SC_OK : SC_POOL_NOT_FOUND;
 }
 
 sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
@@ -100,9 +101,9 @@ sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
         TRY(sc_index_find(&index, values, &maker, &record));
         TRY(sc_series_read(entry, &record, NULL, &found.memory));
         if (entry->pool->readonly)
-            status = is_live(&record.header->life) ? SC_OK : SC_POOL_READONLY;
+            status = is_live(&record.header->record_state) ? SC_OK : SC_POOL_READONLY;
         else
-            status = sc_life_revive(&record.header->life, clear_series, &found);
+            status = sc_record_state_revive(&record.header->record_state, clear_series, &found);
     } while (status == SC_POOL_NOT_FOUND);
     if (status == SC_OK)
         *series = found.memory;
@@ -126,21 +127,22 @@ sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t coun
 static const struct record_header *header_of(const pool_entry *entry, const void *series)
 {
     return series != LOAD(&entry->stand_in)
-               ? (const void *)((const char *)series + entry->series_lines * LINE)
+               ? (const void *)((const char *)series + entry->series_lines * CACHE_LINE)
                : NULL;
 }
 
-const uint64_t *sc_impl_series_life(const sc_family *entry, const void *series)
+const uint64_t *sc_impl_series_record_state(const sc_family *entry, const void *series)
 {
     const struct record_header *header = header_of(entry, series);
-    return header != NULL ? &header->life : NULL;
+    return header != NULL ? &header->record_state : NULL;
 }
 
 uint32_t sc_impl_series_line(const sc_family *entry, const void *series)
 {
     const struct record_header *header = header_of(entry, series);
-    return header != NULL ? (uint32_t)(((uintptr_t)header - (uintptr_t)entry->pool->header) / LINE)
-                          : 0;
+    return header != NULL
+               ? (uint32_t)(((uintptr_t)header - (uintptr_t)entry->pool->header) / CACHE_LINE)
+               : 0;
 }
 
 sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **series)
@@ -208,7 +210,7 @@ static sc_status remove_series(const pool_entry *entry, const pool_record *recor
     found_series found = {.entry = entry};
     struct clearing clearing;
     TRY(sc_series_read(entry, record, NULL, &found.memory));
-    if (!sc_life_end(&record->header->life, whole, &clearing))
+    if (!sc_record_state_end(&record->header->record_state, whole, &clearing))
         return SC_POOL_NOT_FOUND;
     if (entry->state == NULL)
         ORDERED_ADD(&record->header->removals, 1);
@@ -236,8 +238,9 @@ sc_status sc_family_remove(sc_family *family, const sc_text *values, size_t valu
 static sc_status remove_if_live(const pool_entry *entry, const pool_record *record, void *context)
 {
     const struct clearing *const *whole = context;
-    return is_live(&record->header->life) ? unless_not_found(remove_series(entry, record, *whole))
-                                          : SC_OK;
+    return is_live(&record->header->record_state)
+               ? unless_not_found(remove_series(entry, record, *whole))
+               : SC_OK;
 }
 
 sc_status sc_family_clear(sc_family *family)

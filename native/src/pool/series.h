@@ -18,7 +18,7 @@ SC_API sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **serie
 
 /* While this is live, the series is the one that sc_impl_series_open would give. NULL for the
  * stand-in. */
-SC_API const uint64_t *sc_impl_series_life(const sc_family *entry, const void *series);
+SC_API const uint64_t *sc_impl_series_record_state(const sc_family *entry, const void *series);
 
 /* Checks a series' record and its memory, and returns that. `checker` may be NULL. */
 sc_status sc_series_read(const pool_entry *entry, const pool_record *record,

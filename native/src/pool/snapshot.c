@@ -73,21 +73,21 @@ static sc_status add_row(struct reading_sink *sink, const void *reading, const c
 static sc_status add_series(const pool_entry *entry, const pool_record *record, void *context)
 {
     survey *state = context;
-    uint64_t life = ACQUIRE(&record->header->life);
-    if (!is_live(&life))
+    uint64_t record_state = ACQUIRE(&record->header->record_state);
+    if (!is_live(&record_state))
         return SC_OK;
     void *series;
     TRY(sc_series_read(entry, record, NULL, &series));
     state->next.values = record->key;
     state->next.generation =
-        entry->state != NULL ? generation_of(life) : LOAD(&record->header->removals) % 4096;
+        entry->state != NULL ? generation_of(record_state) : LOAD(&record->header->removals) % 4096;
     state->next.line = record->line;
     if (state->options.without_readings)
         return add_row(&state->sink, NULL, NULL);
     size_t before = state->snapshot->row_count;
-    TRY(entry->kind->read(series, &entry->plan, &entry->pool->host, &state->sink));
+    TRY(entry->kind->read(series, &entry->plan, &entry->pool->pool_memory, &state->sink));
     /* A reading that a removal had begun to clear is left out. */
-    if (ACQUIRE(&record->header->life) != life)
+    if (ACQUIRE(&record->header->record_state) != record_state)
         state->snapshot->row_count = before;
     return SC_OK;
 }
@@ -227,7 +227,7 @@ sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *op
     if (entry->kind == NULL)
         return SC_POOL_MISMATCH;
     TRY(begin(entry->pool, options, &state));
-    state.options.without_series |= !is_live(&entry->record.header->life);
+    state.options.without_series |= !is_live(&entry->record.header->record_state);
     return finish(&state, add_group(&state, entry, sc_text_of("")), snapshot);
 }
 

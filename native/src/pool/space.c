@@ -45,7 +45,7 @@ int sc_impl_pool_descriptor(const sc_pool *pool)
 
 uint64_t sc_pool_used_bytes(const sc_pool *pool)
 {
-    return smaller((uint64_t)sc_pool_frontier(pool) * LINE, pool->identity.max_bytes);
+    return smaller((uint64_t)sc_pool_frontier(pool) * CACHE_LINE, pool->identity.max_bytes);
 }
 
 uint64_t sc_pool_max_bytes(const sc_pool *pool)
@@ -59,7 +59,7 @@ static sc_status measure(sc_pool *pool, uint64_t *size)
     if (sc_file_descriptor(pool->file, pool->path, &file) < 0)
         return SC_SYSTEM_ERROR;
     *size = smaller((uint64_t)file.st_size, pool->identity.max_bytes);
-    STORE(&pool->host.safe_bytes, *size);
+    STORE(&pool->pool_memory.safe_bytes, *size);
     return SC_OK;
 }
 
@@ -77,7 +77,8 @@ sc_status sc_pool_recheck(sc_pool *pool)
     /* The reverse of the order in which a writer moves them, so growth never looks like damage. */
     uint64_t frontier = sc_pool_frontier(pool), promised = ACQUIRE(&pool->header->file_bytes);
     if (memcmp(&pool->header->identity, &pool->identity, sizeof pool->identity) != 0 ||
-        frontier < FIRST_LINE || frontier * LINE > promised || promised > pool->identity.max_bytes)
+        frontier < FIRST_RECORD_LINE || frontier * CACHE_LINE > promised ||
+        promised > pool->identity.max_bytes)
         return SC_POOL_DAMAGED;
     if (size < promised)
         TRY(measure(pool, &size));
@@ -86,12 +87,13 @@ sc_status sc_pool_recheck(sc_pool *pool)
 
 void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes)
 {
-    uint64_t end = saturating_sum(line * LINE, bytes), size = LOAD(&pool->host.safe_bytes);
-    if (line < FIRST_LINE || line > UINT32_MAX || lines_for(end) > sc_pool_frontier(pool))
+    uint64_t end = saturating_sum(line * CACHE_LINE, bytes),
+             size = LOAD(&pool->pool_memory.safe_bytes);
+    if (line < FIRST_RECORD_LINE || line > UINT32_MAX || lines_for(end) > sc_pool_frontier(pool))
         return NULL;
     if (end > size && (measure(pool, &size) != SC_OK || end > size))
         return NULL;
-    return (char *)pool->header + line * LINE;
+    return (char *)pool->header + line * CACHE_LINE;
 }
 
 /* Growing */
@@ -160,9 +162,9 @@ sc_status sc_pool_fill_holes(sc_pool *pool)
 
 static sc_status make_room_to(sc_pool *pool, uint64_t end_line)
 {
-    if (end_line > pool->identity.max_bytes / LINE)
+    if (end_line > pool->identity.max_bytes / CACHE_LINE)
         return SC_POOL_FULL;
-    uint64_t end = end_line * LINE, have = ACQUIRE(&pool->header->file_bytes);
+    uint64_t end = end_line * CACHE_LINE, have = ACQUIRE(&pool->header->file_bytes);
     if (end <= have)
         return SC_OK;
     /* Stride ahead to save system calls, and settle for less on a nearly full file system. */
@@ -170,7 +172,7 @@ static sc_status make_room_to(sc_pool *pool, uint64_t end_line)
     return ahead > end && grow(pool, have, ahead) == SC_OK ? SC_OK : grow(pool, have, end);
 }
 
-sc_status sc_pool_make_room(sc_pool *pool, uint64_t lines)
+sc_status sc_pool_make_space(sc_pool *pool, uint64_t lines)
 {
     return make_room_to(pool, saturating_sum(sc_pool_frontier(pool), lines));
 }
@@ -202,10 +204,10 @@ __attribute__((no_sanitize("thread"))) static bool is_zero(const volatile uint64
  * moment that they are reserved, too early to be zeroed, so they step over any. */
 static sc_status count_leftovers(sc_pool *pool, uint64_t first, uint64_t lines, uint64_t *leftovers)
 {
-    enum { WORDS_PER_LINE = LINE / sizeof(uint64_t) };
+    enum { WORDS_PER_LINE = CACHE_LINE / sizeof(uint64_t) };
     uint64_t size;
     TRY(measure(pool, &size));
-    if ((first + lines) * LINE > size)
+    if ((first + lines) * CACHE_LINE > size)
         return SC_POOL_CUT;
     uint64_t count = lines * WORDS_PER_LINE;
     while (count > 0 &&
@@ -238,10 +240,10 @@ static sc_status advance(sc_pool *pool, uint64_t lines, uint32_t owner, uint32_t
 sc_status sc_pool_reserve(sc_pool *pool, uint64_t lines, uint32_t *first)
 {
     TRY(advance(pool, lines, 0, first));
-    void *space = sc_pool_at(pool, *first, lines * LINE);
+    void *space = sc_pool_at(pool, *first, lines * CACHE_LINE);
     if (space == NULL)
         return SC_POOL_DAMAGED;
-    memset(space, 0, lines * LINE); /* in case of leftovers */
+    memset(space, 0, lines * CACHE_LINE); /* in case of leftovers */
     return SC_OK;
 }
 

@@ -2,12 +2,12 @@
 #ifndef SC_POOL_SPACE_H
 #define SC_POOL_SPACE_H
 
-#include "instruments/host.h"
+#include "instruments/pool_memory.h"
 #include "pool/descriptor.h"
 #include "pool/format.h"
 
 struct sc_pool {
-    struct sc_host host;
+    struct sc_pool_memory pool_memory;
     struct pool_header *header;    /* the whole of max_bytes is mapped, once */
     struct pool_identity identity; /* our own copy, checked */
     struct open_file *file;
@@ -16,9 +16,9 @@ struct sc_pool {
     bool redefine; /* asking for a name with another definition is no error */
 };
 
-static inline sc_pool *pool_of(struct sc_host *host)
+static inline sc_pool *pool_of(struct sc_pool_memory *pool_memory)
 {
-    return (sc_pool *)host;
+    return (sc_pool *)pool_memory;
 }
 
 #define TRY(call)                                                                                  \
@@ -50,7 +50,7 @@ void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes);
 uint32_t sc_pool_frontier(const sc_pool *pool);
 
 /* Grows the file so that this many more lines fit. */
-sc_status sc_pool_make_room(sc_pool *pool, uint64_t lines);
+sc_status sc_pool_make_space(sc_pool *pool, uint64_t lines);
 
 /* Hands out zeroed lines. They leak if the caller dies before publishing them. */
 sc_status sc_pool_reserve(sc_pool *pool, uint64_t lines, uint32_t *first);

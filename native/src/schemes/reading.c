@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "schemes/ladder.h"
+#include "schemes/states.h"
 
 sc_reading sc_whole_reading(const sc_scheme *scheme, uint64_t count)
 {
@@ -16,10 +16,10 @@ sc_reading sc_whole_reading(const sc_scheme *scheme, uint64_t count)
                         .saturated = saturated};
 }
 
-sc_reading sc_ladder_read(const sc_scheme *scheme, uint64_t state)
+sc_reading sc_state_read(const sc_scheme *scheme, uint64_t state)
 {
-    sc_reading reading = {.value = sc_impl_ladder_estimate(scheme, state),
-                          .gap = sc_impl_ladder_gap(scheme, state),
+    sc_reading reading = {.value = sc_impl_state_estimate(scheme, state),
+                          .gap = sc_impl_state_gap(scheme, state),
                           .saturated = state >= scheme->top};
     /* Only a state that no event can leave unchanged is certain, and only while a double can
      * tell it from its neighbours. */

@@ -10,7 +10,7 @@
 #include <math.h>
 
 #include "base/words.h"
-#include "schemes/ladder.h"
+#include "schemes/states.h"
 
 _Static_assert(sizeof(sc_scheme) == 48, "schemes are stored in pool files");
 
@@ -34,11 +34,11 @@ static sc_status begin(sc_scheme *scheme, sc_scheme_kind kind, unsigned bits)
 static void keep_top_finite(sc_scheme *scheme)
 {
     uint64_t finite = 0, infinite = scheme->top;
-    if (isfinite(sc_impl_ladder_estimate(scheme, infinite)))
+    if (isfinite(sc_impl_state_estimate(scheme, infinite)))
         return;
     while (infinite - finite > 1) {
         uint64_t middle = finite + (infinite - finite) / 2;
-        *(isfinite(sc_impl_ladder_estimate(scheme, middle)) ? &finite : &infinite) = middle;
+        *(isfinite(sc_impl_state_estimate(scheme, middle)) ? &finite : &infinite) = middle;
     }
     scheme->top = finite;
 }
@@ -198,7 +198,7 @@ bool sc_scheme_is_valid(const sc_scheme *scheme)
 
 double sc_scheme_max_count(const sc_scheme *scheme)
 {
-    return scheme->kind == SC_REAL ? DBL_MAX : sc_impl_ladder_estimate(scheme, scheme->top);
+    return scheme->kind == SC_REAL ? DBL_MAX : sc_impl_state_estimate(scheme, scheme->top);
 }
 
 double sc_impl_scheme_exact_up_to(const sc_scheme *scheme)

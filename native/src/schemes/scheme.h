@@ -21,7 +21,7 @@ static inline bool counts_in_integers(const sc_scheme *scheme)
 }
 
 /* Whether a count is one state, which events climb by chance. */
-static inline bool climbs_by_chance(const sc_scheme *scheme)
+static inline bool is_probabilistic(const sc_scheme *scheme)
 {
     return scheme->kind >= SC_MORRIS && scheme->kind <= SC_SAMPLED;
 }

@@ -6,13 +6,13 @@
 #include "schemes/shared_word.h"
 
 #include "base/words.h"
-#include "schemes/ladder.h"
+#include "schemes/states.h"
 
 static double weight_between(const sc_scheme *scheme, uint64_t from, uint64_t to)
 {
-    if (scheme->kind != SC_DLM_PROBABILITY && to == sc_impl_ladder_next(scheme, from))
-        return sc_impl_ladder_gap(scheme, from); /* the same, without the rounding */
-    return sc_impl_ladder_estimate(scheme, to) - sc_impl_ladder_estimate(scheme, from);
+    if (scheme->kind != SC_DLM_PROBABILITY && to == sc_impl_state_next(scheme, from))
+        return sc_impl_state_gap(scheme, from); /* the same, without the rounding */
+    return sc_impl_state_estimate(scheme, to) - sc_impl_state_estimate(scheme, from);
 }
 
 /* Only a reset lowers a state. */
@@ -26,9 +26,9 @@ static sc_late add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, doubl
                    bool drawn, bool collided)
 {
     for (;; collided = true) {
-        sc_rounding rounding = sc_ladder_round(scheme, seen, weight);
-        uint64_t from = seen, outcome = sc_ladder_draw(scheme, rounding);
-        uint64_t wanted = collided ? sc_ladder_after_collision(scheme, outcome) : outcome;
+        sc_rounding rounding = sc_state_round(scheme, seen, weight);
+        uint64_t from = seen, outcome = sc_state_draw(scheme, rounding);
+        uint64_t wanted = collided ? sc_state_after_collision(scheme, outcome) : outcome;
         if (wanted == seen || PUBLISH(word, &seen, wanted))
             return (sc_late){0, 0};
         sc_impl_thread.collisions++;
@@ -38,7 +38,7 @@ static sc_late add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, doubl
             drawn = true;
         }
         if (drawn && was_reset(from, seen))
-            return (sc_late){weight, sc_impl_ladder_gap(scheme, outcome)};
+            return (sc_late){weight, sc_impl_state_gap(scheme, outcome)};
     }
 }
 
@@ -49,17 +49,17 @@ sc_late sc_shared_word_add(const sc_scheme *scheme, uint64_t *word, uint64_t see
 
 sc_late sc_shared_word_inc(const sc_scheme *scheme, uint64_t *word, uint64_t seen, uint64_t draw)
 {
-    uint64_t from = seen, wanted = sc_ladder_inc(scheme, seen, draw);
+    uint64_t from = seen, wanted = sc_state_inc(scheme, seen, draw);
     if (wanted == seen || PUBLISH(word, &seen, wanted))
         return (sc_late){0, 0};
     sc_impl_thread.collisions++;
-    double gap = sc_impl_ladder_gap(scheme, from);
+    double gap = sc_impl_state_gap(scheme, from);
     if (gap > 1 && was_reset(from, seen))
         return (sc_late){gap, gap};
     return add(scheme, word, seen, gap, gap > 1, true);
 }
 
-void sc_ladder_add_shared(const sc_scheme *scheme, uint64_t *word, double weight)
+void sc_state_add_shared(const sc_scheme *scheme, uint64_t *word, double weight)
 {
     while (weight > 0)
         weight = sc_shared_word_add(scheme, word, LOAD(word), weight).weight;

@@ -16,6 +16,6 @@ sc_late sc_shared_word_inc(const sc_scheme *scheme, uint64_t *word, uint64_t see
 sc_late sc_shared_word_add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, double weight);
 
 /* Adds all of `weight`, for a caller that has itself taken account of its uncertainty. */
-void sc_ladder_add_shared(const sc_scheme *scheme, uint64_t *word, double weight);
+void sc_state_add_shared(const sc_scheme *scheme, uint64_t *word, double weight);
 
 #endif

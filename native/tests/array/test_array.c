@@ -9,7 +9,7 @@
 #include "array/merging.h"
 #include "array/reading.h"
 #include "check.h"
-#include "schemes/ladder.h"
+#include "schemes/states.h"
 
 static sc_array new_array(const sc_table *table, uint64_t cells, bool shared)
 {
@@ -28,7 +28,7 @@ static uint16_t state_near(uint16_t state, uint16_t top)
 static sc_rounding exact_merge(const sc_scheme *scheme, uint16_t one, uint16_t other)
 {
     uint16_t high = one > other ? one : other, low = one > other ? other : one;
-    return sc_ladder_round(scheme, high, sc_impl_ladder_estimate(scheme, low));
+    return sc_state_round(scheme, high, sc_impl_state_estimate(scheme, low));
 }
 
 /* The claim that makes a vector kernel exact. */

@@ -67,7 +67,7 @@ static sc_status read_samples(sc_pool *pool, bool lifetime)
 static void use_as_reader(sc_pool *pool)
 {
     /* AddressSanitizer knows nothing of mapped files, so tell it where the records end. */
-    uint64_t used = (uint64_t)sc_pool_frontier(pool) * LINE,
+    uint64_t used = (uint64_t)sc_pool_frontier(pool) * CACHE_LINE,
              spare = pool->identity.max_bytes - used;
     size_t guard = spare < GUARD ? spare : GUARD;
     ASAN_POISON_MEMORY_REGION((char *)pool->header + used, guard);

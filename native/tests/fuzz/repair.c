@@ -45,12 +45,12 @@ static void repair_below(image *pool, uint64_t tail, uint32_t line, uint64_t dom
 static void repair_record(image *pool, uint32_t *slot, uint64_t domain)
 {
     uint32_t line = *slot;
-    uint64_t offset = (uint64_t)line * LINE;
+    uint64_t offset = (uint64_t)line * CACHE_LINE;
     struct record_header *record = at(pool, offset, sizeof *record);
     if (record == NULL || at(pool, offset + sizeof *record, record->key_size) == NULL)
         return;
     const uint64_t *key = pool->header->identity.hash_key;
-    uint64_t own = domain != 0 ? domain : record->life >> 32;
+    uint64_t own = domain != 0 ? domain : record->record_state >> 32;
     uint64_t hash = sc_impl_siphash(key[0] ^ own, key[1], record + 1, record->key_size);
     uint64_t tail = offset + sizeof *record + ((uint64_t)record->key_size + 7) / 8 * 8;
     if (own == 0)
@@ -68,7 +68,7 @@ static void repair_record(image *pool, uint32_t *slot, uint64_t domain)
 static void repair_slots(image *pool, uint32_t *slots, unsigned count, uint64_t domain)
 {
     for (uint32_t *slot = slots; slot < slots + count; slot++) {
-        uint32_t *node = at(pool, (uint64_t)(*slot & ~NODE_FLAG) * LINE, LINE);
+        uint32_t *node = at(pool, (uint64_t)(*slot & ~NODE_FLAG) * CACHE_LINE, CACHE_LINE);
         if (*slot != 0 && !(*slot & NODE_FLAG)) {
             repair_record(pool, slot, domain);
         } else if (*slot != 0 && node != NULL && pool->nodes_left > 0) {

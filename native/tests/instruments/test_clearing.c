@@ -6,7 +6,7 @@
 
 static struct series_plan plan = {.processors = 2};
 static sc_counter series[2];
-static uint64_t life;
+static uint64_t record_state;
 static struct clearing clearing;
 
 static void count(void)
@@ -27,8 +27,8 @@ static void clear(void)
 
 static void begin_clearing(void)
 {
-    life += 2;
-    clearing = (struct clearing){plan.version_1 ? 0 : life, &life, life};
+    record_state += 2;
+    clearing = (struct clearing){plan.version_1 ? 0 : record_state, &record_state, record_state};
 }
 
 static void start(void)
@@ -42,7 +42,7 @@ static void start(void)
 static void finish_and_count_the_same_again(void)
 {
     clear();
-    life++;
+    record_state++;
     count();
 }
 

@@ -7,7 +7,7 @@
 #include "instruments/counter/counter.h"
 #include "instruments/counter/uncertainty.h"
 #include "scalable_counters.h"
-#include "schemes/ladder.h"
+#include "schemes/states.h"
 
 enum { TRIALS = SLOWED ? 5000 : 50000, WINS = 1 /* a draw that any usual chance accepts */ };
 
@@ -15,14 +15,14 @@ static sc_scheme scheme;
 
 static double estimate(uint64_t state)
 {
-    return sc_impl_ladder_estimate(&scheme, state);
+    return sc_impl_state_estimate(&scheme, state);
 }
 
 static void adds_its_amount_on_average(sc_status made, double seen_count, double true_count)
 {
     CHECK(made == SC_OK);
-    uint64_t seen = sc_ladder_round(&scheme, 0, seen_count).lower;
-    uint64_t held = sc_ladder_round(&scheme, 0, true_count).lower;
+    uint64_t seen = sc_state_round(&scheme, 0, seen_count).lower;
+    uint64_t held = sc_state_round(&scheme, 0, true_count).lower;
     CHECK(seen != held);
     static const double amounts[] = {1, 2, 11};
     for (size_t index = 0; index < sizeof amounts / sizeof *amounts; index++) {

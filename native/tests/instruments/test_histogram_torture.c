@@ -18,7 +18,7 @@ static const double bounds[] = {0.5, 1, 2}, round_of_values[] = {0.25, 1, 1.5, 8
 /* The histogram under test, in memory that children share. Signal handlers need it too. */
 static sc_histogram *histogram;
 static struct series_plan plan;
-static uint64_t life;
+static uint64_t record_state;
 
 static void observe_a_round(void)
 {
@@ -109,14 +109,14 @@ static void shares_with_a_process_that_has_no_restartable_sequences(void)
 static void clear_in(uint64_t generation)
 {
     sc_histogram_kind.clear(histogram, &plan, NULL,
-                            &(struct clearing){generation, &life, CLEARING});
+                            &(struct clearing){generation, &record_state, CLEARING});
 }
 
 static void clear_and_revive(uint64_t generation)
 {
-    ORDERED_EXCHANGE(&life, CLEARING);
+    ORDERED_EXCHANGE(&record_state, CLEARING);
     clear_in(generation);
-    ORDERED_EXCHANGE(&life, LIVE);
+    ORDERED_EXCHANGE(&record_state, LIVE);
 }
 
 static void a_clearing_leaves_no_trace_even_of_infinity(void)
@@ -164,9 +164,9 @@ static void a_stalled_clearing_takes_no_later_count(void)
     if (SLOWED) /* a sanitizer's atomics hold a lock when they fault */
         return;
     observe_a_round();
-    life = LIVE;
+    record_state = LIVE;
     clear_in(1); /* only the sums */
-    life = CLEARING;
+    record_state = CLEARING;
     overtaken = false;
     CHECK(signal(SIGSEGV, overtake_the_clearing) != SIG_ERR);
     CHECK(mprotect(histogram, sc_histogram_kind.size(&plan), PROT_READ) == 0);

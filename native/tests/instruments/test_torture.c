@@ -69,13 +69,13 @@ static void check_count(sc_reading reading, uint64_t events)
         CHECK_NEAR(reading.value, events, 0);
     else
         CHECK_NEAR(reading.value, events, 8 * (reading.stddev + reading.gap));
-    CHECK(reading.exact || scheme.kind == SC_ADAPTIVE || climbs_by_chance(&scheme));
+    CHECK(reading.exact || scheme.kind == SC_ADAPTIVE || is_probabilistic(&scheme));
 }
 
 static void counts_without_bias_and_never_falls(void)
 {
     /* A wrong retry loses about an event for each collision, so go on until that would show. */
-    bool can_collide = kind->shares_a_word && has_two_cores() && climbs_by_chance(&scheme);
+    bool can_collide = kind->shares_a_word && has_two_cores() && is_probabilistic(&scheme);
     uint64_t wanted = !can_collide ? 0 : SLOWED ? 1000 : 100000, began = clock_ns();
     thread_group writers;
     start_threads(&writers, WRITERS, count_a_batch, NULL);
@@ -198,7 +198,7 @@ static void torture(const char *name, sc_status made)
         saturates_and_never_wraps};
     CHECK(made == SC_OK);
     for (kind = containers; kind < containers + sizeof containers / sizeof *containers; kind++) {
-        if (!kind->shares_a_word && scheme.kind != SC_EXACT && !climbs_by_chance(&scheme))
+        if (!kind->shares_a_word && scheme.kind != SC_EXACT && !is_probabilistic(&scheme))
             continue;
         fprintf(stderr, "%s of %s\n", kind->name, name);
         for (size_t trial = 0; trial < sizeof trials / sizeof *trials; trial++) {

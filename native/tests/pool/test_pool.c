@@ -283,7 +283,7 @@ static void a_family_comes_back_empty_though_a_series_outlived_its_removal(void)
     sc_family *old = family_in(pool);
     sc_counter_inc(series(old, 1));
     struct clearing never_run;
-    CHECK(sc_life_end(&old->record.header->life, NULL, &never_run));
+    CHECK(sc_record_state_end(&old->record.header->record_state, NULL, &never_run));
     sc_family *again = family_in(pool);
     CHECK(again->record.line == old->record.line && series_in(pool) == 0);
     CHECK(count_of(again, 1) == 0);

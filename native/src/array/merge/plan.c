@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "array/merge/settle.h"
-#include "schemes/ladder.h"
+#include "schemes/states.h"
 
 extern const merge_kernel sc_merge_avx512, sc_merge_avx2, sc_merge_neon;
 
@@ -75,11 +75,11 @@ static merge_plan geometric_plan(const sc_scheme *scheme)
         for (unsigned place = 0; place < 3; place++)
             plan.powers[place][digit] =
                 to_lane((m == 1 && place == 0 ? mu * rung : 0x1p16) /
-                        sc_impl_ladder_gap(&ladder, (digit << 4 * place) * m));
-        uint64_t level = sc_ladder_round(&ladder, 0, digit * bucket).lower / m;
-        uint64_t last_level = sc_ladder_round(&ladder, 0, (digit + 1) * bucket - 1e-6).lower / m;
-        plan.level_start[digit] = to_lane(sc_impl_ladder_estimate(&ladder, level * m) * rung);
-        plan.level_slope[digit] = to_lane(0x1p16 / sc_impl_ladder_gap(&ladder, level * m));
+                        sc_impl_state_gap(&ladder, (digit << 4 * place) * m));
+        uint64_t level = sc_state_round(&ladder, 0, digit * bucket).lower / m;
+        uint64_t last_level = sc_state_round(&ladder, 0, (digit + 1) * bucket - 1e-6).lower / m;
+        plan.level_start[digit] = to_lane(sc_impl_state_estimate(&ladder, level * m) * rung);
+        plan.level_slope[digit] = to_lane(0x1p16 / sc_impl_state_gap(&ladder, level * m));
         plan.level_position[digit] = to_lane((double)(level * m) * rung);
         if (last_level - level > plan.bends)
             plan.bends =
@@ -87,10 +87,10 @@ static merge_plan geometric_plan(const sc_scheme *scheme)
     }
     for (unsigned bend = 0; bend < plan.bends; bend++) {
         uint64_t first = (bend + 1) * m;
-        double slope = 1 / sc_impl_ladder_gap(&ladder, first);
+        double slope = 1 / sc_impl_state_gap(&ladder, first);
         plan.bend_slope[bend] = to_lane(0x1p16 * slope);
         plan.bend_height[bend] =
-            to_lane(((double)first - sc_impl_ladder_estimate(&ladder, first) * slope) * rung);
+            to_lane(((double)first - sc_impl_state_estimate(&ladder, first) * slope) * rung);
     }
     return plan;
 }

@@ -12,14 +12,14 @@
 #include "instruments/counter/uncertainty.h"
 #include "instruments/counter/whole_count.h"
 #include "instruments/per_cpu.h"
-#include "schemes/ladder.h"
 #include "schemes/scheme.h"
+#include "schemes/states.h"
 
 void sc_counter_init(sc_counter *counter, const sc_scheme *scheme)
 {
-    bool climbs = climbs_by_chance(scheme);
-    *counter = (sc_counter){.gate = climbs ? SC_IMPL_LADDER : 0,
-                            .layout = climbs ? LAYOUT_LADDER : LAYOUT_WHOLE,
+    bool climbs = is_probabilistic(scheme);
+    *counter = (sc_counter){.gate = climbs ? SC_IMPL_PROBABILISTIC : 0,
+                            .layout = climbs ? LAYOUT_PROBABILISTIC : LAYOUT_WHOLE,
                             .scheme = *scheme};
 }
 
@@ -50,7 +50,7 @@ sc_counter *sc_counter_new(const sc_scheme *scheme)
     }
     if (plan.scheme.kind == SC_PER_CPU)
         plan.processors = sc_impl_processors();
-    sc_counter *counter = aligned_alloc(SC_IMPL_LINE, sc_counter_size(&plan));
+    sc_counter *counter = aligned_alloc(SC_IMPL_CACHE_LINE, sc_counter_size(&plan));
     if (counter != NULL)
         sc_counter_make(memset(counter, 0, sc_counter_size(&plan)), &plan);
     return counter;
@@ -77,8 +77,8 @@ static void add_uncertain(sc_counter *counter, uint64_t count, double weight, do
     sc_begin_marking(counter);
     add_to_double(&counter->variance, variance);
     sc_mark(counter, gap);
-    if (climbs_by_chance(&counter->scheme))
-        sc_ladder_add_shared(&counter->scheme, &counter->state, weight);
+    if (is_probabilistic(&counter->scheme))
+        sc_state_add_shared(&counter->scheme, &counter->state, weight);
     else
         add_whole(counter, count);
     if (counter->scheme.kind == SC_REAL)
@@ -94,7 +94,7 @@ void sc_counter_add_late(sc_counter *counter, sc_late late)
         add_uncertain(counter, 0, late.weight, late.gap * late.gap, late.gap);
 }
 
-__attribute__((noinline)) static void add_to_ladder(sc_counter *counter, double weight)
+__attribute__((noinline)) static void add_to_state(sc_counter *counter, double weight)
 {
     uint64_t *word = &counter->state;
     sc_counter_add_late(counter, sc_shared_word_add(&counter->scheme, word, LOAD(word), weight));
@@ -118,8 +118,8 @@ void sc_counter_add(sc_counter *counter, uint64_t amount)
 {
     if (amount == 1)
         sc_counter_inc(counter);
-    else if (amount > 1 && climbs_by_chance(&counter->scheme))
-        add_to_ladder(counter, (double)amount);
+    else if (amount > 1 && is_probabilistic(&counter->scheme))
+        add_to_state(counter, (double)amount);
     else if (amount > 1)
         add_whole(counter, amount);
 }
@@ -150,7 +150,7 @@ static uint64_t rounded_at_random(double value)
 void sc_counter_merge(sc_counter *counter, const sc_reading *reading, const sc_scheme *source)
 {
     const sc_scheme *scheme = &counter->scheme;
-    bool climbs = climbs_by_chance(scheme), real = scheme->kind == SC_REAL;
+    bool climbs = is_probabilistic(scheme), real = scheme->kind == SC_REAL;
     double value = fmin(fmax(reading->value, 0), DBL_MAX);
     double variance = fmax(reading->stddev * reading->stddev, 0);
     bool exact = reading->exact && !reading->saturated && variance == 0;
@@ -175,7 +175,7 @@ void sc_counter_merge(sc_counter *counter, const sc_reading *reading, const sc_s
     if (!exact || rounded_off != 0)
         add_uncertain(counter, count, value, variance, gap);
     else if (climbs)
-        add_to_ladder(counter, value);
+        add_to_state(counter, value);
     else if (value > 0)
         add_fraction(counter, value);
     else

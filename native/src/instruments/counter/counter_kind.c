@@ -22,7 +22,7 @@ static bool gate_fits(uint32_t gate, const sc_scheme *scheme)
 {
     if (scheme->kind == SC_ADAPTIVE)
         return gate < SC_MAX_STEP && (gate & (gate + 1)) == 0;
-    return gate == (climbs_by_chance(scheme) ? SC_IMPL_LADDER : 0);
+    return gate == (is_probabilistic(scheme) ? SC_IMPL_PROBABILISTIC : 0);
 }
 
 static bool layout_fits(const sc_counter *counter, const struct series_plan *plan)
@@ -32,19 +32,19 @@ static bool layout_fits(const sc_counter *counter, const struct series_plan *pla
         return layout == LAYOUT_VERSION_1;
     if (plan->scheme.kind == SC_PER_CPU)
         return layout == LAYOUT_PER_CPU && counter->processors == plan->processors;
-    if (climbs_by_chance(&plan->scheme))
-        return layout == LAYOUT_LADDER;
+    if (is_probabilistic(&plan->scheme))
+        return layout == LAYOUT_PROBABILISTIC;
     return layout == LAYOUT_WHOLE || layout == LAYOUT_WHOLE_FULL;
 }
 
-static bool is_sound(const void *series, const struct series_plan *plan, struct sc_host *host,
-                     struct line_checker *checker)
+static bool is_sound(const void *series, const struct series_plan *plan,
+                     struct sc_pool_memory *pool_memory, struct line_checker *checker)
 {
-    (void)host, (void)checker;
+    (void)pool_memory, (void)checker;
     const sc_counter *counter = series;
     const sc_scheme *scheme = &plan->scheme;
     size_t scheme_bytes =
-        plan->version_1 || climbs_by_chance(scheme) ? sizeof *scheme : SCHEME_BYTES_WITHOUT_LADDER;
+        plan->version_1 || is_probabilistic(scheme) ? sizeof *scheme : SCHEME_BYTES_IN_USE;
     if (memcmp(&counter->scheme, scheme, scheme_bytes) != 0 || !layout_fits(counter, plan) ||
         !gate_fits(LOAD(&counter->gate), scheme) || !sc_uncertainty_is_sound(counter))
         return false;
@@ -54,25 +54,25 @@ static bool is_sound(const void *series, const struct series_plan *plan, struct 
            (counts_in_integers(scheme) || sc_real_is_sound(counter));
 }
 
-static void clear(void *series, const struct series_plan *plan, struct sc_host *host,
+static void clear(void *series, const struct series_plan *plan, struct sc_pool_memory *pool_memory,
                   const struct clearing *clearing)
 {
-    (void)host;
+    (void)pool_memory;
     if (plan->version_1) {
         sc_version_1_clear(series, clearing);
         return;
     }
-    if (!climbs_by_chance(&plan->scheme))
+    if (!is_probabilistic(&plan->scheme))
         sc_whole_clear(series, clearing);
     if (!counts_in_integers(&plan->scheme))
         sc_real_clear(series, clearing);
     sc_uncertainty_clear(series, clearing);
 }
 
-static sc_status read_into(const void *series, const struct series_plan *plan, struct sc_host *host,
-                           struct reading_sink *sink)
+static sc_status read_into(const void *series, const struct series_plan *plan,
+                           struct sc_pool_memory *pool_memory, struct reading_sink *sink)
 {
-    (void)plan, (void)host;
+    (void)plan, (void)pool_memory;
     sc_reading *reading = sink->allocate(sink, sizeof *reading);
     if (reading == NULL)
         return SC_SYSTEM_ERROR;

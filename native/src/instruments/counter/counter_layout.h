@@ -16,7 +16,7 @@ _Static_assert(sizeof(sc_counter) == 128 && offsetof(sc_counter, events) == 64 &
 /* No one damaged bit turns one of these into another. */
 enum {
     LAYOUT_VERSION_1 = 0, /* release 1.0's, which its processes may be using too */
-    LAYOUT_LADDER = 0x3,
+    LAYOUT_PROBABILISTIC = 0x3,
     LAYOUT_WHOLE = 0x5,
     LAYOUT_WHOLE_FULL = 0x6, /* `state` can take no more without the risk of wrapping */
     LAYOUT_PER_CPU = SC_IMPL_PER_CPU
@@ -27,7 +27,7 @@ enum {
 #define SC_MAX_STEP 1024
 
 /* One for each processor follows a PerCPU counter. per_cpu.h says why it has two words. */
-struct SC_IMPL_LINE_ALIGNED processor_cell {
+struct SC_IMPL_CACHE_LINE_ALIGNED processor_cell {
     uint64_t plain, atomic;
 };
 
@@ -52,7 +52,7 @@ static inline struct processor_cell *cells_of(const sc_counter *counter)
 }
 
 /* A scheme that is no ladder leaves its last two words unused, and they hold these two. */
-enum { SCHEME_BYTES_WITHOUT_LADDER = offsetof(sc_scheme, halving_rate) };
+enum { SCHEME_BYTES_IN_USE = offsetof(sc_scheme, halving_rate) };
 
 static inline uint64_t *steps_at_reset_of(const sc_counter *counter)
 {

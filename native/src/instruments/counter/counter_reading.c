@@ -8,13 +8,13 @@
 #include "instruments/counter/real_count.h"
 #include "instruments/counter/uncertainty.h"
 #include "instruments/counter/whole_count.h"
-#include "schemes/ladder.h"
 #include "schemes/reading.h"
 #include "schemes/scheme.h"
+#include "schemes/states.h"
 
 static bool has_whole_count(const sc_counter *counter)
 {
-    return !climbs_by_chance(&counter->scheme);
+    return !is_probabilistic(&counter->scheme);
 }
 
 static bool has_real_count(const sc_counter *counter)
@@ -27,7 +27,7 @@ static sc_reading reading_of(const sc_scheme *scheme, uint64_t whole, uint64_t w
     if (counts_in_integers(scheme))
         return sc_whole_reading(scheme, whole);
     if (scheme->kind != SC_REAL)
-        return sc_ladder_read(scheme, word);
+        return sc_state_read(scheme, word);
     double value = (double)whole + double_of(word);
     return (sc_reading){
         .value = value, .gap = 1, .exact = value < DBL_MAX, .saturated = value >= DBL_MAX};
@@ -77,8 +77,8 @@ double sc_counter_value(const sc_counter *counter)
 {
     if (counts_in_integers(&counter->scheme))
         return (double)sc_impl_whole_count(counter);
-    if (climbs_by_chance(&counter->scheme))
-        return sc_impl_ladder_estimate(&counter->scheme, LOAD(&counter->state));
+    if (is_probabilistic(&counter->scheme))
+        return sc_impl_state_estimate(&counter->scheme, LOAD(&counter->state));
     return (double)sc_impl_whole_count(counter) + double_of(sc_real_tally(counter).now);
 }
 

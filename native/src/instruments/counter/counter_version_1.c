@@ -4,9 +4,9 @@
 
 #include "base/words.h"
 #include "instruments/counter/uncertainty.h"
-#include "schemes/ladder.h"
 #include "schemes/reading.h"
 #include "schemes/scheme.h"
+#include "schemes/states.h"
 
 static uint32_t *resets_under_way(const sc_counter *counter)
 {
@@ -18,7 +18,7 @@ static sc_reading reading_of(const sc_scheme *scheme, uint64_t events, uint64_t 
 {
     uint64_t count = saturating_sum(events, saturating_sum(state, uncertainty->steps));
     sc_reading reading =
-        climbs_by_chance(scheme) ? sc_ladder_read(scheme, state) : sc_whole_reading(scheme, count);
+        is_probabilistic(scheme) ? sc_state_read(scheme, state) : sc_whole_reading(scheme, count);
     sc_add_uncertainty(&reading, uncertainty);
     return reading;
 }
@@ -112,6 +112,6 @@ void sc_version_1_clear(sc_counter *counter, const struct clearing *clearing)
 bool sc_version_1_is_sound(const sc_counter *counter)
 {
     return double_of(LOAD(&counter->retired)) >= 0 &&
-           (!climbs_by_chance(&counter->scheme) ||
-            sc_impl_ladder_reaches(&counter->scheme, LOAD(&counter->state)));
+           (!is_probabilistic(&counter->scheme) ||
+            sc_impl_state_reaches(&counter->scheme, LOAD(&counter->state)));
 }

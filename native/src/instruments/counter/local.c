@@ -41,11 +41,11 @@ static char **blocks_of(const sc_local_counter *counter)
 sc_local_counter *sc_local_counter_new(const sc_scheme *scheme)
 {
     if (scheme != NULL &&
-        !(sc_scheme_is_valid(scheme) && (scheme->kind == SC_EXACT || climbs_by_chance(scheme)))) {
+        !(sc_scheme_is_valid(scheme) && (scheme->kind == SC_EXACT || is_probabilistic(scheme)))) {
         errno = EINVAL;
         return NULL;
     }
-    allocation *made = aligned_alloc(SC_IMPL_LINE, sizeof *made);
+    allocation *made = aligned_alloc(SC_IMPL_CACHE_LINE, sizeof *made);
     if (made == NULL)
         return NULL;
     *made = (allocation){0};
@@ -164,7 +164,7 @@ static cell *next_cell(const sc_local_counter *counter, cursor *at)
 static sc_reading cell_reading(const sc_scheme *scheme, uint64_t events, uint64_t state)
 {
     return scheme->kind == SC_EXACT ? sc_whole_reading(scheme, saturating_sum(events, state))
-                                    : sc_ladder_read(scheme, state);
+                                    : sc_state_read(scheme, state);
 }
 
 static sc_reading read_cell(const sc_scheme *scheme, cell *source)

@@ -2,7 +2,7 @@
 
 #include "base/pair.h"
 #include "base/words.h"
-#include "schemes/ladder.h"
+#include "schemes/states.h"
 
 /* In place of a total, this and a generation say that nothing has been retired since that
  * clearing. So a swap that an earlier clearing had begun fails, though the word be the same. */
@@ -45,7 +45,7 @@ uint64_t sc_real_take(sc_counter *counter)
         if (seen.now == 0)
             return 0;
         double estimate = scheme->kind == SC_REAL ? double_of(seen.now)
-                                                  : sc_impl_ladder_estimate(scheme, seen.now);
+                                                  : sc_impl_state_estimate(scheme, seen.now);
         double retired = saturating_real_sum(double_of(total_of(seen.retired)), estimate);
         if (swap_pair(pair, seen.retired, seen.now, bits_of(retired), 0))
             return seen.now;
@@ -70,5 +70,5 @@ bool sc_real_is_sound(const sc_counter *counter)
     if (counter->scheme.kind == SC_REAL)
         return !signbit(double_of(seen.now));
     return isfinite(double_of(total_of(seen.retired))) &&
-           sc_impl_ladder_reaches(&counter->scheme, seen.now);
+           sc_impl_state_reaches(&counter->scheme, seen.now);
 }

@@ -4,8 +4,8 @@
 
 #include "instruments/counter/counter.h"
 #include "instruments/counter/counter_reading.h"
-#include "schemes/ladder.h"
 #include "schemes/scheme.h"
+#include "schemes/states.h"
 
 /* Runs */
 
@@ -39,9 +39,9 @@ static double draw_wait(double gap)
 static void count_exactly(const sc_scheme *scheme, uint64_t *state, double *left)
 {
     double limit = counts_in_integers(scheme) ? INFINITY : sc_impl_scheme_exact_up_to(scheme);
-    double events = fmin(*left, limit - sc_impl_ladder_estimate(scheme, *state));
+    double events = fmin(*left, limit - sc_impl_state_estimate(scheme, *state));
     if (events >= 1) {
-        *state = sc_ladder_add(scheme, *state, events);
+        *state = sc_state_add(scheme, *state, events);
         *left -= events;
     }
 }
@@ -56,11 +56,11 @@ size_t sc_impl_simulate_waits(const sc_scheme *scheme, uint64_t *states, double 
             if (budget-- == 0)
                 return index;
             /* A wait has no memory, so one that outlasts the events can be forgotten. */
-            double gap = sc_impl_ladder_gap(scheme, *state);
+            double gap = sc_impl_state_gap(scheme, *state);
             left[index] -= draw_wait(gap);
             if (left[index] >= 0)
-                *state = scheme->kind == SC_DLM_PROBABILITY ? sc_ladder_add(scheme, *state, gap)
-                                                            : sc_impl_ladder_next(scheme, *state);
+                *state = scheme->kind == SC_DLM_PROBABILITY ? sc_state_add(scheme, *state, gap)
+                                                            : sc_impl_state_next(scheme, *state);
         }
     }
     return counters;
@@ -70,7 +70,7 @@ size_t sc_impl_simulate_waits(const sc_scheme *scheme, uint64_t *states, double 
 
 uint64_t sc_impl_chain_state_below(const sc_scheme *scheme, double count)
 {
-    return sc_ladder_round(scheme, 0, count).lower;
+    return sc_state_round(scheme, 0, count).lower;
 }
 
 /* Real counters leave the last bit of each probability to chance. These are the ideal values,
@@ -90,7 +90,7 @@ size_t sc_impl_chain_rungs(const sc_scheme *scheme, uint64_t first, uint64_t *st
         if (state >= scheme->top)
             break;
         state = scheme->kind == SC_DLM_PROBABILITY ? probability_rung(scheme, first, count)
-                                                   : sc_impl_ladder_next(scheme, state);
+                                                   : sc_impl_state_next(scheme, state);
     }
     return count;
 }

@@ -8,7 +8,7 @@
 
 sc_gauge *sc_gauge_new(void)
 {
-    sc_gauge *gauge = aligned_alloc(SC_IMPL_LINE, sizeof *gauge);
+    sc_gauge *gauge = aligned_alloc(SC_IMPL_CACHE_LINE, sizeof *gauge);
     return gauge != NULL ? memset(gauge, 0, sizeof *gauge) : NULL;
 }
 
@@ -20,37 +20,38 @@ void sc_gauge_free(sc_gauge *gauge)
 /* Fills in the note for a share that this process is about to take, and returns its number. Threads
  * that race here write the same thing, so one that comes late does no harm. */
 static unsigned write_note(sc_gauge_parameters mode, struct gauge_share *share,
-                           const struct share_view *old, uint64_t era)
+                           const struct share_view *old, uint64_t short_generation)
 {
-    bool inherits = is_of_era(old->tag, era);
+    bool inherits = has_short_generation(old->tag, short_generation);
     uint64_t note;
     if (mode.combine == SC_COMBINE_EACH)
         note = (uint64_t)getpid();
     else if (!mode.keep_dead || !inherits || mode.combine == SC_COMBINE_LATEST)
         return 0;
-    else if (note_in(old->tag) == 0)
+    else if (carried_index_in(old->tag) == 0)
         note = old->value;
     else
         note =
             bits_of(sc_shares_combine(mode.combine, double_of(old->note), double_of(old->value)));
-    unsigned unused = note_in(old->tag) == 1 ? 2 : 1;
+    unsigned unused = carried_index_in(old->tag) == 1 ? 2 : 1;
     __atomic_store_n(&share->notes[unused - 1], note, __ATOMIC_RELEASE);
     return unused;
 }
 
-static sc_status find_share(sc_gauge *gauge, struct sc_host *host, uint64_t *tenure,
+static sc_status find_share(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uint64_t *lease,
                             struct gauge_share **share)
 {
-    sc_status status = host->join(host, tenure);
-    return status == SC_OK ? sc_share_make(gauge, host, place_of(*tenure), share) : status;
+    sc_status status = pool_memory->join(pool_memory, lease);
+    return status == SC_OK ? sc_share_make(gauge, pool_memory, process_slot_of(*lease), share)
+                           : status;
 }
 
-static sc_status begin_share(sc_gauge *gauge, struct sc_host *host, gauge_change change,
-                             double number)
+static sc_status begin_share(sc_gauge *gauge, struct sc_pool_memory *pool_memory,
+                             gauge_change change, double number)
 {
-    uint64_t tenure;
+    uint64_t lease;
     struct gauge_share *share;
-    sc_status status = find_share(gauge, host, &tenure, &share);
+    sc_status status = find_share(gauge, pool_memory, &lease, &share);
     if (status != SC_OK)
         return status;
     for (;;) {
@@ -58,12 +59,13 @@ static sc_status begin_share(sc_gauge *gauge, struct sc_host *host, gauge_change
         if (!sc_share_view(share, &old))
             return SC_POOL_DAMAGED;
         /* After the tag, so that a share of a later era is never taken for a stale one. */
-        uint64_t era = era_of(gauge), tag = tag_for(tenure, era);
-        if (old.tag - note_in(old.tag) == tag) { /* another thread came first */
+        uint64_t short_generation = short_generation_of(gauge),
+                 tag = tag_for(lease, short_generation);
+        if (old.tag - carried_index_in(old.tag) == tag) { /* another thread came first */
             change_word(&share->value, change, number);
             break;
         }
-        tag |= write_note(gauge->mode, share, &old, era);
+        tag |= write_note(gauge->mode, share, &old, short_generation);
         if (swap_pair(&share->value, old.value, old.tag, bits_of(number), tag))
             break;
     }
@@ -71,11 +73,11 @@ static sc_status begin_share(sc_gauge *gauge, struct sc_host *host, gauge_change
     return SC_OK;
 }
 
-sc_status sc_impl_gauge_begin_share(sc_gauge *gauge, struct sc_host *host, gauge_change change,
-                                    double number)
+sc_status sc_impl_gauge_begin_share(sc_gauge *gauge, struct sc_pool_memory *pool_memory,
+                                    gauge_change change, double number)
 {
     int saved_errno = errno; /* we may be inside a signal handler */
-    sc_status status = begin_share(gauge, host, change, number);
+    sc_status status = begin_share(gauge, pool_memory, change, number);
     if (status != SC_SYSTEM_ERROR)
         errno = saved_errno;
     return status;
@@ -83,18 +85,18 @@ sc_status sc_impl_gauge_begin_share(sc_gauge *gauge, struct sc_host *host, gauge
 
 sc_status sc_impl_gauge_join(sc_gauge *gauge)
 {
-    struct sc_host *host = gauge_host(gauge);
-    if (host == NULL || gauge->mode.combine != SC_COMBINE_LATEST)
-        return gauge_write(gauge, host, GAUGE_ADD, 0);
-    uint64_t tenure;
+    struct sc_pool_memory *pool_memory = gauge_pool_memory(gauge);
+    if (pool_memory == NULL || gauge->mode.combine != SC_COMBINE_LATEST)
+        return gauge_write(gauge, pool_memory, GAUGE_ADD, 0);
+    uint64_t lease;
     struct gauge_share *share;
-    sc_status status = find_share(gauge, host, &tenure, &share);
+    sc_status status = find_share(gauge, pool_memory, &lease, &share);
     for (struct share_view old; status == SC_OK && sc_share_view(share, &old);) {
-        uint64_t era = era_of(gauge);
-        bool counts = is_of_era(old.tag, era) &&
-                      (gauge->mode.keep_dead || token_of(old.tag) == token_of(tenure));
-        if (counts ||
-            swap_pair(&share->value, old.value, old.tag, 0, tag_for(tenure, era) | UNWRITTEN))
+        uint64_t short_generation = short_generation_of(gauge);
+        bool counts = has_short_generation(old.tag, short_generation) &&
+                      (gauge->mode.keep_dead || token_of(old.tag) == token_of(lease));
+        if (counts || swap_pair(&share->value, old.value, old.tag, 0,
+                                tag_for(lease, short_generation) | UNWRITTEN))
             break;
     }
     return status;
@@ -102,10 +104,12 @@ sc_status sc_impl_gauge_join(sc_gauge *gauge)
 
 sc_status sc_gauge_set(sc_gauge *gauge, double value)
 {
-    return isnan(value) ? SC_BAD_VALUE : gauge_write(gauge, gauge_host(gauge), GAUGE_SET, value);
+    return isnan(value) ? SC_BAD_VALUE
+                        : gauge_write(gauge, gauge_pool_memory(gauge), GAUGE_SET, value);
 }
 
 sc_status sc_gauge_add(sc_gauge *gauge, double amount)
 {
-    return isnan(amount) ? SC_BAD_VALUE : gauge_write(gauge, gauge_host(gauge), GAUGE_ADD, amount);
+    return isnan(amount) ? SC_BAD_VALUE
+                         : gauge_write(gauge, gauge_pool_memory(gauge), GAUGE_ADD, amount);
 }

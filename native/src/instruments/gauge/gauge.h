@@ -8,9 +8,9 @@
 typedef enum gauge_change { GAUGE_SET, GAUGE_ADD } gauge_change;
 
 /* The pool that holds the gauge's shares, or NULL if it is one value. Callers may keep this. */
-static inline struct sc_host *gauge_host(const sc_gauge *gauge)
+static inline struct sc_pool_memory *gauge_pool_memory(const sc_gauge *gauge)
 {
-    return gauge->mode.combine != SC_COMBINE_NONE ? sc_impl_host_of(gauge) : NULL;
+    return gauge->mode.combine != SC_COMBINE_NONE ? sc_impl_pool_memory_of(gauge) : NULL;
 }
 
 static inline void change_word(uint64_t *word, gauge_change change, double number)
@@ -34,31 +34,36 @@ static inline void take_turn(sc_gauge *gauge, struct gauge_share *share)
 
 /* Whether the share is this process's, and written since the gauge was last cleared. It may be
  * NULL, or one that the caller has kept from any earlier time. */
-static inline bool is_own(const sc_gauge *gauge, const struct sc_host *host,
+static inline bool is_own(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
                           const struct gauge_share *share)
 {
-    uint64_t tenure = LOAD(host->tenure);
-    return share != NULL && tenure != 0 &&
-           (ACQUIRE(&share->tag) ^ tag_for(tenure, era_of(gauge))) >> NOTE_BITS == 0;
+    uint64_t lease = LOAD(pool_memory->lease);
+    return share != NULL && lease != 0 &&
+           (ACQUIRE(&share->tag) ^ tag_for(lease, short_generation_of(gauge))) >>
+                   CARRIED_INDEX_BITS ==
+               0;
 }
 
 /* The share of this process's place, whoever wrote it last, or NULL. `host` may be NULL. */
-static inline struct gauge_share *likely_share(const sc_gauge *gauge, const struct sc_host *host)
+static inline struct gauge_share *likely_share(const sc_gauge *gauge,
+                                               const struct sc_pool_memory *pool_memory)
 {
-    return host != NULL ? share_at_hand(gauge, host, place_of(ACQUIRE(host->tenure))) : NULL;
+    return pool_memory != NULL
+               ? share_at_hand(gauge, pool_memory, process_slot_of(ACQUIRE(pool_memory->lease)))
+               : NULL;
 }
 
 /* The write that cannot fail. If it returns false it did nothing, and sc_impl_gauge_begin_share
  * must do the work. */
-static inline bool gauge_write_quickly(sc_gauge *gauge, const struct sc_host *host,
+static inline bool gauge_write_quickly(sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
                                        struct gauge_share *likely, gauge_change change,
                                        double number)
 {
-    if (host == NULL) {
+    if (pool_memory == NULL) {
         change_word(&gauge->value, change, number);
         return true;
     }
-    if (SC_IMPL_RARELY(!is_own(gauge, host, likely)))
+    if (SC_IMPL_RARELY(!is_own(gauge, pool_memory, likely)))
         return false;
     change_word(&likely->value, change, number);
     take_turn(gauge, likely);
@@ -66,14 +71,14 @@ static inline bool gauge_write_quickly(sc_gauge *gauge, const struct sc_host *ho
 }
 
 extern __attribute__((visibility("default"))) sc_status sc_impl_gauge_begin_share(
-    sc_gauge *gauge, struct sc_host *host, gauge_change change, double number);
+    sc_gauge *gauge, struct sc_pool_memory *pool_memory, gauge_change change, double number);
 
-static inline sc_status gauge_write(sc_gauge *gauge, struct sc_host *host, gauge_change change,
-                                    double number)
+static inline sc_status gauge_write(sc_gauge *gauge, struct sc_pool_memory *pool_memory,
+                                    gauge_change change, double number)
 {
-    return gauge_write_quickly(gauge, host, likely_share(gauge, host), change, number)
+    return gauge_write_quickly(gauge, pool_memory, likely_share(gauge, pool_memory), change, number)
                ? SC_OK
-               : sc_impl_gauge_begin_share(gauge, host, change, number);
+               : sc_impl_gauge_begin_share(gauge, pool_memory, change, number);
 }
 
 /* Gives this process a share at 0 if it has none. Under `latest`, that does not count as a write.
@@ -89,16 +94,16 @@ SC_API sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise,
  * NO_EPOCH and does nothing if the epoch is over, or if this process has no share. */
 #define NO_EPOCH UINT64_MAX
 
-static inline uint64_t gauge_add_in_epoch(sc_gauge *gauge, const struct sc_host *host,
+static inline uint64_t gauge_add_in_epoch(sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
                                           struct gauge_share *likely, double amount, uint64_t epoch)
 {
-    while (host == NULL || is_own(gauge, host, likely)) {
-        uint64_t *pair = host != NULL ? &likely->value : &gauge->value;
+    while (pool_memory == NULL || is_own(gauge, pool_memory, likely)) {
+        uint64_t *pair = pool_memory != NULL ? &likely->value : &gauge->value;
         uint64_t present = ACQUIRE(&pair[1]), value = LOAD(&pair[0]);
-        if (epoch != NO_EPOCH ? present != epoch : host != NULL && present == 0)
+        if (epoch != NO_EPOCH ? present != epoch : pool_memory != NULL && present == 0)
             break;
         if (swap_pair(pair, value, present, bits_of(double_of(value) + amount), present)) {
-            if (host != NULL)
+            if (pool_memory != NULL)
                 take_turn(gauge, likely);
             return present;
         }

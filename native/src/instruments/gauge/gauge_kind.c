@@ -26,34 +26,35 @@ static void make(void *series, const struct series_plan *plan)
     ((sc_gauge *)series)->mode = *(const sc_gauge_parameters *)plan->parameters;
 }
 
-static bool is_sound(const void *series, const struct series_plan *plan, struct sc_host *host,
-                     struct line_checker *checker)
+static bool is_sound(const void *series, const struct series_plan *plan,
+                     struct sc_pool_memory *pool_memory, struct line_checker *checker)
 {
     const sc_gauge *gauge = series;
     return memcmp(&gauge->mode, plan->parameters, sizeof gauge->mode) == 0 &&
            LOAD(&gauge->generation) >> GENERATION_BITS == 0 &&
            (checker == NULL ||
-            sc_shares_walk(gauge, &(struct share_walk){.host = host, .checker = checker}) == SC_OK);
+            sc_shares_walk(gauge, &(struct share_walk){.pool_memory = pool_memory,
+                                                       .checker = checker}) == SC_OK);
 }
 
 static sc_status end_if_stale(void *gauge, struct gauge_share *share, uint32_t place)
 {
     (void)place;
     for (struct share_view old; sc_share_view(share, &old);)
-        if (old.tag == 0 || is_of_era(old.tag, era_of(gauge)) ||
+        if (old.tag == 0 || has_short_generation(old.tag, short_generation_of(gauge)) ||
             swap_pair(&share->value, old.value, old.tag, 0, 0))
             break;
     return SC_OK;
 }
 
-static void clear(void *series, const struct series_plan *plan, struct sc_host *host,
+static void clear(void *series, const struct series_plan *plan, struct sc_pool_memory *pool_memory,
                   const struct clearing *clearing)
 {
     (void)plan;
     sc_gauge *gauge = series;
     /* The new era ends every share at once. The walk only keeps them ended when eras come round. */
     restart_word(&gauge->value, bits_of(0), clearing->generation);
-    sc_shares_walk(gauge, &(struct share_walk){host, NULL, end_if_stale, gauge});
+    sc_shares_walk(gauge, &(struct share_walk){pool_memory, NULL, end_if_stale, gauge});
 }
 
 static const char *share_label(const struct series_plan *plan)

@@ -17,10 +17,10 @@ struct census {
 };
 
 typedef struct tally {
-    struct sc_host *host;
+    struct sc_pool_memory *pool_memory;
     struct census *census; /* NULL outside a snapshot */
     sc_gauge_parameters mode;
-    uint64_t era;
+    uint64_t short_generation;
     size_t count; /* of the shares that count */
     double value;
     uint64_t turn;
@@ -30,7 +30,7 @@ static sc_status token_at(const tally *state, uint32_t place, uint64_t *token)
 {
     uint64_t unkept = 0, *known = state->census != NULL ? &state->census->tokens[place] : &unkept;
     if (*known == 0) {
-        sc_status status = state->host->token_at(state->host, place, token);
+        sc_status status = state->pool_memory->token_at(state->pool_memory, place, token);
         if (status != SC_OK)
             return status;
         *known = *token + 1;
@@ -52,7 +52,7 @@ static void take_in(tally *state, const struct gauge_share *share, const struct 
         if (state->count == 0 || turn > state->turn)
             state->value = value, state->turn = turn;
     } else {
-        if (note_in(view->tag) != 0)
+        if (carried_index_in(view->tag) != 0)
             value = sc_shares_combine(combine, double_of(view->note), value);
         state->value = state->count == 0 ? value : sc_shares_combine(combine, state->value, value);
     }
@@ -63,7 +63,7 @@ static sc_status count_share(void *context, struct gauge_share *share, uint32_t 
 {
     tally *state = context;
     struct share_view view;
-    if (!sc_share_view(share, &view) || !is_of_era(view.tag, state->era))
+    if (!sc_share_view(share, &view) || !has_short_generation(view.tag, state->short_generation))
         return SC_OK;
     uint64_t holder = token_of(view.tag);
     sc_status status = state->mode.keep_dead ? SC_OK : token_at(state, place, &holder);
@@ -75,34 +75,35 @@ static sc_status count_share(void *context, struct gauge_share *share, uint32_t 
 /* `state` comes with its host, census and mode. */
 static sc_status count_shares(const sc_gauge *gauge, tally *state)
 {
-    state->era = era_of(gauge);
+    state->short_generation = short_generation_of(gauge);
     state->value = state->mode.combine == SC_COMBINE_SUM ? 0 : NAN;
-    return sc_shares_walk(gauge, &(struct share_walk){state->host, NULL, count_share, state});
+    return sc_shares_walk(gauge,
+                          &(struct share_walk){state->pool_memory, NULL, count_share, state});
 }
 
 sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise, double *value)
 {
-    struct sc_host *host = gauge_host(gauge);
-    if (host == NULL) {
+    struct sc_pool_memory *pool_memory = gauge_pool_memory(gauge);
+    if (pool_memory == NULL) {
         *value = double_of(ACQUIRE(&gauge->value));
         return SC_OK;
     }
-    const struct gauge_share *share = likely_share(gauge, host);
+    const struct gauge_share *share = likely_share(gauge, pool_memory);
     if (share == NULL) {
         /* It may lie past the size that the file had when this mapping last looked. */
-        sc_status status = sc_shares_walk(gauge, &(struct share_walk){.host = host});
+        sc_status status = sc_shares_walk(gauge, &(struct share_walk){.pool_memory = pool_memory});
         if (status != SC_OK)
             return status;
-        share = likely_share(gauge, host);
+        share = likely_share(gauge, pool_memory);
     }
-    *value = is_own(gauge, host, share) ? double_of(ACQUIRE(&share->value)) : otherwise;
+    *value = is_own(gauge, pool_memory, share) ? double_of(ACQUIRE(&share->value)) : otherwise;
     return SC_OK;
 }
 
 sc_status sc_gauge_read(const sc_gauge *gauge, double *value)
 {
-    tally state = {.host = gauge_host(gauge), .mode = gauge->mode};
-    if (state.host == NULL || state.mode.combine == SC_COMBINE_EACH)
+    tally state = {.pool_memory = gauge_pool_memory(gauge), .mode = gauge->mode};
+    if (state.pool_memory == NULL || state.mode.combine == SC_COMBINE_EACH)
         return sc_impl_gauge_read_own(gauge, NAN, value);
     sc_status status = count_shares(gauge, &state);
     if (status == SC_OK)
@@ -149,11 +150,11 @@ static struct census *census_of(struct reading_sink *sink)
 }
 
 sc_status sc_gauge_read_into(const void *series, const struct series_plan *plan,
-                             struct sc_host *host, struct reading_sink *sink)
+                             struct sc_pool_memory *pool_memory, struct reading_sink *sink)
 {
     (void)plan;
     const sc_gauge *gauge = series;
-    tally state = {.host = host, .mode = gauge->mode};
+    tally state = {.pool_memory = pool_memory, .mode = gauge->mode};
     if (state.mode.combine == SC_COMBINE_NONE)
         return add_reading(sink, double_of(ACQUIRE(&gauge->value)), NULL);
     if ((state.census = census_of(sink)) == NULL)

@@ -6,6 +6,6 @@
 
 /* `read`, for sc_gauge_kind. */
 sc_status sc_gauge_read_into(const void *series, const struct series_plan *plan,
-                             struct sc_host *host, struct reading_sink *sink);
+                             struct sc_pool_memory *pool_memory, struct reading_sink *sink);
 
 #endif

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-sc_status sc_share_make(sc_gauge *gauge, struct sc_host *host, uint32_t place,
+sc_status sc_share_make(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uint32_t place,
                         struct gauge_share **share)
 {
     struct share_path path = path_to(place);
@@ -10,13 +10,13 @@ sc_status sc_share_make(sc_gauge *gauge, struct sc_host *host, uint32_t place,
     for (uint32_t *link = &gauge->roots[path.root];;) {
         uint32_t line = ACQUIRE(link);
         if (line == 0) {
-            sc_status status = spare == 0 ? host->reserve(host, 1, &spare) : SC_OK;
+            sc_status status = spare == 0 ? pool_memory->reserve(pool_memory, 1, &spare) : SC_OK;
             if (status != SC_OK)
                 return status;
             if (PUBLISH(link, &line, spare))
                 line = spare, spare = 0;
         }
-        void *found = host->at(host, line, SC_IMPL_LINE);
+        void *found = pool_memory->at(pool_memory, line, SC_IMPL_CACHE_LINE);
         if (found == NULL)
             return SC_POOL_DAMAGED;
         if (path.depth == 0) {
@@ -32,7 +32,7 @@ static sc_status walk_from(const struct share_walk *walk, uint32_t line, unsigne
 {
     if (line == 0)
         return SC_OK;
-    void *found = walk->host->at(walk->host, line, SC_IMPL_LINE);
+    void *found = walk->pool_memory->at(walk->pool_memory, line, SC_IMPL_CACHE_LINE);
     if (found == NULL || first_place >= SC_MAX_PROCESSES)
         return SC_POOL_DAMAGED;
     sc_status status = walk->checker != NULL ? walk->checker->take(walk->checker, line, 1) : SC_OK;
@@ -47,8 +47,8 @@ static sc_status walk_from(const struct share_walk *walk, uint32_t line, unsigne
 sc_status sc_shares_walk(const sc_gauge *gauge, const struct share_walk *walk)
 {
     sc_status status = SC_OK;
-    for (uint32_t root = 0, place = 0; root < NEAR_PLACES + DEEPEST && status == SC_OK; root++) {
-        unsigned depth = root < NEAR_PLACES ? 0 : root - NEAR_PLACES + 1;
+    for (uint32_t root = 0, place = 0; root < DIRECT_SLOTS + DEEPEST && status == SC_OK; root++) {
+        unsigned depth = root < DIRECT_SLOTS ? 0 : root - DIRECT_SLOTS + 1;
         status = walk_from(walk, ACQUIRE(&gauge->roots[root]), depth, place);
         place += 1u << FANOUT_BITS * depth;
     }
@@ -61,7 +61,7 @@ bool sc_share_view(const struct gauge_share *share, struct share_view *view)
     for (int tries = 0; tries < 1000; tries++) {
         view->tag = ACQUIRE(&share->tag);
         view->value = ACQUIRE(&share->value);
-        view->note = ACQUIRE(&share->notes[note_in(view->tag) > 1]);
+        view->note = ACQUIRE(&share->notes[carried_index_in(view->tag) > 1]);
         if (ACQUIRE(&share->tag) == view->tag)
             return true;
     }

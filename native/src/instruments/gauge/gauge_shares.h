@@ -7,7 +7,7 @@
 #include "scalable_counters/gauge.h"
 
 /* The first places have a root each. The other roots are of trees one, two and three nodes deep. */
-enum { NEAR_PLACES = 6, DEEPEST = 3, FANOUT_BITS = 4, FANOUT = 1 << FANOUT_BITS };
+enum { DIRECT_SLOTS = 6, DEEPEST = 3, FANOUT_BITS = 4, FANOUT = 1 << FANOUT_BITS };
 
 /* A definition's parameters, as the pool stores them. Each series has a copy. */
 typedef struct sc_gauge_parameters {
@@ -22,8 +22,8 @@ struct sc_gauge {
     uint64_t generation; /* of the last clearing; a pair with `value` */
     uint64_t turns;      /* for `latest`: how often the last writer has changed */
     sc_gauge_parameters mode;
-    uint32_t roots[NEAR_PLACES + DEEPEST];
-} SC_IMPL_LINE_ALIGNED;
+    uint32_t roots[DIRECT_SLOTS + DEEPEST];
+} SC_IMPL_CACHE_LINE_ALIGNED;
 
 /* Only the holder of its place gives it a value. */
 struct gauge_share {
@@ -33,35 +33,41 @@ struct gauge_share {
     /* For `each`, the writer's pid. Otherwise what earlier holders left, combined. A new holder
      * fills the note that is not in use, so that one swap of the pair changes everything. */
     uint64_t notes[2];
-} SC_IMPL_LINE_ALIGNED;
+} SC_IMPL_CACHE_LINE_ALIGNED;
 
-_Static_assert(sizeof(sc_gauge) == SC_IMPL_LINE && sizeof(struct gauge_share) == SC_IMPL_LINE &&
+_Static_assert(sizeof(sc_gauge) == SC_IMPL_CACHE_LINE &&
+                   sizeof(struct gauge_share) == SC_IMPL_CACHE_LINE &&
                    SC_MAX_PROCESSES <= 1 << FANOUT_BITS * DEEPEST,
                "the layout is fixed, and has room for every place");
 
 /* A tag is a tenure with other things in the place's bits. From the lowest: which note is in use,
  * from 1, or 0 for none; the era, which is the low bits of the generation; and a mark on a share of
  * `latest` that exists without having been written. */
-enum { NOTE_BITS = 2, ERA_BITS = 12, UNWRITTEN = 1 << (NOTE_BITS + ERA_BITS) };
+enum {
+    CARRIED_INDEX_BITS = 2,
+    SHORT_GENERATION_BITS = 12,
+    UNWRITTEN = 1 << (CARRIED_INDEX_BITS + SHORT_GENERATION_BITS)
+};
 
-static inline uint64_t era_of(const sc_gauge *gauge)
+static inline uint64_t short_generation_of(const sc_gauge *gauge)
 {
-    return ACQUIRE(&gauge->generation) % (1 << ERA_BITS);
+    return ACQUIRE(&gauge->generation) % (1 << SHORT_GENERATION_BITS);
 }
 
-static inline uint64_t tag_for(uint64_t tenure, uint64_t era)
+static inline uint64_t tag_for(uint64_t lease, uint64_t short_generation)
 {
-    return token_of(tenure) << PLACE_BITS | era << NOTE_BITS;
+    return token_of(lease) << PROCESS_SLOT_BITS | short_generation << CARRIED_INDEX_BITS;
 }
 
-static inline unsigned note_in(uint64_t tag)
+static inline unsigned carried_index_in(uint64_t tag)
 {
-    return tag % (1 << NOTE_BITS);
+    return tag % (1 << CARRIED_INDEX_BITS);
 }
 
-static inline bool is_of_era(uint64_t tag, uint64_t era)
+static inline bool has_short_generation(uint64_t tag, uint64_t short_generation)
 {
-    return tag != 0 && (tag >> NOTE_BITS) % (1 << ERA_BITS) == era;
+    return tag != 0 &&
+           (tag >> CARRIED_INDEX_BITS) % (1 << SHORT_GENERATION_BITS) == short_generation;
 }
 
 /* The way to a place's share: a root, then a digit of `rest` for each node. */
@@ -71,12 +77,12 @@ struct share_path {
 
 static inline struct share_path path_to(uint32_t place)
 {
-    if (!SC_IMPL_RARELY(place >= NEAR_PLACES))
+    if (!SC_IMPL_RARELY(place >= DIRECT_SLOTS))
         return (struct share_path){place, 0, 0};
-    unsigned depth = 1, rest = place - NEAR_PLACES;
+    unsigned depth = 1, rest = place - DIRECT_SLOTS;
     for (; depth < DEEPEST && rest >= 1u << FANOUT_BITS * depth; depth++)
         rest -= 1u << FANOUT_BITS * depth;
-    return (struct share_path){NEAR_PLACES + depth - 1, depth, rest};
+    return (struct share_path){DIRECT_SLOTS + depth - 1, depth, rest};
 }
 
 static inline unsigned next_digit(struct share_path *path)
@@ -85,15 +91,16 @@ static inline unsigned next_digit(struct share_path *path)
 }
 
 /* NULL if the place has no share yet, or if finding it takes a look at the file's size. */
-static inline struct gauge_share *share_at_hand(const sc_gauge *gauge, const struct sc_host *host,
-                                                uint32_t place)
+static inline struct gauge_share *
+share_at_hand(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory, uint32_t place)
 {
     struct share_path path = path_to(place);
     for (const uint32_t *link = &gauge->roots[path.root];;) {
-        uint64_t offset = (uint64_t)ACQUIRE(link) * SC_IMPL_LINE;
-        if (SC_IMPL_RARELY(offset == 0 || offset + SC_IMPL_LINE > LOAD(&host->safe_bytes)))
+        uint64_t offset = (uint64_t)ACQUIRE(link) * SC_IMPL_CACHE_LINE;
+        if (SC_IMPL_RARELY(offset == 0 ||
+                           offset + SC_IMPL_CACHE_LINE > LOAD(&pool_memory->safe_bytes)))
             return NULL;
-        void *line = host->start + offset;
+        void *line = pool_memory->start + offset;
         if (path.depth == 0)
             return line;
         link = (const uint32_t *)line + next_digit(&path);
@@ -101,11 +108,11 @@ static inline struct gauge_share *share_at_hand(const sc_gauge *gauge, const str
 }
 
 /* Finds or makes a place's share. */
-sc_status sc_share_make(sc_gauge *gauge, struct sc_host *host, uint32_t place,
+sc_status sc_share_make(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uint32_t place,
                         struct gauge_share **share);
 
 struct share_walk {
-    struct sc_host *host;
+    struct sc_pool_memory *pool_memory;
     struct line_checker *checker; /* or NULL */
     /* Or NULL. It is given the shares in the order of their places. */
     sc_status (*visit)(void *context, struct gauge_share *share, uint32_t place);

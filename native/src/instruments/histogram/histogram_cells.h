@@ -6,7 +6,7 @@
 
 /* Cells follow this line. Exact has one. PerCPU has a baseline, and then two for each processor:
  * one for plain adds, and one for atomic ones (per_cpu.h). */
-struct SC_IMPL_LINE_ALIGNED sc_histogram {
+struct SC_IMPL_CACHE_LINE_ALIGNED sc_histogram {
     int64_t to_table;    /* in bytes, from here */
     uint32_t cell_bytes; /* whole lines */
     uint32_t processors; /* 0 for Exact */

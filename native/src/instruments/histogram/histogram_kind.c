@@ -22,7 +22,7 @@ static uint32_t cell_bytes(const struct series_plan *plan)
 {
     const struct bucket_table *table = plan->parameters;
     size_t bytes = sizeof(struct histogram_cell) + table->size * sizeof(uint64_t);
-    return (uint32_t)((bytes + SC_IMPL_LINE - 1) / SC_IMPL_LINE * SC_IMPL_LINE);
+    return (uint32_t)((bytes + SC_IMPL_CACHE_LINE - 1) / SC_IMPL_CACHE_LINE * SC_IMPL_CACHE_LINE);
 }
 
 static uint32_t processors(const struct series_plan *plan)
@@ -47,10 +47,10 @@ static void make(void *series, const struct series_plan *plan)
                                              .processors = processors(plan)};
 }
 
-static bool is_sound(const void *series, const struct series_plan *plan, struct sc_host *host,
-                     struct line_checker *checker)
+static bool is_sound(const void *series, const struct series_plan *plan,
+                     struct sc_pool_memory *pool_memory, struct line_checker *checker)
 {
-    (void)host, (void)checker;
+    (void)pool_memory, (void)checker;
     const sc_histogram *histogram = series;
     return histogram->to_table == to_table(series, plan) &&
            histogram->cell_bytes == cell_bytes(plan) && histogram->processors == processors(plan);
@@ -74,10 +74,10 @@ static void clear_plain_counts(sc_histogram *histogram, size_t bucket,
         raise_to(&baseline_cell(histogram)->counts[bucket], total);
 }
 
-static void clear(void *series, const struct series_plan *plan, struct sc_host *host,
+static void clear(void *series, const struct series_plan *plan, struct sc_pool_memory *pool_memory,
                   const struct clearing *clearing)
 {
-    (void)plan, (void)host;
+    (void)plan, (void)pool_memory;
     sc_histogram *histogram = series;
     size_t buckets = sc_histogram_size(histogram);
     raise_to(&histogram->generation, clearing->generation);
@@ -91,10 +91,10 @@ static void clear(void *series, const struct series_plan *plan, struct sc_host *
         clear_plain_counts(histogram, bucket, clearing);
 }
 
-static sc_status read_into(const void *series, const struct series_plan *plan, struct sc_host *host,
-                           struct reading_sink *sink)
+static sc_status read_into(const void *series, const struct series_plan *plan,
+                           struct sc_pool_memory *pool_memory, struct reading_sink *sink)
 {
-    (void)plan, (void)host;
+    (void)plan, (void)pool_memory;
     sc_histogram_reading *reading =
         sink->allocate(sink, sizeof *reading + sc_histogram_size(series) * sizeof(uint64_t));
     if (reading == NULL)
@@ -122,8 +122,8 @@ sc_status sc_impl_histogram_new(const void *parameters, size_t parameter_size,
     sc_status status = check_plan(&plan);
     if (status != SC_OK)
         return status;
-    size_t lines = (size(&plan) + parameter_size + SC_IMPL_LINE - 1) / SC_IMPL_LINE;
-    void *memory = aligned_alloc(SC_IMPL_LINE, lines * SC_IMPL_LINE);
+    size_t lines = (size(&plan) + parameter_size + SC_IMPL_CACHE_LINE - 1) / SC_IMPL_CACHE_LINE;
+    void *memory = aligned_alloc(SC_IMPL_CACHE_LINE, lines * SC_IMPL_CACHE_LINE);
     if (memory == NULL)
         return SC_SYSTEM_ERROR;
     memset(memory, 0, size(&plan));

@@ -41,11 +41,11 @@ def _apply(rule: Any, scheme: Scheme, states: States) -> Floats:
 
 
 def estimates_of(scheme: Scheme, states: States) -> Floats:
-    return _apply(lib.sc_impl_ladder_estimates, scheme, states)
+    return _apply(lib.sc_impl_state_estimates, scheme, states)
 
 
 def probabilities_of(scheme: Scheme, states: States) -> Floats:
-    return _apply(lib.sc_impl_ladder_probabilities, scheme, states)
+    return _apply(lib.sc_impl_state_probabilities, scheme, states)
 
 
 def rungs_from(scheme: Scheme, first: int, most: int) -> States:
@@ -58,7 +58,7 @@ def state_below(scheme: Scheme, count: float) -> int:
 
 
 def gap_near(scheme: Scheme, count: float) -> float:
-    return float(lib.sc_impl_ladder_gap(scheme._core, state_below(scheme, count)))
+    return float(lib.sc_impl_state_gap(scheme._core, state_below(scheme, count)))
 
 
 def exact_up_to(scheme: Scheme) -> int:
@@ -67,7 +67,7 @@ def exact_up_to(scheme: Scheme) -> int:
     return min(int(lib.sc_impl_scheme_exact_up_to(scheme._core)), most, int(scheme._core.top))
 
 
-def uncertain_climbs(scheme: Scheme, events: int) -> float:
+def uncertain_advances(scheme: Scheme, events: int) -> float:
     """Roughly how many rungs a counter climbs beyond its exact range: the integral of 1/gap."""
     first, last = max(exact_up_to(scheme), 1), min(events, int(scheme.max_count))
     if last <= first:

@@ -14,16 +14,16 @@ class Level(NamedTuple):
     value: float
 
 
-def flavour_of(group: Group) -> str:
+def client_type_of(group: Group) -> str:
     """One of "summary", "enum" and "info", or "" for a group that is just what its kind says."""
-    for flavour, kind in _KINDS.items():
-        if group.kind == kind and group.flavour.startswith(flavour):
-            return flavour
+    for client_type, kind in _KINDS.items():
+        if group.kind == kind and group.client_type.startswith(client_type):
+            return client_type
     return ""
 
 
 def full_name(group: Group) -> str:
-    return f"{group.name}_info" if flavour_of(group) == "info" else group.name
+    return f"{group.name}_info" if client_type_of(group) == "info" else group.name
 
 
 def without_old_modes(groups: list[Group]) -> list[Group]:
@@ -31,7 +31,7 @@ def without_old_modes(groups: list[Group]) -> list[Group]:
     its `multiprocess_mode` has changed, a sum over the name would count it twice."""
     found: dict[object, Group] = {}
     for group in groups:  # the last definition comes first
-        key = (group.name, given_labels(group)) if group.flavour == "gauge" else group.line
+        key = (group.name, given_labels(group)) if group.client_type == "gauge" else group.line
         found.setdefault(key, group)
     return list(found.values())
 
@@ -42,21 +42,21 @@ def given_labels(group: Group) -> frozenset[str]:
 
 def flattened(group: Group) -> list[Group]:
     """An enum as a gauge of 0 or 1 for each state, and an info as a gauge of 1 with its labels."""
-    flavour = flavour_of(group)
+    client_type = client_type_of(group)
     try:
-        if flavour == "enum":
+        if client_type == "enum":
             return [_enum(group)]
-        if flavour == "info":
+        if client_type == "info":
             return _infos(group) or [group._replace(label_names=group.label_names[:-1])]
     except (ValueError, TypeError, AttributeError, IndexError, RecursionError):
         # Any process may have written it, and one odd metric must not cost the rest.
-        return [group._replace(flavour="")]
+        return [group._replace(client_type="")]
     return [group]
 
 
 def _enum(group: Group) -> Group:
     """The flavour goes on with the states as JSON, and the value is an index into them."""
-    states = [str(state) for state in json.loads(group.flavour.removeprefix("enum"))]
+    states = [str(state) for state in json.loads(group.client_type.removeprefix("enum"))]
     series: list[Any] = [
         ((*values, state), Level(int(reading.value == index)), *rest)
         for values, reading, *rest in group.series

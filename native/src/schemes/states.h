@@ -3,8 +3,8 @@
  *
  * These are safe on any bytes at all, since a pool's other users can overwrite a scheme.
  */
-#ifndef SC_LADDER_H
-#define SC_LADDER_H
+#ifndef SC_STATES_H
+#define SC_STATES_H
 
 #include "scalable_counters/scheme.h"
 
@@ -14,16 +14,16 @@ typedef struct sc_rounding {
     double chance;
 } sc_rounding;
 
-SC_API double sc_impl_ladder_estimate(const sc_scheme *scheme, uint64_t state);
+SC_API double sc_impl_state_estimate(const sc_scheme *scheme, uint64_t state);
 
 /* What an event that climbs from here stands for: 1/Q. */
-SC_API double sc_impl_ladder_gap(const sc_scheme *scheme, uint64_t state);
+SC_API double sc_impl_state_gap(const sc_scheme *scheme, uint64_t state);
 
 /* The rung after `state`; at the top, the top. Not for DLM probability, which has no rungs. */
-SC_API uint64_t sc_impl_ladder_next(const sc_scheme *scheme, uint64_t state);
+SC_API uint64_t sc_impl_state_next(const sc_scheme *scheme, uint64_t state);
 
 /* Whether any run of events, adds and merges can end in this state. */
-SC_API bool sc_impl_ladder_reaches(const sc_scheme *scheme, uint64_t state);
+SC_API bool sc_impl_state_reaches(const sc_scheme *scheme, uint64_t state);
 
 /* A DLM probability state is kept as its distance from 1.0 among the doubles, so that it starts
  * at 0 and rises like any other. */
@@ -31,25 +31,25 @@ SC_API double sc_impl_probability_of_state(uint64_t state);
 SC_API uint64_t sc_impl_state_of_probability(double probability);
 
 /* f or Q of many states at once. */
-SC_API void sc_impl_ladder_estimates(const sc_scheme *scheme, const uint64_t *states, size_t count,
-                                     double *estimates);
-SC_API void sc_impl_ladder_probabilities(const sc_scheme *scheme, const uint64_t *states,
-                                         size_t count, double *probabilities);
+SC_API void sc_impl_state_estimates(const sc_scheme *scheme, const uint64_t *states, size_t count,
+                                    double *estimates);
+SC_API void sc_impl_state_probabilities(const sc_scheme *scheme, const uint64_t *states,
+                                        size_t count, double *probabilities);
 
 /* Where adding `weight` to `state` may end. */
-sc_rounding sc_ladder_round(const sc_scheme *scheme, uint64_t state, double weight);
+sc_rounding sc_state_round(const sc_scheme *scheme, uint64_t state, double weight);
 
 /* One of the two rungs, each with its chance. */
-uint64_t sc_ladder_draw(const sc_scheme *scheme, sc_rounding rounding);
+uint64_t sc_state_draw(const sc_scheme *scheme, sc_rounding rounding);
 
 /* Adds `weight` to `state`, and draws the outcome. */
-uint64_t sc_ladder_add(const sc_scheme *scheme, uint64_t state, double weight);
+uint64_t sc_state_add(const sc_scheme *scheme, uint64_t state, double weight);
 
 /* The state after one event, whose uniform random number is `draw`. */
-uint64_t sc_ladder_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw);
+uint64_t sc_state_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw);
 
 /* DLM float's `on_contention`: the same estimate at twice the gap, so half as many writes. */
-uint64_t sc_ladder_after_collision(const sc_scheme *scheme, uint64_t state);
+uint64_t sc_state_after_collision(const sc_scheme *scheme, uint64_t state);
 
 /* Whether every event takes `state` to the next integer, as in the first level of most ladders. */
 static inline bool counts_by_ones(const sc_scheme *scheme, uint64_t state)

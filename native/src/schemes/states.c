@@ -3,7 +3,7 @@
  * Csuros has levels of m rungs, Morris of one, DLM float one for each exponent, and Exact and
  * Sampled a single level.
  */
-#include "schemes/ladder.h"
+#include "schemes/states.h"
 
 #include <math.h>
 
@@ -129,7 +129,7 @@ uint64_t sc_impl_state_of_probability(double probability)
     return BITS_OF_ONE - bits_of(probability);
 }
 
-double sc_impl_ladder_estimate(const sc_scheme *scheme, uint64_t state)
+double sc_impl_state_estimate(const sc_scheme *scheme, uint64_t state)
 {
     if (scheme->kind == SC_DLM_PROBABILITY) {
         double x = sc_impl_probability_of_state(state);
@@ -146,14 +146,14 @@ double sc_impl_ladder_estimate(const sc_scheme *scheme, uint64_t state)
     return estimate;
 }
 
-double sc_impl_ladder_gap(const sc_scheme *scheme, uint64_t state)
+double sc_impl_state_gap(const sc_scheme *scheme, uint64_t state)
 {
     if (scheme->kind == SC_DLM_PROBABILITY)
         return 1 / sc_impl_probability_of_state(state);
     return level_of(scheme, state).gap;
 }
 
-uint64_t sc_impl_ladder_next(const sc_scheme *scheme, uint64_t state)
+uint64_t sc_impl_state_next(const sc_scheme *scheme, uint64_t state)
 {
     if (state >= scheme->top)
         return scheme->top;
@@ -165,7 +165,7 @@ uint64_t sc_impl_ladder_next(const sc_scheme *scheme, uint64_t state)
     return here.first + mantissa_limit(scheme) + here.rungs / 2;
 }
 
-bool sc_impl_ladder_reaches(const sc_scheme *scheme, uint64_t state)
+bool sc_impl_state_reaches(const sc_scheme *scheme, uint64_t state)
 {
     if (scheme->kind != SC_DLM_FLOAT || state > scheme->top)
         return state <= scheme->top;
@@ -174,15 +174,15 @@ bool sc_impl_ladder_reaches(const sc_scheme *scheme, uint64_t state)
     return mantissa < here.rungs && (here.first == 0 || mantissa >= scheme->whole / 2);
 }
 
-void sc_impl_ladder_estimates(const sc_scheme *scheme, const uint64_t *states, size_t count,
-                              double *estimates)
+void sc_impl_state_estimates(const sc_scheme *scheme, const uint64_t *states, size_t count,
+                             double *estimates)
 {
     for (size_t index = 0; index < count; index++)
-        estimates[index] = sc_impl_ladder_estimate(scheme, states[index]);
+        estimates[index] = sc_impl_state_estimate(scheme, states[index]);
 }
 
-void sc_impl_ladder_probabilities(const sc_scheme *scheme, const uint64_t *states, size_t count,
-                                  double *probabilities)
+void sc_impl_state_probabilities(const sc_scheme *scheme, const uint64_t *states, size_t count,
+                                 double *probabilities)
 {
     for (size_t index = 0; index < count; index++) {
         if (scheme->kind == SC_DLM_PROBABILITY)
@@ -190,7 +190,7 @@ void sc_impl_ladder_probabilities(const sc_scheme *scheme, const uint64_t *state
         else if (scheme->kind == SC_SAMPLED)
             probabilities[index] = scheme->real;
         else
-            probabilities[index] = 1 / sc_impl_ladder_gap(scheme, states[index]);
+            probabilities[index] = 1 / sc_impl_state_gap(scheme, states[index]);
     }
 }
 
@@ -240,16 +240,16 @@ static sc_rounding round_float(const sc_scheme *scheme, uint64_t from, double ru
 /* Adjacent doubles serve as rungs, so that a weight too small to change x keeps its chance. */
 static sc_rounding round_probability(const sc_scheme *scheme, uint64_t state, double weight)
 {
-    double before = sc_impl_ladder_estimate(scheme, state), sum = before + weight;
-    if (!(sum < sc_impl_ladder_estimate(scheme, scheme->top)))
+    double before = sc_impl_state_estimate(scheme, state), sum = before + weight;
+    if (!(sum < sc_impl_state_estimate(scheme, scheme->top)))
         return (sc_rounding){scheme->top, 0};
     uint64_t guess = sc_impl_state_of_probability(scheme->real / (sum + scheme->real));
     /* The guess is off by a few doubles at most: start below it, and walk up. */
     enum { SLACK = 8 };
     uint64_t lower = guess > state + SLACK ? guess - SLACK : state;
-    double below = sc_impl_ladder_estimate(scheme, lower), above = below;
+    double below = sc_impl_state_estimate(scheme, lower), above = below;
     for (int walked = 0; walked < 3 * SLACK && lower < scheme->top; walked++) {
-        above = sc_impl_ladder_estimate(scheme, lower + 1);
+        above = sc_impl_state_estimate(scheme, lower + 1);
         if (above - before > weight)
             return (sc_rounding){lower, (weight - (below - before)) / (above - below)};
         lower++;
@@ -258,7 +258,7 @@ static sc_rounding round_probability(const sc_scheme *scheme, uint64_t state, do
     return (sc_rounding){lower, 0};
 }
 
-sc_rounding sc_ladder_round(const sc_scheme *scheme, uint64_t state, double weight)
+sc_rounding sc_state_round(const sc_scheme *scheme, uint64_t state, double weight)
 {
     if (state >= scheme->top)
         return (sc_rounding){scheme->top, 0};
@@ -280,16 +280,16 @@ sc_rounding sc_ladder_round(const sc_scheme *scheme, uint64_t state, double weig
                                 : round_float(scheme, number, rungs, (double)here.rungs);
 }
 
-uint64_t sc_ladder_draw(const sc_scheme *scheme, sc_rounding rounding)
+uint64_t sc_state_draw(const sc_scheme *scheme, sc_rounding rounding)
 {
     if (rounding.chance > 0 && wins(sc_impl_random(), rounding.chance))
-        return sc_impl_ladder_next(scheme, rounding.lower);
+        return sc_impl_state_next(scheme, rounding.lower);
     return rounding.lower;
 }
 
-uint64_t sc_ladder_add(const sc_scheme *scheme, uint64_t state, double weight)
+uint64_t sc_state_add(const sc_scheme *scheme, uint64_t state, double weight)
 {
-    return sc_ladder_draw(scheme, sc_ladder_round(scheme, state, weight));
+    return sc_state_draw(scheme, sc_state_round(scheme, state, weight));
 }
 
 /* x / (1 + 1/a). The rounding is left to chance, or a large a would drift. */
@@ -305,7 +305,7 @@ static uint64_t next_probability(const sc_scheme *scheme, uint64_t state)
     return lower < scheme->top ? lower : scheme->top;
 }
 
-uint64_t sc_ladder_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw)
+uint64_t sc_state_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw)
 {
     if (state >= scheme->top)
         return state;
@@ -318,11 +318,11 @@ uint64_t sc_ladder_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw)
     /* DLM float's levels are long, and only their last rungs need the general rule. */
     if (scheme->kind == SC_DLM_FLOAT && (state & (mantissa_limit(scheme) - 1)) + 1 < scheme->whole)
         return state + (uniform * power_of_two(level_number(scheme, state)) < 1);
-    return uniform * level_of(scheme, state).gap < 1 ? sc_impl_ladder_next(scheme, state) : state;
+    return uniform * level_of(scheme, state).gap < 1 ? sc_impl_state_next(scheme, state) : state;
 }
 
 /* An odd mantissa waits for the next collision, since rounding it could lower the count. */
-uint64_t sc_ladder_after_collision(const sc_scheme *scheme, uint64_t state)
+uint64_t sc_state_after_collision(const sc_scheme *scheme, uint64_t state)
 {
     if (!scheme->on_contention)
         return state;

@@ -4,14 +4,14 @@
 #include "base/words.h"
 #include "check.h"
 #include "scalable_counters.h"
-#include "schemes/ladder.h"
 #include "schemes/scheme.h"
+#include "schemes/states.h"
 
 static sc_scheme scheme;
 
 static double estimate(uint64_t state)
 {
-    return sc_impl_ladder_estimate(&scheme, state);
+    return sc_impl_state_estimate(&scheme, state);
 }
 
 /* Every order of magnitude is as likely as any other. */
@@ -25,17 +25,17 @@ static uint64_t any_state(void)
     uint64_t state = any_size() % scheme.top;
     if (scheme.kind == SC_CSUROS && state >= scheme.whole && sc_impl_random() % 2)
         return state - state % scheme.whole - 1; /* the last of a level */
-    return sc_impl_ladder_reaches(&scheme, state) ? state : 0;
+    return sc_impl_state_reaches(&scheme, state) ? state : 0;
 }
 
 static void check_adding(uint64_t state, double weight)
 {
-    sc_rounding rounding = sc_ladder_round(&scheme, state, weight);
-    CHECK(rounding.lower >= state && sc_impl_ladder_reaches(&scheme, rounding.lower));
+    sc_rounding rounding = sc_state_round(&scheme, state, weight);
+    CHECK(rounding.lower >= state && sc_impl_state_reaches(&scheme, rounding.lower));
     CHECK(rounding.chance >= 0 && rounding.chance <= 1);
     double sum = fmin(estimate(state) + weight, estimate(scheme.top));
     double below = estimate(rounding.lower);
-    double above = estimate(sc_impl_ladder_next(&scheme, rounding.lower));
+    double above = estimate(sc_impl_state_next(&scheme, rounding.lower));
     CHECK(above >= below);
     CHECK_NEAR(below + rounding.chance * (above - below), sum, 1e-12 * sum);
 }
@@ -43,22 +43,22 @@ static void check_adding(uint64_t state, double weight)
 /* The inline test may let a loser through, but must never turn a winner away. */
 static void check_the_quick_test(uint64_t state)
 {
-    double chance = 1 / sc_impl_ladder_gap(&scheme, state);
+    double chance = 1 / sc_impl_state_gap(&scheme, state);
     uint64_t last_winner = chance < 1 ? (uint64_t)fmax(chance * 0x1p64, 1) - 1 : UINT64_MAX;
-    CHECK(sc_impl_may_climb(&scheme, state, last_winner));
+    CHECK(sc_impl_may_advance(&scheme, state, last_winner));
 }
 
 static void check_scheme(sc_status made)
 {
     CHECK(made == SC_OK && sc_scheme_is_valid(&scheme));
     CHECK(isfinite(sc_scheme_max_count(&scheme)) && estimate(0) == 0);
-    CHECK(sc_ladder_add(&scheme, 0, INFINITY) == scheme.top);
+    CHECK(sc_state_add(&scheme, 0, INFINITY) == scheme.top);
     check_adding(0, DBL_MAX);
-    CHECK(sc_ladder_inc(&scheme, scheme.top, 0) == scheme.top);
+    CHECK(sc_state_inc(&scheme, scheme.top, 0) == scheme.top);
     for (int trial = 0; trial < (SLOWED ? 4 : 80); trial++) {
         uint64_t state = any_state();
-        CHECK(sc_ladder_add(&scheme, state, 0) == state);
-        CHECK(estimate(sc_ladder_inc(&scheme, state, 0)) >= estimate(state));
+        CHECK(sc_state_add(&scheme, state, 0) == state);
+        CHECK(estimate(sc_state_inc(&scheme, state, 0)) >= estimate(state));
         check_the_quick_test(state);
         check_adding(state, (double)any_size());
         check_adding(state, estimate(any_state()));
@@ -91,7 +91,7 @@ static void a_small_weight_climbs_its_share_of_rungs(void)
     for (int trial = 0; trial < 1000; trial++) {
         uint64_t state = sc_impl_random() % (scheme.top - 4);
         sc_rounding rounding =
-            sc_ladder_round(&scheme, state, 2.25 * sc_impl_ladder_gap(&scheme, state));
+            sc_state_round(&scheme, state, 2.25 * sc_impl_state_gap(&scheme, state));
         CHECK(rounding.lower == state + 2);
         CHECK_NEAR(rounding.chance, 0.25, 1e-9);
     }
@@ -109,7 +109,7 @@ static void any_bytes_at_all_are_safe_to_count_on(void)
         memcpy(&counter, words, sizeof counter);
         counter.scheme.kind = (uint8_t)(trial % 11);
         counter.layout = (uint16_t)(trial % 7);
-        counter.gate = trial % 2 ? SC_IMPL_LADDER : counter.gate % 4;
+        counter.gate = trial % 2 ? SC_IMPL_PROBABILISTIC : counter.gate % 4;
         sc_counter_inc(&counter);
         sc_counter_add(&counter, any_size());
         sc_reading reading = sc_counter_reset(&counter);
