@@ -139,10 +139,10 @@ class Entry:
         return cls(mapping, found[0])
 
     @classmethod
-    def open_lone(cls, mapping: Mapping, request: Request) -> Any:
+    def open_unlabelled(cls, mapping: Mapping, request: Request) -> Any:
         """Finds or creates an instrument that has no labels."""
         found, series = ffi.new("sc_family **"), ffi.new("void **")
-        request.send(mapping, lib.sc_impl_lone_open, found, series)
+        request.send(mapping, lib.sc_impl_unlabelled_open, found, series)
         return cls(mapping, found[0]).instrument(address_of(series[0]))
 
     @classmethod

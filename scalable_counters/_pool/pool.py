@@ -200,7 +200,7 @@ class Pool:
         request = Request(name, definition, help, self._redefine)
         if definition.label_names:
             return Family._of(Entry.open(self._mapping, request))
-        return Entry.open_lone(self._mapping, request)
+        return Entry.open_unlabelled(self._mapping, request)
 
     def _family(
         self,

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import pytest
 from pool_reader import (
+    ALLOCATION_POINTER,
     CLEARING,
     FILE_BYTES,
-    FRONTIER,
     LINE,
     NAMES,
     NODE,
-    PUBLISHED,
-    PUBLISHED_SINCE,
     ROOT,
+    VERSION_1_RECORDS,
+    VERSION_2_RECORDS,
     entry_of,
     find,
     siphash,
@@ -73,7 +73,7 @@ def put(data, offset, number, form="<I"):
 
 
 def last_line(data):
-    return struct.unpack_from("<I", data, FRONTIER)[0] - 1
+    return struct.unpack_from("<I", data, ALLOCATION_POINTER)[0] - 1
 
 
 def root(data):
@@ -100,13 +100,17 @@ DAMAGE = {
     "hash key": lambda data: put(data, 40, 7, "<Q"),
     "max_bytes too large": lambda data: claim_size(data, 2**63),
     "max_bytes too small": lambda data: claim_size(data, 4096),
-    "frontier in the header": lambda data: put(data, FRONTIER, 3),
-    "frontier too early": lambda data: put(data, FRONTIER, last_line(data)),
-    "frontier past the end": lambda data: put(data, FRONTIER, 2**31),
-    "frontier names a series": lambda data: put(data, FRONTIER + 4, series(data) // LINE),
-    "frontier names a counter": lambda data: put(data, FRONTIER + 4, entry_of(data, b"hits").line),
+    "allocation pointer in the header": lambda data: put(data, ALLOCATION_POINTER, 3),
+    "allocation pointer too early": lambda data: put(data, ALLOCATION_POINTER, last_line(data)),
+    "allocation pointer past the end": lambda data: put(data, ALLOCATION_POINTER, 2**31),
+    "allocation pointer names a series": lambda data: put(
+        data, ALLOCATION_POINTER + 4, series(data) // LINE
+    ),
+    "allocation pointer names a counter": lambda data: put(
+        data, ALLOCATION_POINTER + 4, entry_of(data, b"hits").line
+    ),
     "file_bytes": lambda data: put(data, FILE_BYTES, 2**40, "<Q"),
-    "published": lambda data: put(data, PUBLISHED, 1000),
+    "published": lambda data: put(data, VERSION_1_RECORDS, 1000),
     "wiped slot": lambda data: put(data, find(data, b"hits").slot, 0),
     "slot past the end": lambda data: put(data, root(data), 2**30),
     "slot into the header": lambda data: put(data, root(data), NODE | 2),
@@ -115,7 +119,7 @@ DAMAGE = {
     ),
     "looped index": loop_the_index,
     "stage": lambda data: put(data, series(data) + 8, 0),
-    "published since": lambda data: put(data, PUBLISHED_SINCE, 1000),
+    "published since": lambda data: put(data, VERSION_2_RECORDS, 1000),
     "wiped names": lambda data: put(data, NAMES, 0),
     "wiped definitions": lambda data: put(data, entry_of(data, b"busy").slot, 0),
     "wiped series": lambda data: put(data, entry_of(data, b"seconds").body + 4, 0),
@@ -182,7 +186,7 @@ def test_a_file_cut_while_it_is_open_is_noticed_by_the_next_look_up(path, size):
     assert not path.exists()
 
 
-def test_what_a_power_cut_left_past_the_frontier_reaches_nothing_new(path):
+def test_what_a_power_cut_left_past_the_allocation_pointer_reaches_nothing_new(path):
     data = path.read_bytes()
     used = (last_line(data) + 1) * LINE
     path.write_bytes(data[:used] + b"\xaa" * 8192)

@@ -7,7 +7,14 @@ from scalable_counters._base.binding import lib
 
 LINE = 64
 NODE = 1 << 31
-FRONTIER, FILE_BYTES, PUBLISHED, NAMES, PUBLISHED_SINCE, ROOT = 64, 72, 80, 88, 96, 128
+ALLOCATION_POINTER, FILE_BYTES, VERSION_1_RECORDS, NAMES, VERSION_2_RECORDS, ROOT = (
+    64,
+    72,
+    80,
+    88,
+    96,
+    128,
+)
 NAME, DEFINITION, HELP, SERIES = (number << 32 for number in (1, 2, 3, 4))
 LIVE, REMOVED, CLEARING = b"\xa1", b"\xb2", b"\xc4"
 

@@ -12,8 +12,9 @@
 typedef struct inspection {
     struct line_checker checker;
     sc_pool *pool;
-    uint32_t frontier, last_array; /* as they were at the start; later lines go unchecked */
-    uint64_t *taken;               /* a bit for each line */
+    uint32_t allocation_pointer,
+        last_array;  /* as they were at the start; later lines go unchecked */
+    uint64_t *taken; /* a bit for each line */
     uint64_t version_2_records;
     uint32_t name; /* the line of the one that is being checked */
 } inspection;
@@ -21,7 +22,8 @@ typedef struct inspection {
 static sc_status take_lines(struct line_checker *checker, uint64_t first, uint64_t count)
 {
     inspection *state = (inspection *)checker;
-    uint64_t end = first + count < state->frontier ? first + count : state->frontier;
+    uint64_t end =
+        first + count < state->allocation_pointer ? first + count : state->allocation_pointer;
     for (uint64_t line = first; line < end; line = line / 64 * 64 + 64) {
         uint64_t bits = (end - line < 64 ? (UINT64_C(1) << (end - line)) - 1 : UINT64_MAX)
                         << line % 64;
@@ -57,7 +59,8 @@ static sc_status take_entry(inspection *state, const pool_entry *entry)
     return take_lines(&state->checker, line, sc_entry_end(entry) - line);
 }
 
-/* The array that the frontier names has the cells before it, though it may not know that yet. */
+/* The array that the allocation pointer names has the cells before it, though it may not know that
+ * yet. */
 static sc_status inspect_last_array(inspection *state)
 {
     pool_entry array;
@@ -66,10 +69,10 @@ static sc_status inspect_last_array(inspection *state)
     TRY(sc_entry_at(state->pool, state->last_array, &array));
     uint64_t lines = lines_for(array.definition.cell_bytes);
     uint32_t cells_end = ACQUIRE(&array.record.header->cells_end);
-    if (array.kind != NULL || state->last_array + lines >= state->frontier ||
-        (cells_end != 0 && cells_end != state->frontier))
+    if (array.kind != NULL || state->last_array + lines >= state->allocation_pointer ||
+        (cells_end != 0 && cells_end != state->allocation_pointer))
         return SC_POOL_DAMAGED;
-    return take_lines(&state->checker, state->frontier - lines, lines);
+    return take_lines(&state->checker, state->allocation_pointer - lines, lines);
 }
 
 /* By domain, since a dead entry leaves the index and its series do not. */
@@ -156,12 +159,12 @@ static sc_status inspect(inspection *state)
 
 sc_status sc_impl_pool_check(sc_pool *pool)
 {
-    uint64_t frontier = ACQUIRE(&pool->header->frontier);
+    uint64_t allocation_pointer = ACQUIRE(&pool->header->allocation_pointer);
     inspection state = {.checker = {take_lines},
                         .pool = pool,
-                        .frontier = (uint32_t)frontier,
-                        .last_array = (uint32_t)(frontier >> 32),
-                        .taken = calloc((uint32_t)frontier / 64 + 1, sizeof(uint64_t))};
+                        .allocation_pointer = (uint32_t)allocation_pointer,
+                        .last_array = (uint32_t)(allocation_pointer >> 32),
+                        .taken = calloc((uint32_t)allocation_pointer / 64 + 1, sizeof(uint64_t))};
     sc_status status = state.taken != NULL ? inspect(&state) : SC_SYSTEM_ERROR;
     free_keeping_errno(state.taken);
     return status != SC_OK || pool->readonly ? status : sc_pool_fill_holes(pool);

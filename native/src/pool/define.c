@@ -269,13 +269,13 @@ sc_status sc_impl_entry_open(sc_pool *pool, const sc_request *request, sc_family
     void *buckets;
     TRY(sc_impl_buckets_parameters(NULL, &buckets, &wanted->parameters.size));
     wanted->parameters.bytes = buckets;
-    return freeing(wanted->parameters, open_entry(pool, &complete, entry));
+    return free_and_return(wanted->parameters, open_entry(pool, &complete, entry));
 }
 
-sc_status sc_impl_lone_open(sc_pool *pool, const sc_request *request, sc_family **entry,
-                            void **series)
+sc_status sc_impl_unlabelled_open(sc_pool *pool, const sc_request *request, sc_family **entry,
+                                  void **series)
 {
-    /* A stand-in would never rejoin the pool, so start over if a removal cuts in. */
+    /* A placeholder would never rejoin the pool, so start over if a removal cuts in. */
     for (;;) {
         sc_family *opened;
         void *found;

@@ -22,8 +22,8 @@ typedef struct sc_request {
 SC_API sc_status sc_impl_entry_open(sc_pool *pool, const sc_request *request, sc_family **entry);
 
 /* The same, and the one series of an entry that has no labels. */
-SC_API sc_status sc_impl_lone_open(sc_pool *pool, const sc_request *request, sc_family **entry,
-                                   void **series);
+SC_API sc_status sc_impl_unlabelled_open(sc_pool *pool, const sc_request *request,
+                                         sc_family **entry, void **series);
 
 SC_API sc_status sc_impl_name_remove(sc_pool *pool, sc_text name);
 

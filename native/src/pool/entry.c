@@ -162,9 +162,9 @@ sc_status sc_entry_read(sc_pool *pool, const pool_record *record, pool_entry *en
     entry->kind = series_kind_of(entry->definition.kind);
     if (entry->kind != NULL)
         entry->series_lines = lines_for(entry->kind->size(&entry->plan));
-    bool cells_sound = ACQUIRE(&record->header->cells_end) == 0 ||
+    bool cells_valid = ACQUIRE(&record->header->cells_end) == 0 ||
                        (entry->kind == NULL && sc_entry_cells_now(entry) != NULL);
-    return cells_sound ? SC_OK : SC_POOL_DAMAGED;
+    return cells_valid ? SC_OK : SC_POOL_DAMAGED;
 }
 
 sc_status sc_entry_at(sc_pool *pool, uint32_t line, pool_entry *entry)
@@ -276,7 +276,7 @@ sc_status sc_entry_handle(const pool_entry *entry, sc_family **handle)
 void sc_family_free(sc_family *family)
 {
     if (family != NULL)
-        free_keeping_errno(family->stand_in);
+        free_keeping_errno(family->placeholder);
     free_keeping_errno(family);
 }
 
@@ -304,8 +304,9 @@ static sc_status reserve_cells(const pool_entry *entry)
     uint64_t lines = lines_for(entry->definition.cell_bytes);
     if (entry->state == NULL || pool->identity.version > 1)
         return sc_pool_reserve_cells(pool, lines, entry->record.line);
-    /* Release 1.0 reads the entry that the frontier names, so the frontier must not name this one.
-     * The price is that a process which loses the race leaves its lines unused. */
+    /* Release 1.0 reads the entry that the allocation pointer names, so the allocation pointer must
+     * not name this one. The price is that a process which loses the race leaves its lines unused.
+     */
     uint32_t first, none = 0;
     TRY(sc_pool_reserve(pool, lines, &first));
     PUBLISH(&entry->record.header->cells_end, &none, first + (uint32_t)lines);

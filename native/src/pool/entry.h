@@ -34,7 +34,7 @@ struct sc_family {
     const struct series_kind *kind; /* NULL for an array */
     struct series_plan plan;
     uint64_t series_lines;
-    char *stand_in; /* see sc_impl_series_open */
+    char *placeholder; /* see sc_impl_series_open */
 };
 
 typedef struct sc_family pool_entry;

@@ -72,9 +72,9 @@ static sc_status read_identity(int descriptor, struct pool_identity *identity)
         return SC_POOL_NEWER;
     if ((size_t)size < sizeof *identity)
         return SC_POOL_CUT;
-    bool sound = identity->version >= 1 && identity->checksum == checksum_of(identity) &&
+    bool valid = identity->version >= 1 && identity->checksum == checksum_of(identity) &&
                  is_a_pool_size(identity->max_bytes);
-    return sound ? SC_OK : SC_POOL_DAMAGED;
+    return valid ? SC_OK : SC_POOL_DAMAGED;
 }
 
 static sc_status reserve_for_series(struct sc_pool_memory *pool_memory, uint64_t lines,
@@ -172,7 +172,7 @@ static sc_status write_empty_pool(int descriptor, struct pool_identity identity,
         struct pool_header header;
     } start = {{0}};
     start.header.identity = identity;
-    start.header.frontier = FIRST_RECORD_LINE;
+    start.header.allocation_pointer = FIRST_RECORD_LINE;
     start.header.file_bytes = sizeof start;
     if (!sc_file_may_reach(sizeof start))
         return sc_pool_failure();

@@ -35,10 +35,11 @@ struct pool_identity {
 
 struct pool_header {
     struct pool_identity identity; /* never changes */
-    uint64_t frontier;   /* the first free line; in the high half, the array that it last served */
-    uint64_t file_bytes; /* the file has been at least this long */
-    uint64_t published;  /* the version 1 index holds at least this many records */
-    uint32_t names;      /* the root of the index of names */
+    uint64_t allocation_pointer;   /* the first free line; in the high half, the array that it last
+                                      served */
+    uint64_t file_bytes;           /* the file has been at least this long */
+    uint64_t published;            /* the version 1 index holds at least this many records */
+    uint32_t names;                /* the root of the index of names */
     uint32_t unused;
     uint64_t published_since; /* and the others this many, in all */
     uint64_t reserved[3];

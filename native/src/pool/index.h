@@ -22,7 +22,7 @@ static inline void free_keeping_errno(void *memory)
 }
 
 /* Frees the bytes that a call has just used, and passes its status on. */
-static inline sc_status freeing(sc_text list, sc_status status)
+static inline sc_status free_and_return(sc_text list, sc_status status)
 {
     free_keeping_errno((void *)(uintptr_t)list.bytes);
     return status;

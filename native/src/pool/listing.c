@@ -56,7 +56,7 @@ static sc_status walk_slots(walk *state, const uint32_t *slots, unsigned bits, u
         /* More in use than there are lines means that some are shared, and the walk might never
          * end. */
         const uint32_t *node = sc_pool_at(pool, line, CACHE_LINE);
-        if (node == NULL || depth == 64 || state->slots_met > sc_pool_frontier(pool))
+        if (node == NULL || depth == 64 || state->slots_met > sc_pool_used_lines(pool))
             return SC_POOL_DAMAGED;
         if (state->checker != NULL)
             TRY(state->checker->take(state->checker, line, 1));

@@ -60,10 +60,10 @@ static sc_request request_for(sc_pool *pool, sc_entry_kind kind, const char *nam
     return request;
 }
 
-static sc_status open_lone(sc_pool *pool, const sc_request *request, void **series)
+static sc_status open_unlabelled(sc_pool *pool, const sc_request *request, void **series)
 {
     sc_family *entry;
-    TRY(sc_impl_lone_open(pool, request, &entry, series));
+    TRY(sc_impl_unlabelled_open(pool, request, &entry, series));
     sc_family_free(entry);
     return SC_OK;
 }
@@ -81,7 +81,7 @@ static sc_status open_family(sc_pool *pool, sc_request *request, const char *con
     wanted->arity = (uint32_t)label_count;
     wanted->help = sc_text_of(help != NULL ? help : "");
     TRY(sc_text_join(names, label_count, &wanted->detail));
-    return freeing(wanted->detail, sc_impl_entry_open(pool, request, family));
+    return free_and_return(wanted->detail, sc_impl_entry_open(pool, request, family));
 }
 
 static sc_status open_series(sc_family *family, const struct series_kind *kind,
@@ -98,7 +98,7 @@ sc_status sc_pool_counter(sc_pool *pool, const char *name, const sc_scheme *sche
 {
     sc_request request = request_for(pool, SC_ENTRY_COUNTER, name, scheme);
     void *series;
-    TRY(open_lone(pool, &request, &series));
+    TRY(open_unlabelled(pool, &request, &series));
     *counter = series;
     return SC_OK;
 }
@@ -144,7 +144,7 @@ sc_status sc_pool_gauge(sc_pool *pool, const char *name, sc_combine combine, boo
     sc_gauge_parameters parameters = gauge_parameters(combine, keep_dead);
     sc_request request = gauge_request(pool, name, &parameters);
     void *series;
-    TRY(open_lone(pool, &request, &series));
+    TRY(open_unlabelled(pool, &request, &series));
     *gauge = series;
     return SC_OK;
 }
@@ -188,7 +188,7 @@ sc_status sc_pool_histogram(sc_pool *pool, const char *name, const sc_buckets *b
     sc_request request;
     void *series;
     TRY(histogram_request(pool, name, buckets, scheme, &request));
-    TRY(freeing(request.definition.parameters, open_lone(pool, &request, &series)));
+    TRY(free_and_return(request.definition.parameters, open_unlabelled(pool, &request, &series)));
     *histogram = series;
     return SC_OK;
 }
@@ -199,8 +199,8 @@ sc_status sc_pool_histogram_family(sc_pool *pool, const char *name, const char *
 {
     sc_request request;
     TRY(histogram_request(pool, name, buckets, scheme, &request));
-    return freeing(request.definition.parameters,
-                   open_family(pool, &request, label_names, label_count, help, family));
+    return free_and_return(request.definition.parameters,
+                           open_family(pool, &request, label_names, label_count, help, family));
 }
 
 sc_status sc_family_histogram(sc_family *family, const sc_text *values, size_t value_count,

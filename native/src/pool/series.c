@@ -32,9 +32,9 @@ sc_status sc_series_read(const pool_entry *entry, const pool_record *record,
 
 /* Finding */
 
-static sc_status stand_in_of(pool_entry *entry, void **series)
+static sc_status placeholder_of(pool_entry *entry, void **series)
 {
-    char *found = ACQUIRE(&entry->stand_in);
+    char *found = ACQUIRE(&entry->placeholder);
     if (found == NULL) {
         /* With parameters of its own, since a series expects them to be near. */
         struct series_plan plan = entry->plan;
@@ -46,7 +46,7 @@ static sc_status stand_in_of(pool_entry *entry, void **series)
         if (plan.parameter_size > 0)
             plan.parameters = memcpy(made + size, plan.parameters, plan.parameter_size);
         entry->kind->make(made, &plan);
-        if (PUBLISH(&entry->stand_in, &found, made))
+        if (PUBLISH(&entry->placeholder, &found, made))
             found = made;
         else
             free(made);
@@ -90,7 +90,7 @@ sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
 {
     sc_status status = check_request(entry, values);
     if (status != SC_OK)
-        return status == SC_POOL_NOT_FOUND ? stand_in_of(entry, series) : status;
+        return status == SC_POOL_NOT_FOUND ? placeholder_of(entry, series) : status;
 
     pool_index index = index_of(entry);
     record_maker maker = {
@@ -121,12 +121,12 @@ sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t coun
 {
     sc_text list;
     TRY(join_values(entry, values, count, &list));
-    return freeing(list, sc_impl_series_open(entry, list, series));
+    return free_and_return(list, sc_impl_series_open(entry, list, series));
 }
 
 static const struct record_header *header_of(const pool_entry *entry, const void *series)
 {
-    return series != LOAD(&entry->stand_in)
+    return series != LOAD(&entry->placeholder)
                ? (const void *)((const char *)series + entry->series_lines * CACHE_LINE)
                : NULL;
 }
@@ -150,7 +150,7 @@ sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **series)
     if (entry->kind == NULL)
         return SC_POOL_MISMATCH;
     if (line == 0)
-        return stand_in_of(entry, series);
+        return placeholder_of(entry, series);
     pool_record record;
     TRY(sc_record_at(entry->pool, index_of(entry).domain, line, &record));
     return sc_series_read(entry, &record, NULL, series);
@@ -232,7 +232,7 @@ sc_status sc_family_remove(sc_family *family, const sc_text *values, size_t valu
 {
     sc_text list;
     TRY(join_values(family, values, value_count, &list));
-    return freeing(list, sc_impl_series_remove(family, list));
+    return free_and_return(list, sc_impl_series_remove(family, list));
 }
 
 static sc_status remove_if_live(const pool_entry *entry, const pool_record *record, void *context)

@@ -6,18 +6,18 @@
 #include "pool/listing.h"
 
 /* Finds or creates the series whose label values are in this list. While the entry is removed,
- * every list gives one stand-in, which belongs to the handle and is seen by no one. */
+ * every list gives one placeholder, which belongs to the handle and is seen by no one. */
 SC_API sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series);
 SC_API sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t count,
                                    void **series);
 SC_API sc_status sc_impl_series_remove(sc_family *entry, sc_text values);
 
-/* The stand-in's line is 0. */
+/* The placeholder's line is 0. */
 SC_API uint32_t sc_impl_series_line(const sc_family *entry, const void *series);
 SC_API sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **series);
 
 /* While this is live, the series is the one that sc_impl_series_open would give. NULL for the
- * stand-in. */
+ * placeholder. */
 SC_API const uint64_t *sc_impl_series_record_state(const sc_family *entry, const void *series);
 
 /* Checks a series' record and its memory, and returns that. `checker` may be NULL. */

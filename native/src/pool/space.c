@@ -1,8 +1,8 @@
 /*
  * Handing out a pool's lines, and checking references to them.
  *
- * The file gets real blocks before the frontier moves over them. A sparse file would turn a full
- * file system into SIGBUS at some later write.
+ * The file gets real blocks before the allocation pointer moves over them. A sparse file would turn
+ * a full file system into SIGBUS at some later write.
  */
 #include "pool/space.h"
 
@@ -45,7 +45,7 @@ int sc_impl_pool_descriptor(const sc_pool *pool)
 
 uint64_t sc_pool_used_bytes(const sc_pool *pool)
 {
-    return smaller((uint64_t)sc_pool_frontier(pool) * CACHE_LINE, pool->identity.max_bytes);
+    return smaller((uint64_t)sc_pool_used_lines(pool) * CACHE_LINE, pool->identity.max_bytes);
 }
 
 uint64_t sc_pool_max_bytes(const sc_pool *pool)
@@ -63,9 +63,9 @@ static sc_status measure(sc_pool *pool, uint64_t *size)
     return SC_OK;
 }
 
-uint32_t sc_pool_frontier(const sc_pool *pool)
+uint32_t sc_pool_used_lines(const sc_pool *pool)
 {
-    return (uint32_t)ACQUIRE(&pool->header->frontier);
+    return (uint32_t)ACQUIRE(&pool->header->allocation_pointer);
 }
 
 sc_status sc_pool_recheck(sc_pool *pool)
@@ -75,9 +75,10 @@ sc_status sc_pool_recheck(sc_pool *pool)
     if (size < sizeof *pool->header)
         return SC_POOL_CUT;
     /* The reverse of the order in which a writer moves them, so growth never looks like damage. */
-    uint64_t frontier = sc_pool_frontier(pool), promised = ACQUIRE(&pool->header->file_bytes);
+    uint64_t allocation_pointer = sc_pool_used_lines(pool),
+             promised = ACQUIRE(&pool->header->file_bytes);
     if (memcmp(&pool->header->identity, &pool->identity, sizeof pool->identity) != 0 ||
-        frontier < FIRST_RECORD_LINE || frontier * CACHE_LINE > promised ||
+        allocation_pointer < FIRST_RECORD_LINE || allocation_pointer * CACHE_LINE > promised ||
         promised > pool->identity.max_bytes)
         return SC_POOL_DAMAGED;
     if (size < promised)
@@ -89,7 +90,7 @@ void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes)
 {
     uint64_t end = saturating_sum(line * CACHE_LINE, bytes),
              size = LOAD(&pool->pool_memory.safe_bytes);
-    if (line < FIRST_RECORD_LINE || line > UINT32_MAX || lines_for(end) > sc_pool_frontier(pool))
+    if (line < FIRST_RECORD_LINE || line > UINT32_MAX || lines_for(end) > sc_pool_used_lines(pool))
         return NULL;
     if (end > size && (measure(pool, &size) != SC_OK || end > size))
         return NULL;
@@ -174,22 +175,22 @@ static sc_status make_room_to(sc_pool *pool, uint64_t end_line)
 
 sc_status sc_pool_make_space(sc_pool *pool, uint64_t lines)
 {
-    return make_room_to(pool, saturating_sum(sc_pool_frontier(pool), lines));
+    return make_room_to(pool, saturating_sum(sc_pool_used_lines(pool), lines));
 }
 
 /* Reserving */
 
-/* The swap that reserves an array's cells also names the array. Whoever next moves the frontier
- * first tells the array where they are, so a death in between loses nothing. */
-static sc_status settle_claim(sc_pool *pool, uint64_t frontier)
+/* The swap that reserves an array's cells also names the array. Whoever next moves the allocation
+ * pointer first tells the array where they are, so a death in between loses nothing. */
+static sc_status settle_claim(sc_pool *pool, uint64_t allocation_pointer)
 {
-    if (frontier >> 32 == 0)
+    if (allocation_pointer >> 32 == 0)
         return SC_OK;
-    struct record_header *owner = sc_pool_at(pool, frontier >> 32, sizeof *owner);
+    struct record_header *owner = sc_pool_at(pool, allocation_pointer >> 32, sizeof *owner);
     if (owner == NULL)
         return SC_POOL_DAMAGED;
     uint32_t none = 0;
-    PUBLISH(&owner->cells_end, &none, (uint32_t)frontier);
+    PUBLISH(&owner->cells_end, &none, (uint32_t)allocation_pointer);
     return SC_OK;
 }
 
@@ -200,8 +201,8 @@ __attribute__((no_sanitize("thread"))) static bool is_zero(const volatile uint64
     return *word == 0;
 }
 
-/* After a power cut, the file may hold leftovers past its frontier. Cells are in use from the
- * moment that they are reserved, too early to be zeroed, so they step over any. */
+/* After a power cut, the file may hold leftovers past its allocation pointer. Cells are in use from
+ * the moment that they are reserved, too early to be zeroed, so they step over any. */
 static sc_status count_leftovers(sc_pool *pool, uint64_t first, uint64_t lines, uint64_t *leftovers)
 {
     enum { WORDS_PER_LINE = CACHE_LINE / sizeof(uint64_t) };
@@ -221,7 +222,7 @@ static sc_status advance(sc_pool *pool, uint64_t lines, uint32_t owner, uint32_t
 {
     const struct record_header *array = sc_pool_at(pool, owner, sizeof *array);
     for (;;) {
-        uint64_t seen = ACQUIRE(&pool->header->frontier);
+        uint64_t seen = ACQUIRE(&pool->header->allocation_pointer);
         TRY(settle_claim(pool, seen));
         if (array != NULL && ACQUIRE(&array->cells_end) != 0)
             return SC_OK;
@@ -232,7 +233,7 @@ static sc_status advance(sc_pool *pool, uint64_t lines, uint32_t owner, uint32_t
             TRY(count_leftovers(pool, *first, lines, &leftovers));
         uint64_t wanted =
             leftovers > 0 ? *first + leftovers : (uint64_t)owner << 32 | (*first + lines);
-        if (PUBLISH(&pool->header->frontier, &seen, wanted) && leftovers == 0)
+        if (PUBLISH(&pool->header->allocation_pointer, &seen, wanted) && leftovers == 0)
             return settle_claim(pool, wanted);
     }
 }

@@ -47,7 +47,7 @@ sc_status sc_pool_fill_holes(sc_pool *pool);
 void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes);
 
 /* How many lines are in use. */
-uint32_t sc_pool_frontier(const sc_pool *pool);
+uint32_t sc_pool_used_lines(const sc_pool *pool);
 
 /* Grows the file so that this many more lines fit. */
 sc_status sc_pool_make_space(sc_pool *pool, uint64_t lines);

@@ -67,18 +67,18 @@ static sc_status read_samples(sc_pool *pool, bool lifetime)
 static void use_as_reader(sc_pool *pool)
 {
     /* AddressSanitizer knows nothing of mapped files, so tell it where the records end. */
-    uint64_t used = (uint64_t)sc_pool_frontier(pool) * CACHE_LINE,
+    uint64_t used = (uint64_t)sc_pool_used_lines(pool) * CACHE_LINE,
              spare = pool->identity.max_bytes - used;
     size_t guard = spare < GUARD ? spare : GUARD;
     ASAN_POISON_MEMORY_REGION((char *)pool->header + used, guard);
 
-    bool sound = sc_impl_pool_check(pool) == SC_OK;
-    CHECK(read_samples(pool, false) == SC_OK || !sound);
-    CHECK(read_samples(pool, true) == SC_OK || !sound);
+    bool valid = sc_impl_pool_check(pool) == SC_OK;
+    CHECK(read_samples(pool, false) == SC_OK || !valid);
+    CHECK(read_samples(pool, true) == SC_OK || !valid);
     sc_counter *counter;
     if (sc_pool_counter(pool, "hits", NULL, &counter) == SC_OK)
         check_reading(sc_counter_read(counter));
-    for (uint32_t line = 0; line <= sc_pool_frontier(pool); line++) {
+    for (uint32_t line = 0; line <= sc_pool_used_lines(pool); line++) {
         sc_family *entry;
         void *cells;
         if (sc_impl_entry_at(pool, line, &entry) != SC_OK)

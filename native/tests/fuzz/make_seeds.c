@@ -15,7 +15,7 @@ static sc_pool *start(const char *name, int number)
 /* Cut to the lines in use, so that mutations are not spent on empty space. */
 static void finish(sc_pool *pool)
 {
-    pool->header->file_bytes = (uint64_t)sc_pool_frontier(pool) * CACHE_LINE;
+    pool->header->file_bytes = (uint64_t)sc_pool_used_lines(pool) * CACHE_LINE;
     CHECK(ftruncate(sc_impl_pool_descriptor(pool), (off_t)pool->header->file_bytes) == 0);
     sc_pool_close(pool);
 }

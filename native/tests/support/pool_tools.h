@@ -23,7 +23,7 @@ static inline sc_pool *pool_in(int file, uint64_t version, uint64_t max_bytes)
     *identity = (struct pool_identity){.version = version, .max_bytes = max_bytes};
     memcpy(identity->magic, POOL_MAGIC, sizeof identity->magic);
     identity->checksum = sc_impl_siphash(0, 0, identity, offsetof(struct pool_identity, checksum));
-    empty.header.frontier = FIRST_RECORD_LINE;
+    empty.header.allocation_pointer = FIRST_RECORD_LINE;
     empty.header.file_bytes = sizeof empty;
 
     sc_pool *pool;
