@@ -1,5 +1,6 @@
-"""Fails if the core uses a layer above, or its files form a circle. Usage: c_layers.py [NATIVE]
+"""Fails if C code uses a layer above its own, or if its files form a circle.
 
+Usage: c_layers.py [NATIVE]. It checks the core, and the Python binding as one layer above it.
 One file uses another if it includes it, or links to a symbol that the other defines. A .c and
 its .h count as one file.
 """
@@ -10,13 +11,14 @@ import os
 import re
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-LAYERS = ["base", "schemes", "instruments", "array", "pool", "the whole header"]
+LAYERS = ["base", "schemes", "instruments", "array", "pool", "the whole header", "python"]
 # The public headers that are not instruments'.
 PUBLIC = {
     "base.h": "base",
@@ -38,15 +40,16 @@ class Use(NamedTuple):
 
 
 def layer(file: Path) -> str:
+    if file.parts[0] == "python":
+        return "python"
     return PUBLIC.get(file.name, "instruments") if file.parts[0] == "include" else file.parts[1]
 
 
 def includes(file: Path) -> Iterator[Use]:
     for name in re.findall(r'^\s*#\s*include\s*["<](.+?)[">]', file.read_text(), re.MULTILINE):
-        places = [
-            Path(os.path.normpath(Path(in_, name))) for in_ in (file.parent, "include", "src")
-        ]
-        if found := next(filter(Path.is_file, places), None):
+        folders = (file.parent, "include", "src", "python")
+        paths = [Path(os.path.normpath(Path(folder, name))) for folder in folders]
+        if found := next(filter(Path.is_file, paths), None):
             yield Use(file, found, "includes")
 
 
@@ -54,7 +57,8 @@ def symbols(source: Path) -> dict[str, bool]:
     """Each global symbol that the file names, and whether it defines it."""
     with tempfile.TemporaryDirectory() as scratch:
         built = f"{scratch}/built.o"
-        flags = ["-std=c11", "-D_GNU_SOURCE", "-Iinclude", "-Isrc"]
+        flags = ["-std=c11", "-D_GNU_SOURCE", "-Iinclude", "-Isrc", "-Ipython"]
+        flags += [f"-I{sysconfig.get_path('include')}"]
         subprocess.run(["cc", *flags, "-c", source, "-o", built], check=True)
         listing = subprocess.check_output(
             ["nm", "--extern-only", "--portability", built], text=True
@@ -87,7 +91,9 @@ def circles(uses: list[Use]) -> Iterator[list[Use]]:
 
 
 def faults() -> list[str]:
-    files = sorted([*Path("include").rglob("*.h"), *Path("src").rglob("*.[ch]")])
+    files = sorted(
+        file for folder in ("include", "src", "python") for file in Path(folder).rglob("*.[ch]")
+    )
     if strays := [file for file in files if layer(file) not in LAYERS]:
         return [f"In no layer: {file}" for file in strays]
     uses = [use for file in files for use in includes(file)]

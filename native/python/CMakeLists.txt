@@ -16,8 +16,10 @@ python_add_library(_binding MODULE WITH_SOABI "${CMAKE_CURRENT_BINARY_DIR}/bindi
 # The limited API would gain nothing beside _fast, and free-threaded builds have none.
 target_compile_definitions(_binding PRIVATE _CFFI_NO_LIMITED_API)
 
-file(GLOB fast_sources CONFIGURE_DEPENDS *.c)
+file(GLOB fast_sources CONFIGURE_DEPENDS module.c common/*.c counter/*.c gauge/*.c histogram/*.c
+     family/*.c snapshot/*.c prometheus/*.c)
 python_add_library(_fast MODULE WITH_SOABI ${fast_sources})
+target_include_directories(_fast PRIVATE .)
 target_compile_options(_fast PRIVATE ${SC_WARNINGS} -Wno-unused-parameter -Wno-pedantic -fno-plt)
 
 foreach(module _binding _fast)

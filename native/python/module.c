@@ -1,4 +1,9 @@
-#include "parts.h"
+#include "counter/counters.h"
+#include "family/family.h"
+#include "gauge/gauges.h"
+#include "histogram/histograms.h"
+#include "prometheus/prometheus.h"
+#include "snapshot/samples.h"
 
 #if PY_VERSION_HEX < 0x030d0000
 #define Py_IsFinalizing _Py_IsFinalizing
@@ -63,7 +68,7 @@ static struct PyModuleDef definition = {
 PyMODINIT_FUNC PyInit__fast(void)
 {
     PyObject *module = PyModule_Create(&definition);
-    PyTypeObject *types[] = {&handle_type, &counter_type, &local_counter_type, &family_type};
+    PyTypeObject *types[] = {&handle_type, &family_type};
     for (size_t index = 0; module != NULL && index < Py_ARRAY_LENGTH(types); index++)
         if (PyModule_AddType(module, types[index]) < 0)
             Py_CLEAR(module);

@@ -1,0 +1,99 @@
+#include "handle.h"
+
+void *handle_target(PyObject *self)
+{
+    void *target = __atomic_load_n(&((Handle *)self)->target, __ATOMIC_ACQUIRE);
+    if (target == NULL)
+        PyErr_Format(PyExc_TypeError,
+                     "this %.100s was not initialised: __new__ alone is not enough",
+                     Py_TYPE(self)->tp_name);
+    return target;
+}
+
+PyObject *handle_refuse_write(PyObject *self)
+{
+    /* The error's class lives in Python. */
+    PyObject *result =
+        handle_target(self) ? PyObject_CallMethod(self, "_refuse_write", NULL) : NULL;
+    if (result != NULL) {
+        Py_DECREF(result);
+        PyErr_SetString(PyExc_TypeError, "this object is read-only");
+    }
+    return NULL;
+}
+
+#if defined(Py_GIL_DISABLED) && PY_VERSION_HEX >= 0x030e0000
+void handle_share(PyObject *self)
+{
+    PyUnstable_Object_EnableDeferredRefcount(self);
+}
+#elif defined(Py_GIL_DISABLED)
+/* 3.13 cannot defer reference counts, and makes its own functions and classes immortal instead.
+ * Py_SET_REFCNT does that only for an object that no other thread is using. Here they are, and
+ * their updates under way may go astray, so first add more references than can ever be dropped. */
+void handle_share(PyObject *self)
+{
+    SC_IMPL_FETCH_ADD(&self->ob_ref_shared, (Py_ssize_t)1 << 56);
+    __atomic_store_n(&self->ob_ref_local, _Py_IMMORTAL_REFCNT_LOCAL, __ATOMIC_RELEASE);
+}
+#endif
+
+static PyObject *handle_bind(PyObject *object, PyObject *arguments)
+{
+    Handle *self = (Handle *)object;
+    unsigned long long address;
+    PyObject *owner, *none = NULL;
+    int writable;
+    if (!PyArg_ParseTuple(arguments, "KOp", &address, &owner, &writable))
+        return NULL;
+    /* Once only: another thread, or native code, may be using the first target. */
+    if (!__atomic_compare_exchange_n(&self->owner, &none, owner, false, __ATOMIC_ACQ_REL,
+                                     __ATOMIC_ACQUIRE))
+        return PyErr_Format(PyExc_TypeError, "this %.100s is already initialised",
+                            Py_TYPE(self)->tp_name);
+    Py_INCREF(owner);
+    __atomic_store_n(&self->target, (void *)(uintptr_t)address, __ATOMIC_RELEASE);
+    __atomic_store_n(&self->writable, writable ? self->target : NULL, __ATOMIC_RELEASE);
+    Py_RETURN_NONE;
+}
+
+static PyObject *handle_owner(PyObject *self, void *unused)
+{
+    return handle_target(self) ? Py_NewRef(((Handle *)self)->owner) : NULL;
+}
+
+static PyObject *handle_address(PyObject *self, void *unused)
+{
+    void *target = handle_target(self);
+    return target != NULL ? PyLong_FromVoidPtr(target) : NULL;
+}
+
+static PyObject *handle_writable_address(PyObject *self, void *unused)
+{
+    void *target = __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
+    return target != NULL ? PyLong_FromVoidPtr(target) : handle_refuse_write(self);
+}
+
+static void handle_dealloc(PyObject *self)
+{
+    Py_XDECREF(((Handle *)self)->owner);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static PyMethodDef handle_methods[] = {{"_bind", handle_bind, METH_VARARGS, NULL}, {0}};
+
+static PyGetSetDef handle_properties[] = {
+    {.name = "_owner", .get = handle_owner},
+    {.name = "_address", .get = handle_address},
+    {.name = "_writable_address", .get = handle_writable_address},
+    {0}};
+
+PyTypeObject handle_type = {
+    .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.Handle",
+    .tp_basicsize = sizeof(Handle),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
+    .tp_new = PyType_GenericNew,
+    .tp_dealloc = handle_dealloc,
+    .tp_methods = handle_methods,
+    .tp_getset = handle_properties,
+};

@@ -1,0 +1,225 @@
+/* `labels`. The Python subclass makes the instruments, and explains whatever goes wrong. */
+#include "family.h"
+#include "label_cache.h"
+#include "pool/series.h"
+
+typedef struct {
+    Handle handle;
+    PyObject *label_names; /* a tuple of interned strings; NULL until bound */
+    struct label_cache cache;
+} Family;
+
+static PyObject *made_name, *find_name;
+
+static PyObject *tuple_of(PyObject *const *values, Py_ssize_t count)
+{
+    PyObject *tuple = PyTuple_New(count);
+    for (Py_ssize_t index = 0; tuple != NULL && index < count; index++)
+        PyTuple_SET_ITEM(tuple, index, Py_NewRef(values[index]));
+    return tuple;
+}
+
+static PyObject *texts_of(PyObject *const *values, const struct label_key *keys, Py_ssize_t count)
+{
+    /* Not in a tuple from the start, where a __str__ could find it half filled. */
+    PyObject *texts[SC_MAX_LABELS];
+    Py_ssize_t made = 0;
+    while (made < count && (texts[made] = text_of_label(values[made], &keys[made])) != NULL)
+        made++;
+    PyObject *tuple = made == count ? tuple_of(texts, count) : NULL;
+    while (made > 0)
+        Py_DECREF(texts[--made]);
+    return tuple;
+}
+
+/* NULL for any failure, with no exception set. */
+static void *open_series(sc_family *entry, PyObject *texts)
+{
+    sc_text values[SC_MAX_LABELS];
+    PyObject *encoded[SC_MAX_LABELS];
+    Py_ssize_t count = 0;
+    for (; count < PyTuple_GET_SIZE(texts); count++) {
+        PyObject *text = PyTuple_GET_ITEM(texts, count);
+        if (PyUnicode_GET_LENGTH(text) > SC_MAX_TEXT ||
+            !(encoded[count] = PyUnicode_AsEncodedString(text, NULL, "surrogatepass")))
+            break;
+        values[count] =
+            (sc_text){PyBytes_AS_STRING(encoded[count]), (size_t)PyBytes_GET_SIZE(encoded[count])};
+    }
+    PyErr_Clear();
+    void *series = NULL;
+    sc_impl_series_of(entry, values, (size_t)count, &series);
+    while (count > 0)
+        Py_DECREF(encoded[--count]);
+    return series;
+}
+
+static PyObject *labels_from_pool(Family *self, const struct label_key *keys, PyObject *texts)
+{
+    void *series = open_series(self->handle.target, texts);
+    if (series == NULL)
+        return PyObject_CallMethodOneArg((PyObject *)self, find_name, texts);
+    const uint64_t *record_state = sc_impl_series_record_state(self->handle.target, series);
+    uint64_t record_state_then =
+        record_state != NULL ? __atomic_load_n(record_state, __ATOMIC_ACQUIRE) : 0;
+
+    PyObject *address = PyLong_FromVoidPtr(series);
+    PyObject *object =
+        address ? PyObject_CallMethodObjArgs((PyObject *)self, made_name, texts, address, NULL)
+                : NULL;
+    Py_XDECREF(address);
+    if (object != NULL && is_live(&record_state_then) && keys_can_recur(keys, self->cache.arity))
+        label_cache_keep(&self->cache, keys, texts, object, record_state, record_state_then);
+    return object;
+}
+
+__attribute__((noinline)) static PyObject *labels_unseen(Family *self, PyObject *const *values,
+                                                         const struct label_key *keys)
+{
+    PyObject *texts = texts_of(values, keys, self->cache.arity);
+    PyObject *object = texts != NULL ? labels_from_pool(self, keys, texts) : NULL;
+    Py_XDECREF(texts);
+    return object;
+}
+
+static inline PyObject *labels_of(Family *self, PyObject *const *values)
+{
+    struct label_key keys[SC_MAX_LABELS];
+    Py_ssize_t count = 0;
+    while (count < self->cache.arity && key_of(values[count], &keys[count]) == 0)
+        count++;
+    PyObject *object = NULL;
+    if (count == self->cache.arity && (object = label_cache_find(&self->cache, keys)) == NULL)
+        object = labels_unseen(self, values, keys);
+    release_keys(keys, count);
+    return object;
+}
+
+/* Puts values that came by keyword in the order of the label names, if they match. */
+static bool put_in_order(PyObject *names, PyObject *const *arguments, PyObject *keywords,
+                         PyObject **values)
+{
+    Py_ssize_t count = PyTuple_GET_SIZE(keywords);
+    if (count != PyTuple_GET_SIZE(names))
+        return false;
+    for (Py_ssize_t label = 0; label < count; label++) {
+        PyObject *name = PyTuple_GET_ITEM(names, label);
+        values[label] = NULL;
+        for (Py_ssize_t tried = 0, at = label; !values[label] && tried < count; tried++) {
+            PyObject *keyword = PyTuple_GET_ITEM(keywords, at);
+            if (keyword == name || (PyUnicode_Check(keyword) && same_string(keyword, name)))
+                values[label] = arguments[at];
+            at = at + 1 < count ? at + 1 : 0;
+        }
+        if (values[label] == NULL)
+            return false;
+    }
+    return true;
+}
+
+__attribute__((noinline)) static PyObject *
+labels_otherwise(Family *self, PyObject *const *arguments, Py_ssize_t count, PyObject *keywords)
+{
+    PyObject *values[SC_MAX_LABELS];
+    Py_ssize_t named = keywords != NULL ? PyTuple_GET_SIZE(keywords) : 0;
+    if (named == 0 && count == self->cache.arity)
+        return labels_of(self, arguments);
+    if (count == 0 && named > 0 && put_in_order(self->label_names, arguments, keywords, values))
+        return labels_of(self, values);
+    return PyObject_CallMethod((PyObject *)self, "_misfit", "NN",
+                               tuple_of(arguments, count + named),
+                               named > 0 ? Py_NewRef(keywords) : PyTuple_New(0));
+}
+
+static bool is_bound(Family *self)
+{
+    if (__atomic_load_n(&self->label_names, __ATOMIC_ACQUIRE) != NULL)
+        return true;
+    PyErr_Format(PyExc_TypeError, "this %.100s was not initialised: __new__ alone is not enough",
+                 Py_TYPE(self)->tp_name);
+    return false;
+}
+
+PyObject *family_labels(PyObject *object, PyObject *const *arguments, Py_ssize_t count,
+                        PyObject *keywords)
+{
+    Family *self = (Family *)object;
+    if (!is_bound(self))
+        return NULL;
+    handle_note_call(object);
+    return keywords == NULL && count == self->cache.arity
+               ? labels_of(self, arguments)
+               : labels_otherwise(self, arguments, count, keywords);
+}
+
+static PyObject *family_bind_labels(PyObject *object, PyObject *names)
+{
+    Family *self = (Family *)object;
+    const sc_family *entry = handle_target(object);
+    if (entry == NULL)
+        return NULL;
+    bool fit = PyTuple_CheckExact(names) && PyTuple_GET_SIZE(names) == entry->definition.arity;
+    for (Py_ssize_t at = 0; fit && at < PyTuple_GET_SIZE(names); at++)
+        fit = PyUnicode_Check(PyTuple_GET_ITEM(names, at));
+    if (!fit || self->label_names != NULL)
+        return PyErr_Format(PyExc_TypeError, "a family takes its own label names, once");
+    self->cache.arity = entry->definition.arity;
+    __atomic_store_n(&self->label_names, Py_NewRef(names), __ATOMIC_RELEASE);
+    Py_RETURN_NONE;
+}
+
+static PyObject *family_note_removals(PyObject *self, PyObject *number)
+{
+    size_t count = PyLong_AsSize_t(number);
+    if (PyErr_Occurred())
+        return NULL;
+    label_cache_note_removals(&((Family *)self)->cache, count);
+    Py_RETURN_NONE;
+}
+
+static int family_traverse(PyObject *self, visitproc visit, void *arg)
+{
+    return label_cache_traverse(&((Family *)self)->cache, visit, arg);
+}
+
+static int family_clear(PyObject *self)
+{
+    label_cache_clear(&((Family *)self)->cache);
+    return 0;
+}
+
+static void family_dealloc(PyObject *self)
+{
+    PyObject_GC_UnTrack(self);
+    family_clear(self);
+    Py_XDECREF(((Family *)self)->label_names);
+    handle_type.tp_dealloc(self);
+}
+
+static PyMethodDef family_methods[] = {
+    KEYWORD_METHOD("labels", family_labels,
+                   "labels($self, /, *values, **named)\n--\n\n"
+                   "Finds or creates the series with these label values, each turned to `str`."),
+    {"_bind_labels", family_bind_labels, METH_O, NULL},
+    {"_note_removals", family_note_removals, METH_O, NULL},
+    {0}};
+
+PyTypeObject family_type = {
+    .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.FamilyBase",
+    .tp_basicsize = sizeof(Family),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE | Py_TPFLAGS_HAVE_GC,
+    .tp_base = &handle_type,
+    .tp_dealloc = family_dealloc,
+    .tp_traverse = family_traverse,
+    .tp_clear = family_clear,
+    .tp_free = PyObject_GC_Del,
+    .tp_methods = family_methods,
+};
+
+int add_families(PyObject *module)
+{
+    bool ready = (made_name = PyUnicode_InternFromString("_made")) &&
+                 (find_name = PyUnicode_InternFromString("_find")) && prepare_label_keys() == 0 &&
+                 prepare_label_caches() == 0;
+    return ready ? 0 : -1;
+}

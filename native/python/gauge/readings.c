@@ -1,0 +1,81 @@
+/* What a snapshot shows of a gauge. In C, since a scrape makes one for every series. */
+#include "readings.h"
+#include "instruments/gauge/gauge.h"
+
+#include <structmember.h>
+
+typedef struct {
+    PyObject_HEAD
+    double value;
+} GaugeReading;
+
+static double value_of(PyObject *self)
+{
+    return ((GaugeReading *)self)->value;
+}
+
+PyObject *gauge_reading_object(const void *reading, PyObject **shared)
+{
+    GaugeReading *self = PyObject_New(GaugeReading, &gauge_reading_type);
+    if (self != NULL)
+        self->value = *(const double *)reading;
+    return (PyObject *)self;
+}
+
+static PyObject *reading_new(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
+{
+    static char *names[] = {"value", NULL};
+    double value;
+    return PyArg_ParseTupleAndKeywords(arguments, keywords, "d:GaugeReading", names, &value)
+               ? gauge_reading_object(&value, NULL)
+               : NULL;
+}
+
+static PyObject *reading_repr(PyObject *self)
+{
+    PyObject *value = PyFloat_FromDouble(value_of(self));
+    PyObject *text = value != NULL ? PyUnicode_FromFormat("GaugeReading(value=%R)", value) : NULL;
+    Py_XDECREF(value);
+    return text;
+}
+
+/* So that equal readings have equal bits: NaN equals itself here, as 0.0 does -0.0. */
+static uint64_t plain_bits(PyObject *self)
+{
+    return bits_of(isnan(value_of(self)) ? NAN : value_of(self) + 0.0);
+}
+
+static PyObject *reading_compare(PyObject *self, PyObject *other, int operation)
+{
+    if (!Py_IS_TYPE(other, &gauge_reading_type) || (operation != Py_EQ && operation != Py_NE))
+        Py_RETURN_NOTIMPLEMENTED;
+    return PyBool_FromLong((plain_bits(self) == plain_bits(other)) == (operation == Py_EQ));
+}
+
+static Py_hash_t reading_hash(PyObject *self)
+{
+    return (Py_hash_t)(plain_bits(self) % UINT64_C(0x1fffffffffffffff));
+}
+
+static PyObject *reading_reduce(PyObject *self, PyObject *unused)
+{
+    return Py_BuildValue("O(d)", &gauge_reading_type, value_of(self));
+}
+
+static PyMethodDef methods[] = {{"__reduce__", reading_reduce, METH_NOARGS, NULL}, {0}};
+
+static PyMemberDef members[] = {{"value", T_DOUBLE, offsetof(GaugeReading, value), READONLY, NULL},
+                                {0}};
+
+PyTypeObject gauge_reading_type = {
+    .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.GaugeReading",
+    .tp_doc = PyDoc_STR("GaugeReading(value)\n--\n\nWhat a gauge held at one moment."),
+    .tp_basicsize = sizeof(GaugeReading),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = reading_new,
+    .tp_repr = reading_repr,
+    .tp_richcompare = reading_compare,
+    .tp_hash = reading_hash,
+    .tp_methods = methods,
+    .tp_members = members,
+};

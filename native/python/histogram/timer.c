@@ -1,0 +1,123 @@
+/* What `Histogram.time()` returns. */
+#include "timer.h"
+#include "common/context.h"
+#include "histogram_object.h"
+
+enum { STOPPED = -1 };
+
+/* It holds the histogram's owner and not the histogram, so no cycle can run through it. */
+typedef struct {
+    PyObject_HEAD
+    vectorcallfunc call;
+    sc_histogram *histogram;
+    PyObject *owner;
+    int64_t start;
+} Timer;
+
+static PyTypeObject timer_type;
+static PyObject *timer_call(PyObject *, PyObject *const *, size_t, PyObject *);
+
+#ifdef Py_GIL_DISABLED
+#define KEEPS_A_SPARE false
+#else
+#define KEEPS_A_SPARE true
+#endif
+
+static PyObject *spare; /* the memory of the last timer, for the next */
+
+static Timer *allocate_timer(void)
+{
+    PyObject *memory = spare;
+    if (memory == NULL)
+        return PyObject_New(Timer, &timer_type);
+    spare = NULL;
+    return (Timer *)PyObject_Init(memory, &timer_type);
+}
+
+static PyObject *new_timer(sc_histogram *histogram, PyObject *owner)
+{
+    Timer *timer = allocate_timer();
+    if (timer != NULL) {
+        timer->call = timer_call;
+        timer->histogram = histogram;
+        timer->owner = Py_NewRef(owner);
+        timer->start = STOPPED;
+    }
+    return (PyObject *)timer;
+}
+
+PyObject *histogram_time(PyObject *self, PyObject *unused)
+{
+    handle_note_call(self);
+    sc_histogram *histogram = __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
+    return histogram != NULL ? new_timer(histogram, ((Handle *)self)->owner)
+                             : handle_refuse_write(self);
+}
+
+static PyObject *timer_enter(PyObject *self, PyObject *unused)
+{
+    Timer *timer = (Timer *)self;
+    if (SC_IMPL_RARELY(LOAD(&timer->start) != STOPPED))
+        return PyErr_Format(PyExc_RuntimeError,
+                            "this timer is already running: call time() for each `with`");
+    STORE(&timer->start, nanoseconds_now());
+    Py_RETURN_NONE;
+}
+
+static PyObject *timer_exit(PyObject *self, PyObject *const *arguments, Py_ssize_t count)
+{
+    Timer *timer = (Timer *)self;
+    int64_t start = LOAD(&timer->start);
+    if (SC_IMPL_RARELY(start == STOPPED))
+        return PyErr_Format(PyExc_RuntimeError, "this timer is not running");
+    STORE(&timer->start, STOPPED);
+    histogram_observe(timer->histogram, seconds_since(start));
+    Py_RETURN_NONE;
+}
+
+static PyObject *timer_another(PyObject *self, PyObject *unused)
+{
+    return new_timer(((Timer *)self)->histogram, ((Timer *)self)->owner);
+}
+
+static PyObject *timer_call(PyObject *self, PyObject *const *arguments, size_t flagged_count,
+                            PyObject *keywords)
+{
+    Py_ssize_t count = PyVectorcall_NARGS(flagged_count);
+    if (count == ARGUMENTS_TO_ENTER && keywords == NULL)
+        return timer_enter(self, NULL);
+    if (count == ARGUMENTS_TO_EXIT && keywords == NULL)
+        return timer_exit(self, arguments, count);
+    return decorate_with(self, "_another", arguments, count, keywords);
+}
+
+static void timer_dealloc(PyObject *self)
+{
+    Py_DECREF(((Timer *)self)->owner);
+    if (KEEPS_A_SPARE && spare == NULL)
+        spare = self;
+    else
+        PyObject_Free(self);
+}
+
+static PyMethodDef timer_methods[] = {
+    {"__enter__", timer_enter, METH_NOARGS, NULL},
+    {"__exit__", (PyCFunction)(void (*)(void))timer_exit, METH_FASTCALL, NULL},
+    {"_another", timer_another, METH_NOARGS, NULL},
+    {0}};
+
+static PyTypeObject timer_type = {
+    .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.Timer",
+    .tp_doc = PyDoc_STR("Observes the seconds that a `with` block, or each call, takes."),
+    .tp_basicsize = sizeof(Timer),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION | Py_TPFLAGS_HAVE_VECTORCALL,
+    .tp_vectorcall_offset = offsetof(Timer, call),
+    .tp_dealloc = timer_dealloc,
+    .tp_call = PyVectorcall_Call,
+    .tp_methods = timer_methods,
+};
+
+int add_histogram_timer(PyObject *module)
+{
+    return add_context_type(module, &timer_type);
+}
