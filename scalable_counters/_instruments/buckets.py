@@ -86,7 +86,7 @@ def buckets_of(parameters: bytes) -> Exponential | tuple[float, ...]:
     """Buckets that give these parameters. Listed ones lack the infinite bound."""
     if parameters == _DEFAULT._parameters:
         return _DEFAULT
-    if not lib.sc_impl_buckets_are_sound(parameters, len(parameters)):
+    if not lib.sc_impl_buckets_are_valid(parameters, len(parameters)):
         raise ValueError("these are not a histogram's parameters")
     core = lib.sc_impl_buckets_of(parameters)
     if core.exponential:

@@ -50,7 +50,7 @@ def probabilities_of(scheme: Scheme, states: States) -> Floats:
 
 def rungs_from(scheme: Scheme, first: int, most: int) -> States:
     states = np.empty(most, np.uint64)
-    return states[: lib.sc_impl_chain_rungs(scheme._core, first, words(states), most)]
+    return states[: lib.sc_impl_chain_states(scheme._core, first, words(states), most)]
 
 
 def state_below(scheme: Scheme, count: float) -> int:

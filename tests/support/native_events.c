@@ -53,5 +53,5 @@ void set_step(sc_counter *counter, uint64_t step)
     double gap = (double)step;
     uint64_t bits;
     memcpy(&bits, &gap, sizeof bits);
-    counter->marks = bits >> 32;
+    counter->inexact = bits >> 32;
 }

@@ -54,16 +54,16 @@ struct SC_IMPL_CACHE_LINE_ALIGNED sc_counter {
     uint16_t layout;
     uint32_t processors; /* how many cells follow */
     sc_scheme scheme;
-    uint64_t retired; /* what resets took away */
+    uint64_t reset_total; /* what resets took away */
 
-    uint64_t events;           /* counted one at a time */
-    uint64_t state;            /* larger amounts; or the state of a ladder */
-    uint64_t steps;            /* what Adaptive added while it was sampling */
-    uint64_t variance;         /* a double: what merges added */
-    uint64_t marks;            /* that chance had a part in the count */
-    uint64_t window;           /* Adaptive's view of contention */
-    uint64_t step_variance;    /* what steps added */
-    uint64_t retired_variance; /* a double */
+    uint64_t events;         /* counted one at a time */
+    uint64_t state;          /* larger amounts; or the state of a ladder */
+    uint64_t steps;          /* what Adaptive added while it was sampling */
+    uint64_t variance;       /* a double: what merges added */
+    uint64_t inexact;        /* that chance had a part in the count */
+    uint64_t window;         /* Adaptive's view of contention */
+    uint64_t step_variance;  /* what steps added */
+    uint64_t reset_variance; /* a double */
 };
 
 #define SC_IMPL_PROBABILISTIC 0xffff /* a gate */
@@ -77,20 +77,20 @@ SC_API void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t d
 
 /* Where the thread keeps its `rseq_area`. Hidden from the compiler, which would work it out anew
  * at each turn of a loop. On AMD's processors, that halves PerCPU's speed. */
-static inline char *const *sc_impl_place_of_rseq_area(void)
+static inline char *const *sc_impl_rseq_area_address(void)
 {
-    char *const *place = NULL;
+    char *const *area_address = NULL;
 #if defined(__x86_64__) && defined(__GLIBC__)
-    __asm__("" : "=r"(place) : "0"(&sc_impl_thread.rseq_area));
+    __asm__("" : "=r"(area_address) : "0"(&sc_impl_thread.rseq_area));
 #endif
-    return place;
+    return area_address;
 }
 
-static inline void sc_impl_inc_own_cell(sc_counter *counter, char *const *place)
+static inline void sc_impl_inc_own_cell(sc_counter *counter, char *const *area_address)
 {
-    (void)place;
+    (void)area_address;
 #if defined(__x86_64__) && defined(__GLIBC__)
-    char *area = *place;
+    char *area = *area_address;
     if (SC_IMPL_RARELY(area == NULL))
         goto no_word;
     __asm__ goto(SC_IMPL_RESTARTABLE("shll $6, %%eax\n"
@@ -102,28 +102,28 @@ static inline void sc_impl_inc_own_cell(sc_counter *counter, char *const *place)
     return;
 no_word:
 #endif
-    sc_impl_per_cpu_inc(counter); /* whose own sequence takes the place of this one */
+    sc_impl_per_cpu_inc(counter); /* whose own sequence takes the area_address of this one */
 }
 
 static inline void sc_counter_inc(sc_counter *counter)
 {
-    char *const *place = sc_impl_place_of_rseq_area();
+    char *const *area_address = sc_impl_rseq_area_address();
     /* The gate and the layout, in one load. */
     typedef uint32_t __attribute__((may_alias)) both;
     uint32_t head = SC_IMPL_LOAD((both *)(void *)counter);
     uint64_t gate = (uint16_t)head;
     if (head == SC_IMPL_PER_CPU << 16) {
-        sc_impl_inc_own_cell(counter, place);
+        sc_impl_inc_own_cell(counter, area_address);
     } else if (gate == 0) {
         uint64_t events = SC_IMPL_FETCH_ADD(&counter->events, 1) + 1;
         if (SC_IMPL_RARELY(events % SC_IMPL_PROBE_EVERY == 0))
             sc_impl_adaptive_probe(counter, events);
     } else if (gate == SC_IMPL_PROBABILISTIC) {
-        uint64_t draw = sc_impl_quick_random(), seen = SC_IMPL_LOAD(&counter->state);
+        uint64_t draw = sc_impl_random_unchecked(), seen = SC_IMPL_LOAD(&counter->state);
         if (SC_IMPL_RARELY(sc_impl_may_advance(&counter->scheme, seen, draw)))
             sc_impl_counter_climb(counter, seen, draw);
     } else {
-        uint64_t draw = sc_impl_quick_random();
+        uint64_t draw = sc_impl_random_unchecked();
         if (SC_IMPL_RARELY((draw & gate) == 0))
             sc_impl_adaptive_step(counter, gate + 1, draw);
     }

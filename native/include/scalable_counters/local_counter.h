@@ -76,7 +76,7 @@ static inline void sc_local_counter_inc(sc_local_counter *counter)
         sc_impl_cell_count(sc_impl_own_cell_in(block));
     } else if ((block = SC_IMPL_LOAD(&counter->blocks[1][number])) != NULL) {
         struct sc_impl_cell *cell = sc_impl_own_cell_in(block);
-        uint64_t draw = sc_impl_quick_random(), seen = SC_IMPL_LOAD(&cell->state);
+        uint64_t draw = sc_impl_random_unchecked(), seen = SC_IMPL_LOAD(&cell->state);
         if (SC_IMPL_RARELY(sc_impl_may_advance(&counter->scheme, seen, draw)))
             sc_impl_cell_climb(counter, cell, seen, draw);
     } else {

@@ -46,7 +46,7 @@ static inline uint64_t sc_impl_next_random(uint64_t *state)
 
 /* For hot paths, which have no time to ask whether the thread is seeded. If it is not, this gives
  * 0. That wins every draw, so it reaches the slow path, which seeds the thread and draws anew. */
-static inline uint64_t sc_impl_quick_random(void)
+static inline uint64_t sc_impl_random_unchecked(void)
 {
     return sc_impl_next_random(&sc_impl_thread.random);
 }
@@ -55,7 +55,7 @@ static inline uint64_t sc_impl_random(void)
 {
     if (SC_IMPL_RARELY(sc_impl_thread.random == 0))
         sc_impl_thread.random = sc_impl_entropy();
-    return sc_impl_quick_random();
+    return sc_impl_random_unchecked();
 }
 
 #endif

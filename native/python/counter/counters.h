@@ -18,7 +18,7 @@ static inline int add_amount(sc_counter *counter, PyObject *amount)
 {
     Py_ssize_t small;
     if (is_small_int(amount, &small) && small >= 0) {
-        if (small <= 1 || !add_whole_blindly(counter, (uint64_t)small))
+        if (small <= 1 || !try_fetch_add_whole(counter, (uint64_t)small))
             sc_counter_add(counter, (uint64_t)small);
         return 0;
     }

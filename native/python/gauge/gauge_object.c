@@ -24,7 +24,7 @@ int gauge_object_write_slowly(PyObject *self, gauge_change change, double number
     STORE(&object->pool_memory, pool_memory);
     __atomic_store_n(&object->ready, gauge, __ATOMIC_RELEASE);
     sc_status status = gauge_write(gauge, pool_memory, change, number);
-    struct gauge_share *likely = likely_share(gauge, pool_memory);
+    struct gauge_share *likely = share_of_own_slot(gauge, pool_memory);
     if (likely != NULL)
         STORE(&object->likely, likely);
     return status == SC_OK ? 0 : gauge_object_raise(self, status);

@@ -22,8 +22,8 @@ static inline bool gauge_object_write_quickly(PyObject *self, gauge_change chang
     GaugeObject *object = (GaugeObject *)self;
     handle_note_call(self);
     sc_gauge *gauge = ACQUIRE(&object->ready);
-    return gauge != NULL && gauge_write_quickly(gauge, LOAD(&object->pool_memory),
-                                                LOAD(&object->likely), change, number);
+    return gauge != NULL && gauge_try_fast_write(gauge, LOAD(&object->pool_memory),
+                                                 LOAD(&object->likely), change, number);
 }
 
 /* `self` is of gauge_type. Any number is written, NaN too. Returns 0, or -1 with an exception set

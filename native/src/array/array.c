@@ -68,7 +68,7 @@ void sc_array_move_shared(sc_array *array, uint64_t cell, uint16_t from, uint16_
             to = table_add(&table->finder, table->estimates[now], weight, generator);
             from = now;
         }
-        if (from == to || SWAP(word, &seen, with_field(seen, shift, width, to)))
+        if (from == to || COMPARE_AND_SWAP(word, &seen, with_field(seen, shift, width, to)))
             return;
     }
 }

@@ -35,7 +35,7 @@ void sc_word_lock(uint32_t *word)
         if ((seen | WAITERS) != (held | WAITERS)) {
             if (PUBLISH(word, &seen, wanted))
                 return;
-        } else if (SWAP(word, &seen, held | WAITERS)) {
+        } else if (COMPARE_AND_SWAP(word, &seen, held | WAITERS)) {
             syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, held | WAITERS, NULL);
             wanted = held | WAITERS;
         }

@@ -150,7 +150,7 @@ static void publish_block(merge_run *run, sc_array *target, uint64_t first, cons
     uint64_t *words = target->words + first / per_word;
     for (size_t index = 0; index * per_word < after->cells; index++) {
         uint64_t seen = before[index], wanted = after->words[index];
-        if (wanted == seen || SWAP(&words[index], &seen, wanted))
+        if (wanted == seen || COMPARE_AND_SWAP(&words[index], &seen, wanted))
             continue;
         for (unsigned field = 0; field < per_word; field++)
             sc_array_move_shared(target, first + index * per_word + field,

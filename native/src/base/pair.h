@@ -5,8 +5,8 @@
 #include "scalable_counters/base.h"
 
 /* `pair` is aligned to 16 bytes, and writable. Fully ordered. On failure, load both again. */
-static inline bool swap_pair(uint64_t *pair, uint64_t seen_first, uint64_t seen_second,
-                             uint64_t first, uint64_t second)
+static inline bool compare_and_swap_pair(uint64_t *pair, uint64_t seen_first, uint64_t seen_second,
+                                         uint64_t first, uint64_t second)
 {
     sc_impl_wide *both = (sc_impl_wide *)(void *)pair;
 #ifdef __x86_64__
@@ -25,10 +25,11 @@ static inline bool swap_pair(uint64_t *pair, uint64_t seen_first, uint64_t seen_
 
 /* Sets `pair[0]` to `value` once for each generation, which `pair[1]` remembers. A caller that
  * comes late changes nothing. */
-static inline void restart_word(uint64_t *pair, uint64_t value, uint64_t generation)
+static inline void set_once_per_generation(uint64_t *pair, uint64_t value, uint64_t generation)
 {
     for (uint64_t had; (had = __atomic_load_n(&pair[1], __ATOMIC_ACQUIRE)) < generation;)
-        if (swap_pair(pair, __atomic_load_n(&pair[0], __ATOMIC_RELAXED), had, value, generation))
+        if (compare_and_swap_pair(pair, __atomic_load_n(&pair[0], __ATOMIC_RELAXED), had, value,
+                                  generation))
             return;
 }
 

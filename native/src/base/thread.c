@@ -38,7 +38,7 @@ void sc_seed(uint64_t seed)
     sc_impl_thread.random = state != 0 ? state : 1;
 }
 
-uint16_t sc_thread_name(void)
+uint16_t sc_thread_writer_id(void)
 {
     /* Not from the generator: two workers may well be given one seed. */
     if (sc_impl_thread.name == 0)
@@ -65,7 +65,7 @@ static int take_lowest_slot(void)
     return -1;
 }
 
-int sc_thread_claim_slot(void)
+int sc_thread_take_slot(void)
 {
     if (!have_slot_key)
         return -1;

@@ -7,15 +7,15 @@
 #define SC_MAX_SLOTS 65536
 
 /* Never 0, and unlikely to be that of another live thread in any process. */
-uint16_t sc_thread_name(void);
+uint16_t sc_thread_writer_id(void);
 
 /* Takes the lowest free slot until this thread exits. Returns -1 if none is free. */
-int sc_thread_claim_slot(void);
+int sc_thread_take_slot(void);
 
 /* One more than the highest slot ever claimed. */
 unsigned sc_thread_slots_used(void);
 
-/* Replaces a draw that sc_impl_quick_random gave for want of a seed. */
+/* Replaces a draw that sc_impl_random_unchecked gave for want of a seed. */
 static inline uint64_t seeded(uint64_t draw)
 {
     if (draw != 0)

@@ -10,7 +10,7 @@
 #define LOAD(word) SC_IMPL_LOAD(word)
 #define STORE(word, value) __atomic_store_n(word, value, __ATOMIC_RELAXED)
 #define EXCHANGE(word, value) __atomic_exchange_n(word, value, __ATOMIC_RELAXED)
-#define SWAP(word, seen, value)                                                                    \
+#define COMPARE_AND_SWAP(word, seen, value)                                                        \
     __atomic_compare_exchange_n(word, seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)
 
 /* Ordered, for words that vouch for other memory. */

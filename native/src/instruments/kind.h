@@ -58,7 +58,7 @@ struct series_kind {
     /* On zeroed memory that no one else can see yet. */
     void (*make)(void *series, const struct series_plan *plan);
     /* Whether it is safe to use. `checker` is NULL unless the whole pool is being checked. */
-    bool (*is_sound)(const void *series, const struct series_plan *plan,
+    bool (*is_valid)(const void *series, const struct series_plan *plan,
                      struct sc_pool_memory *pool_memory, struct line_checker *checker);
     /* Back to how it was made, without harm to pointers that are in use. */
     void (*clear)(void *series, const struct series_plan *plan, struct sc_pool_memory *pool_memory,

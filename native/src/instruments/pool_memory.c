@@ -8,34 +8,32 @@
 enum { PAGE_BITS = 12, LENGTH_BITS = 26 };
 
 /* Used again but never freed, so a search needs no lock. */
-struct known_pool_memory {
+struct registry_entry {
     uint64_t pages; /* the first, and how many: one word, so that no search sees half of a change */
     struct sc_pool_memory *pool_memory;
-    struct known_pool_memory *next;
+    struct registry_entry *next;
 };
 
-static struct known_pool_memory *known_pool_memorys;
+static struct registry_entry *registry;
 
-static struct known_pool_memory *take_entry(struct sc_pool_memory *pool_memory)
+static struct registry_entry *take_entry(struct sc_pool_memory *pool_memory)
 {
-    for (struct known_pool_memory *each = ACQUIRE(&known_pool_memorys); each != NULL;
-         each = each->next)
+    for (struct registry_entry *each = ACQUIRE(&registry); each != NULL; each = each->next)
         if (LOAD(&each->pool_memory) == NULL &&
             PUBLISH(&each->pool_memory, &(struct sc_pool_memory *){NULL}, pool_memory))
             return each;
-    struct known_pool_memory *made = malloc(sizeof *made);
+    struct registry_entry *made = malloc(sizeof *made);
     if (made == NULL)
         return NULL;
-    *made = (struct known_pool_memory){.pool_memory = pool_memory,
-                                       .next = ACQUIRE(&known_pool_memorys)};
-    while (!PUBLISH(&known_pool_memorys, &made->next, made))
+    *made = (struct registry_entry){.pool_memory = pool_memory, .next = ACQUIRE(&registry)};
+    while (!PUBLISH(&registry, &made->next, made))
         continue;
     return made;
 }
 
-bool sc_pool_memory_remember(struct sc_pool_memory *pool_memory, uint64_t bytes)
+bool sc_pool_memory_register(struct sc_pool_memory *pool_memory, uint64_t bytes)
 {
-    struct known_pool_memory *entry = take_entry(pool_memory);
+    struct registry_entry *entry = take_entry(pool_memory);
     uint64_t first = (uintptr_t)pool_memory->start >> PAGE_BITS,
              count = ((bytes - 1) >> PAGE_BITS) + 1;
     if (entry != NULL)
@@ -43,10 +41,9 @@ bool sc_pool_memory_remember(struct sc_pool_memory *pool_memory, uint64_t bytes)
     return entry != NULL;
 }
 
-void sc_pool_memory_forget(const struct sc_pool_memory *pool_memory)
+void sc_pool_memory_unregister(const struct sc_pool_memory *pool_memory)
 {
-    for (struct known_pool_memory *each = ACQUIRE(&known_pool_memorys); each != NULL;
-         each = each->next)
+    for (struct registry_entry *each = ACQUIRE(&registry); each != NULL; each = each->next)
         if (LOAD(&each->pool_memory) == pool_memory) {
             STORE(&each->pages, 0);
             __atomic_store_n(&each->pool_memory, NULL, __ATOMIC_RELEASE);
@@ -56,8 +53,7 @@ void sc_pool_memory_forget(const struct sc_pool_memory *pool_memory)
 struct sc_pool_memory *sc_impl_pool_memory_of(const void *series)
 {
     uint64_t page = (uintptr_t)series >> PAGE_BITS;
-    for (struct known_pool_memory *each = ACQUIRE(&known_pool_memorys); each != NULL;
-         each = each->next) {
+    for (struct registry_entry *each = ACQUIRE(&registry); each != NULL; each = each->next) {
         uint64_t pages = ACQUIRE(&each->pages);
         if (page - (pages >> LENGTH_BITS) < pages % (1 << LENGTH_BITS))
             return LOAD(&each->pool_memory);

@@ -4,7 +4,7 @@
 
 #include "scalable_counters/base.h"
 
-/* A process that writes shares holds a numbered place in the pool until it dies, and then the place
+/* A process that writes shares holds a numbered slot in the pool until it dies, and then the slot
  * goes to another. A random token, never 0, tells its holders apart. A tenure is the two in one
  * word. */
 enum { PROCESS_SLOT_BITS = 16, TOKEN_BITS = 44 };
@@ -27,16 +27,16 @@ struct sc_pool_memory {
     sc_status (*reserve)(struct sc_pool_memory *pool_memory, uint64_t lines, uint32_t *first);
     /* The address of `bytes` bytes from `line` on, or NULL unless all have been handed out. */
     void *(*at)(struct sc_pool_memory *pool_memory, uint64_t line, uint64_t bytes);
-    /* Makes sure that this process holds a place. */
+    /* Makes sure that this process holds a slot. */
     sc_status (*join)(struct sc_pool_memory *pool_memory, uint64_t *lease);
-    /* The token of the live process in a place, or 0. */
-    sc_status (*token_at)(struct sc_pool_memory *pool_memory, uint32_t place, uint64_t *token);
+    /* The token of the live process in a slot, or 0. */
+    sc_status (*token_at)(struct sc_pool_memory *pool_memory, uint32_t slot, uint64_t *token);
 };
 
 /* Makes sc_impl_pool_memory_of know a host's `bytes`, until it is forgotten. False if memory is
  * short. */
-bool sc_pool_memory_remember(struct sc_pool_memory *pool_memory, uint64_t bytes);
-void sc_pool_memory_forget(const struct sc_pool_memory *pool_memory);
+bool sc_pool_memory_register(struct sc_pool_memory *pool_memory, uint64_t bytes);
+void sc_pool_memory_unregister(const struct sc_pool_memory *pool_memory);
 
 /* NULL for a series that is in no pool. Safe in a signal handler. */
 extern __attribute__((visibility("default"))) struct sc_pool_memory *

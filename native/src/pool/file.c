@@ -103,7 +103,7 @@ static sc_status map_into(sc_pool *pool)
                                                 .at = address_for_series,
                                                 .join = sc_pool_join,
                                                 .token_at = sc_pool_token_at};
-    return sc_pool_memory_remember(&pool->pool_memory, pool->identity.max_bytes)
+    return sc_pool_memory_register(&pool->pool_memory, pool->identity.max_bytes)
                ? sc_pool_recheck(pool)
                : SC_SYSTEM_ERROR;
 }
@@ -138,7 +138,7 @@ void sc_pool_close(sc_pool *pool)
     if (pool == NULL)
         return;
     int saved_errno = errno;
-    sc_pool_memory_forget(&pool->pool_memory);
+    sc_pool_memory_unregister(&pool->pool_memory);
     if (pool->header != NULL)
         munmap(pool->header, pool->identity.max_bytes);
     sc_file_end_use(pool->file);

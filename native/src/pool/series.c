@@ -23,7 +23,7 @@ sc_status sc_series_read(const pool_entry *entry, const pool_record *record,
     if (entry->kind == NULL || record->domain != index_of(entry).domain ||
         record->line < FIRST_RECORD_LINE + entry->series_lines ||
         !sc_text_list_is_valid(record->key, entry->definition.arity, SC_MAX_TEXT) ||
-        !entry->kind->is_sound(memory_of(entry, record), &entry->plan, &entry->pool->pool_memory,
+        !entry->kind->is_valid(memory_of(entry, record), &entry->plan, &entry->pool->pool_memory,
                                checker))
         return SC_POOL_DAMAGED;
     *series = memory_of(entry, record);

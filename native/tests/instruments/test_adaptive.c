@@ -52,9 +52,9 @@ static sc_counter *stepping_by(uint64_t step)
 {
     sc_counter *counter = sc_counter_new(NULL);
     sc_counter_add(counter, 1000000000);
-    sc_begin_marking(counter);
+    sc_begin_inexact_update(counter);
     counter->gate = (uint16_t)(step - 1);
-    sc_end_marking(counter, (double)step);
+    sc_end_inexact_update(counter, (double)step);
     return counter;
 }
 

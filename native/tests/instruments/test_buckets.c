@@ -18,7 +18,7 @@ static void has_hash(sc_buckets buckets, uint64_t hash)
     free(table);
 }
 
-static void use_if_sound(const void *table, size_t size)
+static void use_if_valid(const void *table, size_t size)
 {
     static const double values[] = {-INFINITY, -1, -0.0, 0, 1e-310, 0.3, 1, 3, 1e308, INFINITY};
     enum { COUNT = sizeof values / sizeof *values };
@@ -42,10 +42,10 @@ static void survives_any_damaged_bit(sc_buckets buckets)
     void *table;
     size_t size;
     CHECK(sc_impl_buckets_parameters(&buckets, &table, &size) == SC_OK);
-    CHECK(sc_impl_buckets_are_sound(table, size) && !sc_impl_buckets_are_sound(table, size - 8));
+    CHECK(sc_impl_buckets_are_valid(table, size) && !sc_impl_buckets_are_valid(table, size - 8));
     for (size_t bit = 0; bit < 8 * size; bit++) {
         ((unsigned char *)table)[bit / 8] ^= 1 << bit % 8;
-        use_if_sound(table, size);
+        use_if_valid(table, size);
         ((unsigned char *)table)[bit / 8] ^= 1 << bit % 8;
     }
     free(table);

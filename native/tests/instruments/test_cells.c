@@ -106,7 +106,7 @@ static void a_forked_child_reuses_the_cells_of_threads_left_behind(void)
     if (child == 0) {
         sc_local_counter_inc(counter);
         check_total(2);
-        _exit(sc_thread_claim_slot());
+        _exit(sc_thread_take_slot());
     }
     int status;
     CHECK(child > 0 && waitpid(child, &status, 0) == child && status == 0);

@@ -22,7 +22,7 @@ static void count(void)
 static void clear(void)
 {
     sc_counter_kind.clear(series, &plan, NULL, &clearing);
-    CHECK(sc_counter_kind.is_sound(series, &plan, NULL, NULL));
+    CHECK(sc_counter_kind.is_valid(series, &plan, NULL, NULL));
 }
 
 static void begin_clearing(void)
@@ -62,15 +62,15 @@ static void clearing_leaves_nothing_of_the_past(void)
     sc_counter_merge(series, &estimate, NULL);
     sc_counter_reset(series);
     sc_counter_merge(series, &estimate, NULL);
-    sc_begin_marking(series); /* by a process that was then killed */
+    sc_begin_inexact_update(series); /* by a process that was then killed */
     if (plan.version_1)
-        *high_half_of_marks(series) = 1; /* and likewise a reset */
+        *high_half_of_inexact(series) = 1; /* and likewise a reset */
     clear();
     sc_counter_inc(series);
     sc_reading lifetime = sc_impl_counter_read_lifetime(series);
     CHECK(lifetime.value == 1 && lifetime.exact && lifetime.stddev == 0 && !lifetime.saturated);
 
-    sc_end_marking(series, 0); /* it had only stalled */
+    sc_end_inexact_update(series, 0); /* it had only stalled */
     CHECK(sc_counter_read(series).exact);
 }
 

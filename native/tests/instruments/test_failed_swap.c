@@ -82,10 +82,10 @@ static void a_true_amount_stays_whole_and_exact_across_a_reset(void)
 static void no_reading_is_exact_while_a_mark_is_being_made(void)
 {
     sc_counter *counter = sc_counter_new(NULL);
-    sc_begin_marking(counter);
+    sc_begin_inexact_update(counter);
     CHECK(!sc_counter_read(counter).exact && !sc_counter_reset(counter).exact);
     CHECK(!sc_counter_read(counter).exact && sc_counter_read(counter).stddev == 0);
-    sc_end_marking(counter, 2);
+    sc_end_inexact_update(counter, 2);
     CHECK(!sc_counter_reset(counter).exact && sc_counter_read(counter).exact);
     sc_counter_free(counter);
 }

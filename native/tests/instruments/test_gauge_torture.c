@@ -62,7 +62,8 @@ static void loses_no_update(void)
 static uint64_t add_in(uint64_t epoch, double amount)
 {
     struct sc_pool_memory *pool_memory = gauge_pool_memory(gauge);
-    return gauge_add_in_epoch(gauge, pool_memory, likely_share(gauge, pool_memory), amount, epoch);
+    return gauge_add_in_epoch(gauge, pool_memory, share_of_own_slot(gauge, pool_memory), amount,
+                              epoch);
 }
 
 static void track_a_batch(void *unused)

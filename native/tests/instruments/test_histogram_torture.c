@@ -191,7 +191,7 @@ static void torture(uint32_t processors)
         CHECK(histogram != MAP_FAILED);
         sc_histogram_kind.make(histogram, &plan);
         trials[trial]();
-        CHECK(sc_histogram_kind.is_sound(histogram, &plan, NULL, NULL));
+        CHECK(sc_histogram_kind.is_valid(histogram, &plan, NULL, NULL));
         CHECK(munmap(histogram, size) == 0);
     }
 }

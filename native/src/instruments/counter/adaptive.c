@@ -1,10 +1,10 @@
 /*
  * Adaptive's control of its step.
  *
- * While it is exact, one event in SC_IMPL_PROBE_EVERY looks for a collision: another writer
+ * While it is exact, one event in SC_IMPL_PROBE_EVERY samples for a collision: another writer
  * reaching the word within nanoseconds of it, which is what fails a compare-and-swap. Writers that
  * take turns, as under a lock or the GIL, do not collide. Once it steps, writes are too rare to
- * collide, so it looks instead at how often the last writer changes.
+ * collide, so it samples instead at how often the last writer changes.
  *
  * The window is advice: a race over it can change when the step moves, and never what is counted.
  */
@@ -37,7 +37,7 @@ enum {
 typedef struct window {
     uint32_t start;       /* in ticks */
     unsigned writer : 16; /* who reviewed last */
-    unsigned looks : 7;   /* probes or reviews so far */
+    unsigned samples : 7; /* probes or reviews so far */
     unsigned hits : 4;    /* collisions or handovers among them, until they are enough */
     unsigned alone : 4;   /* reviews since the last handover */
     unsigned stepping : 1;
@@ -74,12 +74,12 @@ static uint64_t word_of(window open)
     return word;
 }
 
-/* Returns whether that was the window's last look. */
-static bool note_look(window *open, bool hit, unsigned looks_per_window)
+/* Returns whether that was the window's last load_view. */
+static bool record_sample(window *open, bool hit, unsigned samples_per_window)
 {
     if (hit && open->hits < COLLISIONS_TO_STEP)
         open->hits++;
-    return open->looks++ >= looks_per_window - 1;
+    return open->samples++ >= samples_per_window - 1;
 }
 
 /* An event at step s adds variance s - 1, so this keeps the total under (error * count)^2. */
@@ -99,9 +99,9 @@ static void change_step(sc_counter *counter, uint64_t from, uint64_t to)
         return;
     }
     /* Events are skipped before any step is written, so the count is inexact from now on. */
-    sc_begin_marking(counter);
+    sc_begin_inexact_update(counter);
     bool raised = PUBLISH(&counter->gate, &gate, (uint16_t)(to - 1));
-    sc_end_marking(counter, raised ? (double)to : 0);
+    sc_end_inexact_update(counter, raised ? (double)to : 0);
 }
 
 void sc_impl_adaptive_probe(sc_counter *counter, uint64_t events)
@@ -115,10 +115,10 @@ void sc_impl_adaptive_probe(sc_counter *counter, uint64_t events)
 
     uint64_t word = LOAD(&counter->window);
     window open = window_of(word, false, now);
-    bool full = note_look(&open, collided, PROBES_PER_WINDOW);
+    bool full = record_sample(&open, collided, PROBES_PER_WINDOW);
     /* A writer that was held up here must not make a window seem short, and so busy. Hence the
-     * swap, where a store could bring back an old window, and the second look at the clock. */
-    if (!SWAP(&counter->window, &word, full ? 0 : word_of(open)) || !full)
+     * swap, where a store could bring back an old window, and the second load_view at the clock. */
+    if (!COMPARE_AND_SWAP(&counter->window, &word, full ? 0 : word_of(open)) || !full)
         return;
     if (open.hits >= COLLISIONS_TO_STEP && step_is_allowed(counter, 2) &&
         ns_since(open, now_in_ticks()) <
@@ -147,12 +147,12 @@ static void review(sc_counter *counter, uint64_t step, uint64_t steps)
     uint64_t word = LOAD(&counter->window), next = step;
     uint32_t now = now_in_ticks();
     window open = window_of(word, true, now);
-    uint16_t writer = sc_thread_name();
+    uint16_t writer = sc_thread_writer_id();
     bool handover = open.writer != writer;
     open.writer = writer;
     open.alone = handover ? 0 : (open.alone + 1u) & 15;
 
-    bool full = note_look(&open, handover, REVIEWS_PER_WINDOW);
+    bool full = record_sample(&open, handover, REVIEWS_PER_WINDOW);
     if (full)
         next = step_after_window(counter, step, open.hits, ns_since(open, now));
     if (open.alone >= REVIEWS_PER_WINDOW && next > 1) {
@@ -164,7 +164,7 @@ static void review(sc_counter *counter, uint64_t step, uint64_t steps)
     if (full)
         open = (window){.start = now, .writer = writer, .alone = open.alone, .stepping = true};
     STORE(&counter->window, word_of(open));
-    /* When many cores queue for the line, most reviews overwrite each other, and the window looks
+    /* When many cores queue for the line, most reviews overwrite each other, and the window samples
      * calm. The queue itself shows in how many wrote while this one waited. */
     if (LOAD(&counter->steps) - steps > QUEUE_TO_DOUBLE * step)
         next = step_is_allowed(counter, 2 * step) ? 2 * step : step;

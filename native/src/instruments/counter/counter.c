@@ -17,9 +17,9 @@
 
 void sc_counter_init(sc_counter *counter, const sc_scheme *scheme)
 {
-    bool climbs = is_probabilistic(scheme);
-    *counter = (sc_counter){.gate = climbs ? SC_IMPL_PROBABILISTIC : 0,
-                            .layout = climbs ? LAYOUT_PROBABILISTIC : LAYOUT_WHOLE,
+    bool probabilistic = is_probabilistic(scheme);
+    *counter = (sc_counter){.gate = probabilistic ? SC_IMPL_PROBABILISTIC : 0,
+                            .layout = probabilistic ? LAYOUT_PROBABILISTIC : LAYOUT_WHOLE,
                             .scheme = *scheme};
 }
 
@@ -74,9 +74,9 @@ static void add_whole(sc_counter *counter, uint64_t amount)
 static void add_uncertain(sc_counter *counter, uint64_t count, double weight, double variance,
                           double gap)
 {
-    sc_begin_marking(counter);
+    sc_begin_inexact_update(counter);
     add_to_double(&counter->variance, variance);
-    sc_mark(counter, gap);
+    sc_raise_max_gap(counter, gap);
     if (is_probabilistic(&counter->scheme))
         sc_state_add_shared(&counter->scheme, &counter->state, weight);
     else
@@ -85,25 +85,26 @@ static void add_uncertain(sc_counter *counter, uint64_t count, double weight, do
         add_fraction(counter, weight);
     /* In case a reset took the variance and left the count. */
     raise_to(&counter->variance, bits_of(variance));
-    sc_end_marking(counter, gap);
+    sc_end_inexact_update(counter, gap);
 }
 
-void sc_counter_add_late(sc_counter *counter, sc_late late)
+void sc_counter_add_leftover(sc_counter *counter, sc_late leftover)
 {
-    if (late.weight > 0)
-        add_uncertain(counter, 0, late.weight, late.gap * late.gap, late.gap);
+    if (leftover.weight > 0)
+        add_uncertain(counter, 0, leftover.weight, leftover.gap * leftover.gap, leftover.gap);
 }
 
 __attribute__((noinline)) static void add_to_state(sc_counter *counter, double weight)
 {
     uint64_t *word = &counter->state;
-    sc_counter_add_late(counter, sc_shared_word_add(&counter->scheme, word, LOAD(word), weight));
+    sc_counter_add_leftover(counter,
+                            sc_shared_word_add(&counter->scheme, word, LOAD(word), weight));
 }
 
-__attribute__((noinline)) static void climb(sc_counter *counter, uint64_t seen, uint64_t draw)
+__attribute__((noinline)) static void advance(sc_counter *counter, uint64_t seen, uint64_t draw)
 {
-    sc_counter_add_late(counter,
-                        sc_shared_word_inc(&counter->scheme, &counter->state, seen, seeded(draw)));
+    sc_counter_add_leftover(
+        counter, sc_shared_word_inc(&counter->scheme, &counter->state, seen, seeded(draw)));
 }
 
 /* A small count is written at every event, so it takes a short cut. */
@@ -111,7 +112,7 @@ void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw)
 {
     if (draw == 0 || !counts_by_ones(&counter->scheme, seen) ||
         !PUBLISH(&counter->state, &(uint64_t){seen}, seen + 1))
-        climb(counter, seen, draw);
+        advance(counter, seen, draw);
 }
 
 void sc_counter_add(sc_counter *counter, uint64_t amount)
@@ -150,12 +151,12 @@ static uint64_t rounded_at_random(double value)
 void sc_counter_merge(sc_counter *counter, const sc_reading *reading, const sc_scheme *source)
 {
     const sc_scheme *scheme = &counter->scheme;
-    bool climbs = is_probabilistic(scheme), real = scheme->kind == SC_REAL;
+    bool probabilistic = is_probabilistic(scheme), real = scheme->kind == SC_REAL;
     double value = fmin(fmax(reading->value, 0), DBL_MAX);
     double variance = fmax(reading->stddev * reading->stddev, 0);
     bool exact = reading->exact && !reading->saturated && variance == 0;
     double rounded_off = real ? 0 : value - floor(value);
-    if (climbs && source != NULL && sc_scheme_equal(scheme, source)) {
+    if (probabilistic && source != NULL && sc_scheme_equal(scheme, source)) {
         /* The scheme's bound already allows for merges of its own counters. */
         double allowed = sc_scheme_stddev(scheme, value);
         variance = reading->stddev > allowed
@@ -166,7 +167,7 @@ void sc_counter_merge(sc_counter *counter, const sc_reading *reading, const sc_s
     }
 
     uint64_t count = 0;
-    if (!climbs && (reading->whole || !real || is_whole(value))) {
+    if (!probabilistic && (reading->whole || !real || is_whole(value))) {
         count = reading->whole ? reading->count : rounded_at_random(value);
         value = 0;
     }
@@ -174,7 +175,7 @@ void sc_counter_merge(sc_counter *counter, const sc_reading *reading, const sc_s
     double gap = reading->saturated ? INFINITY : fmin(fmax(reading->gap, 1), 0x1p1023);
     if (!exact || rounded_off != 0)
         add_uncertain(counter, count, value, variance, gap);
-    else if (climbs)
+    else if (probabilistic)
         add_to_state(counter, value);
     else if (value > 0)
         add_fraction(counter, value);

@@ -16,6 +16,6 @@ uint64_t sc_counter_size(const struct series_plan *plan);
 void sc_counter_make(void *series, const struct series_plan *plan);
 
 /* Adds what a reset kept a writer from adding. */
-void sc_counter_add_late(sc_counter *counter, sc_late late);
+void sc_counter_add_leftover(sc_counter *counter, sc_late leftover);
 
 #endif

@@ -37,7 +37,7 @@ static bool layout_fits(const sc_counter *counter, const struct series_plan *pla
     return layout == LAYOUT_WHOLE || layout == LAYOUT_WHOLE_FULL;
 }
 
-static bool is_sound(const void *series, const struct series_plan *plan,
+static bool is_valid(const void *series, const struct series_plan *plan,
                      struct sc_pool_memory *pool_memory, struct line_checker *checker)
 {
     (void)pool_memory, (void)checker;
@@ -46,12 +46,12 @@ static bool is_sound(const void *series, const struct series_plan *plan,
     size_t scheme_bytes =
         plan->version_1 || is_probabilistic(scheme) ? sizeof *scheme : SCHEME_BYTES_IN_USE;
     if (memcmp(&counter->scheme, scheme, scheme_bytes) != 0 || !layout_fits(counter, plan) ||
-        !gate_fits(LOAD(&counter->gate), scheme) || !sc_uncertainty_is_sound(counter))
+        !gate_fits(LOAD(&counter->gate), scheme) || !sc_uncertainty_is_valid(counter))
         return false;
     if (plan->version_1)
-        return sc_version_1_is_sound(counter);
+        return sc_version_1_is_valid(counter);
     return (scheme->kind == SC_ADAPTIVE || LOAD(&counter->steps) == 0) &&
-           (counts_in_integers(scheme) || sc_real_is_sound(counter));
+           (counts_in_integers(scheme) || sc_real_is_valid(counter));
 }
 
 static void clear(void *series, const struct series_plan *plan, struct sc_pool_memory *pool_memory,
@@ -83,6 +83,6 @@ static sc_status read_into(const void *series, const struct series_plan *plan,
 const struct series_kind sc_counter_kind = {.check_plan = check_plan,
                                             .size = sc_counter_size,
                                             .make = sc_counter_make,
-                                            .is_sound = is_sound,
+                                            .is_valid = is_valid,
                                             .clear = clear,
                                             .read = read_into};

@@ -1,8 +1,8 @@
 /*
  * The words of an sc_counter whose use depends on its scheme, or on the release that made it.
  *
- * A count lies beside the total that resets have retired, in a pair of words, so that a reset is
- * one swap. No reader sees half of one, and no kill leaves half of one.
+ * A count lies beside the total that resets have reset_total, in a pair of words, so that a reset
+ * is one swap. No reader sees half of one, and no kill leaves half of one.
  */
 #ifndef SC_COUNTER_LAYOUT_H
 #define SC_COUNTER_LAYOUT_H
@@ -10,7 +10,7 @@
 #include "scalable_counters/counter.h"
 
 _Static_assert(sizeof(sc_counter) == 128 && offsetof(sc_counter, events) == 64 &&
-                   offsetof(sc_counter, retired) == 56 && offsetof(sc_counter, marks) == 96,
+                   offsetof(sc_counter, reset_total) == 56 && offsetof(sc_counter, inexact) == 96,
                "counters are stored in pool files");
 
 /* No one damaged bit turns one of these into another. */
@@ -32,8 +32,8 @@ struct SC_IMPL_CACHE_LINE_ALIGNED processor_cell {
 };
 
 /* What a reading is made from. */
-struct tally {
-    uint64_t now, retired;
+struct totals {
+    uint64_t now, reset_total;
 };
 
 static inline bool has_version_1_layout(const sc_counter *counter)
@@ -41,14 +41,14 @@ static inline bool has_version_1_layout(const sc_counter *counter)
     return SC_IMPL_LOAD(&counter->layout) == LAYOUT_VERSION_1;
 }
 
-static inline void *part_at(const sc_counter *counter, size_t offset)
+static inline void *field_at(const sc_counter *counter, size_t offset)
 {
     return (char *)(uintptr_t)counter + offset;
 }
 
 static inline struct processor_cell *cells_of(const sc_counter *counter)
 {
-    return part_at(counter, sizeof *counter);
+    return field_at(counter, sizeof *counter);
 }
 
 /* A scheme that is no ladder leaves its last two words unused, and they hold these two. */
@@ -56,48 +56,48 @@ enum { SCHEME_BYTES_IN_USE = offsetof(sc_scheme, halving_rate) };
 
 static inline uint64_t *steps_at_reset_of(const sc_counter *counter)
 {
-    return part_at(counter, offsetof(sc_counter, scheme.halving_rate));
+    return field_at(counter, offsetof(sc_counter, scheme.halving_rate));
 }
 
-/* An offset, and what was retired: whole_count.c. */
+/* An offset, and what was reset_total: whole_count.c. */
 static inline uint64_t *whole_pair_of(const sc_counter *counter)
 {
-    return part_at(counter, offsetof(sc_counter, scheme.reciprocal));
+    return field_at(counter, offsetof(sc_counter, scheme.reciprocal));
 }
 
-/* What was retired, and then a ladder's state or the sum of Real's fractions: real_count.c. */
+/* What was reset_total, and then a ladder's state or the sum of Real's fractions: real_count.c. */
 static inline uint64_t *real_pair_of(const sc_counter *counter)
 {
-    return part_at(counter, counter->scheme.kind == SC_REAL ? offsetof(sc_counter, step_variance)
-                                                            : offsetof(sc_counter, events));
+    return field_at(counter, counter->scheme.kind == SC_REAL ? offsetof(sc_counter, step_variance)
+                                                             : offsetof(sc_counter, events));
 }
 
-static inline uint64_t *retired_variance_of(const sc_counter *counter)
+static inline uint64_t *reset_variance_of(const sc_counter *counter)
 {
-    return part_at(counter, counter->scheme.kind == SC_REAL
-                                ? offsetof(sc_counter, window)
-                                : offsetof(sc_counter, retired_variance));
+    return field_at(counter, counter->scheme.kind == SC_REAL
+                                 ? offsetof(sc_counter, window)
+                                 : offsetof(sc_counter, reset_variance));
 }
 
-/* The low half of `marks` is the mark itself: the top half of a double, the widest gap among steps
- * and merges. */
-static inline uint32_t *coarsest_of(const sc_counter *counter)
+/* The low half of `inexact` is the mark itself: the top half of a double, the widest gap among
+ * steps and merges. */
+static inline uint32_t *max_gap_of(const sc_counter *counter)
 {
-    return part_at(counter, offsetof(sc_counter, marks));
+    return field_at(counter, offsetof(sc_counter, inexact));
 }
 
-static inline uint32_t *high_half_of_marks(const sc_counter *counter)
+static inline uint32_t *high_half_of_inexact(const sc_counter *counter)
 {
-    return part_at(counter, offsetof(sc_counter, marks) + sizeof(uint32_t));
+    return field_at(counter, offsetof(sc_counter, inexact) + sizeof(uint32_t));
 }
 
-/* The low half counts the markings that are under way, and the high half all that have begun. */
-static inline uint32_t *markings_of(const sc_counter *counter)
+/* The low half counts the updates that are under way, and the high half all that have begun. */
+static inline uint32_t *inexact_updates_of(const sc_counter *counter)
 {
-    return has_version_1_layout(counter) ? part_at(counter, offsetof(sc_counter, processors))
-                                         : high_half_of_marks(counter);
+    return has_version_1_layout(counter) ? field_at(counter, offsetof(sc_counter, processors))
+                                         : high_half_of_inexact(counter);
 }
 
-enum { MARKINGS_UNDER_WAY = 0xffff, ONE_MARKING_BEGUN = 0x10000 };
+enum { UPDATES_UNDER_WAY = 0xffff, ONE_UPDATE_BEGUN = 0x10000 };
 
 #endif

@@ -33,16 +33,16 @@ static sc_reading reading_of(const sc_scheme *scheme, uint64_t whole, uint64_t w
         .value = value, .gap = 1, .exact = value < DBL_MAX, .saturated = value >= DBL_MAX};
 }
 
-static void add_retired(sc_reading *reading, const sc_scheme *scheme, struct tally whole,
-                        struct tally real)
+static void add_reset_total(sc_reading *reading, const sc_scheme *scheme, struct totals whole,
+                            struct totals real)
 {
-    uint64_t count = saturating_sum(whole.retired, whole.now);
-    double earlier = double_of(real.retired);
+    uint64_t count = saturating_sum(whole.reset_total, whole.now);
+    double earlier = double_of(real.reset_total);
     /* Each sum is rounded as a reset would round it, so a reset does not move the total. */
     if (reading->whole) {
         reading->count = count;
         reading->value = (double)count;
-        reading->exact &= whole.retired < EXACTLY_RETIRED && count < UINT64_MAX;
+        reading->exact &= whole.reset_total < EXACT_RESET_TOTAL_LIMIT && count < UINT64_MAX;
     } else if (scheme->kind == SC_REAL) {
         reading->value = (double)count + saturating_real_sum(earlier, double_of(real.now));
         reading->exact &= reading->value < DBL_MAX;
@@ -55,14 +55,14 @@ static void add_retired(sc_reading *reading, const sc_scheme *scheme, struct tal
 static inline sc_reading read_counter(const sc_counter *counter, bool lifetime)
 {
     struct uncertainty before = sc_uncertainty_before(counter);
-    struct tally whole = has_whole_count(counter) ? sc_whole_tally(counter) : (struct tally){0};
-    struct tally real = has_real_count(counter) ? sc_real_tally(counter) : (struct tally){0};
+    struct totals whole = has_whole_count(counter) ? sc_whole_totals(counter) : (struct totals){0};
+    struct totals real = has_real_count(counter) ? sc_real_totals(counter) : (struct totals){0};
     struct uncertainty after = sc_uncertainty_after(counter, &before);
     sc_reading reading = reading_of(&counter->scheme, whole.now, real.now);
     sc_add_uncertainty(&reading, &after);
     if (lifetime) {
-        add_retired(&reading, &counter->scheme, whole, real);
-        sc_add_retired_uncertainty(&reading, counter);
+        add_reset_total(&reading, &counter->scheme, whole, real);
+        sc_add_reset_uncertainty(&reading, counter);
     }
     return reading;
 }
@@ -79,7 +79,7 @@ double sc_counter_value(const sc_counter *counter)
         return (double)sc_impl_whole_count(counter);
     if (is_probabilistic(&counter->scheme))
         return sc_impl_state_estimate(&counter->scheme, LOAD(&counter->state));
-    return (double)sc_impl_whole_count(counter) + double_of(sc_real_tally(counter).now);
+    return (double)sc_impl_whole_count(counter) + double_of(sc_real_totals(counter).now);
 }
 
 sc_reading sc_impl_counter_read_lifetime(const sc_counter *counter)
@@ -98,10 +98,11 @@ sc_reading sc_counter_reset(sc_counter *counter)
     if (has_version_1_layout(counter))
         return sc_version_1_reset(counter);
     /* In case this dies once it has moved the count, the total ceases to be exact beforehand. */
-    sc_uncertainty_retire(counter, &(sc_reading){.exact = sc_counter_read(counter).exact});
+    sc_uncertainty_add_to_reset_total(counter,
+                                      &(sc_reading){.exact = sc_counter_read(counter).exact});
 
     struct uncertainty before = sc_uncertainty_before(counter);
-    lower_gate(counter);
+    stop_sampling(counter);
     uint64_t steps = ACQUIRE(&counter->steps);
     uint64_t whole = has_whole_count(counter) ? sc_whole_take(counter) : 0;
     uint64_t word = has_real_count(counter) ? sc_real_take(counter) : 0;
@@ -110,7 +111,7 @@ sc_reading sc_counter_reset(sc_counter *counter)
 
     sc_reading taken = reading_of(&counter->scheme, whole, word);
     sc_add_uncertainty(&taken, &after);
-    sc_uncertainty_retire(counter, &taken);
+    sc_uncertainty_add_to_reset_total(counter, &taken);
     sc_uncertainty_forget(counter, &before, counter->scheme.kind == SC_ADAPTIVE ? steps : 0);
     return taken;
 }

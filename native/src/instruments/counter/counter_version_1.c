@@ -10,7 +10,7 @@
 
 static uint32_t *resets_under_way(const sc_counter *counter)
 {
-    return high_half_of_marks(counter);
+    return high_half_of_inexact(counter);
 }
 
 static sc_reading reading_of(const sc_scheme *scheme, uint64_t events, uint64_t state,
@@ -33,21 +33,22 @@ sc_reading sc_version_1_read(const sc_counter *counter)
 
 sc_reading sc_version_1_read_lifetime(const sc_counter *counter)
 {
-    enum { LOOKS = 500 }; /* a few microseconds, which outlasts a reset that is running */
+    enum { ATTEMPTS = 500 }; /* a few microseconds, which outlasts a reset that is running */
     sc_reading reading;
-    uint64_t retired;
+    uint64_t reset_total;
     bool settled = false;
-    for (int look = 0; look < LOOKS && !settled; look++) {
-        retired = ACQUIRE(&counter->retired);
+    for (int attempt = 0; attempt < ATTEMPTS && !settled; attempt++) {
+        reset_total = ACQUIRE(&counter->reset_total);
         reading = sc_version_1_read(counter);
-        settled = ACQUIRE(resets_under_way(counter)) == 0 && ACQUIRE(&counter->retired) == retired;
+        settled = ACQUIRE(resets_under_way(counter)) == 0 &&
+                  ACQUIRE(&counter->reset_total) == reset_total;
     }
-    double earlier = double_of(retired);
+    double earlier = double_of(reset_total);
     reading.value += earlier;
     reading.count = saturating_sum(
         reading.count, earlier < 0x1p64 && earlier >= 0 ? (uint64_t)earlier : UINT64_MAX);
     reading.exact &= settled && earlier < 0x1p53;
-    sc_add_retired_uncertainty(&reading, counter);
+    sc_add_reset_uncertainty(&reading, counter);
     return reading;
 }
 
@@ -55,12 +56,12 @@ static sc_reading take_contents(sc_counter *counter)
 {
     struct uncertainty before = sc_uncertainty_before(counter);
     /* Taking the mark leaves the count bare for a moment, which is a marking like any other. */
-    bool marked = before.coarsest != 0;
-    if (marked) {
-        sc_begin_marking(counter);
-        before.coarsest = ORDERED_EXCHANGE(coarsest_of(counter), 0);
+    bool had_gap = before.max_gap != 0;
+    if (had_gap) {
+        sc_begin_inexact_update(counter);
+        before.max_gap = ORDERED_EXCHANGE(max_gap_of(counter), 0);
     }
-    lower_gate(counter);
+    stop_sampling(counter);
     double variance = double_of(ORDERED_EXCHANGE(&counter->variance, 0)) +
                       (double)ORDERED_EXCHANGE(&counter->step_variance, 0);
     uint64_t steps = ORDERED_EXCHANGE(&counter->steps, 0);
@@ -71,13 +72,13 @@ static sc_reading take_contents(sc_counter *counter)
     struct uncertainty taken = sc_uncertainty_after(counter, &before);
     taken.variance += variance;
     taken.steps = steps;
-    if (marked)
-        sc_end_marking(counter, 0);
+    if (had_gap)
+        sc_end_inexact_update(counter, 0);
     return reading_of(&counter->scheme, events, state, &taken);
 }
 
 /* A whole total is rounded up, so that it does not fall where doubles are sparse. */
-static double retired_with(double earlier, const sc_reading *taken)
+static double reset_total_with(double earlier, const sc_reading *taken)
 {
     double sum = earlier + taken->value;
     if (taken->whole && earlier >= 0 && earlier < 0x1p64)
@@ -90,9 +91,10 @@ sc_reading sc_version_1_reset(sc_counter *counter)
 {
     uint32_t *resets = resets_under_way(counter), under_way = ORDERED_ADD(resets, 1) + 1;
     sc_reading taken = take_contents(counter);
-    sc_uncertainty_retire(counter, &taken);
-    uint64_t seen = LOAD(&counter->retired);
-    while (!PUBLISH(&counter->retired, &seen, bits_of(retired_with(double_of(seen), &taken))))
+    sc_uncertainty_add_to_reset_total(counter, &taken);
+    uint64_t seen = LOAD(&counter->reset_total);
+    while (
+        !PUBLISH(&counter->reset_total, &seen, bits_of(reset_total_with(double_of(seen), &taken))))
         continue;
     /* A clearing may have written this one off. */
     while (under_way != 0 && !PUBLISH(resets, &under_way, under_way - 1))
@@ -103,15 +105,15 @@ sc_reading sc_version_1_reset(sc_counter *counter)
 void sc_version_1_clear(sc_counter *counter, const struct clearing *clearing)
 {
     uint64_t *const counts[] = {&counter->steps, &counter->state, &counter->events,
-                                &counter->retired};
+                                &counter->reset_total};
     for (size_t at = 0; at < sizeof counts / sizeof *counts; at++)
         sc_clear_word(counts[at], clearing);
     sc_uncertainty_clear(counter, clearing);
 }
 
-bool sc_version_1_is_sound(const sc_counter *counter)
+bool sc_version_1_is_valid(const sc_counter *counter)
 {
-    return double_of(LOAD(&counter->retired)) >= 0 &&
+    return double_of(LOAD(&counter->reset_total)) >= 0 &&
            (!is_probabilistic(&counter->scheme) ||
             sc_impl_state_reaches(&counter->scheme, LOAD(&counter->state)));
 }

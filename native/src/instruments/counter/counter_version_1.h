@@ -1,8 +1,8 @@
 /*
  * Resetting a counter that processes of release 1.0 may be using, by that release's steps.
  *
- * Its count and what was retired are not neighbours, so a reset holds the count in neither for a
- * moment, and a kill just then loses it from the lifetime total.
+ * Its count and what was reset_total are not neighbours, so a reset holds the count in neither for
+ * a moment, and a kill just then loses it from the lifetime total.
  */
 #ifndef SC_COUNTER_VERSION_1_H
 #define SC_COUNTER_VERSION_1_H
@@ -17,6 +17,6 @@ sc_reading sc_version_1_read_lifetime(const sc_counter *counter);
 
 sc_reading sc_version_1_reset(sc_counter *counter);
 void sc_version_1_clear(sc_counter *counter, const struct clearing *clearing);
-bool sc_version_1_is_sound(const sc_counter *counter);
+bool sc_version_1_is_valid(const sc_counter *counter);
 
 #endif

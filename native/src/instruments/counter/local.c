@@ -22,7 +22,7 @@ enum { FIRST_CELLS = 8, SECOND_CELLS = 64 /* a page */ };
 
 typedef struct allocation {
     sc_local_counter counter;
-    sc_counter spare; /* for threads that can get no cell, and for weights that come late */
+    sc_counter spare; /* for threads that can get no cell, and for weights that come leftover */
     cell first[FIRST_CELLS];
 } allocation;
 
@@ -99,7 +99,7 @@ static char *map_block(sc_local_counter *counter, unsigned block)
 static cell *own_cell(sc_local_counter *counter)
 {
     if (LOAD(&sc_impl_thread.block) == 0) {
-        int slot = sc_thread_claim_slot();
+        int slot = sc_thread_take_slot();
         if (slot < 0)
             return NULL;
         move_into_slot((size_t)slot);
@@ -113,9 +113,9 @@ static cell *own_cell(sc_local_counter *counter)
 /* By compare-and-swap even in a thread's own cell, because a reset may take the state away. */
 void sc_impl_cell_climb(sc_local_counter *counter, cell *own, uint64_t seen, uint64_t draw)
 {
-    sc_late late = sc_shared_word_inc(&counter->scheme, &own->state, seen, seeded(draw));
-    if (late.weight > 0)
-        sc_counter_add_late(spare_of(counter), late);
+    sc_late leftover = sc_shared_word_inc(&counter->scheme, &own->state, seen, seeded(draw));
+    if (leftover.weight > 0)
+        sc_counter_add_leftover(spare_of(counter), leftover);
 }
 
 void sc_local_counter_add(sc_local_counter *counter, uint64_t amount)
@@ -130,7 +130,7 @@ void sc_local_counter_add(sc_local_counter *counter, uint64_t amount)
     else if (counter->scheme.kind == SC_EXACT)
         add_saturating(&own->state, amount);
     else
-        sc_counter_add_late(
+        sc_counter_add_leftover(
             spare_of(counter),
             sc_shared_word_add(&counter->scheme, &own->state, LOAD(&own->state), (double)amount));
 }

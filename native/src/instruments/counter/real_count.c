@@ -4,8 +4,9 @@
 #include "base/words.h"
 #include "schemes/states.h"
 
-/* In place of a total, this and a generation say that nothing has been retired since that
- * clearing. So a swap that an earlier clearing had begun fails, though the word be the same. */
+/* In area_address of a total, this and a generation say that nothing has been reset_total since
+ * that clearing. So a swap that an earlier clearing had begun fails, though the word be the same.
+ */
 #define CLEARED (UINT64_C(1) << 63)
 #define GENERATIONS (UINT64_C(1) << 56)
 
@@ -14,26 +15,26 @@ void sc_impl_fractions_add(sc_counter *counter, double amount)
     add_fraction(counter, amount);
 }
 
-/* `retired` is as it is stored. */
-static struct tally look(const uint64_t *pair)
+/* `reset_total` is as it is stored. */
+static struct totals load_view(const uint64_t *pair)
 {
-    struct tally seen;
+    struct totals seen;
     do {
-        seen.retired = ACQUIRE(&pair[0]);
+        seen.reset_total = ACQUIRE(&pair[0]);
         seen.now = ACQUIRE(&pair[1]);
-    } while (ACQUIRE(&pair[0]) != seen.retired);
+    } while (ACQUIRE(&pair[0]) != seen.reset_total);
     return seen;
 }
 
-static uint64_t total_of(uint64_t retired)
+static uint64_t total_of(uint64_t reset_total)
 {
-    return retired & CLEARED ? 0 : retired;
+    return reset_total & CLEARED ? 0 : reset_total;
 }
 
-struct tally sc_real_tally(const sc_counter *counter)
+struct totals sc_real_totals(const sc_counter *counter)
 {
-    struct tally seen = look(real_pair_of(counter));
-    return (struct tally){seen.now, total_of(seen.retired)};
+    struct totals seen = load_view(real_pair_of(counter));
+    return (struct totals){seen.now, total_of(seen.reset_total)};
 }
 
 uint64_t sc_real_take(sc_counter *counter)
@@ -41,13 +42,13 @@ uint64_t sc_real_take(sc_counter *counter)
     const sc_scheme *scheme = &counter->scheme;
     uint64_t *pair = real_pair_of(counter);
     for (;;) {
-        struct tally seen = look(pair);
+        struct totals seen = load_view(pair);
         if (seen.now == 0)
             return 0;
         double estimate = scheme->kind == SC_REAL ? double_of(seen.now)
                                                   : sc_impl_state_estimate(scheme, seen.now);
-        double retired = saturating_real_sum(double_of(total_of(seen.retired)), estimate);
-        if (swap_pair(pair, seen.retired, seen.now, bits_of(retired), 0))
+        double reset_total = saturating_real_sum(double_of(total_of(seen.reset_total)), estimate);
+        if (compare_and_swap_pair(pair, seen.reset_total, seen.now, bits_of(reset_total), 0))
             return seen.now;
     }
 }
@@ -55,20 +56,21 @@ uint64_t sc_real_take(sc_counter *counter)
 void sc_real_clear(sc_counter *counter, const struct clearing *clearing)
 {
     uint64_t *pair = real_pair_of(counter);
-    struct tally seen;
+    struct totals seen;
     do
-        seen = look(pair);
+        seen = load_view(pair);
     while (is_still_clearing(clearing) &&
-           !swap_pair(pair, seen.retired, seen.now, CLEARED | clearing->generation, 0));
+           !compare_and_swap_pair(pair, seen.reset_total, seen.now, CLEARED | clearing->generation,
+                                  0));
 }
 
-bool sc_real_is_sound(const sc_counter *counter)
+bool sc_real_is_valid(const sc_counter *counter)
 {
-    struct tally seen = look(real_pair_of(counter));
-    if (seen.retired >= CLEARED + GENERATIONS)
+    struct totals seen = load_view(real_pair_of(counter));
+    if (seen.reset_total >= CLEARED + GENERATIONS)
         return false;
     if (counter->scheme.kind == SC_REAL)
         return !signbit(double_of(seen.now));
-    return isfinite(double_of(total_of(seen.retired))) &&
+    return isfinite(double_of(total_of(seen.reset_total))) &&
            sc_impl_state_reaches(&counter->scheme, seen.now);
 }

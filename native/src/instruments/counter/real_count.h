@@ -34,14 +34,14 @@ static inline void add_fraction(sc_counter *counter, double amount)
 /* The same, for a stand-in for a library that allows infinity and NaN. The sum becomes them. */
 SC_API void sc_impl_fractions_add(sc_counter *counter, double amount);
 
-/* The word, and as a double what was retired. None of these is for the layout of version 1. */
-struct tally sc_real_tally(const sc_counter *counter);
+/* The word, and as a double what was reset_total. None of these is for the layout of version 1. */
+struct totals sc_real_totals(const sc_counter *counter);
 
 /* Retires the word's estimate, and returns the word. */
 uint64_t sc_real_take(sc_counter *counter);
 
 void sc_real_clear(sc_counter *counter, const struct clearing *clearing);
 
-bool sc_real_is_sound(const sc_counter *counter);
+bool sc_real_is_valid(const sc_counter *counter);
 
 #endif

@@ -75,35 +75,35 @@ uint64_t sc_impl_chain_state_below(const sc_scheme *scheme, double count)
 
 /* Real counters leave the last bit of each probability to chance. These are the ideal values,
  * each found from the first so that no rounding builds up. */
-static uint64_t probability_rung(const sc_scheme *scheme, uint64_t first, size_t climbs)
+static uint64_t probability_state(const sc_scheme *scheme, uint64_t first, size_t advances)
 {
-    double fall = exp(-(double)climbs * log1p(1 / scheme->real));
+    double fall = exp(-(double)advances * log1p(1 / scheme->real));
     uint64_t state = sc_impl_state_of_probability(sc_impl_probability_of_state(first) * fall);
     return state < scheme->top ? state : scheme->top;
 }
 
-size_t sc_impl_chain_rungs(const sc_scheme *scheme, uint64_t first, uint64_t *states, size_t most)
+size_t sc_impl_chain_states(const sc_scheme *scheme, uint64_t first, uint64_t *states, size_t most)
 {
     size_t count = 0;
     for (uint64_t state = first; count < most;) {
         states[count++] = state;
         if (state >= scheme->top)
             break;
-        state = scheme->kind == SC_DLM_PROBABILITY ? probability_rung(scheme, first, count)
+        state = scheme->kind == SC_DLM_PROBABILITY ? probability_state(scheme, first, count)
                                                    : sc_impl_state_next(scheme, state);
     }
     return count;
 }
 
-static void step(const double *restrict climb, const double *restrict before,
+static void step(const double *restrict chance, const double *restrict before,
                  double *restrict after, size_t low, size_t end)
 {
-    after[low] = before[low] * (1 - climb[low]);
-    for (size_t rung = low + 1; rung < end; rung++)
-        after[rung] = before[rung] * (1 - climb[rung]) + before[rung - 1] * climb[rung - 1];
+    after[low] = before[low] * (1 - chance[low]);
+    for (size_t state = low + 1; state < end; state++)
+        after[state] = before[state] * (1 - chance[state]) + before[state - 1] * chance[state - 1];
 }
 
-void sc_impl_chain_mix(const double *climb, double *mass, double *spare, size_t rungs,
+void sc_impl_chain_mix(const double *chance, double *mass, double *spare, size_t state_count,
                        size_t occupied, size_t skipped, const double *weights, size_t weight_count,
                        double negligible, double *mixed)
 {
@@ -111,13 +111,13 @@ void sc_impl_chain_mix(const double *climb, double *mass, double *spare, size_t 
     for (size_t steps = 0; steps < skipped + weight_count; steps++) {
         if (steps >= skipped) {
             double weight = weights[steps - skipped];
-            for (size_t rung = low; rung < end; rung++)
-                mixed[rung] += weight * mass[rung];
+            for (size_t state = low; state < end; state++)
+                mixed[state] += weight * mass[state];
         }
-        if (end < rungs)
+        if (end < state_count)
             mass[end++] = 0;
         double *after = spare;
-        step(climb, mass, after, low, end);
+        step(chance, mass, after, low, end);
         spare = mass;
         mass = after;
         while (low + 1 < end && mass[low] < negligible)

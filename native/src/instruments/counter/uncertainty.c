@@ -8,9 +8,9 @@
 /* The variance that stands for a reading which is not exact, though chance had no part in it. */
 #define TRACE_OF_VARIANCE DBL_MIN
 
-static double gap_of(uint32_t coarsest)
+static double gap_of(uint32_t max_gap)
 {
-    return double_of((uint64_t)coarsest << 32);
+    return double_of((uint64_t)max_gap << 32);
 }
 
 static double larger(double a, double b)
@@ -25,27 +25,27 @@ static double root_of_squares(double stddev, double variance)
 
 /* Marking */
 
-void sc_mark(sc_counter *counter, double gap)
+void sc_raise_max_gap(sc_counter *counter, double gap)
 {
     /* Positive doubles order as their bits do. Half of the bits will do, rounded up. */
     uint32_t wanted = (uint32_t)((bits_of(gap) + UINT32_MAX) >> 32);
-    uint32_t *coarsest = coarsest_of(counter), seen = ACQUIRE(coarsest);
-    while (seen < wanted && !PUBLISH(coarsest, &seen, wanted))
+    uint32_t *max_gap = max_gap_of(counter), seen = ACQUIRE(max_gap);
+    while (seen < wanted && !PUBLISH(max_gap, &seen, wanted))
         continue;
 }
 
-void sc_begin_marking(sc_counter *counter)
+void sc_begin_inexact_update(sc_counter *counter)
 {
-    ORDERED_ADD(markings_of(counter), ONE_MARKING_BEGUN + 1);
+    ORDERED_ADD(inexact_updates_of(counter), ONE_UPDATE_BEGUN + 1);
 }
 
-void sc_end_marking(sc_counter *counter, double gap)
+void sc_end_inexact_update(sc_counter *counter, double gap)
 {
     /* The swap fails if a reset has taken the mark. A clearing may have written this one off. */
-    uint32_t *markings = markings_of(counter), seen = ACQUIRE(markings);
+    uint32_t *updates = inexact_updates_of(counter), seen = ACQUIRE(updates);
     do
-        sc_mark(counter, gap);
-    while ((seen & MARKINGS_UNDER_WAY) != 0 && !PUBLISH(markings, &seen, seen - 1));
+        sc_raise_max_gap(counter, gap);
+    while ((seen & UPDATES_UNDER_WAY) != 0 && !PUBLISH(updates, &seen, seen - 1));
 }
 
 /* Reading */
@@ -61,8 +61,8 @@ struct uncertainty sc_uncertainty_before(const sc_counter *counter)
 {
     /* The gate first: a caller that it made skip an event must find the marking behind it. */
     (void)ACQUIRE(&counter->gate);
-    struct uncertainty found = {.markings = ACQUIRE(markings_of(counter))};
-    found.coarsest = ACQUIRE(coarsest_of(counter));
+    struct uncertainty found = {.updates = ACQUIRE(inexact_updates_of(counter))};
+    found.max_gap = ACQUIRE(max_gap_of(counter));
     if (counter->scheme.kind == SC_ADAPTIVE)
         found.steps = ACQUIRE(steps_at_reset_of(counter));
     load_variances(counter, &found);
@@ -75,25 +75,25 @@ struct uncertainty sc_uncertainty_after(const sc_counter *counter, const struct 
     uint64_t steps = ACQUIRE(&counter->steps);
     struct uncertainty found = {.steps = steps > before->steps ? steps - before->steps : 0};
     load_variances(counter, &found);
-    found.coarsest = ACQUIRE(coarsest_of(counter));
-    if (found.coarsest < before->coarsest)
-        found.coarsest = before->coarsest;
-    found.markings = ACQUIRE(markings_of(counter));
-    found.unsettled =
-        (before->markings & MARKINGS_UNDER_WAY) != 0 || found.markings != before->markings;
+    found.max_gap = ACQUIRE(max_gap_of(counter));
+    if (found.max_gap < before->max_gap)
+        found.max_gap = before->max_gap;
+    found.updates = ACQUIRE(inexact_updates_of(counter));
+    found.overlapped =
+        (before->updates & UPDATES_UNDER_WAY) != 0 || found.updates != before->updates;
     return found;
 }
 
 void sc_add_uncertainty(sc_reading *reading, const struct uncertainty *uncertainty)
 {
-    if (uncertainty->coarsest == 0 && uncertainty->steps == 0 && !uncertainty->unsettled)
+    if (uncertainty->max_gap == 0 && uncertainty->steps == 0 && !uncertainty->overlapped)
         return;
-    double gap = gap_of(uncertainty->coarsest);
+    double gap = gap_of(uncertainty->max_gap);
     double variance = uncertainty->variance + (double)uncertainty->step_variance;
     /* Events may have been skipped before any step was written; and a reset can part a step
      * from its variance. */
     if (variance == 0 && reading->stddev == 0 && isfinite(gap)) {
-        gap = uncertainty->coarsest != 0 ? gap : fmin((double)uncertainty->steps, SC_MAX_STEP);
+        gap = uncertainty->max_gap != 0 ? gap : fmin((double)uncertainty->steps, SC_MAX_STEP);
         gap = larger(gap, 1);
         variance = gap * (gap - 1);
     }
@@ -103,9 +103,9 @@ void sc_add_uncertainty(sc_reading *reading, const struct uncertainty *uncertain
     reading->stddev = root_of_squares(reading->stddev, variance);
 }
 
-void sc_add_retired_uncertainty(sc_reading *reading, const sc_counter *counter)
+void sc_add_reset_uncertainty(sc_reading *reading, const sc_counter *counter)
 {
-    double variance = double_of(ACQUIRE(retired_variance_of(counter)));
+    double variance = double_of(ACQUIRE(reset_variance_of(counter)));
     reading->exact &= variance == 0;
     if (variance > TRACE_OF_VARIANCE * 0x1p64)
         reading->stddev = root_of_squares(reading->stddev, variance);
@@ -113,10 +113,10 @@ void sc_add_retired_uncertainty(sc_reading *reading, const sc_counter *counter)
 
 /* Resetting */
 
-void sc_uncertainty_retire(sc_counter *counter, const sc_reading *taken)
+void sc_uncertainty_add_to_reset_total(sc_counter *counter, const sc_reading *taken)
 {
     if (!taken->exact)
-        add_to_double(retired_variance_of(counter),
+        add_to_double(reset_variance_of(counter),
                       larger(taken->stddev * taken->stddev, TRACE_OF_VARIANCE));
 }
 
@@ -139,9 +139,9 @@ void sc_uncertainty_forget(sc_counter *counter, const struct uncertainty *before
         raise_to(steps_at_reset_of(counter), steps);
     /* If this fails, the mark may be for something that came after the reset. If not, it counts
      * as a marking, for the sake of a reader that has the old count in hand. */
-    uint64_t seen = (uint64_t)before->markings << 32 | before->coarsest;
-    if (before->coarsest != 0)
-        PUBLISH(&counter->marks, &seen, (uint64_t)(before->markings + ONE_MARKING_BEGUN) << 32);
+    uint64_t seen = (uint64_t)before->updates << 32 | before->max_gap;
+    if (before->max_gap != 0)
+        PUBLISH(&counter->inexact, &seen, (uint64_t)(before->updates + ONE_UPDATE_BEGUN) << 32);
 }
 
 void sc_clear_word(uint64_t *word, const struct clearing *clearing)
@@ -151,31 +151,31 @@ void sc_clear_word(uint64_t *word, const struct clearing *clearing)
         continue;
 }
 
-/* Markings under way go too, as their processes may be dead. A live one marks as it ends. */
-static void clear_marks(sc_counter *counter, const struct clearing *clearing)
+/* Markings under way go too, as their processes may be dead. A live one inexact as it ends. */
+static void clear_inexact(sc_counter *counter, const struct clearing *clearing)
 {
-    uint64_t seen = ACQUIRE(&counter->marks), begun = (uint64_t)ONE_MARKING_BEGUN << 32;
+    uint64_t seen = ACQUIRE(&counter->inexact), begun = (uint64_t)ONE_UPDATE_BEGUN << 32;
     while (seen % begun != 0 && is_still_clearing(clearing)) {
-        lower_gate(counter);
-        if (PUBLISH(&counter->marks, &seen, seen - seen % begun + begun))
+        stop_sampling(counter);
+        if (PUBLISH(&counter->inexact, &seen, seen - seen % begun + begun))
             break;
     }
 }
 
-/* There `marks` also counts the resets that are under way. */
+/* There `inexact` also counts the resets that are under way. */
 static void clear_version_1_marks(sc_counter *counter, const struct clearing *clearing)
 {
-    uint32_t *markings = markings_of(counter), seen = ACQUIRE(markings);
-    if ((seen & MARKINGS_UNDER_WAY) != 0 && is_still_clearing(clearing))
-        PUBLISH(markings, &seen, (seen | MARKINGS_UNDER_WAY) + 1);
-    sc_clear_word(&counter->marks, clearing);
-    lower_gate(counter);
+    uint32_t *updates = inexact_updates_of(counter), seen = ACQUIRE(updates);
+    if ((seen & UPDATES_UNDER_WAY) != 0 && is_still_clearing(clearing))
+        PUBLISH(updates, &seen, (seen | UPDATES_UNDER_WAY) + 1);
+    sc_clear_word(&counter->inexact, clearing);
+    stop_sampling(counter);
 }
 
 void sc_uncertainty_clear(sc_counter *counter, const struct clearing *clearing)
 {
     sc_clear_word(&counter->variance, clearing);
-    sc_clear_word(retired_variance_of(counter), clearing);
+    sc_clear_word(reset_variance_of(counter), clearing);
     if (counter->scheme.kind == SC_ADAPTIVE)
         sc_clear_word(&counter->step_variance, clearing);
     if (has_version_1_layout(counter)) {
@@ -185,12 +185,12 @@ void sc_uncertainty_clear(sc_counter *counter, const struct clearing *clearing)
     uint64_t steps = ACQUIRE(&counter->steps);
     if (counter->scheme.kind == SC_ADAPTIVE && is_still_clearing(clearing))
         raise_to(steps_at_reset_of(counter), steps);
-    clear_marks(counter, clearing);
+    clear_inexact(counter, clearing);
 }
 
-bool sc_uncertainty_is_sound(const sc_counter *counter)
+bool sc_uncertainty_is_valid(const sc_counter *counter)
 {
-    uint32_t coarsest = LOAD(coarsest_of(counter));
-    return (coarsest == 0 || gap_of(coarsest) >= 1) && double_of(LOAD(&counter->variance)) >= 0 &&
-           double_of(LOAD(retired_variance_of(counter))) >= 0;
+    uint32_t max_gap = LOAD(max_gap_of(counter));
+    return (max_gap == 0 || gap_of(max_gap) >= 1) && double_of(LOAD(&counter->variance)) >= 0 &&
+           double_of(LOAD(reset_variance_of(counter))) >= 0;
 }

@@ -2,7 +2,8 @@
  * Writers add blindly to words that only ever rise, and would take decades to wrap. The count is
  * their sum plus an offset, which a reset lowers. Amounts that could wrap a word raise the offset.
  *
- * The offset has 64 bits and a sign. That leaves 63 bits of its pair for what resets have retired.
+ * The offset has 64 bits and a sign. That leaves 63 bits of its pair for what resets have
+ * reset_total.
  */
 #include "instruments/counter/whole_count.h"
 
@@ -13,24 +14,25 @@
 __extension__ typedef __int128 signed_wide;
 
 #define NEGATIVE (UINT64_C(1) << 63)
-/* Codes from here up say that nothing has been retired since a clearing, and which clearing. */
+/* Codes from here up say that nothing has been reset_total since a clearing, and which clearing. */
 #define CLEARED (UINT64_C(7) << 60)
 
-/* Past EXACTLY_RETIRED it goes by fours, rounded up so that a lifetime total never falls. */
-static uint64_t code_of(uint64_t retired)
+/* Past EXACT_RESET_TOTAL_LIMIT it goes by fours, rounded up so that a lifetime total never falls.
+ */
+static uint64_t code_of(uint64_t reset_total)
 {
-    if (retired < EXACTLY_RETIRED)
-        return retired;
-    uint64_t code = EXACTLY_RETIRED + (retired - EXACTLY_RETIRED + 3) / 4;
+    if (reset_total < EXACT_RESET_TOTAL_LIMIT)
+        return reset_total;
+    uint64_t code = EXACT_RESET_TOTAL_LIMIT + (reset_total - EXACT_RESET_TOTAL_LIMIT + 3) / 4;
     return code < CLEARED ? code : CLEARED - 1;
 }
 
-static uint64_t retired_of(uint64_t code)
+static uint64_t reset_total_of(uint64_t code)
 {
-    if (code < EXACTLY_RETIRED)
+    if (code < EXACT_RESET_TOTAL_LIMIT)
         return code;
     if (code < CLEARED - 1)
-        return EXACTLY_RETIRED + (code - EXACTLY_RETIRED) * 4;
+        return EXACT_RESET_TOTAL_LIMIT + (code - EXACT_RESET_TOTAL_LIMIT) * 4;
     return code < CLEARED ? UINT64_MAX : 0;
 }
 
@@ -51,7 +53,7 @@ typedef struct view {
 } view;
 
 /* The words after the pair, so that they hold at least what its offset takes away. */
-static inline view look(const sc_counter *counter)
+static inline view load_view(const sc_counter *counter)
 {
     const uint64_t *pair = whole_pair_of(counter);
     view seen;
@@ -68,22 +70,22 @@ static signed_wide offset_of(view seen)
     return seen.high & NEGATIVE ? -(signed_wide)seen.low : seen.low;
 }
 
-static uint64_t held_to(signed_wide count, uint64_t top)
+static uint64_t clamp(signed_wide count, uint64_t top)
 {
     return count < 0 ? 0 : count < top ? (uint64_t)count : top;
 }
 
-static struct tally tally_of(const sc_counter *counter, view seen)
+static struct totals totals_of(const sc_counter *counter, view seen)
 {
-    return (struct tally){held_to(seen.sum + offset_of(seen), counter->scheme.top),
-                          retired_of(seen.high & ~NEGATIVE)};
+    return (struct totals){clamp(seen.sum + offset_of(seen), counter->scheme.top),
+                           reset_total_of(seen.high & ~NEGATIVE)};
 }
 
-static bool replace(sc_counter *counter, view seen, signed_wide offset, uint64_t code)
+static bool replace_pair(sc_counter *counter, view seen, signed_wide offset, uint64_t code)
 {
-    return swap_pair(whole_pair_of(counter), seen.low, seen.high,
-                     held_to(offset < 0 ? -offset : offset, UINT64_MAX),
-                     offset < 0 ? code | NEGATIVE : code);
+    return compare_and_swap_pair(whole_pair_of(counter), seen.low, seen.high,
+                                 clamp(offset < 0 ? -offset : offset, UINT64_MAX),
+                                 offset < 0 ? code | NEGATIVE : code);
 }
 
 /* Adding */
@@ -91,12 +93,13 @@ static bool replace(sc_counter *counter, view seen, signed_wide offset, uint64_t
 __attribute__((noinline)) static bool add_to_offset(sc_counter *counter, uint64_t amount)
 {
     for (;;) {
-        view seen = look(counter);
-        struct tally tally = tally_of(counter, seen);
+        view seen = load_view(counter);
+        struct totals totals = totals_of(counter, seen);
         if (counter->scheme.kind == SC_REAL &&
-            saturating_sum(saturating_sum(tally.now, tally.retired), amount) >= EXACTLY_RETIRED)
+            saturating_sum(saturating_sum(totals.now, totals.reset_total), amount) >=
+                EXACT_RESET_TOTAL_LIMIT)
             return false;
-        if (replace(counter, seen, offset_of(seen) + amount, seen.high & ~NEGATIVE))
+        if (replace_pair(counter, seen, offset_of(seen) + amount, seen.high & ~NEGATIVE))
             return true;
     }
 }
@@ -146,10 +149,10 @@ static bool add_to_cell(sc_counter *counter, uint64_t amount)
 
 bool sc_whole_add(sc_counter *counter, uint64_t amount)
 {
-    if (add_whole_blindly(counter, amount))
+    if (try_fetch_add_whole(counter, amount))
         return true;
     uint16_t layout = LOAD(&counter->layout);
-    if (layout == LAYOUT_PER_CPU && amount <= MOST_ADDED_BLINDLY)
+    if (layout == LAYOUT_PER_CPU && amount <= MAX_FETCH_ADD_AMOUNT)
         return add_to_cell(counter, amount);
     if (layout != LAYOUT_VERSION_1)
         return add_to_offset(counter, amount);
@@ -159,27 +162,27 @@ bool sc_whole_add(sc_counter *counter, uint64_t amount)
 
 /* Reading and resetting */
 
-struct tally sc_whole_tally(const sc_counter *counter)
+struct totals sc_whole_totals(const sc_counter *counter)
 {
-    return tally_of(counter, look(counter));
+    return totals_of(counter, load_view(counter));
 }
 
 uint64_t sc_impl_whole_count(const sc_counter *counter)
 {
-    return has_version_1_layout(counter) ? held_to(sum_of_words(counter), counter->scheme.top)
-                                         : sc_whole_tally(counter).now;
+    return has_version_1_layout(counter) ? clamp(sum_of_words(counter), counter->scheme.top)
+                                         : sc_whole_totals(counter).now;
 }
 
 uint64_t sc_whole_take(sc_counter *counter)
 {
     for (;;) {
-        view seen = look(counter);
+        view seen = load_view(counter);
         if (seen.sum + offset_of(seen) == 0)
             return 0;
-        struct tally tally = tally_of(counter, seen);
-        if (replace(counter, seen, -(signed_wide)seen.sum,
-                    code_of(saturating_sum(tally.retired, tally.now))))
-            return tally.now;
+        struct totals totals = totals_of(counter, seen);
+        if (replace_pair(counter, seen, -(signed_wide)seen.sum,
+                         code_of(saturating_sum(totals.reset_total, totals.now))))
+            return totals.now;
     }
 }
 
@@ -187,7 +190,7 @@ void sc_whole_clear(sc_counter *counter, const struct clearing *clearing)
 {
     view seen;
     do
-        seen = look(counter);
+        seen = load_view(counter);
     while (is_still_clearing(clearing) &&
-           !replace(counter, seen, -(signed_wide)seen.sum, CLEARED | clearing->generation));
+           !replace_pair(counter, seen, -(signed_wide)seen.sum, CLEARED | clearing->generation));
 }

@@ -6,30 +6,30 @@
 #include "instruments/counter/counter_layout.h"
 #include "instruments/kind.h"
 
-#define MOST_ADDED_BLINDLY UINT32_MAX
+#define MAX_FETCH_ADD_AMOUNT UINT32_MAX
 #define WORDS_FULL (UINT64_C(1) << 62) /* for `state`, and for all the cells together */
 
 /* The usual way that sc_whole_add takes. On any counter, it adds the amount or returns false. */
-static inline bool add_whole_blindly(sc_counter *counter, uint64_t amount)
+static inline bool try_fetch_add_whole(sc_counter *counter, uint64_t amount)
 {
-    if (SC_IMPL_LOAD(&counter->layout) != LAYOUT_WHOLE || amount > MOST_ADDED_BLINDLY)
+    if (SC_IMPL_LOAD(&counter->layout) != LAYOUT_WHOLE || amount > MAX_FETCH_ADD_AMOUNT)
         return false;
     if (SC_IMPL_RARELY(ORDERED_ADD(&counter->state, amount) >= WORDS_FULL))
         STORE(&counter->layout, LAYOUT_WHOLE_FULL);
     return true;
 }
 
-/* Saturates; but Real's returns false, and adds nothing, if it has no room. */
+/* Saturates; but Real's returns false, and adds nothing, if it has no buffer. */
 bool sc_whole_add(sc_counter *counter, uint64_t amount);
 
 /* The count, held to the top. */
 SC_API uint64_t sc_impl_whole_count(const sc_counter *counter);
 
-/* What was retired is exact below this, and above it may be a little too large. */
-#define EXACTLY_RETIRED (UINT64_C(1) << 62)
+/* What was reset_total is exact below this, and above it may be a little too large. */
+#define EXACT_RESET_TOTAL_LIMIT (UINT64_C(1) << 62)
 
 /* The rest are not for the layout of version 1. */
-struct tally sc_whole_tally(const sc_counter *counter);
+struct totals sc_whole_totals(const sc_counter *counter);
 
 /* Retires the count, and returns it. */
 uint64_t sc_whole_take(sc_counter *counter);

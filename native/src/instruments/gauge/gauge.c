@@ -17,24 +17,24 @@ void sc_gauge_free(sc_gauge *gauge)
     free(gauge);
 }
 
-/* Fills in the note for a share that this process is about to take, and returns its number. Threads
- * that race here write the same thing, so one that comes late does no harm. */
-static unsigned write_note(sc_gauge_parameters mode, struct gauge_share *share,
-                           const struct share_view *old, uint64_t short_generation)
+/* Fills in the carried for a share that this process is about to take, and returns its number.
+ * Threads that race here write the same thing, so one that comes late does no harm. */
+static unsigned write_carried(sc_gauge_parameters mode, struct gauge_share *share,
+                              const struct share_view *old, uint64_t short_generation)
 {
     bool inherits = has_short_generation(old->tag, short_generation);
-    uint64_t note;
+    uint64_t carried;
     if (mode.combine == SC_COMBINE_EACH)
-        note = (uint64_t)getpid();
+        carried = (uint64_t)getpid();
     else if (!mode.keep_dead || !inherits || mode.combine == SC_COMBINE_LATEST)
         return 0;
     else if (carried_index_in(old->tag) == 0)
-        note = old->value;
+        carried = old->value;
     else
-        note =
-            bits_of(sc_shares_combine(mode.combine, double_of(old->note), double_of(old->value)));
+        carried = bits_of(
+            sc_shares_combine(mode.combine, double_of(old->carried), double_of(old->value)));
     unsigned unused = carried_index_in(old->tag) == 1 ? 2 : 1;
-    __atomic_store_n(&share->notes[unused - 1], note, __ATOMIC_RELEASE);
+    __atomic_store_n(&share->carried[unused - 1], carried, __ATOMIC_RELEASE);
     return unused;
 }
 
@@ -65,11 +65,11 @@ static sc_status begin_share(sc_gauge *gauge, struct sc_pool_memory *pool_memory
             change_word(&share->value, change, number);
             break;
         }
-        tag |= write_note(gauge->mode, share, &old, short_generation);
-        if (swap_pair(&share->value, old.value, old.tag, bits_of(number), tag))
+        tag |= write_carried(gauge->mode, share, &old, short_generation);
+        if (compare_and_swap_pair(&share->value, old.value, old.tag, bits_of(number), tag))
             break;
     }
-    take_turn(gauge, share);
+    record_latest_write(gauge, share);
     return SC_OK;
 }
 
@@ -95,8 +95,8 @@ sc_status sc_impl_gauge_join(sc_gauge *gauge)
         uint64_t short_generation = short_generation_of(gauge);
         bool counts = has_short_generation(old.tag, short_generation) &&
                       (gauge->mode.keep_dead || token_of(old.tag) == token_of(lease));
-        if (counts || swap_pair(&share->value, old.value, old.tag, 0,
-                                tag_for(lease, short_generation) | UNWRITTEN))
+        if (counts || compare_and_swap_pair(&share->value, old.value, old.tag, 0,
+                                            tag_for(lease, short_generation) | UNWRITTEN))
             break;
     }
     return status;

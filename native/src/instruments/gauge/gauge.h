@@ -23,19 +23,19 @@ static inline void change_word(uint64_t *word, gauge_change change, double numbe
 
 /* Turns, not a clock, which can be set back and starts again at a reboot. A process that writes
  * twice running needs no new one. */
-static inline void take_turn(sc_gauge *gauge, struct gauge_share *share)
+static inline void record_latest_write(sc_gauge *gauge, struct gauge_share *share)
 {
     if (gauge->mode.combine != SC_COMBINE_LATEST)
         return;
-    uint64_t turn = LOAD(&share->turn);
-    if (SC_IMPL_RARELY(turn == 0 || turn != ACQUIRE(&gauge->turns)))
-        raise_to(&share->turn, ORDERED_ADD(&gauge->turns, 1) + 1);
+    uint64_t sequence = LOAD(&share->sequence);
+    if (SC_IMPL_RARELY(sequence == 0 || sequence != ACQUIRE(&gauge->write_sequence)))
+        raise_to(&share->sequence, ORDERED_ADD(&gauge->write_sequence, 1) + 1);
 }
 
 /* Whether the share is this process's, and written since the gauge was last cleared. It may be
  * NULL, or one that the caller has kept from any earlier time. */
-static inline bool is_own(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
-                          const struct gauge_share *share)
+static inline bool is_own_share(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
+                                const struct gauge_share *share)
 {
     uint64_t lease = LOAD(pool_memory->lease);
     return share != NULL && lease != 0 &&
@@ -44,29 +44,29 @@ static inline bool is_own(const sc_gauge *gauge, const struct sc_pool_memory *po
                0;
 }
 
-/* The share of this process's place, whoever wrote it last, or NULL. `host` may be NULL. */
-static inline struct gauge_share *likely_share(const sc_gauge *gauge,
-                                               const struct sc_pool_memory *pool_memory)
+/* The share of this process's slot, whoever wrote it last, or NULL. `host` may be NULL. */
+static inline struct gauge_share *share_of_own_slot(const sc_gauge *gauge,
+                                                    const struct sc_pool_memory *pool_memory)
 {
     return pool_memory != NULL
-               ? share_at_hand(gauge, pool_memory, process_slot_of(ACQUIRE(pool_memory->lease)))
+               ? find_share_fast(gauge, pool_memory, process_slot_of(ACQUIRE(pool_memory->lease)))
                : NULL;
 }
 
 /* The write that cannot fail. If it returns false it did nothing, and sc_impl_gauge_begin_share
  * must do the work. */
-static inline bool gauge_write_quickly(sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
-                                       struct gauge_share *likely, gauge_change change,
-                                       double number)
+static inline bool gauge_try_fast_write(sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
+                                        struct gauge_share *candidate, gauge_change change,
+                                        double number)
 {
     if (pool_memory == NULL) {
         change_word(&gauge->value, change, number);
         return true;
     }
-    if (SC_IMPL_RARELY(!is_own(gauge, pool_memory, likely)))
+    if (SC_IMPL_RARELY(!is_own_share(gauge, pool_memory, candidate)))
         return false;
-    change_word(&likely->value, change, number);
-    take_turn(gauge, likely);
+    change_word(&candidate->value, change, number);
+    record_latest_write(gauge, candidate);
     return true;
 }
 
@@ -76,7 +76,8 @@ extern __attribute__((visibility("default"))) sc_status sc_impl_gauge_begin_shar
 static inline sc_status gauge_write(sc_gauge *gauge, struct sc_pool_memory *pool_memory,
                                     gauge_change change, double number)
 {
-    return gauge_write_quickly(gauge, pool_memory, likely_share(gauge, pool_memory), change, number)
+    return gauge_try_fast_write(gauge, pool_memory, share_of_own_slot(gauge, pool_memory), change,
+                                number)
                ? SC_OK
                : sc_impl_gauge_begin_share(gauge, pool_memory, change, number);
 }
@@ -95,16 +96,18 @@ SC_API sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise,
 #define NO_EPOCH UINT64_MAX
 
 static inline uint64_t gauge_add_in_epoch(sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
-                                          struct gauge_share *likely, double amount, uint64_t epoch)
+                                          struct gauge_share *candidate, double amount,
+                                          uint64_t epoch)
 {
-    while (pool_memory == NULL || is_own(gauge, pool_memory, likely)) {
-        uint64_t *pair = pool_memory != NULL ? &likely->value : &gauge->value;
+    while (pool_memory == NULL || is_own_share(gauge, pool_memory, candidate)) {
+        uint64_t *pair = pool_memory != NULL ? &candidate->value : &gauge->value;
         uint64_t present = ACQUIRE(&pair[1]), value = LOAD(&pair[0]);
         if (epoch != NO_EPOCH ? present != epoch : pool_memory != NULL && present == 0)
             break;
-        if (swap_pair(pair, value, present, bits_of(double_of(value) + amount), present)) {
+        if (compare_and_swap_pair(pair, value, present, bits_of(double_of(value) + amount),
+                                  present)) {
             if (pool_memory != NULL)
-                take_turn(gauge, likely);
+                record_latest_write(gauge, candidate);
             return present;
         }
     }

@@ -26,7 +26,7 @@ static void make(void *series, const struct series_plan *plan)
     ((sc_gauge *)series)->mode = *(const sc_gauge_parameters *)plan->parameters;
 }
 
-static bool is_sound(const void *series, const struct series_plan *plan,
+static bool is_valid(const void *series, const struct series_plan *plan,
                      struct sc_pool_memory *pool_memory, struct line_checker *checker)
 {
     const sc_gauge *gauge = series;
@@ -37,12 +37,12 @@ static bool is_sound(const void *series, const struct series_plan *plan,
                                                        .checker = checker}) == SC_OK);
 }
 
-static sc_status end_if_stale(void *gauge, struct gauge_share *share, uint32_t place)
+static sc_status end_if_stale(void *gauge, struct gauge_share *share, uint32_t slot)
 {
-    (void)place;
+    (void)slot;
     for (struct share_view old; sc_share_view(share, &old);)
         if (old.tag == 0 || has_short_generation(old.tag, short_generation_of(gauge)) ||
-            swap_pair(&share->value, old.value, old.tag, 0, 0))
+            compare_and_swap_pair(&share->value, old.value, old.tag, 0, 0))
             break;
     return SC_OK;
 }
@@ -53,7 +53,7 @@ static void clear(void *series, const struct series_plan *plan, struct sc_pool_m
     (void)plan;
     sc_gauge *gauge = series;
     /* The new era ends every share at once. The walk only keeps them ended when eras come round. */
-    restart_word(&gauge->value, bits_of(0), clearing->generation);
+    set_once_per_generation(&gauge->value, bits_of(0), clearing->generation);
     sc_shares_walk(gauge, &(struct share_walk){pool_memory, NULL, end_if_stale, gauge});
 }
 
@@ -66,7 +66,7 @@ static const char *share_label(const struct series_plan *plan)
 const struct series_kind sc_gauge_kind = {.check_plan = check_plan,
                                           .size = size,
                                           .make = make,
-                                          .is_sound = is_sound,
+                                          .is_valid = is_valid,
                                           .clear = clear,
                                           .read = sc_gauge_read_into,
                                           .share_label = share_label};

@@ -2,10 +2,10 @@
 
 #include <math.h>
 
-sc_status sc_share_make(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uint32_t place,
+sc_status sc_share_make(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uint32_t slot,
                         struct gauge_share **share)
 {
-    struct share_path path = path_to(place);
+    struct share_path path = path_to(slot);
     uint32_t spare = 0; /* a line that lost the race for one link may serve for the next */
     for (uint32_t *link = &gauge->roots[path.root];;) {
         uint32_t line = ACQUIRE(link);
@@ -28,29 +28,29 @@ sc_status sc_share_make(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uin
 }
 
 static sc_status walk_from(const struct share_walk *walk, uint32_t line, unsigned depth,
-                           uint32_t first_place)
+                           uint32_t first_slot)
 {
     if (line == 0)
         return SC_OK;
     void *found = walk->pool_memory->at(walk->pool_memory, line, SC_IMPL_CACHE_LINE);
-    if (found == NULL || first_place >= SC_MAX_PROCESSES)
+    if (found == NULL || first_slot >= SC_MAX_PROCESSES)
         return SC_POOL_DAMAGED;
     sc_status status = walk->checker != NULL ? walk->checker->take(walk->checker, line, 1) : SC_OK;
     if (depth == 0 && status == SC_OK && walk->visit != NULL)
-        return walk->visit(walk->context, found, first_place);
+        return walk->visit(walk->context, found, first_slot);
     for (uint32_t digit = 0; depth > 0 && digit < FANOUT && status == SC_OK; digit++)
         status = walk_from(walk, ACQUIRE((const uint32_t *)found + digit), depth - 1,
-                           first_place + (digit << FANOUT_BITS * (depth - 1)));
+                           first_slot + (digit << FANOUT_BITS * (depth - 1)));
     return status;
 }
 
 sc_status sc_shares_walk(const sc_gauge *gauge, const struct share_walk *walk)
 {
     sc_status status = SC_OK;
-    for (uint32_t root = 0, place = 0; root < DIRECT_SLOTS + DEEPEST && status == SC_OK; root++) {
+    for (uint32_t root = 0, slot = 0; root < DIRECT_SLOTS + DEEPEST && status == SC_OK; root++) {
         unsigned depth = root < DIRECT_SLOTS ? 0 : root - DIRECT_SLOTS + 1;
-        status = walk_from(walk, ACQUIRE(&gauge->roots[root]), depth, place);
-        place += 1u << FANOUT_BITS * depth;
+        status = walk_from(walk, ACQUIRE(&gauge->roots[root]), depth, slot);
+        slot += 1u << FANOUT_BITS * depth;
     }
     return status;
 }
@@ -61,7 +61,7 @@ bool sc_share_view(const struct gauge_share *share, struct share_view *view)
     for (int tries = 0; tries < 1000; tries++) {
         view->tag = ACQUIRE(&share->tag);
         view->value = ACQUIRE(&share->value);
-        view->note = ACQUIRE(&share->notes[carried_index_in(view->tag) > 1]);
+        view->carried = ACQUIRE(&share->carried[carried_index_in(view->tag) > 1]);
         if (ACQUIRE(&share->tag) == view->tag)
             return true;
     }

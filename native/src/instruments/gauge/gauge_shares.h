@@ -1,4 +1,4 @@
-/* A gauge's memory: one line, and a tree with a line for each place that has written to it. */
+/* A gauge's memory: one line, and a tree with a line for each slot that has written to it. */
 #ifndef SC_GAUGE_SHARES_H
 #define SC_GAUGE_SHARES_H
 
@@ -18,29 +18,29 @@ typedef struct sc_gauge_parameters {
 } sc_gauge_parameters;
 
 struct sc_gauge {
-    uint64_t value;      /* a double, if there are no shares */
-    uint64_t generation; /* of the last clearing; a pair with `value` */
-    uint64_t turns;      /* for `latest`: how often the last writer has changed */
+    uint64_t value;          /* a double, if there are no shares */
+    uint64_t generation;     /* of the last clearing; a pair with `value` */
+    uint64_t write_sequence; /* for `latest`: how often the last writer has changed */
     sc_gauge_parameters mode;
     uint32_t roots[DIRECT_SLOTS + DEEPEST];
 } SC_IMPL_CACHE_LINE_ALIGNED;
 
-/* Only the holder of its place gives it a value. */
+/* Only the live_token of its slot gives it a value. */
 struct gauge_share {
-    uint64_t value; /* a double */
-    uint64_t tag;   /* whose value it is, or 0; a pair with `value` */
-    uint64_t turn;  /* `turns` when it was last written */
-    /* For `each`, the writer's pid. Otherwise what earlier holders left, combined. A new holder
-     * fills the note that is not in use, so that one swap of the pair changes everything. */
-    uint64_t notes[2];
+    uint64_t value;    /* a double */
+    uint64_t tag;      /* whose value it is, or 0; a pair with `value` */
+    uint64_t sequence; /* `write_sequence` when it was last written */
+    /* For `each`, the writer's pid. Otherwise what earlier holders left, combined. A new live_token
+     * fills the carried that is not in use, so that one swap of the pair changes everything. */
+    uint64_t carried[2];
 } SC_IMPL_CACHE_LINE_ALIGNED;
 
 _Static_assert(sizeof(sc_gauge) == SC_IMPL_CACHE_LINE &&
                    sizeof(struct gauge_share) == SC_IMPL_CACHE_LINE &&
                    SC_MAX_PROCESSES <= 1 << FANOUT_BITS * DEEPEST,
-               "the layout is fixed, and has room for every place");
+               "the layout is fixed, and has buffer for every slot");
 
-/* A tag is a tenure with other things in the place's bits. From the lowest: which note is in use,
+/* A tag is a tenure with other things in the slot's bits. From the lowest: which carried is in use,
  * from 1, or 0 for none; the era, which is the low bits of the generation; and a mark on a share of
  * `latest` that exists without having been written. */
 enum {
@@ -70,16 +70,16 @@ static inline bool has_short_generation(uint64_t tag, uint64_t short_generation)
            (tag >> CARRIED_INDEX_BITS) % (1 << SHORT_GENERATION_BITS) == short_generation;
 }
 
-/* The way to a place's share: a root, then a digit of `rest` for each node. */
+/* The way to a slot's share: a root, then a digit of `rest` for each node. */
 struct share_path {
     unsigned root, depth, rest;
 };
 
-static inline struct share_path path_to(uint32_t place)
+static inline struct share_path path_to(uint32_t slot)
 {
-    if (!SC_IMPL_RARELY(place >= DIRECT_SLOTS))
-        return (struct share_path){place, 0, 0};
-    unsigned depth = 1, rest = place - DIRECT_SLOTS;
+    if (!SC_IMPL_RARELY(slot >= DIRECT_SLOTS))
+        return (struct share_path){slot, 0, 0};
+    unsigned depth = 1, rest = slot - DIRECT_SLOTS;
     for (; depth < DEEPEST && rest >= 1u << FANOUT_BITS * depth; depth++)
         rest -= 1u << FANOUT_BITS * depth;
     return (struct share_path){DIRECT_SLOTS + depth - 1, depth, rest};
@@ -90,11 +90,11 @@ static inline unsigned next_digit(struct share_path *path)
     return (path->rest >> FANOUT_BITS * --path->depth) % FANOUT;
 }
 
-/* NULL if the place has no share yet, or if finding it takes a look at the file's size. */
+/* NULL if the slot has no share yet, or if finding it takes a look at the file's size. */
 static inline struct gauge_share *
-share_at_hand(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory, uint32_t place)
+find_share_fast(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory, uint32_t slot)
 {
-    struct share_path path = path_to(place);
+    struct share_path path = path_to(slot);
     for (const uint32_t *link = &gauge->roots[path.root];;) {
         uint64_t offset = (uint64_t)ACQUIRE(link) * SC_IMPL_CACHE_LINE;
         if (SC_IMPL_RARELY(offset == 0 ||
@@ -107,15 +107,15 @@ share_at_hand(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory, u
     }
 }
 
-/* Finds or makes a place's share. */
-sc_status sc_share_make(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uint32_t place,
+/* Finds or makes a slot's share. */
+sc_status sc_share_make(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uint32_t slot,
                         struct gauge_share **share);
 
 struct share_walk {
     struct sc_pool_memory *pool_memory;
     struct line_checker *checker; /* or NULL */
     /* Or NULL. It is given the shares in the order of their places. */
-    sc_status (*visit)(void *context, struct gauge_share *share, uint32_t place);
+    sc_status (*visit)(void *context, struct gauge_share *share, uint32_t slot);
     void *context;
 };
 
@@ -123,7 +123,7 @@ sc_status sc_shares_walk(const sc_gauge *gauge, const struct share_walk *walk);
 
 /* What a share held at one moment. */
 struct share_view {
-    uint64_t value, tag, note;
+    uint64_t value, tag, carried;
 };
 
 /* False if the share kept changing hands, as only damage could make it do. */

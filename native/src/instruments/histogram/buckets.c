@@ -70,7 +70,7 @@ static void fill_slots(struct bucket_table *table)
     }
 }
 
-/* With room for the most slots, and only its last bound set. */
+/* With buffer for the most slots, and only its last bound set. */
 static struct bucket_table *new_table(uint32_t size, int32_t scale, int32_t first)
 {
     struct bucket_table *table = calloc(1, bytes_of_table(size, most_slots(size)));
@@ -162,7 +162,7 @@ static struct powers powers_of(const struct bucket_table *table)
     return (struct powers){table->scale, table->first, (int32_t)last};
 }
 
-bool sc_impl_buckets_are_sound(const void *parameters, size_t size)
+bool sc_impl_buckets_are_valid(const void *parameters, size_t size)
 {
     const struct bucket_table *table = parameters;
     if (size < sizeof *table || table->size > SC_MAX_BUCKETS || table->width < 1 ||

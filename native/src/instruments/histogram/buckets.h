@@ -77,7 +77,7 @@ SC_API sc_status sc_impl_buckets_with_repeats(const double *bounds, size_t count
 SC_API void sc_impl_buckets_free(void *parameters);
 
 /* Whether these bytes are a table that is safe to use. */
-SC_API bool sc_impl_buckets_are_sound(const void *parameters, size_t size);
+SC_API bool sc_impl_buckets_are_valid(const void *parameters, size_t size);
 
 /* Buckets that give a sound table. Listed bounds point into it, and lack the infinite one. */
 SC_API sc_buckets sc_impl_buckets_of(const void *parameters);

@@ -37,9 +37,9 @@ enum { VALUES_IN_A_RUN = 1024 };
 
 /* Values that need not be doubles, or lie side by side. */
 struct value_source {
-    /* `count` of them, at most VALUES_IN_A_RUN: in `room`, or where they are. */
+    /* `count` of them, at most VALUES_IN_A_RUN: in `buffer`, or where they are. */
     const double *(*run)(const struct value_source *source, size_t start, size_t count,
-                         double *room);
+                         double *buffer);
     const void *values;
     ptrdiff_t stride;
     size_t count;

@@ -14,7 +14,7 @@ static sc_status check_plan(const struct series_plan *plan)
     if (scheme->kind == SC_PER_CPU ? plan->processors < 1 || plan->processors > SC_MAX_PROCESSORS
                                    : scheme->kind != SC_EXACT || scheme->bits != 64)
         return SC_BAD_HISTOGRAM_SCHEME;
-    return sc_impl_buckets_are_sound(plan->parameters, plan->parameter_size) ? SC_OK
+    return sc_impl_buckets_are_valid(plan->parameters, plan->parameter_size) ? SC_OK
                                                                              : SC_BAD_BOUNDS;
 }
 
@@ -47,7 +47,7 @@ static void make(void *series, const struct series_plan *plan)
                                              .processors = processors(plan)};
 }
 
-static bool is_sound(const void *series, const struct series_plan *plan,
+static bool is_valid(const void *series, const struct series_plan *plan,
                      struct sc_pool_memory *pool_memory, struct line_checker *checker)
 {
     (void)pool_memory, (void)checker;
@@ -83,7 +83,7 @@ static void clear(void *series, const struct series_plan *plan, struct sc_pool_m
     raise_to(&histogram->generation, clearing->generation);
     for (uint32_t at = 0; at < atomic_cells(histogram); at++) {
         struct histogram_cell *cell = atomic_cell(histogram, at);
-        restart_word(&cell->sum, bits_of(0), clearing->generation);
+        set_once_per_generation(&cell->sum, bits_of(0), clearing->generation);
         for (size_t bucket = 0; bucket < buckets; bucket++)
             clear_atomic_count(&cell->counts[bucket], clearing);
     }
@@ -106,7 +106,7 @@ static sc_status read_into(const void *series, const struct series_plan *plan,
 const struct series_kind sc_histogram_kind = {.check_plan = check_plan,
                                               .size = size,
                                               .make = make,
-                                              .is_sound = is_sound,
+                                              .is_valid = is_valid,
                                               .clear = clear,
                                               .read = read_into};
 

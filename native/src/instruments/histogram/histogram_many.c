@@ -71,9 +71,9 @@ static sc_status observe_few(sc_histogram *histogram, const double *values, size
 sc_status sc_impl_histogram_observe_from(sc_histogram *histogram, const struct value_source *source)
 {
     const struct bucket_table *table = bucket_table_of(histogram);
-    double room[VALUES_IN_A_RUN], sum = 0;
+    double buffer[VALUES_IN_A_RUN], sum = 0;
     if (source->count <= VALUES_IN_A_RUN && source->count < 8 + table->size / 8)
-        return observe_few(histogram, source->run(source, 0, source->count, room), source->count);
+        return observe_few(histogram, source->run(source, 0, source->count, buffer), source->count);
 
     uint64_t (*tally)[LANES] = calloc(table->size, sizeof *tally);
     if (tally == NULL)
@@ -81,7 +81,7 @@ sc_status sc_impl_histogram_observe_from(sc_histogram *histogram, const struct v
     for (size_t start = 0; start < source->count; start += VALUES_IN_A_RUN) {
         size_t left = source->count - start,
                count = left < VALUES_IN_A_RUN ? left : VALUES_IN_A_RUN;
-        const double *values = source->run(source, start, count, room);
+        const double *values = source->run(source, start, count, buffer);
         double part = tally_run(table, values, count, tally);
         if (isnan(part) && holds_nan(values, count)) {
             free(tally);
@@ -102,9 +102,9 @@ sc_status sc_impl_histogram_observe_from(sc_histogram *histogram, const struct v
 }
 
 static const double *run_in_place(const struct value_source *source, size_t start, size_t count,
-                                  double *room)
+                                  double *buffer)
 {
-    return count != 0 ? (const double *)source->values + start : room;
+    return count != 0 ? (const double *)source->values + start : buffer;
 }
 
 sc_status sc_histogram_observe_many(sc_histogram *histogram, const double *values, size_t count)
