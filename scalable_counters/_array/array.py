@@ -18,10 +18,10 @@ from .._schemes import Scheme, StateTable
 from . import file as _array_file
 from ._calls import ArrayBase
 from .cells import CHUNK, Cells, checked_array_scheme, pointer_to
-from .indexing import checked_counts, checked_indices, checked_shape, chunks, flat_places
+from .indexing import checked_counts, checked_indices, checked_shape, chunks, flat_indices
 
 
-class Home(NamedTuple):
+class PoolOrigin(NamedTuple):
     """Where an array lives that is not private."""
 
     name: str
@@ -35,10 +35,10 @@ class CounterArray(ArrayBase):
     A cell takes one byte up to 8 bits, a sixth of a 64-bit word up to 10, and two bytes above.
     """
 
-    __slots__ = ("__weakref__", "_cells", "_home", "_shape")
+    __slots__ = ("__weakref__", "_cells", "_origin", "_shape")
 
     _cells: Cells
-    _home: Home | None
+    _origin: PoolOrigin | None
     _shape: tuple[int, ...]
 
     def __new__(cls, shape: int | Iterable[int], scheme: Scheme) -> Self:
@@ -46,10 +46,10 @@ class CounterArray(ArrayBase):
         return cls._of(Cells.zeros(checked_array_scheme(scheme), math.prod(sizes)), sizes)
 
     @classmethod
-    def _of(cls, cells: Cells, shape: tuple[int, ...], home: Home | None = None) -> Self:
+    def _of(cls, cells: Cells, shape: tuple[int, ...], origin: PoolOrigin | None = None) -> Self:
         self = ArrayBase.__new__(cls)
-        self._cells, self._shape, self._home = cells, shape, home
-        self._bind(address_of(cells.core), cells, shape, home is None or not home.refusal)
+        self._cells, self._shape, self._origin = cells, shape, origin
+        self._bind(address_of(cells.core), cells, shape, origin is None or not origin.refusal)
         return self
 
     @classmethod
@@ -91,8 +91,8 @@ class CounterArray(ArrayBase):
     # Counting
 
     def _writable_cells(self) -> Cells:
-        if self._home is not None and self._home.refusal:
-            raise PoolError(self._home.refusal)
+        if self._origin is not None and self._origin.refusal:
+            raise PoolError(self._origin.refusal)
         return self._cells
 
     def inc(self, indices: Any, amounts: ArrayLike | None = None) -> None:
@@ -106,13 +106,13 @@ class CounterArray(ArrayBase):
     def _inc_in_pieces(self, indices: Any, amounts: ArrayLike | None) -> None:
         cells, shape = self._writable_cells(), self._shape
         arrays = checked_indices(indices, shape) or [np.zeros((), np.int64)]
-        axes, places = len(arrays), arrays[0]
+        axes, leading = len(arrays), arrays[0]
         run = math.prod(shape[axes:])
         most = CHUNK // max(run, 1)
         pieces_of_amounts: Iterable[Any] = repeat(None)
         step = 1
         if amounts is not None:
-            counts, selected = checked_counts("amounts", amounts), places.shape + shape[axes:]
+            counts, selected = checked_counts("amounts", amounts), leading.shape + shape[axes:]
             try:
                 spread = np.broadcast_to(counts, selected)
             except ValueError:
@@ -124,7 +124,7 @@ class CounterArray(ArrayBase):
                 pieces_of_amounts, step = repeat(counts.astype(np.float64)), 0
         sizes = ffi.new("uint64_t[]", shape or (1,))
         streams = [chunks(array, np.int64, most) for array in arrays]
-        with cells.batch_for(places.size if amounts is None and run == 1 else 0) as batch:
+        with cells.batch_for(leading.size if amounts is None and run == 1 else 0) as batch:
             for *pieces, piece in zip(*streams, pieces_of_amounts, strict=False):
                 along = ffi.new("int64_t *[]", [pointer_to(each, "int64_t") for each in pieces])
                 weights = ffi.NULL if piece is None else pointer_to(piece, "double")
@@ -182,7 +182,7 @@ class CounterArray(ArrayBase):
         is_mask = type(key) is np.ndarray and key.dtype == bool
         if is_mask and key.ndim == 1 and key.shape == self._shape[:1]:
             return self[np.flatnonzero(key)]
-        chosen = flat_places(key, self._shape) if cells.packed else self.states[key]
+        chosen = flat_indices(key, self._shape) if cells.packed else self.states[key]
         estimates = (cells.estimates if cells.packed else cells.decode)(np.asarray(chosen))
         return estimates if isinstance(chosen, np.ndarray) else estimates[()]
 
@@ -223,7 +223,7 @@ class CounterArray(ArrayBase):
         return mask.reshape(self._shape)
 
     def __repr__(self) -> str:
-        where = "" if self._home is None else f" {self._home.name!r}"
+        where = "" if self._origin is None else f" {self._origin.name!r}"
         return f"<CounterArray{where} of shape {self._shape} in {self.scheme!r}>"
 
     # Keeping
@@ -238,8 +238,8 @@ class CounterArray(ArrayBase):
         return cls._of(*_array_file.load(path))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self._home is not None:
-            return self._home.reference
+        if self._origin is not None:
+            return self._origin.reference
         words = np.empty(self._cells.word_count, np.uint64)
         self._cells.get_words(0, words)
         return self._of_words, (self._shape, self.scheme, words)

@@ -158,13 +158,13 @@ class Cells:
         self._require_within(first + words.size, self.word_count)
         lib.sc_impl_array_set_words(self.core, first, pointer_to(words, "uint64_t"), words.size)
 
-    def estimates(self, places: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
-        """Of the cells at these flat places, in their shape, or of every cell."""
-        estimates = np.empty(self.count if places is None else places.shape)
-        if places is None:
+    def estimates(self, indices: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
+        """Of the cells at these flat indices, in their shape, or of every cell."""
+        estimates = np.empty(self.count if indices is None else indices.shape)
+        if indices is None:
             wanted = 0, ffi.NULL, 1, 0, self.count, 1
         else:
-            wanted = 0, pointer_to(places.ravel(), "int64_t"), places.size, 1, 1, 1
+            wanted = 0, pointer_to(indices.ravel(), "int64_t"), indices.size, 1, 1, 1
         selection = ffi.new("sc_selection *", wanted)
         lib.sc_impl_array_estimates(self.core, selection, pointer_to(estimates, "double"))
         return estimates

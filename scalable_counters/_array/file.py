@@ -38,7 +38,7 @@ def _checked_path(path: Any) -> str:
 
 @contextlib.contextmanager
 def _replacing(path: str) -> Iterator[IO[bytes]]:
-    """A draft that takes the file's place, and its permissions, only once it is safely written."""
+    """Yields a temporary file that replaces `path`, with its permissions, once it is on disk."""
     target = os.path.realpath(path)
     old_mode = None
     with contextlib.suppress(FileNotFoundError):
@@ -48,22 +48,22 @@ def _replacing(path: str) -> Iterator[IO[bytes]]:
         raise problem(f"{path!r} is not a regular file, so an array cannot replace it")
 
     folder = os.path.dirname(target)
-    draft = os.path.join(folder, f".scalable_counters-{os.urandom(8).hex()}")
+    temporary = os.path.join(folder, f".scalable_counters-{os.urandom(8).hex()}")
     try:
-        with open(draft, "xb") as file:
+        with open(temporary, "xb") as file:
             if old_mode is not None:
                 os.fchmod(file.fileno(), stat.S_IMODE(old_mode))
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        os.replace(temporary, target)
     except OSError as error:
-        if error.filename == draft:
-            error.filename = path  # the draft's name would mean nothing to the caller
+        if error.filename == temporary:
+            error.filename = path  # the temporary name would mean nothing to the caller
         raise
     finally:
         with contextlib.suppress(FileNotFoundError):
-            os.unlink(draft)
+            os.unlink(temporary)
     # The new name reaches the disk with its folder, which not every file system lets us sync.
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)

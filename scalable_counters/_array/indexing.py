@@ -128,7 +128,7 @@ def checked_indices(indices: Any, shape: tuple[int, ...]) -> list[NDArray[Any]]:
     return [each if each.shape == common else np.broadcast_to(each, common) for each in arrays]
 
 
-def flat_places(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64] | np.int64:
+def flat_indices(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64] | np.int64:
     """`np.arange(size).reshape(shape)[key]`, without making the range."""
     result = np.broadcast_to(np.uint8(0), shape)[key]  # NumPy checks the key
     if result.size == 0:
@@ -169,5 +169,5 @@ def flat_places(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64] | np.int6
     if fold_at is not None:
         parts[fold_at[0]] = np.arange(folded.size).reshape(folded.shape)
         offsets[fold_at[1]] = folded.ravel()
-    places = np.asarray(np.asarray(sum(np.ix_(*offsets)), np.int64)[tuple(parts)])
-    return places if isinstance(result, np.ndarray) else places[()]
+    indices = np.asarray(np.asarray(sum(np.ix_(*offsets)), np.int64)[tuple(parts)])
+    return indices if isinstance(result, np.ndarray) else indices[()]

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .._array.array import CounterArray, Home
+from .._array.array import CounterArray, PoolOrigin
 from .._array.cells import Cells, checked_array_scheme, words_for
 from .._array.indexing import checked_shape
 from .._base.binding import address_of, ffi, lib
@@ -27,5 +27,5 @@ def array_of(entry: Any) -> CounterArray:
     mapping.check(lib.sc_impl_entry_cells(entry.pointer, found))
     cells = Cells(scheme, count, address_of(found[0]), entry, shared=True)
     refusal = f"{mapping.location} is open read-only" if mapping.readonly else None
-    home = Home(entry.name, (CounterArray._of_entry, (entry,)), refusal)
-    return CounterArray._of(cells, entry.shape, home)
+    origin = PoolOrigin(entry.name, (CounterArray._of_entry, (entry,)), refusal)
+    return CounterArray._of(cells, entry.shape, origin)

@@ -1,9 +1,9 @@
 """The distribution of a counter's state, carried forward through any number of events.
 
-No state that holds any mass climbs more readily than the lowest, whose chance is `rate`. So an
-event can be taken as two draws: it is a candidate with probability `rate`, and a candidate climbs
+No state that holds any mass advances more readily than the lowest, whose chance is `rate`. So an
+event can be taken as two draws: it is a candidate with probability `rate`, and a candidate advances
 from `x` with probability `Q(x) / rate`. The number of candidates is binomial, and only they need
-a step each, so the work follows the rungs climbed and not the events. Every term is positive:
+a step each, so the work follows the states climbed and not the events. Every term is positive:
 unlike the closed form, nothing cancels as `q` nears 1.
 """
 
@@ -19,13 +19,13 @@ from ._state_table import (
     doubles,
     gap_near,
     probabilities_of,
-    rungs_from,
+    states_from,
     uncertain_advances,
 )
 
 NEGLIGIBLE = 1e-40
 _SPREADS = 14  # a normal density is negligible this many standard deviations out
-_COST_OF_A_RUNG = 200  # finding its Q, in updates of one mass
+_COST_OF_A_STATE = 200  # finding its Q, in updates of one mass
 _UPDATES_PER_STAGE = 1 << 27  # Ctrl-C is seen between stages
 
 
@@ -57,13 +57,13 @@ def significant(masses: Floats, least: float) -> slice:
 
 def work(scheme: Scheme, events: int) -> float:
     """Roughly how many updates of one mass a chain takes to reach `events`."""
-    climbs, count = uncertain_advances(scheme, events), min(events, scheme.max_count)
-    spread = min(scheme.stddev(count) / gap_near(scheme, count), math.sqrt(climbs))
-    return climbs * (2 * _SPREADS * spread + _COST_OF_A_RUNG)
+    advances, count = uncertain_advances(scheme, events), min(events, scheme.max_count)
+    spread = min(scheme.stddev(count) / gap_near(scheme, count), math.sqrt(advances))
+    return advances * (2 * _SPREADS * spread + _COST_OF_A_STATE)
 
 
 class Chain:
-    """The probability `masses` of consecutive rungs, `states`, after `events` events."""
+    """The probability `masses` of consecutive states, `states`, after `events` events."""
 
     def __init__(self, scheme: Scheme, state: int, events: int) -> None:
         self.scheme = scheme
@@ -79,18 +79,19 @@ class Chain:
             return
         rate = float(probabilities_of(scheme, self.states[:1])[0])
         candidates = min(
-            max(self.events * rate / 2, 256), _UPDATES_PER_STAGE / (occupied + 10 * _COST_OF_A_RUNG)
+            max(self.events * rate / 2, 256),
+            _UPDATES_PER_STAGE / (occupied + 10 * _COST_OF_A_STATE),
         )
         stage = min(events - self.events, math.ceil(Fraction(candidates) / Fraction(rate)))
         skipped, weights = binomial(stage, rate)
 
-        states = rungs_from(scheme, lowest, occupied + skipped + weights.size)
-        climb = probabilities_of(scheme, states) / rate
-        climb[-1] = 0  # the top, or a rung that these steps cannot leave
+        states = states_from(scheme, lowest, occupied + skipped + weights.size)
+        advance = probabilities_of(scheme, states) / rate
+        advance[-1] = 0  # the top, or a rung that these steps cannot leave
         masses, spare, mixed = np.zeros((3, states.size))
         masses[:occupied] = self.masses
         lib.sc_impl_chain_mix(
-            *(doubles(climb), doubles(masses), doubles(spare), states.size, occupied),
+            *(doubles(advance), doubles(masses), doubles(spare), states.size, occupied),
             *(skipped, doubles(weights), weights.size, NEGLIGIBLE, doubles(mixed)),
         )
         kept = significant(mixed, NEGLIGIBLE)

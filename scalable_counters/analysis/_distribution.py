@@ -16,8 +16,8 @@ from ._state_table import (
     estimates_of,
     exact_up_to,
     probabilities_of,
-    rungs_from,
     state_below,
+    states_from,
     uncertain_advances,
     whole_number,
 )
@@ -113,7 +113,7 @@ def distributions(
             "sample it with analysis.simulate(), or take the bound scheme.stddev(n)"
         )
 
-    climbs = max(uncertain_advances(scheme, last), 1)
+    advances = max(uncertain_advances(scheme, last), 1)
     chain = Chain(scheme, _exact_state(scheme, certain), certain)
     for count in counts:
         if count > last:
@@ -126,14 +126,14 @@ def distributions(
             while chain.events < count:
                 chain.advance_towards(count)
                 if progress is not None:
-                    progress(uncertain_advances(scheme, chain.events) / climbs)
+                    progress(uncertain_advances(scheme, chain.events) / advances)
             states, masses = chain.states, chain.masses
         yield _assemble(scheme, count, states, masses)
 
 
 def _exact_state(scheme: Scheme, count: int) -> int:
     if isinstance(scheme, DLMProbability):
-        return int(rungs_from(scheme, 0, count + 1)[-1])
+        return int(states_from(scheme, 0, count + 1)[-1])
     # A larger count is its own state, and a double would round it.
     return state_below(scheme, count) if count <= 1 << 53 else count
 

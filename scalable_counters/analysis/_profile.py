@@ -20,7 +20,7 @@ _SHARES = (0.025, 0.25, 0.75, 0.975)
 _BAND_COLOUR, _RUN_COLOUR = "#4c8fc4", "#b5441e"
 
 
-class Row(NamedTuple):
+class ProfileRow(NamedTuple):
     """All after the first two come from the exact distribution, and are NaN without one."""
 
     events: int
@@ -34,8 +34,10 @@ class Row(NamedTuple):
     high: float = math.nan
 
 
-def profile(scheme: Scheme, counts: Sequence[int], progress: Progress | None = None) -> list[Row]:
-    rows = {count: Row(count, scheme.stddev(count)) for count in counts}
+def profile(
+    scheme: Scheme, counts: Sequence[int], progress: Progress | None = None
+) -> list[ProfileRow]:
+    rows = {count: ProfileRow(count, scheme.stddev(count)) for count in counts}
     if workable := [count for count in counts if can_be_worked_out(scheme, count)]:
         for exact in distributions(scheme, workable, progress):
             figures = (
@@ -44,7 +46,7 @@ def profile(scheme: Scheme, counts: Sequence[int], progress: Progress | None = N
                 exact.saturation,
                 *exact.quantile(_SHARES).tolist(),
             )
-            rows[exact.events] = Row(exact.events, rows[exact.events].stddev_bound, *figures)
+            rows[exact.events] = ProfileRow(exact.events, rows[exact.events].stddev_bound, *figures)
     return list(rows.values())
 
 
@@ -54,7 +56,7 @@ def counts_to_plot(last: int) -> list[int]:
     return sorted(even | {min(round(last ** (step / 200)), last) for step in range(200)})
 
 
-def draw(figure: Figure, scheme: Scheme, rows: Sequence[Row], runs: Floats) -> None:
+def draw(figure: Figure, scheme: Scheme, rows: Sequence[ProfileRow], runs: Floats) -> None:
     """Draws runs, one to a column, inside the bands: as estimates, and as errors."""
     counts = np.array([float(row.events) for row in rows])
     plain, relative = figure.subplots(1, 2)
@@ -66,8 +68,10 @@ def draw(figure: Figure, scheme: Scheme, rows: Sequence[Row], runs: Floats) -> N
     figure.suptitle(repr(scheme))
 
 
-def _draw_panel(axes: Axes, rows: Sequence[Row], runs: Floats, zero: Floats, unit: Floats) -> None:
-    columns = dict(zip(Row._fields, np.array(rows, dtype=np.float64).T, strict=True))
+def _draw_panel(
+    axes: Axes, rows: Sequence[ProfileRow], runs: Floats, zero: Floats, unit: Floats
+) -> None:
+    columns = dict(zip(ProfileRow._fields, np.array(rows, dtype=np.float64).T, strict=True))
     counts, unknown = columns["events"], np.isnan(columns["mean"])
     bound = np.where(unknown, 2 * columns["stddev_bound"], np.nan)
     for low, high, alpha, label in [

@@ -24,9 +24,9 @@ def saturation_bound(scheme: Morris | Csuros, events: int) -> float:
     gap = whole_levels * (last_gap + 1) / (scheme.q + 1) + (1 - whole_levels) * last_gap
     if mean <= events or gap <= 1:
         return 1.0
-    margin, rungs = (mean - events) / events, mean / gap
+    margin, successes = (mean - events) / events, mean / gap
     shortfall = min(margin / (gap - 1), math.nextafter(1, 0))
-    exponent = rungs * math.log1p(margin) + max(events - rungs, 0) * math.log1p(-shortfall)
+    exponent = successes * math.log1p(margin) + max(events - successes, 0) * math.log1p(-shortfall)
     return math.exp(-max(exponent, 0))
 
 
@@ -36,7 +36,7 @@ def saturation_risk(scheme: Morris | Csuros, events: int) -> float:
     if scheme.bits > _WIDEST_EXACT:
         return bound
     # A free start on the first ten-millionth of the way can only raise the risk, and saves the
-    # stages that the lowest rungs would take.
+    # stages that the lowest states would take.
     chain = Chain(scheme, state_below(scheme, events // _HEAD_START), 0)
     while chain.events < events:
         chain.advance_towards(events)

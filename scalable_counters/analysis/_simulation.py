@@ -27,7 +27,7 @@ def simulate(scheme: Scheme, events: float, trials: float) -> Floats:
     """The final estimates of `trials` real counters, each given `events` events by one thread.
 
     Up to 1e8 events in all, each is a real increment. Past that, where it is quicker, the wait for
-    each climb is drawn instead, which gives the same distribution. Follows `seed`.
+    each advance is drawn instead, which gives the same distribution. Follows `seed`.
     """
     return runs(scheme, [whole_number("events", events)], whole_number("trials", trials)).ravel()
 

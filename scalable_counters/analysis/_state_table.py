@@ -48,7 +48,7 @@ def probabilities_of(scheme: Scheme, states: States) -> Floats:
     return _apply(lib.sc_impl_state_probabilities, scheme, states)
 
 
-def rungs_from(scheme: Scheme, first: int, most: int) -> States:
+def states_from(scheme: Scheme, first: int, most: int) -> States:
     states = np.empty(most, np.uint64)
     return states[: lib.sc_impl_chain_states(scheme._core, first, words(states), most)]
 
@@ -68,7 +68,7 @@ def exact_up_to(scheme: Scheme) -> int:
 
 
 def uncertain_advances(scheme: Scheme, events: int) -> float:
-    """Roughly how many rungs a counter climbs beyond its exact range: the integral of 1/gap."""
+    """Roughly how many states a counter advances beyond its exact range: the integral of 1/gap."""
     first, last = max(exact_up_to(scheme), 1), min(events, int(scheme.max_count))
     if last <= first:
         return 0.0

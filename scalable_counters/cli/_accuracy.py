@@ -9,7 +9,7 @@ from pathlib import Path
 from .._base import plots as _plots
 from .._base.binding import seed
 from .._schemes import Adaptive, Scheme, StateTable
-from ..analysis._profile import Row, counts_to_plot, draw, profile
+from ..analysis._profile import ProfileRow, counts_to_plot, draw, profile
 from ..analysis._simulation import runs
 from ..analysis._state_table import Progress
 from ._numbers import count, format_count, format_percent
@@ -92,12 +92,12 @@ def _progress(description: str) -> Iterator[Progress]:
         yield lambda share: display.update(task, completed=share)
 
 
-def _profile(chosen: Scheme, counts: list[int]) -> list[Row]:
+def _profile(chosen: Scheme, counts: list[int]) -> list[ProfileRow]:
     with _progress("Exact distributions") as progress:
         return profile(chosen, counts, progress)
 
 
-def _plot(chosen: Scheme, counts: list[int], arguments: argparse.Namespace) -> list[Row]:
+def _plot(chosen: Scheme, counts: list[int], arguments: argparse.Namespace) -> list[ProfileRow]:
     figure = _plots.figure(9, 4)
     try:
         _plots.checked_format(figure, arguments.plot)
@@ -111,7 +111,7 @@ def _plot(chosen: Scheme, counts: list[int], arguments: argparse.Namespace) -> l
     return rows
 
 
-def _print_table(chosen: Scheme, rows: list[Row]) -> None:
+def _print_table(chosen: Scheme, rows: list[ProfileRow]) -> None:
     print(f"{chosen!r} counts to {format_count(chosen.max_count)}.\n")
     headings = ["events", "bound", "stddev", "bias", "2.5% below", "2.5% above", "saturated"]
     console().print(table([], headings, map(_cells, rows)))
@@ -124,7 +124,7 @@ def _print_table(chosen: Scheme, rows: list[Row]) -> None:
         print("A dash: the exact distribution is too much work. --plot simulates it.")
 
 
-def _cells(row: Row) -> list[str]:
+def _cells(row: ProfileRow) -> list[str]:
     known = [format_count(row.events), format_percent(row.stddev_bound / row.events)]
     if math.isnan(row.mean):
         return known + ["-"] * 5

@@ -16,7 +16,7 @@ from model import model_of
 
 import scalable_counters as sc
 
-SMALL_LADDERS = [
+SMALL_SCHEMES = [
     sc.Morris(2),
     sc.Morris(1.25, bits=3),
     sc.Csuros(3, 1.5, bits=10),
@@ -48,7 +48,7 @@ def test_a_cell_takes_what_its_bits_need(make, bits, nbytes, dtype):
     assert (array.nbytes, array.states.dtype, array.states.shape) == (nbytes, dtype, (20, 30))
 
 
-@pytest.mark.parametrize("scheme", SMALL_LADDERS, ids=repr)
+@pytest.mark.parametrize("scheme", SMALL_SCHEMES, ids=repr)
 def test_events_and_amounts_give_the_models_distribution(make, scheme):
     model, cells = model_of(scheme), 20_000
     array = make(cells, scheme)
@@ -59,7 +59,7 @@ def test_events_and_amounts_give_the_models_distribution(make, scheme):
     assert_fits(array.states, model.after_add(37, after_events))
 
 
-@pytest.mark.parametrize("scheme", SMALL_LADDERS, ids=repr)
+@pytest.mark.parametrize("scheme", SMALL_SCHEMES, ids=repr)
 @pytest.mark.parametrize("count", [0, 0.25, 1, 10.5, 1000])
 def test_conversion_gives_the_models_distribution(scheme, count):
     expected = model_of(scheme).add(0, count)
@@ -144,7 +144,7 @@ def test_indices_that_another_thread_changes_cannot_crash(monkeypatch, cached_wo
 @pytest.mark.parametrize("axes", [0, 1, 2, 32])
 @pytest.mark.parametrize("amount", [5, 5.0, np.uint8(5), np.array(5, ">f4")], ids=repr)
 @pytest.mark.parametrize("index", [0, np.int8(-1), np.array(0, ">i4"), [0]], ids=repr)
-def test_a_lone_amount_counts_on_any_number_of_axes(axes, index, amount):
+def test_a_single_amount_counts_on_any_number_of_axes(axes, index, amount):
     array = sc.CounterArray((1,) * axes, sc.Exact(16))
     array.inc((index,) * axes, amount)
     assert array.sum() == sc.CounterArray.from_counts(amount, sc.Exact(16))[()] == 5
@@ -259,7 +259,7 @@ def test_every_width_saturates_and_spares_its_neighbours(make, bits):
 
 
 @pytest.mark.parametrize("scheme", [sc.Morris(2, bits=16), sc.DLMFloat(2, bits=16)], ids=repr)
-def test_a_ladder_that_ends_at_the_largest_double_saturates(scheme):
+def test_a_scheme_that_ends_at_the_largest_double_saturates(scheme):
     array = sc.CounterArray.from_counts([1.79e308] * 500, scheme)
     array += array
     assert array.saturated().all()

@@ -57,18 +57,18 @@ def kernel(request, monkeypatch):
     _cells.chosen_kernel.cache_clear()
 
 
-def rungs_of(model):
-    rungs = [0]
-    while rungs[-1] != model.top:
-        rungs.append(model.next(rungs[-1]))
-    return {state: model.f(state) for state in rungs}
+def states_of(model):
+    sequence = [0]
+    while sequence[-1] != model.top:
+        sequence.append(model.next(sequence[-1]))
+    return {state: model.f(state) for state in sequence}
 
 
 @functools.cache
 def exact_merges(scheme, source):
     """For pairs of states (all, if there are few): the two outcomes, and the higher's chance."""
-    ours, theirs = rungs_of(model_of(scheme)), rungs_of(model_of(source))
-    rungs, their_rungs = list(ours), list(theirs)
+    ours, theirs = states_of(model_of(scheme)), states_of(model_of(source))
+    sequence, their_sequence = list(ours), list(theirs)
     # Whole numbers over one denominator are exact too, and much quicker than fractions.
     scale = math.lcm(*(count.denominator for each in (ours, theirs) for count in each.values()))
     heights, their_heights = ([int(f * scale) for f in each.values()] for each in (ours, theirs))
@@ -85,9 +85,11 @@ def exact_merges(scheme, source):
     for one, other in zip(ones, others, strict=True):
         total = heights[one] + their_heights[other]
         lower = bisect.bisect_right(heights, total) - 1
-        upper = min(lower + 1, len(rungs) - 1)
+        upper = min(lower + 1, len(sequence) - 1)
         chance = lower < upper and (total - heights[lower]) / (heights[upper] - heights[lower])
-        rows.append((rungs[one], their_rungs[other], rungs[lower], rungs[upper], chance))
+        rows.append(
+            (sequence[one], their_sequence[other], sequence[lower], sequence[upper], chance)
+        )
     *states, chances = np.array(rows).T
     return *(column.astype(np.uint16) for column in states), chances
 
@@ -101,32 +103,32 @@ def test_every_pair_of_states_merges_as_the_model_says(kernel, scheme, source):
     states = target.states
     assert ((states == lower) | (states == upper)).all()
 
-    climbs = (states != lower).sum(axis=0)
+    advances = (states != lower).sum(axis=0)
     tail = np.minimum(
-        stats.binom.cdf(climbs, trials, chance), stats.binom.sf(climbs - 1, trials, chance)
+        stats.binom.cdf(advances, trials, chance), stats.binom.sf(advances - 1, trials, chance)
     )
     assert tail.min() > 1e-10
     # Pooled, by chance, so that an error too small for one pair to show still adds up.
     for low, high in [(0, 1e-3), (1e-3, 0.1), (0.1, 0.9), (0.9, 0.999), (0.999, 1), (0, 1)]:
         group = (low <= chance) & (chance <= high)
         variance = trials * (chance * (1 - chance))[group].sum()
-        assert abs((climbs - trials * chance)[group].sum()) <= 5 * variance**0.5 + 2
+        assert abs((advances - trials * chance)[group].sum()) <= 5 * variance**0.5 + 2
 
 
-def way_of(target, source, kernel):
+def strategy_of(target, source, kernel):
     merger = _cells.merger_of(target, source, kernel)
-    return ffi.string(lib.sc_impl_merger_way(merger.pointer)).decode()
+    return ffi.string(lib.sc_impl_merger_strategy(merger.pointer)).decode()
 
 
-def test_those_merges_take_every_way(kernel):
+def test_those_merges_use_every_strategy(kernel):
     vectors = {"portable": set(), "avx2": {"bytes", "lanes"}}.get(kernel, {"lanes"})
-    ways = {way_of(scheme, source, kernel) for scheme, source in MERGES}
-    assert ways == {"even", "pairs", "formula", "table"} | vectors
+    strategies = {strategy_of(scheme, source, kernel) for scheme, source in MERGES}
+    assert strategies == {"even", "pairs", "formula", "table"} | vectors
 
 
 @pytest.mark.parametrize("scheme", [*ONE_OF_EACH_WIDTH, sc.Csuros(16)], ids=repr)
 def test_the_usual_schemes_use_the_vectors(kernel, scheme):
-    assert (way_of(scheme, scheme, kernel) in {"bytes", "lanes"}) == (kernel != "portable")
+    assert (strategy_of(scheme, scheme, kernel) in {"bytes", "lanes"}) == (kernel != "portable")
 
 
 @pytest.mark.parametrize(
@@ -135,7 +137,7 @@ def test_the_usual_schemes_use_the_vectors(kernel, scheme):
 @pytest.mark.parametrize("max_count", [1e5, 1e9, 1e18])
 def test_nothing_that_is_planned_merges_by_the_slow_tables(kernel, max_count, bits, exact_up_to):
     scheme = sc.plan(max_count, bits=bits, exact_up_to=exact_up_to, saturation_risk=None)
-    assert way_of(scheme, scheme, kernel) != "table"
+    assert strategy_of(scheme, scheme, kernel) != "table"
 
 
 @pytest.mark.parametrize(
@@ -145,7 +147,7 @@ def test_nothing_that_is_planned_merges_by_the_slow_tables(kernel, max_count, bi
 )
 def test_a_tiny_weight_keeps_its_tiny_probability(kernel, scheme, count):
     model = model_of(scheme)
-    state, cells = model.rung_below(count), 1 << 24
+    state, cells = model.state_below(count), 1 << 24
     target = array_of(np.full(cells, state, np.uint16), scheme)
     target.merge(array_of(np.ones(cells, np.uint16), scheme))
     expected = cells * float(model.Q(state))
@@ -154,7 +156,7 @@ def test_a_tiny_weight_keeps_its_tiny_probability(kernel, scheme, count):
 
 
 @pytest.mark.parametrize("scheme", [sc.Morris(1.08), sc.Csuros(16), sc.Morris(2)], ids=repr)
-def test_a_weight_far_below_one_in_a_million_does_not_climb(kernel, scheme):
+def test_a_weight_far_below_one_in_a_million_does_not_advance(kernel, scheme):
     target = array_of(np.full(1 << 22, 254, np.uint8), scheme)
     target.merge(array_of(np.zeros(1 << 22, np.uint8), scheme))
     assert (target.states == 254).all()
@@ -163,14 +165,14 @@ def test_a_weight_far_below_one_in_a_million_does_not_climb(kernel, scheme):
 @pytest.mark.parametrize("scheme", ONE_OF_EACH_WIDTH, ids=repr)
 def test_lanes_and_calls_are_independent(kernel, scheme):
     model = model_of(scheme)
-    state = model.rung_below(100_000)
-    other = model.rung_below(1 / model.Q(state) / 2)
+    state = model.state_below(100_000)
+    other = model.state_below(1 / model.Q(state) / 2)
     cells, runs = 1 << 18, []
     for _ in range(2):
         target = array_of(np.full(cells, state), scheme)
         target.merge(array_of(np.full(cells, other), scheme))
-        climbed = (target.states != state).astype(float)
-        runs.append((climbed - climbed.mean()) / climbed.std())
+        advanced = (target.states != state).astype(float)
+        runs.append((advanced - advanced.mean()) / advanced.std())
     spectrum = np.fft.rfft(runs[0])
     at_each_lag = np.fft.irfft(spectrum * spectrum.conj())[1:4000] / cells
     assert np.abs(at_each_lag).max() < 6 / cells**0.5
@@ -195,7 +197,7 @@ def test_any_length_merges_every_cell(kernel, scheme):
 @pytest.mark.parametrize("shared", [False, True])
 def test_any_scheme_merges_into_any_other(scheme, source_scheme, shared):
     model, source_model, cells = model_of(scheme), model_of(source_scheme), 20_003
-    (state, *_), theirs = model.add(0, 5000), source_model.rung_below(777)
+    (state, *_), theirs = model.add(0, 5000), source_model.state_below(777)
     target = array_of(np.full(cells, state), scheme)
     source = array_of(np.full(cells, theirs), source_scheme)
     if shared:

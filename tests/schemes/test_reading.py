@@ -50,22 +50,22 @@ def test_a_count_that_a_double_has_rounded_is_still_covered():
 
 
 @functools.cache
-def rungs_of(scheme):
-    """The first rungs, and the chance of climbing from each."""
+def states_of(scheme):
+    """The first states in order, and the chance of advancing from each."""
     model = model_of(scheme)
-    rungs = [model.start]
-    while len(rungs) < 600 and rungs[-1] != model.top and model.f(rungs[-1]) < 1e7:
-        rungs.append(model.next(rungs[-1]))
-    return rungs, np.array([*(float(model.Q(rung)) for rung in rungs[:-1]), 0])
+    sequence = [model.start]
+    while len(sequence) < 600 and sequence[-1] != model.top and model.f(sequence[-1]) < 1e7:
+        sequence.append(model.next(sequence[-1]))
+    return sequence, np.array([*(float(model.Q(state)) for state in sequence[:-1]), 0])
 
 
 def distributions(scheme):
-    """The chance of each rung after 0, 1, 2... events. Doubles, as fractions grow too long."""
-    rungs, climbs = rungs_of(scheme)
-    chances = np.eye(1, len(rungs))[0]
+    """The chance of each state after 0, 1, 2... events. Doubles, as fractions grow too long."""
+    sequence, advances = states_of(scheme)
+    chances = np.eye(1, len(sequence))[0]
     while True:
         yield chances
-        chances = chances * (1 - climbs) + np.roll(chances * climbs, 1)
+        chances = chances * (1 - advances) + np.roll(chances * advances, 1)
 
 
 def put_in_state(counter, state):
@@ -100,11 +100,11 @@ def assert_covers(intervals, chances, events):
     ],
 )
 def test_intervals_cover_every_count_as_often_as_they_say(scheme):
-    rungs, _ = rungs_of(scheme)
-    intervals = intervals_of([put_in_state(sc.Counter(scheme), rung).read() for rung in rungs])
+    sequence, _ = states_of(scheme)
+    intervals = intervals_of([put_in_state(sc.Counter(scheme), state).read() for state in sequence])
     top = model_of(scheme).top
     for events, chances in enumerate(distributions(scheme)):
-        if events > 2000 or (rungs[-1] != top and chances[-1] > 1e-9):
+        if events > 2000 or (sequence[-1] != top and chances[-1] > 1e-9):
             break
         assert_covers(intervals, chances, events)
     assert events > 500
@@ -112,7 +112,7 @@ def test_intervals_cover_every_count_as_often_as_they_say(scheme):
 
 def likely_states(scheme, events):
     chances = next(itertools.islice(distributions(scheme), events, None))
-    return [pair for pair in zip(rungs_of(scheme)[0], chances, strict=True) if pair[1] > 1e-8]
+    return [pair for pair in zip(states_of(scheme)[0], chances, strict=True) if pair[1] > 1e-8]
 
 
 @each("source", [sc.Morris(2), sc.Sampled(0.02), sc.Csuros(4), sc.DLMProbability(4)])

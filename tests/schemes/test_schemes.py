@@ -1,4 +1,4 @@
-"""Schemes as values: their parameters, ladders, ranges and bounds."""
+"""Schemes as values: their parameters, states, ranges and bounds."""
 
 import copy
 import math
@@ -84,10 +84,10 @@ def test_an_integer_parameter_takes_numpy_integers_and_no_floats():
 @each("scheme", [*LADDERS, sc.Morris(1 + 2**-52), sc.Csuros(7, 1 + 1e-9), sc.DLMFloat(2, bits=4)])
 def test_estimate_and_probability_are_the_models(scheme):
     model = model_of(scheme)
-    rungs = [model.start]
-    while len(rungs) < 256 and rungs[-1] != model.top:
-        rungs.append(model.next(rungs[-1]))
-    states = [float(rung) if isinstance(rung, Fraction) else rung for rung in rungs]
+    sequence = [model.start]
+    while len(sequence) < 256 and sequence[-1] != model.top:
+        sequence.append(model.next(sequence[-1]))
+    states = [float(state) if isinstance(state, Fraction) else state for state in sequence]
     for ours, theirs in [(scheme.estimate, model.f), (scheme.probability, model.Q)]:
         one_by_one = [ours(state) for state in states]
         assert one_by_one == pytest.approx([float(theirs(x)) for x in states], rel=1e-13, abs=0)
@@ -111,13 +111,13 @@ def test_estimate_keeps_an_arrays_shape_whatever_its_layout():
         (sc.Morris(2, bits=16), 1024, ValueError),
     ],
 )
-def test_a_state_that_is_not_on_the_ladder_is_refused(scheme, state, error):
+def test_a_state_that_the_scheme_lacks_is_refused(scheme, state, error):
     for rule in (scheme.estimate, scheme.probability):
         with pytest.raises(error, match="state"):
             rule(state)
 
 
-def test_adaptive_has_no_ladder():
+def test_adaptive_has_no_state_table():
     assert not hasattr(sc.Adaptive(), "estimate")
     assert not hasattr(sc.Adaptive(), "probability")
     assert not hasattr(sc.Counter(), "state")

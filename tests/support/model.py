@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cache
 
 
-class StateTable:
+class SchemeModel:
     """States are integers, and a higher one never stands for less unless `add` is overridden.
 
     `top` is the highest state that fits the bits, even where its estimate overflows a double.
@@ -25,10 +25,10 @@ class StateTable:
         return min(state + 1, self.top)
 
     def Q(self, state):
-        """At the top, the chance that there would be if the ladder went on."""
+        """At the top, the chance that there would be if the states went on."""
         return 1 / (self.f(state + 1) - self.f(state))
 
-    def rung_below(self, count):
+    def state_below(self, count):
         """The last state whose estimate is at most `count`."""
         low, high = 0, 1
         while high <= self.top and self.f(high) <= count:
@@ -42,7 +42,7 @@ class StateTable:
     def add(self, state, weight):
         """The distribution after adding `weight` to `state`."""
         total = self.f(state) + Fraction(weight)
-        return self._round(self.rung_below(total), total)
+        return self._round(self.state_below(total), total)
 
     def _round(self, lower, total):
         if lower == self.top:
@@ -81,7 +81,7 @@ class StateTable:
         return sum(chance * (self.f(state) - mean) ** 2 for state, chance in states.items())
 
 
-class Sampled(StateTable):
+class SampledModel(SchemeModel):
     def __init__(self, p, bits):
         super().__init__(bits)
         self.p = Fraction(p)
@@ -90,18 +90,18 @@ class Sampled(StateTable):
         return state / self.p
 
 
-class Csuros(StateTable):
+class CsurosModel(SchemeModel):
     def __init__(self, m, q, bits):
         super().__init__(bits)
         self.m, self.q = m, Fraction(q)
 
     def f(self, state):
         mu = self.m / (self.q - 1)
-        level, rung = divmod(state, self.m)
-        return (mu + rung) * self.q**level - mu
+        level, offset = divmod(state, self.m)
+        return (mu + offset) * self.q**level - mu
 
 
-class DLMFloat(StateTable):
+class DLMFloatModel(SchemeModel):
     """With no collisions, so `on_contention` halves a mantissa only when it is full."""
 
     def __init__(self, mantissa_bits, threshold, bits, on_contention):
@@ -131,7 +131,7 @@ class DLMFloat(StateTable):
         return self._round(exponent * self.size + mantissa, total)
 
 
-class DLMProbability(StateTable):
+class DLMProbabilityModel(SchemeModel):
     """The state is a fraction, which falls from 1 and has no top."""
 
     start = Fraction(1)
@@ -156,17 +156,17 @@ def model_of(scheme):
     """Adaptive is modelled as it counts with one writer: exactly."""
     match type(scheme).__name__:
         case "Exact" | "Adaptive":
-            return Sampled(1, scheme.bits)
+            return SampledModel(1, scheme.bits)
         case "Sampled":
-            return Sampled(scheme.p, scheme.bits)
+            return SampledModel(scheme.p, scheme.bits)
         case "Morris":
-            return Csuros(1, scheme.q, scheme.bits)
+            return CsurosModel(1, scheme.q, scheme.bits)
         case "Csuros":
-            return Csuros(scheme.m, scheme.q, scheme.bits)
+            return CsurosModel(scheme.m, scheme.q, scheme.bits)
         case "DLMProbability":
-            return DLMProbability(scheme.a)
+            return DLMProbabilityModel(scheme.a)
         case "DLMFloat":
-            return DLMFloat(
+            return DLMFloatModel(
                 scheme.mantissa_bits, scheme.threshold, scheme.bits, scheme.on_contention
             )
     raise TypeError(f"no model of {scheme!r}")

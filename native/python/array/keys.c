@@ -6,14 +6,14 @@ int import_numpy_names(void)
 {
     struct {
         const char *name;
-        void *place;
+        void *destination;
     } wanted[] = {{"empty", &numpy.empty},       {"asarray", &numpy.asarray},
                   {"ndarray", &numpy.ndarray},   {"integer", &numpy.integer},
                   {"floating", &numpy.floating}, {"float64", &numpy.float64}};
     PyObject *module = PyImport_ImportModule("numpy"), *found = module;
     for (size_t index = 0; found != NULL && index < Py_ARRAY_LENGTH(wanted); index++) {
         found = PyObject_GetAttrString(module, wanted[index].name);
-        memcpy(wanted[index].place, &found, sizeof found);
+        memcpy(wanted[index].destination, &found, sizeof found);
     }
     Py_XDECREF(module);
     return found != NULL ? 0 : -1;
@@ -126,7 +126,8 @@ static bool add_indices(const Py_buffer *items, int64_t size, int64_t step,
     return good;
 }
 
-static bool read_indices(PyObject *part, int64_t size, int64_t step, int64_t longest, places *found)
+static bool read_indices(PyObject *part, int64_t size, int64_t step, int64_t longest,
+                         leading_indices *found)
 {
     Py_buffer items;
     if (!open_items(part, longest, &items))
@@ -141,10 +142,10 @@ static bool read_indices(PyObject *part, int64_t size, int64_t step, int64_t lon
     return good;
 }
 
-bool read_places(const layout *array, const int64_t *steps, PyObject *const *parts,
-                 Py_ssize_t count, int64_t longest, places *found)
+bool read_leading_indices(const layout *array, const int64_t *steps, PyObject *const *parts,
+                          Py_ssize_t count, int64_t longest, leading_indices *found)
 {
-    *found = (places){0};
+    *found = (leading_indices){0};
     for (int axis = 0; axis < count && !PySlice_Check(parts[axis]); found->axes = ++axis) {
         int64_t index, size = array->shape[axis];
         if (read_index(parts[axis], size, &index)) {

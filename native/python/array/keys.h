@@ -25,20 +25,20 @@ typedef struct layout {
 } layout;
 
 /* What the integers and index arrays at the start of a key name: the cells at first + starts[i]. */
-typedef struct places {
+typedef struct leading_indices {
     int axes; /* how many they took */
     int64_t first;
     int64_t *starts; /* NULL if all were integers; free it with PyMem_Free */
     int64_t count;   /* of starts */
-} places;
+} leading_indices;
 
 /* An integer in [-size, size), as one that is not negative. */
 bool read_index(PyObject *part, int64_t size, int64_t *index);
 
 /* Reads parts up to the first slice, with `steps` for each axis. It declines an array with more
  * than one axis or `longest` items. */
-bool read_places(const layout *array, const int64_t *steps, PyObject *const *parts,
-                 Py_ssize_t count, int64_t longest, places *found);
+bool read_leading_indices(const layout *array, const int64_t *steps, PyObject *const *parts,
+                          Py_ssize_t count, int64_t longest, leading_indices *found);
 
 /* A number that is finite and not negative. */
 bool read_amount(PyObject *given, double *amount);

@@ -11,7 +11,7 @@
 enum { LONG_WORK = 4096 };
 
 /* Python takes longer index arrays, in pieces, so that they need no copy and can be interrupted. */
-enum { MOST_PLACES = 1 << 16, MOST_CELLS = 1 << 24 };
+enum { MOST_INDICES = 1 << 16, MOST_CELLS = 1 << 24 };
 
 typedef struct {
     PyObject_HEAD
@@ -48,7 +48,7 @@ static key_parts parts_of(PyObject *const *key)
 static PyObject *whole_axis; /* slice(None) */
 
 /* The parts with a slice for each axis that their first ellipsis stands for, in `room`. */
-static key_parts spelled_out(key_parts parts, int axes, PyObject **room)
+static key_parts expand_ellipsis(key_parts parts, int axes, PyObject **expanded)
 {
     Py_ssize_t at = 0, unnamed = axes - (parts.count - 1);
     while (at < parts.count && parts.items[at] != Py_Ellipsis)
@@ -56,10 +56,10 @@ static key_parts spelled_out(key_parts parts, int axes, PyObject **room)
     if (at == parts.count || unnamed < 1) /* one that stands for no axis is left to Python */
         return parts;
     for (Py_ssize_t axis = 0; axis < axes; axis++)
-        room[axis] = axis < at             ? parts.items[axis]
-                     : axis < at + unnamed ? whole_axis
-                                           : parts.items[axis - unnamed + 1];
-    return (key_parts){room, axes};
+        expanded[axis] = axis < at             ? parts.items[axis]
+                         : axis < at + unnamed ? whole_axis
+                                               : parts.items[axis - unnamed + 1];
+    return (key_parts){expanded, axes};
 }
 
 /* numpy.float64 is a subclass of float, and holds its value in the same place. */
@@ -101,7 +101,7 @@ static bool add_axis(sc_selection *cells, int64_t length, int64_t step)
 }
 
 /* Takes the slices and integers that follow the places. Returns the result's axes, or 0. */
-static int select_cells(const layout *array, key_parts parts, const places *leading,
+static int select_cells(const layout *array, key_parts parts, const leading_indices *leading,
                         sc_selection *cells, int64_t *sizes)
 {
     int axes = leading->starts != NULL;
@@ -147,11 +147,12 @@ static PyObject *array_subscript(PyObject *object, PyObject *key)
     ArrayBase *self = (ArrayBase *)object;
     sc_array *core = ACQUIRE(&self->core);
     const layout *array = &self->layout;
-    PyObject *room[SC_MAX_AXES];
-    key_parts parts = spelled_out(parts_of(&key), core != NULL ? array->axes : 0, room);
-    places leading;
+    PyObject *expanded[SC_MAX_AXES];
+    key_parts parts = expand_ellipsis(parts_of(&key), core != NULL ? array->axes : 0, expanded);
+    leading_indices leading;
     if (core != NULL && parts.count <= array->axes &&
-        read_places(array, array->strides, parts.items, parts.count, MOST_CELLS, &leading)) {
+        read_leading_indices(array, array->strides, parts.items, parts.count, MOST_CELLS,
+                             &leading)) {
         if (leading.axes == array->axes && leading.starts == NULL) {
             double estimate;
             RUN(core, 1, estimate = sc_impl_array_estimate(core, (uint64_t)leading.first));
@@ -180,8 +181,8 @@ static PyObject *array_item(PyObject *object, Py_ssize_t index)
 /* Counting */
 
 /* An array of amounts lies along the last axis of what the indices select. */
-static bool count_places(sc_array *core, const layout *array, places *where, int64_t run,
-                         PyObject *amounts)
+static bool count_at(sc_array *core, const layout *array, leading_indices *where, int64_t run,
+                     PyObject *amounts)
 {
     double amount, *many = NULL;
     int64_t count = where->starts != NULL ? where->count : 1;
@@ -195,8 +196,8 @@ static bool count_places(sc_array *core, const layout *array, places *where, int
     } else {
         int whole_axes = array->axes - where->axes;
         if (whole_axes == 0 && where->starts != NULL)
-            many = read_amounts(amounts, count), events.place_step = 1;
-        else if (whole_axes == 1 && run <= MOST_PLACES)
+            many = read_amounts(amounts, count), events.run_step = 1;
+        else if (whole_axes == 1 && run <= MOST_INDICES)
             many = read_amounts(amounts, run), events.cell_step = 1;
         if ((events.amounts = many) == NULL)
             return false;
@@ -226,10 +227,10 @@ static PyObject *array_try_inc(PyObject *object, PyObject *const *arguments, Py_
     int64_t steps[SC_MAX_AXES], run = array->strides[parts.count - 1];
     for (int64_t axis = parts.count - 1, step = 1; axis >= 0; step *= array->shape[axis--])
         steps[axis] = step;
-    places where;
-    if (!read_places(array, steps, parts.items, parts.count, MOST_PLACES, &where))
+    leading_indices where;
+    if (!read_leading_indices(array, steps, parts.items, parts.count, MOST_INDICES, &where))
         Py_RETURN_FALSE;
-    bool done = where.axes == parts.count && count_places(core, array, &where, run, arguments[1]);
+    bool done = where.axes == parts.count && count_at(core, array, &where, run, arguments[1]);
     PyMem_Free(where.starts);
     return Py_NewRef(done ? Py_True : Py_False);
 }

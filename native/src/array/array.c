@@ -64,7 +64,7 @@ void sc_array_move_shared(sc_array *array, uint64_t cell, uint16_t from, uint16_
     for (uint64_t seen = LOAD(word); from != to; sc_impl_thread.collisions++) {
         uint16_t now = state_in(table, seen, shift, width);
         if (now != from) {
-            double weight = harmless(table->estimates[to] - table->estimates[from]);
+            double weight = non_negative(table->estimates[to] - table->estimates[from]);
             to = table_add(&table->finder, table->estimates[now], weight, generator);
             from = now;
         }
@@ -105,7 +105,7 @@ void sc_impl_array_get_states(sc_array *array, uint64_t first, uint16_t *states,
 }
 
 /* A shared word, made fit for private memory, where states are trusted. */
-static uint64_t held_to_top(const sc_table *table, uint64_t word)
+static uint64_t clamped_to_top(const sc_table *table, uint64_t word)
 {
     unsigned width = table->cell_bits;
     if (table->top != (1u << width) - 1)
@@ -119,7 +119,7 @@ void sc_impl_array_get_words(sc_array *array, uint64_t first, uint64_t *words, s
     sc_array_lock(array);
     if (array->shared)
         for (size_t index = 0; index < count; index++)
-            words[index] = held_to_top(array->table, LOAD(&array->words[first + index]));
+            words[index] = clamped_to_top(array->table, LOAD(&array->words[first + index]));
     else
         memcpy(words, array->words + first, count * sizeof *words);
     sc_array_unlock(array);

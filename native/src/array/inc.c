@@ -9,7 +9,7 @@
 
 enum { AHEAD = 48, RUNS_AHEAD = 4, SHORTEST_SUMS = 32 };
 
-/* Many hosts forbid a load to pass a store whose address is not yet known. So the places of this
+/* Many hosts forbid a load to pass a store whose address is not yet known. So the targets of this
  * many events are loaded together, before any of them is stored to. */
 enum { GROUP = 4 };
 #define FOR_GROUP(each, count) _Pragma("GCC unroll 4") for (size_t each = 0; each < (count); each++)
@@ -65,7 +65,7 @@ ALWAYS_INLINE void count_in(sc_array *array, uint64_t cell, const double *amount
         shared ? read_cell(table, array->words, cell, bits) : get_cell(array->words, cell, bits);
     uint16_t next = amount == NULL ? table_inc(table->states, state, generator)
                                    : table_add(&table->finder, table->estimates[state],
-                                               harmless(*amount), generator);
+                                               non_negative(*amount), generator);
     if (!shared)
         set_cell(array->words, cell, bits, next);
     else if (next != state)
@@ -82,7 +82,7 @@ void sc_impl_array_inc_cell(sc_array *array, uint64_t cell, const double *amount
 
 /* Sixteen random bits decide nearly every event, so that one draw serves four. */
 
-static bool counts_quickly(const sc_array *array)
+static bool has_fast_path(const sc_array *array)
 {
     return !array->shared && !array->table->skips;
 }
@@ -91,11 +91,11 @@ __attribute__((noinline, cold)) static uint16_t break_tie(const sc_table *table,
                                                           uint64_t leading)
 {
     bool wins = (leading << 48 | sc_impl_random() >> 16) <= table->states[state].threshold;
-    return (uint16_t)(state + (wins ? table->states[state].climb : 0));
+    return (uint16_t)(state + (wins ? table->states[state].advance : 0));
 }
 
-ALWAYS_INLINE void count_quickly(const sc_table *table, const uint16_t *chances, uint64_t *words,
-                                 uint64_t cell, uint16_t draw, unsigned bits)
+ALWAYS_INLINE void count_on_fast_path(const sc_table *table, const uint16_t *chances,
+                                      uint64_t *words, uint64_t cell, uint16_t draw, unsigned bits)
 {
     uint16_t state = get_cell(words, cell, bits), chance = chances[state];
     if (SC_IMPL_RARELY(draw == chance))
@@ -109,7 +109,7 @@ ALWAYS_INLINE void count_quickly(const sc_table *table, const uint16_t *chances,
 /* Directly */
 
 ALWAYS_INLINE void scatter_as(sc_array *array, const uint64_t *cells, size_t count, size_t known,
-                              const double *amounts, size_t step, bool quickly, unsigned bits,
+                              const double *amounts, size_t step, bool fast, unsigned bits,
                               uint64_t *generator)
 {
     /* Copies, since a store to a cell could otherwise be a store to any of them. */
@@ -117,10 +117,10 @@ ALWAYS_INLINE void scatter_as(sc_array *array, const uint64_t *cells, size_t cou
     const uint16_t *chances = table->chances;
     uint64_t *words = array->words, size = array->cells;
     uint16_t draws[BLOCK_CELLS];
-    if (quickly)
+    if (fast)
         fill_with_draws(draws, (count + 3) / 4, generator);
     size_t at = 0;
-    for (; quickly && at + GROUP <= count && at + GROUP + AHEAD <= known; at += GROUP) {
+    for (; fast && at + GROUP <= count && at + GROUP + AHEAD <= known; at += GROUP) {
         uint64_t group[GROUP];
         __builtin_prefetch((void *)((uintptr_t)(cells + at) + 2048));
         FOR_GROUP (next, GROUP)
@@ -129,7 +129,7 @@ ALWAYS_INLINE void scatter_as(sc_array *array, const uint64_t *cells, size_t cou
             group[next] = LOAD(&cells[at + next]);
         FOR_GROUP (next, GROUP) {
             if (find_cell(&group[next], size))
-                count_quickly(table, chances, words, group[next], draws[at + next], bits);
+                count_on_fast_path(table, chances, words, group[next], draws[at + next], bits);
         }
     }
     for (; at < count; at++) {
@@ -138,8 +138,8 @@ ALWAYS_INLINE void scatter_as(sc_array *array, const uint64_t *cells, size_t cou
         uint64_t cell = LOAD(&cells[at]);
         if (!find_cell(&cell, size))
             continue;
-        if (quickly)
-            count_quickly(table, chances, words, cell, draws[at], bits);
+        if (fast)
+            count_on_fast_path(table, chances, words, cell, draws[at], bits);
         else
             count_in(array, cell, amounts != NULL ? amounts + at * step : NULL, array->shared, bits,
                      generator);
@@ -151,7 +151,7 @@ __attribute__((noinline)) static void scatter(sc_array *array, const uint64_t *c
                                               size_t known, const double *amounts, size_t step,
                                               uint64_t *generator)
 {
-    if (amounts == NULL && counts_quickly(array))
+    if (amounts == NULL && has_fast_path(array))
         FOR_CELL_BITS(array->table,
                       scatter_as(array, cells, count, known, NULL, 0, true, bits, generator));
     else
@@ -165,7 +165,7 @@ ALWAYS_INLINE void count_along_as(sc_array *array, uint64_t first, size_t count,
                                   const double *amounts, size_t step, unsigned bits,
                                   uint64_t *generator)
 {
-    if (amounts != NULL || !counts_quickly(array)) {
+    if (amounts != NULL || !has_fast_path(array)) {
         for (size_t at = 0; at < count; at++)
             count_in(array, first + at, amounts != NULL ? amounts + at * step : NULL, array->shared,
                      bits, generator);
@@ -177,7 +177,7 @@ ALWAYS_INLINE void count_along_as(sc_array *array, uint64_t first, size_t count,
     uint16_t draws[BLOCK_CELLS];
     fill_with_draws(draws, (count + 3) / 4, generator);
     for (size_t at = 0; at < count; at++)
-        count_quickly(table, chances, words, first + at, draws[at], bits);
+        count_on_fast_path(table, chances, words, first + at, draws[at], bits);
 }
 
 static void add_along(sc_array *array, const sums_plan *plan, uint64_t first, size_t count,
@@ -187,12 +187,12 @@ static void add_along(sc_array *array, const sums_plan *plan, uint64_t first, si
     uint16_t states[SUMS_BLOCK];
     sc_array_decode(array, first, ours, count);
     for (size_t at = 0; at < count; at++)
-        added[at] = harmless(amounts[at * step]);
+        added[at] = non_negative(amounts[at * step]);
     sc_round_sums(plan, ours, added, states, count, generator);
     sc_array_write_states(array, first, states, count);
 }
 
-static void count_runs(sc_array *array, const sc_events *events, const uint64_t *places,
+static void count_runs(sc_array *array, const sc_events *events, const uint64_t *targets,
                        size_t count, const double *amounts, uint64_t *generator)
 {
     size_t run = events->run, step = events->cell_step;
@@ -201,15 +201,15 @@ static void count_runs(sc_array *array, const sc_events *events, const uint64_t 
     for (size_t at = 0, all = array->cells / run; at < count; at++) {
         if (at + RUNS_AHEAD < count)
             FOR_CELL_BITS(array->table, __builtin_prefetch(address_of_cell(
-                                            array->words, places[at + RUNS_AHEAD] * run, bits)));
-        uint64_t place = LOAD(&places[at]);
-        if (!find_cell(&place, all))
+                                            array->words, targets[at + RUNS_AHEAD] * run, bits)));
+        uint64_t target = LOAD(&targets[at]);
+        if (!find_cell(&target, all))
             continue;
         for (size_t done = 0, size; done < run; done += size) {
             size = run - done < SUMS_BLOCK ? run - done : SUMS_BLOCK;
             const double *these =
-                amounts != NULL ? amounts + at * events->place_step + done * step : NULL;
-            uint64_t first = place * run + done;
+                amounts != NULL ? amounts + at * events->run_step + done * step : NULL;
+            uint64_t first = target * run + done;
             if (as_sums)
                 add_along(array, &plan, first, size, these, step, generator);
             else
@@ -229,7 +229,7 @@ ALWAYS_INLINE void empty_bin_as(sc_array *array, uint64_t first, const uint16_t 
     uint64_t *words = array->words;
     for (uint64_t cell = 0; count > SC_BIN_CELLS / 64 && cell < SC_BIN_CELLS; cell += 512 / bits)
         __builtin_prefetch(address_of_cell(words, first + cell, bits), 0, 2);
-    if (!counts_quickly(array)) {
+    if (!has_fast_path(array)) {
         for (size_t at = 0; at < count; at++)
             count_in(array, first + offsets[at], NULL, array->shared, bits, &generator);
         return;
@@ -246,10 +246,10 @@ ALWAYS_INLINE void empty_bin_as(sc_array *array, uint64_t first, const uint16_t 
             FOR_GROUP (next, GROUP)
                 group[next] = first + LOAD(&offsets[at + next]);
             FOR_GROUP (next, GROUP)
-                count_quickly(table, chances, words, group[next], draws[at + next], bits);
+                count_on_fast_path(table, chances, words, group[next], draws[at + next], bits);
         }
         for (; at < size; at++)
-            count_quickly(table, chances, words, first + offsets[at], draws[at], bits);
+            count_on_fast_path(table, chances, words, first + offsets[at], draws[at], bits);
     }
 }
 
@@ -267,23 +267,23 @@ ALWAYS_INLINE void sort_group(sc_array *array, const sc_batch *batch, uint16_t *
                               uint32_t *filled, uint64_t size, const uint64_t *cells, size_t count)
 {
     uint64_t group[GROUP];
-    uint32_t places[GROUP], fullest = 0;
+    uint32_t positions[GROUP], fullest = 0;
     FOR_GROUP (next, count) {
         group[next] = LOAD(&cells[next]);
         if (!find_cell(&group[next], size))
             group[next] = 0;
     }
     FOR_GROUP (next, count)
-        fullest |= places[next] = filled[group[next] / SC_BIN_CELLS]++;
+        fullest |= positions[next] = filled[group[next] / SC_BIN_CELLS]++;
     FOR_GROUP (next, count) {
-        uint16_t *place = offsets + group[next] / SC_BIN_CELLS * SC_BIN_SIZE + places[next];
+        uint16_t *entry = offsets + group[next] / SC_BIN_CELLS * SC_BIN_SIZE + positions[next];
         /* There are more bins than the processor can follow by itself. */
-        __builtin_prefetch((void *)((uintptr_t)place + 64));
-        *place = (uint16_t)group[next];
+        __builtin_prefetch((void *)((uintptr_t)entry + 64));
+        *entry = (uint16_t)group[next];
     }
     if (SC_IMPL_RARELY(fullest >= NEARLY_FULL))
         FOR_GROUP (next, count)
-            if (places[next] == NEARLY_FULL)
+            if (positions[next] == NEARLY_FULL)
                 empty_bin(array, batch, group[next] / SC_BIN_CELLS);
 }
 
@@ -316,18 +316,18 @@ void sc_impl_array_inc(sc_array *array, const sc_events *events, const sc_batch 
     for (size_t done = 0, size; done < events->count && events->run > 0; done += size) {
         size = block_size(events->count - done);
         bool is_flat = events->axes == 1;
-        const uint64_t *places = is_flat ? (const uint64_t *)events->indices[0] + done : flat;
+        const uint64_t *targets = is_flat ? (const uint64_t *)events->indices[0] + done : flat;
         const double *amounts =
-            events->amounts != NULL ? events->amounts + done * events->place_step : NULL;
+            events->amounts != NULL ? events->amounts + done * events->run_step : NULL;
         if (!is_flat)
             flatten(events->indices, events->shape, events->axes, done, size, flat);
         if (events->run > 1)
-            count_runs(array, events, places, size, amounts, &generator);
+            count_runs(array, events, targets, size, amounts, &generator);
         else if (batch != NULL)
-            sort_into_bins(array, batch, places, size);
+            sort_into_bins(array, batch, targets, size);
         else
-            scatter(array, places, size, is_flat ? events->count - done : size, amounts,
-                    events->place_step, &generator);
+            scatter(array, targets, size, is_flat ? events->count - done : size, amounts,
+                    events->run_step, &generator);
     }
     sc_array_unlock(array);
 }

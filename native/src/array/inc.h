@@ -27,7 +27,7 @@ typedef struct sc_events {
     unsigned axes;
     size_t count, run;
     const double *amounts;
-    size_t place_step, cell_step;
+    size_t run_step, cell_step;
 } sc_events;
 
 /* With runs of one cell and no amounts there may be a batch, which the caller must then finish. */

@@ -13,11 +13,11 @@
 
 enum { BLOCK_WORDS = BLOCK_CELLS / 4 };
 
-typedef enum merge_way { EVEN, BYTES, LANES, PAIRS, SUMS } merge_way;
+typedef enum merge_strategy { EVEN, BYTES, LANES, PAIRS, SUMS } merge_strategy;
 
 struct sc_merger {
     const sc_table *target, *source;
-    merge_way way;
+    merge_strategy strategy;
     bytes_plan bytes;
     const merge_kernel *kernel;
     merge_plan lanes;
@@ -32,7 +32,7 @@ const char *sc_impl_kernel_name(unsigned index)
 }
 
 /* Makes the plan for the way that it returns. */
-static merge_way choose_way(sc_merger *merger)
+static merge_strategy choose_strategy(sc_merger *merger)
 {
     const sc_table *target = merger->target, *source = merger->source;
     bool in_bytes = target->cell_bits == 8 && source->cell_bits == 8;
@@ -56,8 +56,8 @@ sc_merger *sc_impl_merger_new(const sc_table *target, const sc_table *source, un
         return NULL;
     *merger = (sc_merger){.target = target, .source = source, .kernel = sc_merge_kernel(kernel)};
     merger->sums = sc_plan_sums(target, merger->kernel->merge != NULL);
-    merger->way = choose_way(merger);
-    if (merger->way == PAIRS && (merger->pairs = sc_tabulate_pairs(target, source)) == NULL) {
+    merger->strategy = choose_strategy(merger);
+    if (merger->strategy == PAIRS && (merger->pairs = sc_tabulate_pairs(target, source)) == NULL) {
         free(merger);
         return NULL;
     }
@@ -70,17 +70,18 @@ void sc_impl_merger_free(sc_merger *merger)
     free(merger);
 }
 
-const char *sc_impl_merger_way(const sc_merger *merger)
+const char *sc_impl_merger_strategy(const sc_merger *merger)
 {
     static const char *const names[] = {"even", "bytes", "lanes", "pairs", "formula"};
-    return merger->way == SUMS && merger->sums.method == SUMS_BY_TABLE ? "table"
-                                                                       : names[merger->way];
+    return merger->strategy == SUMS && merger->sums.method == SUMS_BY_TABLE
+               ? "table"
+               : names[merger->strategy];
 }
 
 static merge_run start_run(const sc_merger *merger, uint64_t stream)
 {
     merge_run run = {merger->target, &merger->lanes, new_generator(stream), {{0}}};
-    if (merger->way == LANES)
+    if (merger->strategy == LANES)
         fill_with_draws(run.lane_generators, sizeof run.lane_generators / 8, &run.generator);
     return run;
 }
@@ -103,8 +104,8 @@ static void add_states(sc_array *target, const sc_array *source)
         sc_array_read_states(target, first, ours, size);
         sc_array_read_states(source, first, theirs, size);
         for (size_t at = 0; at < size; at++) {
-            uint16_t room = (uint16_t)(top - ours[at]);
-            ours[at] = (uint16_t)(ours[at] + (theirs[at] < room ? theirs[at] : room));
+            uint16_t headroom = (uint16_t)(top - ours[at]);
+            ours[at] = (uint16_t)(ours[at] + (theirs[at] < headroom ? theirs[at] : headroom));
         }
         sc_array_write_states(target, first, ours, size);
     }
@@ -116,17 +117,17 @@ static void merge_private(const sc_merger *merger, merge_run *run, sc_array *tar
 {
     uint8_t *our_bytes = (uint8_t *)target->words;
     const uint8_t *their_bytes = (const uint8_t *)source->words;
-    uint64_t done = merger->way == SUMS ? 0 : target->cells;
-    if (merger->way == EVEN) {
+    uint64_t done = merger->strategy == SUMS ? 0 : target->cells;
+    if (merger->strategy == EVEN) {
         add_states(target, source);
-    } else if (merger->way == PAIRS) {
+    } else if (merger->strategy == PAIRS) {
         sc_merge_pairs(merger->pairs, merger->target, merger->source, our_bytes, their_bytes, done,
                        &run->generator);
-    } else if (merger->way == BYTES) {
+    } else if (merger->strategy == BYTES) {
         done -= done % BYTES_STRIDE;
         sc_merge_bytes(&merger->bytes, merger->target, our_bytes, their_bytes, done,
                        &run->generator);
-    } else if (merger->way == LANES) {
+    } else if (merger->strategy == LANES) {
         uint64_t per_word = 64 / merger->target->cell_bits;
         done -= done % (per_word * MERGE_STRIDE);
         merger->kernel->merge(run, target->words, source->words, done / per_word);
@@ -206,7 +207,7 @@ void sc_impl_array_set_counts(sc_array *array, uint64_t first, const double *cou
         uint16_t states[SUMS_BLOCK];
         size = count - done < SUMS_BLOCK ? count - done : SUMS_BLOCK;
         for (size_t at = 0; at < size; at++)
-            own[at] = harmless(counts[done + at]);
+            own[at] = non_negative(counts[done + at]);
         sc_round_sums(&plan, zeros, own, states, size, &generator);
         sc_array_write_states(array, first + done, states, size);
     }

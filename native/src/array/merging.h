@@ -16,7 +16,7 @@ SC_API sc_merger *sc_impl_merger_new(const sc_table *target, const sc_table *sou
 SC_API void sc_impl_merger_free(sc_merger *merger);
 
 /* "even", "bytes", "lanes", "pairs", "formula" or "table". */
-SC_API const char *sc_impl_merger_way(const sc_merger *merger);
+SC_API const char *sc_impl_merger_strategy(const sc_merger *merger);
 
 /* Approximate add of two arrays of one length, in the merger's schemes. Callers whose generators
  * may be in the same state give different values of `stream`. */

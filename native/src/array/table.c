@@ -28,10 +28,10 @@ static bool tabulate_states(sc_table *table)
         estimates[state] = sc_impl_state_estimate(scheme, state);
         states[state] =
             (table_state){.threshold = chance < 1 ? (uint64_t)(chance * 0x1p64) : UINT64_MAX,
-                          .climb = (uint16_t)(sc_impl_state_next(scheme, state) - state),
+                          .advance = (uint16_t)(sc_impl_state_next(scheme, state) - state),
                           .reachable = sc_impl_state_reaches(scheme, state)};
         chances[state] = state < scheme->top ? (uint16_t)(states[state].threshold >> 48) : 0;
-        table->skips |= states[state].climb > 1;
+        table->skips |= states[state].advance > 1;
     }
     for (size_t state = scheme->top + 1; state < patterns; state++)
         estimates[state] = estimates[scheme->top];
@@ -39,52 +39,52 @@ static bool tabulate_states(sc_table *table)
 }
 
 /* Returns the number of the top rung, or 0 if memory is short. */
-static size_t tabulate_rungs(sc_table *table)
+static size_t tabulate_ranks(sc_table *table)
 {
-    table_rung *rungs = malloc((table->top + 2u) * sizeof *rungs);
+    ranked_state *ranked = malloc((table->top + 2u) * sizeof *ranked);
     uint16_t *states = malloc((table->top + 2u) * sizeof *states);
-    table->finder.rungs = rungs;
+    table->finder.ranked = ranked;
     table->finder.states = states;
-    if (rungs == NULL || states == NULL)
+    if (ranked == NULL || states == NULL)
         return 0;
-    size_t rung = 0;
-    for (uint16_t state = 0; state < table->top; state += table->states[state].climb, rung++) {
-        states[rung] = state;
-        rungs[rung] =
-            (table_rung){table->estimates[state], 1 / sc_impl_state_gap(&table->scheme, state)};
+    size_t rank = 0;
+    for (uint16_t state = 0; state < table->top; state += table->states[state].advance, rank++) {
+        states[rank] = state;
+        ranked[rank] =
+            (ranked_state){table->estimates[state], 1 / sc_impl_state_gap(&table->scheme, state)};
     }
-    states[rung] = states[rung + 1] = table->top;
-    rungs[rung] = (table_rung){table->estimates[table->top], 0};
-    rungs[rung + 1] = (table_rung){INFINITY, 0};
-    return rung;
+    states[rank] = states[rank + 1] = table->top;
+    ranked[rank] = (ranked_state){table->estimates[table->top], 0};
+    ranked[rank + 1] = (ranked_state){INFINITY, 0};
+    return rank;
 }
 
-static bool separates_rungs(rung_finder *finder, size_t top_rung)
+static bool separates_ranks(rank_finder *finder, size_t top_rank)
 {
     finder->first_bucket = bits_of(finder->offset) >> finder->shift;
-    for (size_t rung = 0; rung < top_rung; rung++)
-        if (rung_bucket(finder, finder->rungs[rung].estimate) ==
-            rung_bucket(finder, finder->rungs[rung + 1].estimate))
+    for (size_t rank = 0; rank < top_rank; rank++)
+        if (bucket_of_count(finder, finder->ranked[rank].estimate) ==
+            bucket_of_count(finder, finder->ranked[rank + 1].estimate))
             return false;
     return true;
 }
 
-static bool tabulate_buckets(rung_finder *finder, size_t top_rung)
+static bool tabulate_buckets(rank_finder *finder, size_t top_rank)
 {
     /* With this offset the gap is about the same share of the count at both ends of the ladder,
      * so there are only a few buckets for each rung. */
-    const table_rung *rungs = finder->rungs;
-    finder->max_count = rungs[top_rung].estimate;
-    finder->offset = finder->max_count * rungs[top_rung - 1].probability / rungs[0].probability;
-    for (finder->shift = 52; !separates_rungs(finder, top_rung);)
+    const ranked_state *ranked = finder->ranked;
+    finder->max_count = ranked[top_rank].estimate;
+    finder->offset = finder->max_count * ranked[top_rank - 1].probability / ranked[0].probability;
+    for (finder->shift = 52; !separates_ranks(finder, top_rank);)
         finder->shift--;
 
-    size_t buckets = rung_bucket(finder, finder->max_count) + 1;
+    size_t buckets = bucket_of_count(finder, finder->max_count) + 1;
     uint16_t *below = malloc(buckets * sizeof *below);
     finder->below = below;
-    for (size_t bucket = 0, rung = 0; below != NULL && bucket < buckets; bucket++) {
-        rung += rung_bucket(finder, rungs[rung + 1].estimate) < bucket;
-        below[bucket] = (uint16_t)rung;
+    for (size_t bucket = 0, rank = 0; below != NULL && bucket < buckets; bucket++) {
+        rank += bucket_of_count(finder, ranked[rank + 1].estimate) < bucket;
+        below[bucket] = (uint16_t)rank;
     }
     return below != NULL;
 }
@@ -98,8 +98,8 @@ sc_table *sc_impl_table_new(const sc_scheme *scheme)
         return NULL;
     *table = (sc_table){
         .scheme = *scheme, .cell_bits = sc_impl_cell_bits(scheme), .top = (uint16_t)scheme->top};
-    size_t top_rung = tabulate_states(table) ? tabulate_rungs(table) : 0;
-    if (top_rung == 0 || !tabulate_buckets(&table->finder, top_rung)) {
+    size_t top_rank = tabulate_states(table) ? tabulate_ranks(table) : 0;
+    if (top_rank == 0 || !tabulate_buckets(&table->finder, top_rank)) {
         sc_impl_table_free(table);
         return NULL;
     }
@@ -109,7 +109,7 @@ sc_table *sc_impl_table_new(const sc_scheme *scheme)
 void sc_impl_table_free(sc_table *table)
 {
     const void *parts[] = {
-        table->estimates,     table->states,       table->chances, table->finder.rungs,
+        table->estimates,     table->states,       table->chances, table->finder.ranked,
         table->finder.states, table->finder.below, table};
     for (size_t index = 0; index < sizeof parts / sizeof *parts; index++)
         free((void *)(uintptr_t)parts[index]);

@@ -13,7 +13,7 @@
 
 typedef struct level {
     uint64_t first; /* its first state */
-    uint64_t rungs; /* how many states it has */
+    uint64_t size;  /* how many states it has */
     double base;    /* f(first) */
     double gap;
 } level;
@@ -160,9 +160,9 @@ uint64_t sc_impl_state_next(const sc_scheme *scheme, uint64_t state)
     if (scheme->kind != SC_DLM_FLOAT)
         return state + 1;
     level here = level_of(scheme, state);
-    if (state + 1 - here.first < here.rungs)
+    if (state + 1 - here.first < here.size)
         return state + 1;
-    return here.first + mantissa_limit(scheme) + here.rungs / 2;
+    return here.first + mantissa_limit(scheme) + here.size / 2;
 }
 
 bool sc_impl_state_reaches(const sc_scheme *scheme, uint64_t state)
@@ -171,7 +171,7 @@ bool sc_impl_state_reaches(const sc_scheme *scheme, uint64_t state)
         return state <= scheme->top;
     level here = level_of(scheme, state);
     uint64_t mantissa = state - here.first;
-    return mantissa < here.rungs && (here.first == 0 || mantissa >= scheme->whole / 2);
+    return mantissa < here.size && (here.first == 0 || mantissa >= scheme->whole / 2);
 }
 
 void sc_impl_state_estimates(const sc_scheme *scheme, const uint64_t *states, size_t count,
@@ -197,44 +197,49 @@ void sc_impl_state_probabilities(const sc_scheme *scheme, const uint64_t *states
 /* Approximate add */
 
 /* `rungs` above `state`, and no higher than the top. */
-static sc_rounding rounding_above(const sc_scheme *scheme, uint64_t state, double rungs)
+static sc_rounding rounding_above(const sc_scheme *scheme, uint64_t state, double distance)
 {
-    if (!(rungs > 0))
+    if (!(distance > 0))
         return (sc_rounding){state, 0};
-    if (rungs >= 0x1p64 || saturating_sum(state, (uint64_t)rungs) >= scheme->top)
+    if (distance >= 0x1p64 || saturating_sum(state, (uint64_t)distance) >= scheme->top)
         return (sc_rounding){scheme->top, 0};
-    return (sc_rounding){state + (uint64_t)rungs, rungs - (double)(uint64_t)rungs};
+    return (sc_rounding){state + (uint64_t)distance, distance - (double)(uint64_t)distance};
 }
 
 /* Goes `rungs` of level `from`'s gaps above its first state, which leads out of that level.
  * Counted in those gaps, the ladder from there on is the same as the ladder from 0. */
-static sc_rounding round_geometric(const sc_scheme *scheme, uint64_t from, double rungs)
+static sc_rounding round_geometric(const sc_scheme *scheme, uint64_t from, double distance)
 {
-    uint64_t room = level_number(scheme, scheme->top) - from;
+    uint64_t levels_left = level_number(scheme, scheme->top) - from;
     double growth = scheme->real - 1;
-    double guess = log1p(rungs / (double)scheme->whole * growth) / log1p(growth);
-    uint64_t levels = !(guess < (double)room) ? room : guess > 1 ? (uint64_t)guess : 1;
+    double guess = log1p(distance / (double)scheme->whole * growth) / log1p(growth);
+    uint64_t levels = !(guess < (double)levels_left) ? levels_left
+                      : guess > 1                    ? (uint64_t)guess
+                                                     : 1;
     /* A logarithm can be one level off, so correct it against f. */
     level there = level_at(scheme, levels);
-    if (rungs < there.base) {
+    if (distance < there.base) {
         there = level_at(scheme, levels - 1);
-    } else if (levels < room) {
+    } else if (levels < levels_left) {
         level above = level_at(scheme, levels + 1);
-        there = rungs < above.base ? there : above;
+        there = distance < above.base ? there : above;
     }
     return rounding_above(scheme, from * scheme->whole + there.first,
-                          (rungs - there.base) / there.gap);
+                          (distance - there.base) / there.gap);
 }
 
 /* The same for DLM float, whose `rungs` are a mantissa that has reached `limit`. */
-static sc_rounding round_float(const sc_scheme *scheme, uint64_t from, double rungs, double limit)
+static sc_rounding round_float(const sc_scheme *scheme, uint64_t from, double distance,
+                               double limit)
 {
-    uint64_t room = level_number(scheme, scheme->top) - from;
-    double guess = logb(rungs) - logb(limit);
-    uint64_t halvings = !(guess < (double)room) ? room : guess > 1 ? (uint64_t)guess : 1;
-    halvings += halvings < room && rungs >= limit * power_of_two(halvings);
+    uint64_t levels_left = level_number(scheme, scheme->top) - from;
+    double guess = logb(distance) - logb(limit);
+    uint64_t halvings = !(guess < (double)levels_left) ? levels_left
+                        : guess > 1                    ? (uint64_t)guess
+                                                       : 1;
+    halvings += halvings < levels_left && distance >= limit * power_of_two(halvings);
     return rounding_above(scheme, (from + halvings) * mantissa_limit(scheme),
-                          rungs / power_of_two(halvings));
+                          distance / power_of_two(halvings));
 }
 
 /* Adjacent doubles serve as rungs, so that a weight too small to change x keeps its chance. */
@@ -270,14 +275,14 @@ sc_rounding sc_state_round(const sc_scheme *scheme, uint64_t state, double weigh
     /* f(state) + weight is never formed, so a small weight is not rounded away. */
     uint64_t number = level_number(scheme, state);
     level here = level_at(scheme, number);
-    double rungs = scheme->kind == SC_SAMPLED ? weight * scheme->real : weight / here.gap;
-    if (rungs < (double)(here.rungs - (state - here.first)) ||
+    double distance = scheme->kind == SC_SAMPLED ? weight * scheme->real : weight / here.gap;
+    if (distance < (double)(here.size - (state - here.first)) ||
         number >= level_number(scheme, scheme->top))
-        return rounding_above(scheme, state, rungs);
+        return rounding_above(scheme, state, distance);
 
-    rungs += (double)(state - here.first);
-    return is_geometric(scheme) ? round_geometric(scheme, number, rungs)
-                                : round_float(scheme, number, rungs, (double)here.rungs);
+    distance += (double)(state - here.first);
+    return is_geometric(scheme) ? round_geometric(scheme, number, distance)
+                                : round_float(scheme, number, distance, (double)here.size);
 }
 
 uint64_t sc_state_draw(const sc_scheme *scheme, sc_rounding rounding)
@@ -299,9 +304,9 @@ static uint64_t next_probability(const sc_scheme *scheme, uint64_t state)
     double fall = x * double_of(scheme->reciprocal);
     uint64_t lower = sc_impl_state_of_probability(x - fall);
     lower -= x - sc_impl_probability_of_state(lower) > fall; /* a branch would be a coin's toss */
-    double rung = sc_impl_probability_of_state(lower);
-    double spacing = rung - sc_impl_probability_of_state(lower + 1);
-    lower += (double)(int64_t)(sc_impl_random() >> 11) * 0x1p-53 * spacing < fall - (x - rung);
+    double rounded = sc_impl_probability_of_state(lower);
+    double spacing = rounded - sc_impl_probability_of_state(lower + 1);
+    lower += (double)(int64_t)(sc_impl_random() >> 11) * 0x1p-53 * spacing < fall - (x - rounded);
     return lower < scheme->top ? lower : scheme->top;
 }
 

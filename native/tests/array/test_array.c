@@ -44,8 +44,8 @@ static void positions_are_within_the_margin(const sc_table *table, const merge_k
     kernel->locate(plan, ones, others, PAIRS, whole, fraction);
     for (size_t pair = 0; pair < PAIRS; pair++) {
         sc_rounding exact = exact_merge(&table->scheme, ones[pair], others[pair]);
-        double rungs = (double)exact.lower - whole[pair] + exact.chance;
-        double excess = ldexp(rungs, plan->fraction_bits) - fraction[pair] - plan->least_error;
+        double distance = (double)exact.lower - whole[pair] + exact.chance;
+        double excess = ldexp(distance, plan->fraction_bits) - fraction[pair] - plan->least_error;
         CHECK(excess > -1e-6 || exact.lower == table->top);
         CHECK(excess < plan->margin - 1 + 1e-6);
     }
@@ -58,16 +58,16 @@ static void the_formula_is_within_the_margin(const sc_table *table)
     CHECK(plan.method != SUMS_BY_TABLE);
     for (unsigned trial = 0; trial < (SLOWED ? 1 << 16 : 1 << 20); trial++) {
         unsigned state = trial % table->top;
-        double share = trial < table->top ? 0 : (double)(sc_impl_random() >> 11) * 0x1p-53;
+        double part = trial < table->top ? 0 : (double)(sc_impl_random() >> 11) * 0x1p-53;
         double sum = table->estimates[state] +
-                     share * (table->estimates[state + 1] - table->estimates[state]);
-        CHECK_NEAR(sc_locate_sum(&plan, sum), ldexp(state + share, SUMS_FRACTION_BITS),
+                     part * (table->estimates[state + 1] - table->estimates[state]);
+        CHECK_NEAR(sc_locate_sum(&plan, sum), ldexp(state + part, SUMS_FRACTION_BITS),
                    plan.margin - 1);
     }
     CHECK(sc_locate_sum(&plan, INFINITY) - plan.margin >= table->top << SUMS_FRACTION_BITS);
 }
 
-static void formulas_follow_the_ladder(void)
+static void formulas_follow_the_scheme(void)
 {
     static const uint64_t sizes[] = {1, 2, 3, 20, 100, 1000, 2048};
     static const double ranges[] = {1e5, 1e9, 1e18, 1e30};
@@ -102,9 +102,9 @@ static void merges_round_without_bias(const sc_merger *merger, const sc_table *t
     double surplus = 0, variance = 0;
     for (size_t cell = 0; cell < cells; cell++) {
         sc_rounding exact = exact_merge(&table->scheme, ones[cell], others[cell]);
-        double climbed = merged[cell] - (double)exact.lower;
-        CHECK(climbed == 0 || (climbed == 1 && exact.chance > 0));
-        surplus += climbed - exact.chance;
+        double advanced = merged[cell] - (double)exact.lower;
+        CHECK(advanced == 0 || (advanced == 1 && exact.chance > 0));
+        surplus += advanced - exact.chance;
         variance += exact.chance * (1 - exact.chance);
     }
     CHECK_NEAR(surplus, 0, 5 * sqrt(variance) + 2);
@@ -113,19 +113,19 @@ static void merges_round_without_bias(const sc_merger *merger, const sc_table *t
     free(source.words);
 }
 
-static void kernel_follows_the_ladder(unsigned kernel)
+static void kernel_follows_the_scheme(unsigned kernel)
 {
     static const struct {
         uint64_t m;
         double q;
         unsigned bits;
-    } ladders[] = {{1, 1.08, 8}, {1, 1.1, 8},   {1, 2, 8},     {16, 2, 8},    {4, 1.3, 8},
+    } schemes[] = {{1, 1.08, 8}, {1, 1.1, 8},   {1, 2, 8},     {16, 2, 8},    {4, 1.3, 8},
                    {3, 2, 6},    {1, 1.04, 10}, {8, 1.2, 10},  {32, 2, 10},   {2, 2, 7},
                    {64, 2, 12},  {1024, 2, 16}, {2048, 2, 16}, {32768, 2, 16}};
     fprintf(stderr, "%s\n", sc_impl_kernel_name(kernel));
-    for (size_t index = 0; index < sizeof ladders / sizeof *ladders; index++) {
+    for (size_t index = 0; index < sizeof schemes / sizeof *schemes; index++) {
         sc_scheme scheme;
-        CHECK(!sc_scheme_csuros(&scheme, ladders[index].m, ladders[index].q, ladders[index].bits));
+        CHECK(!sc_scheme_csuros(&scheme, schemes[index].m, schemes[index].q, schemes[index].bits));
         sc_table *table = sc_impl_table_new(&scheme);
         merge_plan plan = sc_plan_lanes(table, sc_merge_kernel(kernel));
         CHECK((plan.method != MERGE_NO_PLAN) == (sc_merge_kernel(kernel)->merge != NULL));
@@ -147,14 +147,14 @@ static void an_event_that_is_overtaken_keeps_its_weight(void)
     sc_scheme scheme;
     CHECK(sc_scheme_morris(&scheme, 2, 8) == SC_OK);
     sc_table *table = sc_impl_table_new(&scheme);
-    uint64_t word, generator = new_generator(0), climbs = 0;
+    uint64_t word, generator = new_generator(0), advances = 0;
     sc_array array = {.table = table, .words = &word, .cells = 1, .shared = true};
     for (int trial = 0; trial < TRIALS; trial++) {
         word = 5;
         sc_array_move_shared(&array, 0, 3, 4, &generator);
-        climbs += word - 5;
+        advances += word - 5;
     }
-    CHECK_NEAR(climbs, TRIALS / 4.0, 5 * sqrt(TRIALS * 3 / 16.0));
+    CHECK_NEAR(advances, TRIALS / 4.0, 5 * sqrt(TRIALS * 3 / 16.0));
     sc_impl_table_free(table);
 }
 
@@ -203,8 +203,8 @@ int main(void)
 {
     sc_seed(1);
     for (unsigned kernel = 0; sc_impl_kernel_name(kernel) != NULL; kernel++)
-        RUN(kernel_follows_the_ladder(kernel));
-    RUN(formulas_follow_the_ladder());
+        RUN(kernel_follows_the_scheme(kernel));
+    RUN(formulas_follow_the_scheme());
     RUN(an_event_that_is_overtaken_keeps_its_weight());
     for (unsigned bits = 8; bits <= 12; bits += 2) {
         RUN(threads_lose_no_event(bits, false));

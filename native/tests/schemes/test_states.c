@@ -41,7 +41,7 @@ static void check_adding(uint64_t state, double weight)
 }
 
 /* The inline test may let a loser through, but must never turn a winner away. */
-static void check_the_quick_test(uint64_t state)
+static void check_the_inline_test(uint64_t state)
 {
     double chance = 1 / sc_impl_state_gap(&scheme, state);
     uint64_t last_winner = chance < 1 ? (uint64_t)fmax(chance * 0x1p64, 1) - 1 : UINT64_MAX;
@@ -59,7 +59,7 @@ static void check_scheme(sc_status made)
         uint64_t state = any_state();
         CHECK(sc_state_add(&scheme, state, 0) == state);
         CHECK(estimate(sc_state_inc(&scheme, state, 0)) >= estimate(state));
-        check_the_quick_test(state);
+        check_the_inline_test(state);
         check_adding(state, (double)any_size());
         check_adding(state, estimate(any_state()));
     }
@@ -85,7 +85,7 @@ static void every_scheme_rises_and_adds_without_bias(unsigned bits)
 }
 
 /* A weight far below the estimate must not be rounded away, even when it leaves its level. */
-static void a_small_weight_climbs_its_share_of_rungs(void)
+static void a_small_weight_advances_in_proportion(void)
 {
     sc_scheme_morris(&scheme, 1 + DBL_EPSILON, 64);
     for (int trial = 0; trial < 1000; trial++) {
@@ -123,7 +123,7 @@ int main(void)
     sc_seed(1);
     for (unsigned bits = 1; bits <= 64; bits++)
         RUN(every_scheme_rises_and_adds_without_bias(bits));
-    RUN(a_small_weight_climbs_its_share_of_rungs());
+    RUN(a_small_weight_advances_in_proportion());
     RUN(any_bytes_at_all_are_safe_to_count_on());
     return 0;
 }

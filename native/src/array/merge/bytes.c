@@ -11,7 +11,7 @@
 #include <immintrin.h>
 #include <math.h>
 
-#include "array/merge/settle.h"
+#include "array/merge/exact_rounding.h"
 
 #define TARGET __attribute__((target("avx2")))
 #define KERNEL ALWAYS_INLINE TARGET
@@ -23,7 +23,7 @@ typedef uint16_t lanes __attribute__((vector_size(32)));
 #define ON_BYTES(name, one, other) ((bytes)ON_LANES(name, one, other))
 
 /* Past this share of unsettled cells, a table of pairs is about as quick. */
-enum { MOST_UNSETTLED = 80 };
+enum { CELLS_PER_AMBIGUOUS = 80 };
 
 /* Thirty-two cells in 16 bits each, in the order that unpacking gives. */
 typedef struct wide {
@@ -94,7 +94,7 @@ KERNEL bytes start_of(const vector_plan *plan, bytes state, int m_bits)
 
 /* For Morris, q^(low - high) - q^-high. Otherwise the sum in gaps of the higher state's level, and
  * from its start: high_mantissa + (m + low_mantissa) / 2^(levels apart) - m / 2^high_level. */
-KERNEL wide share_of(const vector_plan *plan, bytes high, bytes low, int m_bits)
+KERNEL wide ratio_of(const vector_plan *plan, bytes high, bytes low, int m_bits)
 {
     if (m_bits == MORRIS) {
         wide apart = power(plan, high - low), offset = power(plan, high);
@@ -116,14 +116,14 @@ KERNEL wide share_of(const vector_plan *plan, bytes high, bytes low, int m_bits)
 }
 
 /* For Morris, log_q(1 + share), as on a smooth ladder: `dither` makes up for the smoothing. */
-KERNEL lanes rungs_for(const vector_plan *plan, lanes share, int m_bits)
+KERNEL lanes distance_for(const vector_plan *plan, lanes ratio, int m_bits)
 {
     if (m_bits != MORRIS) /* past the end of the level, which is at 2^14, gaps are twice as wide */
-        return ON_LANES(min_epu16, share, ON_LANES(avg_epu16, share, all(1 << 14)));
+        return ON_LANES(min_epu16, ratio, ON_LANES(avg_epu16, ratio, all(1 << 14)));
     lanes series = plan->log_terms[3];
     for (int term = 2; term >= 0; term--)
-        series = plan->log_terms[term] - mul_high(series, share);
-    return mul_high(series, share);
+        series = plan->log_terms[term] - mul_high(series, ratio);
+    return mul_high(series, ratio);
 }
 
 /* U in fixed point. On a smooth ladder it must be bent, to 1 - log_q(q - (q - 1) * U). */
@@ -152,28 +152,28 @@ enum { BLOCK = 2048, VECTORS = BLOCK / BYTES_STRIDE };
 /* Work on a block goes in passes, each so short that the processor overlaps many of its turns. */
 typedef struct block {
     bytes high[VECTORS], low[VECTORS];
-    wide shares[VECTORS], draws[VECTORS];
-    uint32_t unsettled[VECTORS]; /* a bit for each cell that needs settling */
+    wide ratios[VECTORS], draws[VECTORS];
+    uint32_t ambiguous[VECTORS]; /* a bit for each cell that needs settling */
 } block;
 
-KERNEL void settle(const bytes_plan *plan, const sc_table *table, const block *cells, uint8_t *ours,
-                   uint64_t *generator)
+KERNEL void resolve_ambiguous(const bytes_plan *plan, const sc_table *table, const block *cells,
+                              uint8_t *ours, uint64_t *generator)
 {
-    uint64_t sure = 0;
+    uint64_t certain = 0;
     for (unsigned at = 0; at < VECTORS; at += 8) {
-        __m256i unsettled = _mm256_loadu_si256((const void *)&cells->unsettled[at]);
-        sure |= (uint64_t)_mm256_movemask_ps((__m256)_mm256_cmpeq_epi32(unsettled, (__m256i){0}))
-                << at;
+        __m256i ambiguous = _mm256_loadu_si256((const void *)&cells->ambiguous[at]);
+        certain |= (uint64_t)_mm256_movemask_ps((__m256)_mm256_cmpeq_epi32(ambiguous, (__m256i){0}))
+                   << at;
     }
     unsigned bits = plan->binary ? plan->fraction_bits : 16;
-    for (uint64_t vectors = ~sure; vectors != 0; vectors &= vectors - 1) {
+    for (uint64_t vectors = ~certain; vectors != 0; vectors &= vectors - 1) {
         unsigned at = (unsigned)__builtin_ctzll(vectors);
-        for (uint32_t unsettled = cells->unsettled[at]; unsettled != 0;
-             unsettled &= unsettled - 1) {
-            unsigned cell = (unsigned)__builtin_ctz(unsettled);
+        for (uint32_t ambiguous = cells->ambiguous[at]; ambiguous != 0;
+             ambiguous &= ambiguous - 1) {
+            unsigned cell = (unsigned)__builtin_ctz(ambiguous);
             /* As `joined` moves it. */
             unsigned draw = cells->draws[at].half[cell >> 3 & 1][(cell & 16) >> 1 | (cell & 7)];
-            ours[at * BYTES_STRIDE + cell] = (uint8_t)settle_sum(
+            ours[at * BYTES_STRIDE + cell] = (uint8_t)round_sum_exactly(
                 &table->finder, table->estimates[cells->high[at][cell]],
                 table->estimates[cells->low[at][cell]], draw & ((1u << bits) - 1), bits, generator);
         }
@@ -203,8 +203,8 @@ KERNEL void merge_as(const bytes_plan *scalars, const sc_table *table, uint8_t *
             memcpy(&other, theirs + at * BYTES_STRIDE, sizeof other);
             bytes high = ON_BYTES(max_epu8, one, other), low = ON_BYTES(min_epu8, one, other);
             cells.high[at] = high, cells.low[at] = low;
-            wide share = share_of(&plan, high, low, m_bits);
-            cells.shares[at].half[0] = share.half[0], cells.shares[at].half[1] = share.half[1];
+            wide ratio = ratio_of(&plan, high, low, m_bits);
+            cells.ratios[at].half[0] = ratio.half[0], cells.ratios[at].half[1] = ratio.half[1];
             cells.draws[at].half[0] = next_draws(generators);
             fill_with_draws(&cells.draws[at].half[1], sizeof(lanes) / 8, &own_generator);
         }
@@ -213,21 +213,21 @@ KERNEL void merge_as(const bytes_plan *scalars, const sc_table *table, uint8_t *
             __builtin_prefetch((void *)((uintptr_t)theirs + at * BYTES_STRIDE + 2 * BLOCK));
             lanes most[2];
             for (size_t half = 0; half < 2; half++)
-                most[half] = rungs_for(&plan, cells.shares[at].half[half], m_bits) +
+                most[half] = distance_for(&plan, cells.ratios[at].half[half], m_bits) +
                              (dither(&plan, cells.draws[at].half[half], m_bits) + most_error);
-            bytes rungs =
+            bytes distance =
                 ON_BYTES(packus_epi16, most[0] >> fraction_bits, most[1] >> fraction_bits);
             bytes start = start_of(&plan, cells.high[at], m_bits);
-            bytes merged = ON_BYTES(min_epu8, ON_BYTES(adds_epu8, start, rungs), top);
+            bytes merged = ON_BYTES(min_epu8, ON_BYTES(adds_epu8, start, distance), top);
             memcpy(ours + at * BYTES_STRIDE, &merged, sizeof merged);
             bytes past =
                 ON_BYTES(packs_epi16, most[0] & plan.fraction_mask, most[1] & plan.fraction_mask);
-            cells.unsettled[at] =
+            cells.ambiguous[at] =
                 (uint32_t)_mm256_movemask_epi8((__m256i)ON_BYTES(cmpgt_epi8, margin, past));
         }
         for (size_t at = vectors; at < VECTORS; at++)
-            cells.unsettled[at] = 0;
-        settle(scalars, table, &cells, ours, &own_generator);
+            cells.ambiguous[at] = 0;
+        resolve_ambiguous(scalars, table, &cells, ours, &own_generator);
     }
     *generator = own_generator;
 }
@@ -276,22 +276,22 @@ static bytes_plan morris_plan(double q)
     static const double log_terms[] = {0.9974442, 0.4712839, 0.2256685, 0.0587527};
     double log_q = log(q);
     bytes_plan plan = {.fraction_bits = (uint16_t)fmin(13, fmax(1, floor(log2(0x1p16 * log_q))))};
-    double rung = 1 << plan.fraction_bits, bend = 4 * (log((q + 1) / 2) / log_q - 0.5);
+    double one_state = 1 << plan.fraction_bits, bend = 4 * (log((q + 1) / 2) / log_q - 0.5);
     for (int digit = 0; digit < 16; digit++) {
         set_entry(&plan.tables[0], digit, to_lane(0x1p16 * pow(q, -digit)));
         set_entry(&plan.tables[1], digit, to_lane(0x1p16 * pow(q, -16 * digit)));
     }
     for (int term = 0; term < 4; term++)
-        plan.log_terms[term] = to_lane(log_terms[term] * rung / log_q);
-    plan.draw_terms[1] = to_lane(bend * rung);
-    plan.draw_terms[0] = (uint16_t)(rung - plan.draw_terms[1]);
+        plan.log_terms[term] = to_lane(log_terms[term] * one_state / log_q);
+    plan.draw_terms[1] = to_lane(bend * one_state);
+    plan.draw_terms[0] = (uint16_t)(one_state - plan.draw_terms[1]);
     return plan;
 }
 
 /* A share of the way between two rungs, as the kernel's ladder measures it. */
-static double way_up(const bytes_plan *plan, double q, double share)
+static double fraction_on_scale(const bytes_plan *plan, double q, double fraction)
 {
-    return plan->binary ? share : log1p(share * (q - 1)) / log1p(q - 1);
+    return plan->binary ? fraction : log1p(fraction * (q - 1)) / log1p(q - 1);
 }
 
 /* The margin is measured on every pair of states and every draw, so it rests on no analysis. */
@@ -300,22 +300,22 @@ static TARGET error_range errors_of_positions(const bytes_plan *scalars, const s
 {
     vector_plan plan;
     make_vector_plan(scalars, &plan);
-    double rung = 1 << scalars->fraction_bits;
+    double one_state = 1 << scalars->fraction_bits;
     int m_bits = scalars->binary ? scalars->m_bits : MORRIS;
     error_range errors = {0, 0};
     for (unsigned high = 0; high <= table->top; high++)
         for (unsigned low = 0; low <= high; low++) {
             bytes highs = (bytes){0} + (uint8_t)high, lows = (bytes){0} + (uint8_t)low;
-            lanes above = rungs_for(&plan, share_of(&plan, highs, lows, m_bits).half[0], m_bits);
+            lanes above = distance_for(&plan, ratio_of(&plan, highs, lows, m_bits).half[0], m_bits);
             double one = table->estimates[high], other = table->estimates[low];
-            double computed = start_of(&plan, highs, m_bits)[0] + above[0] / rung;
-            size_t lower = rung_under(&table->finder, one + other);
+            double computed = start_of(&plan, highs, m_bits)[0] + above[0] / one_state;
+            size_t lower = rank_below(&table->finder, one + other);
             double chance = chance_above(&table->finder, lower, one, other);
             /* All positions from the top on come to the same thing. */
             if (lower < table->top || computed < table->top)
-                widen(&errors,
-                      ((double)lower + way_up(scalars, table->scheme.real, chance) - computed) *
-                          rung);
+                widen(&errors, ((double)lower +
+                                fraction_on_scale(scalars, table->scheme.real, chance) - computed) *
+                                   one_state);
         }
     return errors;
 }
@@ -326,11 +326,11 @@ static TARGET error_range errors_of_draws(const bytes_plan *scalars, double q)
         return (error_range){0, 1};
     vector_plan plan;
     make_vector_plan(scalars, &plan);
-    double rung = 1 << scalars->fraction_bits, from = 0;
+    double one_state = 1 << scalars->fraction_bits, from = 0;
     error_range errors = {0, 0};
     for (unsigned draw = 0; draw <= UINT16_MAX; draw++) {
         double computed = dither(&plan, all(draw), MORRIS)[0];
-        double to = (1 - way_up(scalars, q, (UINT16_MAX - draw) * 0x1p-16)) * rung;
+        double to = (1 - fraction_on_scale(scalars, q, (UINT16_MAX - draw) * 0x1p-16)) * one_state;
         widen(&errors, from - computed);
         widen(&errors, to - computed);
         from = to;
@@ -356,7 +356,7 @@ bool sc_plan_bytes(const sc_table *table, bytes_plan *plan)
                 draws = errors_of_draws(plan, scheme->real);
     double most = ceil(positions.most + draws.most) - 1,
            margin = most - floor(positions.least + draws.least);
-    if (margin * MOST_UNSETTLED > 1 << plan->fraction_bits || margin > INT8_MAX)
+    if (margin * CELLS_PER_AMBIGUOUS > 1 << plan->fraction_bits || margin > INT8_MAX)
         return false;
     plan->most_error = (uint16_t)most;
     plan->margin = (uint16_t)margin;

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "array/cells.h"
-#include "array/merge/settle.h"
+#include "array/merge/exact_rounding.h"
 
 typedef uint16_t eight_lanes __attribute__((vector_size(16)));
 
@@ -19,10 +19,10 @@ uint16_t *sc_tabulate_pairs(const sc_table *target, const sc_table *source)
     for (unsigned one = 0; positions != NULL && one <= target->top; one++)
         for (unsigned other = 0; other <= source->top; other++) {
             double ours = target->estimates[one], theirs = source->estimates[other];
-            size_t rung = rung_under(&target->finder, ours + theirs);
-            double part = harmless(256 * chance_above(&target->finder, rung, ours, theirs));
+            size_t rank = rank_below(&target->finder, ours + theirs);
+            double part = non_negative(256 * chance_above(&target->finder, rank, ours, theirs));
             positions[pair_number((uint8_t)one, (uint8_t)other)] =
-                (uint16_t)(rung << 8 | (part < 255 ? (size_t)part : 255));
+                (uint16_t)(rank << 8 | (part < 255 ? (size_t)part : 255));
         }
     return positions;
 }
@@ -79,8 +79,8 @@ void sc_merge_pairs(const uint16_t *positions, const sc_table *target, const sc_
              (next = memchr(next, 255, (size_t)(end - next))) != NULL; next++) {
             size_t at = (size_t)(next - fractions);
             merged[at] =
-                (uint8_t)settle_sum(&target->finder, target->estimates[ours[at]],
-                                    source->estimates[theirs[at]], draws[at], 8, generator);
+                (uint8_t)round_sum_exactly(&target->finder, target->estimates[ours[at]],
+                                           source->estimates[theirs[at]], draws[at], 8, generator);
         }
         memcpy(ours, merged, size);
     }

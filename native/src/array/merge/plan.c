@@ -2,13 +2,13 @@
 
 #include <math.h>
 
-#include "array/merge/settle.h"
+#include "array/merge/exact_rounding.h"
 #include "schemes/states.h"
 
 extern const merge_kernel sc_merge_avx512, sc_merge_avx2, sc_merge_neon;
 
 /* Past this share of unsettled lanes, another way is about as quick. */
-enum { MOST_UNSETTLED = 24 };
+enum { CELLS_PER_AMBIGUOUS = 24 };
 
 /* A float holds the sum of two states below this level. */
 enum { FLOAT_LEVELS = 126 };
@@ -55,42 +55,43 @@ static merge_plan binary_plan(uint16_t m)
 static merge_plan geometric_plan(const sc_scheme *scheme)
 {
     /* Levels are counted from the larger state's, so they may run past this scheme's top. */
-    sc_scheme ladder;
-    sc_scheme_csuros(&ladder, scheme->whole, scheme->real, 64);
+    sc_scheme unbounded;
+    sc_scheme_csuros(&unbounded, scheme->whole, scheme->real, 64);
     uint64_t m = scheme->whole;
     double mu = (double)m / (scheme->real - 1), longest_sum = mu + 2 * (double)m;
     if (longest_sum >= 255)
         return (merge_plan){.method = MERGE_NO_PLAN};
 
     int fraction_bits = ilogb(UINT16_MAX / (longest_sum + 1));
-    double rung = ldexp(1, fraction_bits), bucket = 0x1p12 / rung;
+    double one_state = ldexp(1, fraction_bits), bucket = 0x1p12 / one_state;
     merge_plan plan = {.method = MERGE_GEOMETRIC,
                        .fraction_bits = (uint16_t)fraction_bits,
                        .m = (uint16_t)m,
                        .m_reciprocal = (uint16_t)(UINT16_MAX / m + 1),
-                       .mu = to_lane(mu * rung),
+                       .mu = to_lane(mu * one_state),
                        .wide = scheme->bits > 8,
                        .bends = 1};
     for (unsigned digit = 0; digit < LOOKUP_SIZE; digit++) {
-        for (unsigned place = 0; place < 3; place++)
-            plan.powers[place][digit] =
-                to_lane((m == 1 && place == 0 ? mu * rung : 0x1p16) /
-                        sc_impl_state_gap(&ladder, (digit << 4 * place) * m));
-        uint64_t level = sc_state_round(&ladder, 0, digit * bucket).lower / m;
-        uint64_t last_level = sc_state_round(&ladder, 0, (digit + 1) * bucket - 1e-6).lower / m;
-        plan.level_start[digit] = to_lane(sc_impl_state_estimate(&ladder, level * m) * rung);
-        plan.level_slope[digit] = to_lane(0x1p16 / sc_impl_state_gap(&ladder, level * m));
-        plan.level_position[digit] = to_lane((double)(level * m) * rung);
+        for (unsigned digit_index = 0; digit_index < 3; digit_index++)
+            plan.powers[digit_index][digit] =
+                to_lane((m == 1 && digit_index == 0 ? mu * one_state : 0x1p16) /
+                        sc_impl_state_gap(&unbounded, (digit << 4 * digit_index) * m));
+        uint64_t level = sc_state_round(&unbounded, 0, digit * bucket).lower / m;
+        uint64_t last_level = sc_state_round(&unbounded, 0, (digit + 1) * bucket - 1e-6).lower / m;
+        plan.level_start[digit] =
+            to_lane(sc_impl_state_estimate(&unbounded, level * m) * one_state);
+        plan.level_slope[digit] = to_lane(0x1p16 / sc_impl_state_gap(&unbounded, level * m));
+        plan.level_position[digit] = to_lane((double)(level * m) * one_state);
         if (last_level - level > plan.bends)
             plan.bends =
                 (uint16_t)(last_level - level < MAX_BENDS ? last_level - level : MAX_BENDS);
     }
     for (unsigned bend = 0; bend < plan.bends; bend++) {
         uint64_t first = (bend + 1) * m;
-        double slope = 1 / sc_impl_state_gap(&ladder, first);
+        double slope = 1 / sc_impl_state_gap(&unbounded, first);
         plan.bend_slope[bend] = to_lane(0x1p16 * slope);
-        plan.bend_height[bend] =
-            to_lane(((double)first - sc_impl_state_estimate(&ladder, first) * slope) * rung);
+        plan.bend_height[bend] = to_lane(
+            ((double)first - sc_impl_state_estimate(&unbounded, first) * slope) * one_state);
     }
     return plan;
 }
@@ -101,7 +102,7 @@ static bool measure_margin(const sc_table *table, const merge_kernel *kernel, me
 {
     enum { STATES = 1024 };
     uint16_t highs[STATES], lows[STATES], whole[STATES], fraction[STATES];
-    double rung = 1u << plan->fraction_bits;
+    double one_state = 1u << plan->fraction_bits;
     error_range errors = {0, 0};
     for (uint16_t state = 0; state < STATES; state++)
         lows[state] = state;
@@ -111,17 +112,17 @@ static bool measure_margin(const sc_table *table, const merge_kernel *kernel, me
         kernel->locate(plan, highs, lows, high + 1, whole, fraction);
         for (unsigned low = 0; low <= high; low++) {
             double one = table->estimates[high], other = table->estimates[low];
-            size_t lower = rung_under(&table->finder, one + other);
+            size_t lower = rank_below(&table->finder, one + other);
             double chance = chance_above(&table->finder, lower, one, other);
-            double computed = whole[low] + fraction[low] / rung;
+            double computed = whole[low] + fraction[low] / one_state;
             /* All positions from the top on come to the same thing. */
             if (lower == table->top && computed > table->top)
                 continue;
-            widen(&errors, ((double)lower - computed + chance) * rung);
+            widen(&errors, ((double)lower - computed + chance) * one_state);
         }
     }
     double margin = ceil(errors.most) + 1 - floor(errors.least);
-    if (margin * MOST_UNSETTLED > rung)
+    if (margin * CELLS_PER_AMBIGUOUS > one_state)
         return false;
     plan->least_error = (int16_t)floor(errors.least);
     plan->margin = (uint16_t)margin;

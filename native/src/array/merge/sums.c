@@ -7,9 +7,9 @@
 
 #include <math.h>
 
-#include "array/merge/settle.h"
+#include "array/merge/exact_rounding.h"
 
-enum { ONE_RUNG = 1 << SUMS_FRACTION_BITS, WIDEST_MARGIN = ONE_RUNG / 32 };
+enum { ONE_STATE = 1 << SUMS_FRACTION_BITS, WIDEST_MARGIN = ONE_STATE / 32 };
 
 #define BITS_OF_ROOT_HALF 0x3f3504f3
 
@@ -30,20 +30,20 @@ static void plan_logarithm(sums_plan *plan)
     /* In rungs: the floats of y and of its logarithm, that in fixed point, and the last step. */
     double error = steepest / log_q * 0x1.8p-22 + steepest * (octaves / 2 + 1) / one_level;
     error += smooth ? (q - 1) / 8 : m * (0x1p-21 + 4e-7 * log_q);
-    if (!(error * ONE_RUNG + 2 < WIDEST_MARGIN))
+    if (!(error * ONE_STATE + 2 < WIDEST_MARGIN))
         return;
     plan->method = smooth ? SUMS_SMOOTH : SUMS_LEVELS;
-    plan->margin = (int32_t)(error * ONE_RUNG) + 3;
+    plan->margin = (int32_t)(error * ONE_STATE) + 3;
     plan->scale = 1 / mu;
     plan->ceiling = (float)ceiling;
     plan->level_bits = level_bits;
     plan->per_octave = (int32_t)(one_level * M_LN2 / log_q + 0.5);
-    plan->per_level = (int32_t)m * ONE_RUNG;
+    plan->per_level = (int32_t)m * ONE_STATE;
     for (int term = 0; term < LOG_TERMS; term++)
         plan->log_terms[term] = (float)(2 * one_level / log_q / (2 * term + 1));
     /* The series of mu * (q^part - 1) about the middle of a level. */
-    double coefficient = mu * sqrt(q) * ONE_RUNG;
-    plan->level_terms[0] = (float)(coefficient - mu * ONE_RUNG);
+    double coefficient = mu * sqrt(q) * ONE_STATE;
+    plan->level_terms[0] = (float)(coefficient - mu * ONE_STATE);
     for (int term = 1; term < LEVEL_TERMS; term++)
         plan->level_terms[term] = (float)(coefficient *= log_q / term);
 }
@@ -61,8 +61,8 @@ sums_plan sc_plan_sums(const sc_table *table, bool fastest)
     } else if (table->scheme.kind == SC_EXACT || table->scheme.kind == SC_SAMPLED) {
         plan.method = SUMS_EVEN;
         plan.margin = 2;
-        plan.scale = ONE_RUNG / table->estimates[1];
-        plan.ceiling = (float)(table->top + 1) * ONE_RUNG;
+        plan.scale = ONE_STATE / table->estimates[1];
+        plan.ceiling = (float)(table->top + 1) * ONE_STATE;
     }
     return plan;
 }
@@ -94,14 +94,14 @@ ALWAYS_INLINE int32_t levels_for(const sums_plan *plan, int32_t bits)
     return octave * plan->per_octave + (int32_t)(series * z);
 }
 
-ALWAYS_INLINE int32_t rungs_for(const sums_plan *plan, int32_t levels)
+ALWAYS_INLINE int32_t distance_for(const sums_plan *plan, int32_t levels)
 {
     int32_t one_level = 1 << plan->level_bits;
     float part = (float)(levels & (one_level - 1)) * (1 / (float)one_level) - 0.5f;
-    float rungs = plan->level_terms[LEVEL_TERMS - 1];
+    float distance = plan->level_terms[LEVEL_TERMS - 1];
     for (int term = LEVEL_TERMS - 2; term >= 0; term--)
-        rungs = rungs * part + plan->level_terms[term];
-    return (levels >> plan->level_bits) * plan->per_level + (int32_t)rungs;
+        distance = distance * part + plan->level_terms[term];
+    return (levels >> plan->level_bits) * plan->per_level + (int32_t)distance;
 }
 
 ALWAYS_INLINE void locate(const sums_plan *plan, const double *ones, const double *others,
@@ -119,7 +119,7 @@ ALWAYS_INLINE void locate(const sums_plan *plan, const double *ones, const doubl
     for (size_t at = 0; at < count; at++)
         positions[at] = levels_for(plan, positions[at]);
     for (size_t at = 0; method == SUMS_LEVELS && at < count; at++)
-        positions[at] = rungs_for(plan, positions[at]);
+        positions[at] = distance_for(plan, positions[at]);
 }
 
 int32_t sc_locate_sum(const sums_plan *plan, double sum)
@@ -133,7 +133,7 @@ typedef struct block {
     const double *ones, *others;
     size_t count;
     uint16_t draws[SUMS_BLOCK], states[SUMS_BLOCK];
-    uint16_t unsettled[SUMS_BLOCK]; /* 1 or 0; narrower would have the compiler unroll further */
+    uint16_t ambiguous[SUMS_BLOCK]; /* 1 or 0; narrower would have the compiler unroll further */
 } block;
 
 ALWAYS_INLINE void round_as(const sums_plan plan, block *restrict cells, sums_method method)
@@ -143,10 +143,10 @@ ALWAYS_INLINE void round_as(const sums_plan plan, block *restrict cells, sums_me
     size_t count = cells->count;
     locate(&plan, cells->ones, cells->others, positions, count, method);
     for (size_t at = 0; at < count; at++) {
-        int32_t most = positions[at] + plan.margin + (cells->draws[at] & (ONE_RUNG - 1));
+        int32_t most = positions[at] + plan.margin + (cells->draws[at] & (ONE_STATE - 1));
         int32_t state = most >> SUMS_FRACTION_BITS;
         cells->states[at] = (uint16_t)(state < top ? state : top);
-        cells->unsettled[at] = (most & (ONE_RUNG - 1)) < 2 * plan.margin;
+        cells->ambiguous[at] = (most & (ONE_STATE - 1)) < 2 * plan.margin;
     }
 }
 
@@ -169,16 +169,16 @@ static void round_block_by_avx2(const sums_plan *plan, block *cells)
 }
 
 /* One add is a long chain of look-ups. In passes, the processor can overlap many. */
-static void round_by_table(const rung_finder finder, const double *ones, const double *others,
+static void round_by_table(const rank_finder finder, const double *ones, const double *others,
                            uint16_t *states, size_t count, uint64_t *generator)
 {
-    uint32_t rungs[SUMS_BLOCK];
+    uint32_t ranks[SUMS_BLOCK];
     uint64_t own_generator = *generator;
     for (size_t at = 0; at < count; at++)
-        rungs[at] = (uint32_t)rung_under(&finder, ones[at] + others[at]);
+        ranks[at] = (uint32_t)rank_below(&finder, ones[at] + others[at]);
     for (size_t at = 0; at < count; at++) {
-        double chance = chance_above(&finder, rungs[at], ones[at], others[at]);
-        states[at] = round_from(&finder, rungs[at], chance, &own_generator);
+        double chance = chance_above(&finder, ranks[at], ones[at], others[at]);
+        states[at] = round_from(&finder, ranks[at], chance, &own_generator);
     }
     *generator = own_generator;
 }
@@ -186,7 +186,7 @@ static void round_by_table(const rung_finder finder, const double *ones, const d
 void sc_round_sums(const sums_plan *plan, const double *ones, const double *others,
                    uint16_t *states, size_t count, uint64_t *generator)
 {
-    const rung_finder *finder = &plan->table->finder;
+    const rank_finder *finder = &plan->table->finder;
     if (plan->method == SUMS_BY_TABLE) {
         round_by_table(*finder, ones, others, states, count, generator);
         return;
@@ -199,13 +199,13 @@ void sc_round_sums(const sums_plan *plan, const double *ones, const double *othe
     else
         round_block(plan, &cells);
 
-    const char *first = (const char *)cells.unsettled,
-               *end = (const char *)(cells.unsettled + count);
+    const char *first = (const char *)cells.ambiguous,
+               *end = (const char *)(cells.ambiguous + count);
     for (const char *next = first; (next = memchr(next, 1, (size_t)(end - next))) != NULL; next++) {
-        size_t at = (size_t)(next - first) / sizeof *cells.unsettled;
+        size_t at = (size_t)(next - first) / sizeof *cells.ambiguous;
         cells.states[at] =
-            settle_sum(finder, ones[at], others[at], cells.draws[at] & (ONE_RUNG - 1),
-                       SUMS_FRACTION_BITS, generator);
+            round_sum_exactly(finder, ones[at], others[at], cells.draws[at] & (ONE_STATE - 1),
+                              SUMS_FRACTION_BITS, generator);
     }
     memcpy(states, cells.states, count * sizeof *states);
 }

@@ -9,8 +9,8 @@
  *   lanes_above          a mask with MASK_BITS bits for each lane that is above a limit
  */
 #include "array/cells.h"
+#include "array/merge/exact_rounding.h"
 #include "array/merge/kernel.h"
-#include "array/merge/settle.h"
 
 enum { LANES = sizeof(lanes) / sizeof(uint16_t) };
 
@@ -42,7 +42,7 @@ typedef struct vector_plan {
     merge_plan scalars;
     lookup_table powers[3], level_start, level_slope, level_position;
     lanes bend_slope[MAX_BENDS], bend_height[MAX_BENDS];
-    lanes m, m_reciprocal, mu, one_rung, top;
+    lanes m, m_reciprocal, mu, one_state, top;
     halves float_shift, float_mask, dropped_bits;
 } vector_plan;
 
@@ -53,8 +53,8 @@ typedef struct position {
 KERNEL void make_vector_plan(const merge_plan *plan, uint16_t top, vector_plan *made)
 {
     made->scalars = *plan;
-    for (int place = 0; place < 3; place++)
-        made->powers[place] = make_lookup(plan->powers[place]);
+    for (int digit_index = 0; digit_index < 3; digit_index++)
+        made->powers[digit_index] = make_lookup(plan->powers[digit_index]);
     made->level_start = make_lookup(plan->level_start);
     made->level_slope = make_lookup(plan->level_slope);
     made->level_position = make_lookup(plan->level_position);
@@ -65,17 +65,17 @@ KERNEL void make_vector_plan(const merge_plan *plan, uint16_t top, vector_plan *
     made->m = all(plan->m);
     made->m_reciprocal = all(plan->m_reciprocal);
     made->mu = all(plan->mu);
-    made->one_rung = all(1u << plan->fraction_bits);
+    made->one_state = all(1u << plan->fraction_bits);
     made->top = all(top);
     made->float_shift = (halves){0} + (23u - plan->m_bits);
     made->float_mask = ((halves){0} + UINT16_MAX) << made->float_shift;
     made->dropped_bits = made->float_shift - plan->fraction_bits;
 }
 
-KERNEL lanes power_of_digit(const vector_plan *plan, lanes levels, int place, bool last)
+KERNEL lanes power_of_digit(const vector_plan *plan, lanes levels, int digit_index, bool last)
 {
-    lanes digit = levels >> 4 * place;
-    return look_up(plan->powers[place], last || LOOKUP_WRAPS ? digit : digit & 15);
+    lanes digit = levels >> 4 * digit_index;
+    return look_up(plan->powers[digit_index], last || LOOKUP_WRAPS ? digit : digit & 15);
 }
 
 /* size * q^-levels. For Morris the size is always mu, and is in the first table already. */
@@ -96,21 +96,22 @@ KERNEL position locate_geometric(const vector_plan *plan, lanes high, lanes low,
     lanes high_level = morris ? high : mul_high(high, plan->m_reciprocal);
     lanes low_level = morris ? low : mul_high(low, plan->m_reciprocal);
     lanes start = morris ? high : high_level * plan->m;
-    lanes low_size = plan->mu + (low - low_level * plan->m) * plan->one_rung;
+    lanes low_size = plan->mu + (low - low_level * plan->m) * plan->one_state;
     lanes sum = sub_or_zero(shrunk(plan, low_size, high_level - low_level, morris, wide),
                             shrunk(plan, plan->mu, high_level, morris, wide));
     if (!morris)
-        sum += (high - start) * plan->one_rung;
+        sum += (high - start) * plan->one_state;
 
     lanes leading = sum >> 12;
     lanes rest =
         mul_high(sum - look_up(plan->level_start, leading), look_up(plan->level_slope, leading));
     /* Position is concave in the count, so it is the lowest of the levels' lines. */
-    lanes place = lowest(rest, mul_high(rest, plan->bend_slope[0]) + plan->bend_height[0]);
+    lanes distance = lowest(rest, mul_high(rest, plan->bend_slope[0]) + plan->bend_height[0]);
 #pragma GCC unroll 1
     for (int bend = 1; SC_IMPL_RARELY(bend < plan->scalars.bends); bend++)
-        place = lowest(place, mul_high(rest, plan->bend_slope[bend]) + plan->bend_height[bend]);
-    return (position){start, place + look_up(plan->level_position, leading)};
+        distance =
+            lowest(distance, mul_high(rest, plan->bend_slope[bend]) + plan->bend_height[bend]);
+    return (position){start, distance + look_up(plan->level_position, leading)};
 }
 
 /* How far the sum lies above the larger state, with 23 - m_bits bits of fraction. A state is the
@@ -128,10 +129,10 @@ KERNEL position locate_binary(const vector_plan *plan, lanes high, lanes low)
     halves even = add_as_floats(plan, highs << plan->float_shift, lows << plan->float_shift);
     halves odd =
         add_as_floats(plan, highs >> 16 << plan->float_shift, lows >> 16 << plan->float_shift);
-    lanes rungs = (lanes)(even >> plan->float_shift | odd >> plan->float_shift << 16);
+    lanes distance = (lanes)(even >> plan->float_shift | odd >> plan->float_shift << 16);
     lanes fraction =
         (lanes)((even >> plan->dropped_bits & 0xffff) | odd >> plan->dropped_bits << 16);
-    return (position){add_or_max(high, rungs), fraction & (plan->one_rung - 1)};
+    return (position){add_or_max(high, distance), fraction & (plan->one_state - 1)};
 }
 
 /* Merging */
@@ -188,23 +189,25 @@ KERNEL void store_halves(char *cells, const lanes pair[2], bool bytes)
 
 /* Lanes that need settling are noted and done later: a call in the loop would cost it every
  * vector register. */
-typedef struct unsettled_lanes {
+typedef struct ambiguous_lanes {
     lanes one[2], other[2], leading[2], fraction[2];
     char *cells;
-} unsettled_lanes;
+} ambiguous_lanes;
 
-static TARGET void settle(merge_run *run, const unsettled_lanes *noted, lanes safe, bool bytes)
+static TARGET void resolve_ambiguous(merge_run *run, const ambiguous_lanes *deferred, lanes safe,
+                                     bool bytes)
 {
     const double *estimates = run->table->estimates;
     for (unsigned half = 0; half < 2; half++)
-        for (uint64_t mask = lanes_above(noted->fraction[half], safe); mask != 0;) {
+        for (uint64_t mask = lanes_above(deferred->fraction[half], safe); mask != 0;) {
             unsigned lane = (unsigned)__builtin_ctzll(mask) / MASK_BITS;
             mask &= ~(((UINT64_C(1) << MASK_BITS) - 1) << lane * MASK_BITS);
-            set_cell((void *)noted->cells, bytes ? 2 * lane + half : half * LANES + lane,
+            set_cell((void *)deferred->cells, bytes ? 2 * lane + half : half * LANES + lane,
                      bytes ? 8 : 16,
-                     settle_sum(&run->table->finder, estimates[noted->one[half][lane]],
-                                estimates[noted->other[half][lane]], noted->leading[half][lane],
-                                run->plan->fraction_bits, &run->generator));
+                     round_sum_exactly(&run->table->finder, estimates[deferred->one[half][lane]],
+                                       estimates[deferred->other[half][lane]],
+                                       deferred->leading[half][lane], run->plan->fraction_bits,
+                                       &run->generator));
         }
 }
 
@@ -212,12 +215,12 @@ KERNEL void merge_block(merge_run *run, const vector_plan *restrict plan, char *
                         const char *source, size_t count, bool bytes, variant which)
 {
     const lanes least_error = all((uint16_t)plan->scalars.least_error);
-    const lanes fraction_mask = plan->one_rung - 1, safe = plan->one_rung - plan->scalars.margin;
+    const lanes fraction_mask = plan->one_state - 1, safe = plan->one_state - plan->scalars.margin;
     const lanes to_whole = all(1u << (16 - plan->scalars.fraction_bits));
     const size_t width = bytes ? 1 : 2;
     quarters generators[2] = {(quarters)load(run->lane_generators[0]),
                               (quarters)load(run->lane_generators[1])};
-    unsettled_lanes unsettled[BLOCK_CELLS / (2 * LANES)], *unused = unsettled;
+    ambiguous_lanes ambiguous[BLOCK_CELLS / (2 * LANES)], *unused = ambiguous;
 
     for (size_t at = 0; at < count * width; at += 2 * LANES * width) {
         __builtin_prefetch(target + at + 2048);
@@ -229,14 +232,14 @@ KERNEL void merge_block(merge_run *run, const vector_plan *restrict plan, char *
             other[half] = load_half(source + at, half, bytes);
             position sum = locate(plan, one[half], other[half], which);
             /* Multiplying is cheaper than shifting by a variable. */
-            leading[half] = mul_high(next_draws(generators), plan->one_rung);
+            leading[half] = mul_high(next_draws(generators), plan->one_state);
             lanes least = sum.fraction + leading[half] + least_error;
             merged[half] = lowest(add_or_max(sum.whole, mul_high(least, to_whole)), plan->top);
             fraction[half] = least & fraction_mask;
         }
         store_halves(target + at, merged, bytes);
         if (SC_IMPL_RARELY(lanes_above(highest(fraction[0], fraction[1]), safe)))
-            *unused++ = (unsettled_lanes){{one[0], one[1]},
+            *unused++ = (ambiguous_lanes){{one[0], one[1]},
                                           {other[0], other[1]},
                                           {leading[0], leading[1]},
                                           {fraction[0], fraction[1]},
@@ -244,8 +247,8 @@ KERNEL void merge_block(merge_run *run, const vector_plan *restrict plan, char *
     }
     store(run->lane_generators[0], (lanes)generators[0]);
     store(run->lane_generators[1], (lanes)generators[1]);
-    for (const unsettled_lanes *noted = unsettled; noted < unused; noted++)
-        settle(run, noted, safe, bytes);
+    for (const ambiguous_lanes *deferred = ambiguous; deferred < unused; deferred++)
+        resolve_ambiguous(run, deferred, safe, bytes);
 }
 
 static TARGET void merge_bytes(merge_run *run, const vector_plan *plan, void *target,

@@ -7,20 +7,20 @@
  * settled here, from the tables and with more bits. So every kernel has exactly the same
  * distribution, tiny probabilities included.
  */
-#ifndef SC_ARRAY_MERGE_SETTLE_H
-#define SC_ARRAY_MERGE_SETTLE_H
+#ifndef SC_ARRAY_MERGE_EXACT_ROUNDING_H
+#define SC_ARRAY_MERGE_EXACT_ROUNDING_H
 
 #include "array/counting.h"
 
 /* The state for the sum of two counts, when U began with these `bits` bits. */
-static inline uint16_t settle_sum(const rung_finder *finder, double one, double other,
-                                  unsigned leading, unsigned bits, uint64_t *generator)
+static inline uint16_t round_sum_exactly(const rank_finder *finder, double one, double other,
+                                         unsigned leading, unsigned bits, uint64_t *generator)
 {
-    size_t rung = rung_under(finder, one + other);
-    double chance = chance_above(finder, rung, one, other), scale = 1u << bits;
+    size_t rank = rank_below(finder, one + other);
+    double chance = chance_above(finder, rank, one, other), scale = 1u << bits;
     /* It climbs if 1 - U < chance. Working with 1 - U keeps a tiny chance precise. */
     double trailing = (double)(int64_t)(sc_impl_next_random(generator) >> 11) * 0x1p-53;
-    return finder->states[rung + (scale - 1 - leading + trailing < chance * scale)];
+    return finder->states[rank + (scale - 1 - leading + trailing < chance * scale)];
 }
 
 /* The range of the true positions less the computed ones. */
