@@ -14,7 +14,7 @@ import scalable_counters as sc
 GROUPS = ["array-calls", "array-bulk"]
 
 
-class Call(NamedTuple):
+class ArrayCall(NamedTuple):
     work: str
     ours: str
     peers: str
@@ -24,31 +24,31 @@ class Call(NamedTuple):
 
 
 SMALL = [
-    Call("one cell", "a[7, 3]", "a[7, 3]", 20_000, Target(0.5, 1)),
-    Call("one row", "a[7]", "a[7].astype(float)", 5000, Target(0.7, 1.5)),
-    Call("100 cells of a column", "a[:100, 3]", "a[:100, 3].astype(float)", 5000),
-    Call("10 cells by index", "a[few, few]", "a[few, few].astype(float)", 2000),
-    Call("one event", "a.inc((7, 3))", "a[7, 3] += 1", 20_000, Target(0.7, 1.5), 1),
-    Call("one amount", "a.inc((7, 3), 5)", "a[7, 3] += 5", 10_000, events=5),
-    Call("an event in each cell of a row", "a.inc(7)", "a[7] += 1", 2000, events=100),
-    Call("amounts to a row", "a.inc(7, row)", "a[7] += row", 2000, events=200),
-    Call("10 events", "a.inc((few, few))", "np.add.at(a, (few, few), one)", 1000, events=10),
+    ArrayCall("one cell", "a[7, 3]", "a[7, 3]", 20_000, Target(0.5, 1)),
+    ArrayCall("one row", "a[7]", "a[7].astype(float)", 5000, Target(0.7, 1.5)),
+    ArrayCall("100 cells of a column", "a[:100, 3]", "a[:100, 3].astype(float)", 5000),
+    ArrayCall("10 cells by index", "a[few, few]", "a[few, few].astype(float)", 2000),
+    ArrayCall("one event", "a.inc((7, 3))", "a[7, 3] += 1", 20_000, Target(0.7, 1.5), 1),
+    ArrayCall("one amount", "a.inc((7, 3), 5)", "a[7, 3] += 5", 10_000, events=5),
+    ArrayCall("an event in each cell of a row", "a.inc(7)", "a[7] += 1", 2000, events=100),
+    ArrayCall("amounts to a row", "a.inc(7, row)", "a[7] += row", 2000, events=200),
+    ArrayCall("10 events", "a.inc((few, few))", "np.add.at(a, (few, few), one)", 1000, events=10),
 ]
 BULK = [
-    Call("50,000 rows by index", "a[rows]", "a.take(rows, 0).astype(float)", 1, Target(1, 2)),
-    Call("a column", "a[:, 3]", "a[:, 3].astype(float)", 1),
-    Call("10 columns by index", "a[:, few]", "a[:, few].astype(float)", 1),
-    Call("rows by a mask", "a[mask]", "a[mask].astype(float)", 1),
-    Call("values", "a.values()", "a.astype(float)", 1),
-    Call("sum", "a.sum()", "a.sum()", 1),
-    Call("sum of each column", "a.sum(0)", "a.sum(0)", 1),
-    Call("sum of each row", "a.sum(1)", "a.sum(1)", 1),
-    Call("from_counts", "a.from_counts(counts, a.scheme)", "counts.astype(np.uint32)", 1),
-    Call("astype", "a.astype(other)", "a.astype(np.uint16)", 1),
+    ArrayCall("50,000 rows by index", "a[rows]", "a.take(rows, 0).astype(float)", 1, Target(1, 2)),
+    ArrayCall("a column", "a[:, 3]", "a[:, 3].astype(float)", 1),
+    ArrayCall("10 columns by index", "a[:, few]", "a[:, few].astype(float)", 1),
+    ArrayCall("rows by a mask", "a[mask]", "a[mask].astype(float)", 1),
+    ArrayCall("values", "a.values()", "a.astype(float)", 1),
+    ArrayCall("sum", "a.sum()", "a.sum()", 1),
+    ArrayCall("sum of each column", "a.sum(0)", "a.sum(0)", 1),
+    ArrayCall("sum of each row", "a.sum(1)", "a.sum(1)", 1),
+    ArrayCall("from_counts", "a.from_counts(counts, a.scheme)", "counts.astype(np.uint32)", 1),
+    ArrayCall("astype", "a.astype(other)", "a.astype(np.uint16)", 1),
 ]
 
 
-def _rows(calls: list[Call], height: int, unit: str, quick: bool) -> Iterator[Row]:
+def _rows(calls: list[ArrayCall], height: int, unit: str, quick: bool) -> Iterator[Row]:
     random = np.random.default_rng(1)
     counts = np.resize(counts_near(1000), (height, 100))
     names = {
@@ -65,7 +65,7 @@ def _rows(calls: list[Call], height: int, unit: str, quick: bool) -> Iterator[Ro
     arrays: dict[str, Any] = {UINT32: counts.copy()}
     arrays |= {name: sc.CounterArray.from_counts(counts, SCHEMES[name]) for name in SCHEMES}
 
-    def time(call: Call, name: str) -> float:
+    def time(call: ArrayCall, name: str) -> float:
         array, number = arrays[name], 1 if quick else call.number
         if call.events:
             array.fill(0) if name == UINT32 else array.reset()

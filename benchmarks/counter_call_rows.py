@@ -24,7 +24,7 @@ GROUPS = ["counter-calls", "counter-threads"]
 PROMETHEUS = "prometheus, multiprocess"
 
 
-class Call(NamedTuple):
+class CounterCall(NamedTuple):
     make: Callable[[], Any]
     statement: str
     adds: float = 0
@@ -55,11 +55,13 @@ def counter_calls(quick: bool) -> Iterator[Row]:
         def pooled(scheme: sc.Scheme) -> Callable[[], sc.Counter]:
             return lambda: pool.counter(next(names), scheme)
 
-        plain, real = Call(sc.Counter, "counter.inc()", 1), pooled(sc.Real())
-        load: Call | str = objection_to(CONTENDERS["python"]["atomicx"]) or Call(
+        plain, real = CounterCall(sc.Counter, "counter.inc()", 1), pooled(sc.Real())
+        load: CounterCall | str = objection_to(CONTENDERS["python"]["atomicx"]) or CounterCall(
             lambda: import_module("atomicx").AtomicInt(HELD), "counter.load()", 0, "counter.load()"
         )
-        theirs: Call | str = objection_to(CONTENDERS["processes"]["prometheus"]) or Call(
+        theirs: CounterCall | str = objection_to(
+            CONTENDERS["processes"]["prometheus"]
+        ) or CounterCall(
             stack.enter_context(_peers.prometheus_multiprocess()).make,
             "counter.inc(0.25)",
             0.25,
@@ -67,10 +69,10 @@ def counter_calls(quick: bool) -> Iterator[Row]:
             slowness=30,
         )
 
-        def reading(make: Callable[[], Any], statement: str = "counter.value") -> Call:
-            return Call(lambda: _holding(make()), statement)
+        def reading(make: Callable[[], Any], statement: str = "counter.value") -> CounterCall:
+            return CounterCall(lambda: _holding(make()), statement)
 
-        by_five = Call(sc.Counter, "counter.inc(5)", 5)
+        by_five = CounterCall(sc.Counter, "counter.inc(5)", 5)
         pairs = [
             ("Counter().value", "atomicx's load()", reading(sc.Counter), load, Target(1, 2)),
             ("read()", "atomicx's load()", reading(sc.Counter, "counter.read()"), load, SPEED_UP),
@@ -80,18 +82,20 @@ def counter_calls(quick: bool) -> Iterator[Row]:
                 (work, "inc()", ours, plain, SPEED_UP)
                 for work, ours in {
                     "inc(amount=5)": by_five._replace(statement="counter.inc(amount=5)"),
-                    "inc(2**40)": Call(sc.Counter, "counter.inc(2**40)", 2**40),
+                    "inc(2**40)": CounterCall(sc.Counter, "counter.inc(2**40)", 2**40),
                     "LocalCounter's inc(5)": by_five._replace(make=sc.LocalCounter),
                     "PerCPU's inc()": plain._replace(make=pooled(sc.PerCPU())),
                     "PerCPU's inc(5)": by_five._replace(make=pooled(sc.PerCPU())),
                     "Real's inc()": plain._replace(make=real),
-                    "Real's inc(Decimal)": Call(real, "counter.inc(quarter)", 0.25, slowness=5),
+                    "Real's inc(Decimal)": CounterCall(
+                        real, "counter.inc(quarter)", 0.25, slowness=5
+                    ),
                 }.items()
             ),
             (
                 "Real's inc(0.25)",
                 PROMETHEUS,
-                Call(real, "counter.inc(0.25)", 0.25),
+                CounterCall(real, "counter.inc(0.25)", 0.25),
                 theirs,
                 Target(40, 70),
             ),
@@ -114,13 +118,13 @@ import scalable_counters as sc
 hits, lock, locked = {make}, threading.Lock(), 0
 listed = [hits]
 
-class Service:
+class Application:
     def __init__(self):
         self.hits = hits
 
-service = Service()
+application = Application()
 
-def count(events, self=service):
+def count(events, self=application):
     global locked
     {first}
     for _ in repeat(None, events):

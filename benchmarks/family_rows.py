@@ -28,7 +28,7 @@ class Colour(enum.Enum):
     RED = 1
 
 
-class Text(str):
+class StrSubclass(str):
     __slots__ = ()
 
 
@@ -47,7 +47,7 @@ VALUES = {
     "10**12": 10**12,
     "0.5": 0.5,
     "a UUID": uuid.UUID(int=2**127 + 12345),
-    "a str subclass": Text("200"),
+    "a str subclass": StrSubclass("200"),
     "an object with __str__": Custom(),
 }
 

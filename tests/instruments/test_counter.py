@@ -8,7 +8,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from counting import COARSE, LADDERS, SCHEMES, counted, each, in_c, in_threads
+from counting import COARSE, SCHEMES, STATE_TABLES, counted, each, in_c, in_threads
 from programs import run_python
 
 import scalable_counters as sc
@@ -39,7 +39,7 @@ def test_value_is_an_int_only_for_schemes_that_count_in_integers(scheme):
 
 
 @both_kinds
-@each("scheme", LADDERS)
+@each("scheme", STATE_TABLES)
 def test_reset_returns_the_reading_that_it_replaced(kind, scheme):
     counter = counted(scheme, 100, kind)
     before = counter.read()

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from counting import COARSE, LADDERS, assert_drawn_from, counted, each, in_c
+from counting import COARSE, STATE_TABLES, assert_drawn_from, counted, each, in_c
 from model import model_of
 
 import scalable_counters as sc
@@ -30,7 +30,7 @@ def test_the_model_gives_flajolets_table():
 
 
 @each("events", [4, 25])
-@each("scheme", [*LADDERS, *NARROW])
+@each("scheme", [*STATE_TABLES, *NARROW])
 def test_states_after_increments(scheme, events):
     states = states_after(scheme, lambda counter: in_c("count", counter, events))
     assert_drawn_from(states, model_of(scheme).after_events(events))
@@ -44,7 +44,7 @@ def test_a_long_run_of_the_binary_counter_gives_flajolets_probabilities():
 
 
 @each("amounts", [(2, 1, 3), (13, 5), (1000, 2, 777)])
-@each("scheme", [*LADDERS, *NARROW])
+@each("scheme", [*STATE_TABLES, *NARROW])
 def test_states_after_weighted_adds(scheme, amounts):
     model, distribution = model_of(scheme), None
     for amount in amounts:
@@ -65,8 +65,8 @@ def test_a_cell_climbs_the_same_ladder(scheme):
     assert_drawn_from(values, {model.f(state): chance for state, chance in states.items()})
 
 
-@each("source", LADDERS)
-@each("target", [scheme for scheme in LADDERS if not isinstance(scheme, sc.DLMProbability)])
+@each("source", STATE_TABLES)
+@each("target", [scheme for scheme in STATE_TABLES if not isinstance(scheme, sc.DLMProbability)])
 def test_states_after_a_merge(target, source):
     ours, theirs = model_of(target), model_of(source)
     distribution = ours.after_merge(ours.after_events(5), theirs, theirs.after_events(9))
@@ -78,7 +78,7 @@ def test_states_after_a_merge(target, source):
     assert_drawn_from(states_after(target, merge, 600), distribution)
 
 
-@each("source", LADDERS)
+@each("source", STATE_TABLES)
 def test_dlm_probability_takes_a_merge_without_rounding(source):
     scheme = sc.DLMProbability(4)
     for _ in range(50):

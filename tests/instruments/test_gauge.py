@@ -199,13 +199,13 @@ def test_track_decorates_functions_methods_and_recursion(level):
         """Goes down."""
         return level.value if depth == 1 else deepest(depth=depth - 1)
 
-    class Handler:
+    class Endpoint:
         @level.track()
         def get(self):
             return self, level.value
 
-    handler = Handler()
-    assert (deepest(5), handler.get(), level.value) == (5, (handler, 1), 0)
+    endpoint = Endpoint()
+    assert (deepest(5), endpoint.get(), level.value) == (5, (endpoint, 1), 0)
     assert (deepest.__name__, deepest.__doc__) == ("deepest", "Goes down.")
     with pytest.raises(TypeError, match="must be callable"):
         level.track()(5)

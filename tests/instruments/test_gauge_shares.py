@@ -13,9 +13,9 @@ import subprocess
 import time
 
 import pytest
+from idle_children import close_descriptors_of, idle_children
 from pool_tools import PATIENCE, become_nobody, exit_code, fill, fork, in_child, totals
 from programs import ROOT, run_python
-from share_holders import close_descriptors_of, holders
 
 import scalable_counters as sc
 
@@ -29,7 +29,7 @@ needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to change
 
 @pytest.fixture
 def start():
-    with holders() as start:
+    with idle_children() as start:
         yield start
 
 
@@ -378,7 +378,7 @@ def test_a_process_that_lost_its_place_leaves_the_next_holder_alone(busy, start)
         become_nobody()
         busy.set(1)
         os.close(os.dup(busy._owner.mapping.descriptor))
-        with holders() as start:
+        with idle_children() as start:
             start(busy.set, 10)
             busy.set(2)
             assert busy.value == 12
@@ -396,7 +396,7 @@ def test_reading_takes_back_a_lock_that_was_dropped_or_sees_who_has_it(pool, bus
 
     def read_after_another_came():
         write_then_drop()
-        with holders() as start:
+        with idle_children() as start:
             start(busy.set, 10)
             assert read(pool, busy) == 10
 
@@ -461,8 +461,8 @@ def test_hundreds_of_kills_lose_nothing_and_leave_nothing(pool, busy, start):
         for gauge in (busy, kept, each):
             gauge.inc(0)
 
-    for holder in [start(write_each), start(write_each)]:
-        holder.kill()
+    for child in [start(write_each), start(write_each)]:
+        child.kill()
     size, kills, lowest = pool.used_bytes, 300, 0
     chance = random.Random(1)
     for _ in range(kills // 2):

@@ -220,14 +220,14 @@ def test_inside_a_signal_handler_and_a_finalizer(scheme):
             if len(handled) < 200:
                 signal.setitimer(signal.ITIMER_REAL, 1e-4)
 
-        class Cycle:
+        class ObservingGarbage:
             def __del__(self):
                 use()
 
         signal.signal(signal.SIGALRM, handler)
         signal.setitimer(signal.ITIMER_REAL, 1e-4)
         while len(handled) < 200:
-            cycle = Cycle()
+            cycle = ObservingGarbage()
             cycle.cycle = cycle
             use()
             rounds += 2

@@ -6,7 +6,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from counting import CORES, LADDERS, each, in_c, in_threads
+from counting import CORES, STATE_TABLES, each, in_c, in_threads
 
 import scalable_counters as sc
 
@@ -28,7 +28,7 @@ def test_100_000_short_lived_threads_leave_memory_level():
     assert counter.read() == sc.Reading(101_000, 0.0, True, False)
 
 
-@each("scheme", LADDERS)
+@each("scheme", STATE_TABLES)
 def test_counts_outlive_their_threads_and_the_total_never_drops(scheme):
     counter, seen = sc.LocalCounter(scheme), []
 

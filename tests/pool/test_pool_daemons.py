@@ -6,8 +6,8 @@ import pickle
 import resource
 
 import pytest
+from idle_children import close_descriptors_of
 from pool_tools import become_nobody, in_child, totals
-from share_holders import close_descriptors_of
 
 import scalable_counters as sc
 

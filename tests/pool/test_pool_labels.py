@@ -41,13 +41,13 @@ def test_values_that_join_to_one_text_are_different_series(pool):
 
 
 def test_a_value_stands_for_its_str_and_not_for_what_it_equals(pool):
-    class Colour(str, enum.Enum):  # noqa: UP042, since StrEnum's str is its value
+    class Shade(str, enum.Enum):  # noqa: UP042, since StrEnum's str is its value
         RED = "1"
 
     family = pool.family("f", ["a"])
-    for value in [1, True, 1.0, "1", Colour.RED, None, [1], -1, 2**70, b"1"] * 2:
+    for value in [1, True, 1.0, "1", Shade.RED, None, [1], -1, 2**70, b"1"] * 2:
         family.labels(value).inc()
-    others = ["True", "1.0", "Colour.RED", "None", "[1]", "-1", str(2**70), "b'1'"]
+    others = ["True", "1.0", "Shade.RED", "None", "[1]", "-1", str(2**70), "b'1'"]
     assert totals(pool) == {("f", "1"): 4} | {("f", text): 2 for text in others}
 
 
@@ -259,7 +259,7 @@ def test_labels_works_inside_signal_handlers_and_finalizers():
             interrupt()
             signal.setitimer(signal.ITIMER_REAL, 1e-4)
 
-        class Cycle:
+        class InterruptingGarbage:
             def __init__(self):
                 self.me = self
             __del__ = interrupt
@@ -268,7 +268,7 @@ def test_labels_works_inside_signal_handlers_and_finalizers():
         signal.signal(signal.SIGALRM, on_alarm)
         on_alarm()
         while len(interruptions) < made + 500:
-            Cycle()
+            InterruptingGarbage()
             family.labels(made).inc()
             made += 1
         signal.signal(signal.SIGALRM, lambda *_: None)

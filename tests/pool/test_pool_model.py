@@ -14,7 +14,7 @@ from pool_tools import empty_version_1
 import scalable_counters as sc
 
 
-class Definition(NamedTuple):
+class ModelDefinition(NamedTuple):
     kind: str
     labels: tuple
     variant: int
@@ -33,7 +33,7 @@ class Definition(NamedTuple):
 NAMES = st.sampled_from(["a", "名"])
 VALUES = st.lists(st.sampled_from(["", "x"]), min_size=2, max_size=2)
 DEFINITIONS = st.builds(
-    Definition,
+    ModelDefinition,
     st.sampled_from(["counter", "counter", "gauge", "histogram"]),
     st.sampled_from([(), ("k",), ("k", "l"), ("l", "k")]),
     st.integers(0, 1),

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from counting import COARSE, LADDERS, SCHEMES, each
+from counting import COARSE, SCHEMES, STATE_TABLES, each
 from model import model_of
 
 import scalable_counters as sc
@@ -81,7 +81,9 @@ def test_an_integer_parameter_takes_numpy_integers_and_no_floats():
         sc.Csuros(4.5)
 
 
-@each("scheme", [*LADDERS, sc.Morris(1 + 2**-52), sc.Csuros(7, 1 + 1e-9), sc.DLMFloat(2, bits=4)])
+@each(
+    "scheme", [*STATE_TABLES, sc.Morris(1 + 2**-52), sc.Csuros(7, 1 + 1e-9), sc.DLMFloat(2, bits=4)]
+)
 def test_estimate_and_probability_are_the_models(scheme):
     model = model_of(scheme)
     sequence = [model.start]

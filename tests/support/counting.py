@@ -29,8 +29,8 @@ COARSE = [
     sc.DLMFloat(3, threshold=4, bits=8, on_contention=True),
     sc.Sampled(0.3),
 ]
-LADDERS = [sc.Exact(), *COARSE]
-SCHEMES = [sc.Adaptive(), sc.Real(), sc.PerCPU(), *LADDERS]
+STATE_TABLES = [sc.Exact(), *COARSE]
+SCHEMES = [sc.Adaptive(), sc.Real(), sc.PerCPU(), *STATE_TABLES]
 
 
 def each(name, values):

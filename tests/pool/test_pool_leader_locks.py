@@ -3,8 +3,8 @@
 import os
 
 import pytest
+from idle_children import idle_children
 from pool_tools import become_nobody, exit_code, fork, in_child
-from share_holders import holders
 
 import scalable_counters as sc
 
@@ -45,10 +45,10 @@ def test_one_process_holds_a_key_until_it_releases_it(check):
 
 def test_another_takes_over_after_a_kill(check):
     def work(mapping):
-        with holders() as start:
-            holder = start(mapping.claim, 1)
+        with idle_children() as start:
+            child = start(mapping.claim, 1)
             assert not mapping.claim(1)
-            holder.kill()
+            child.kill()
             assert mapping.claim(1)
 
     check(work)
@@ -57,7 +57,7 @@ def test_another_takes_over_after_a_kill(check):
 def test_a_claim_writes_nothing_and_leaves_shares_alone(tmp_path):
     pool = sc.Pool(path=tmp_path / "pool")
     busy = pool.gauge("busy", combine="sum")
-    with holders() as start:
+    with idle_children() as start:
         start(lambda: (busy.inc(), pool._mapping.claim(0), pool._mapping.release(0)))
         before = (tmp_path / "pool").read_bytes()
         assert pool._mapping.claim(0)

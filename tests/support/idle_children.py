@@ -7,7 +7,7 @@ import signal
 from pool_tools import fork
 
 
-class Holder:
+class IdleChild:
     """A forked child that has done its work, and waits."""
 
     def __init__(self, work, *arguments):
@@ -36,14 +36,14 @@ class Holder:
 
 
 @contextlib.contextmanager
-def holders():
-    """A function that starts a Holder. All are killed at the end."""
+def idle_children():
+    """A function that starts a IdleChild. All are killed at the end."""
     with contextlib.ExitStack() as stack:
 
         def start(work, *arguments):
-            holder = Holder(work, *arguments)
-            stack.callback(holder.kill)
-            return holder
+            child = IdleChild(work, *arguments)
+            stack.callback(child.kill)
+            return child
 
         yield start
 
