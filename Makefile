@@ -36,8 +36,10 @@ endif
 # What CMake compiles or copies.
 NATIVE := $(shell find native scalable_counters/prometheus/_startup -type f \
   -not -path 'native/tests/*' -not -path 'native/models/*' -not -name '*.pyc')
+# The docstrings of C methods are compiled from these.
+STUBS := $(shell find scalable_counters -name '*.pyi')
+STUBBED := $(subst /,.,$(basename $(STUBS)))
 PACKAGE := $(VENV)/package.done
-STUBBED := $(subst /,.,$(basename $(shell find scalable_counters -name '*.pyi')))
 
 .PHONY: demo test services bench papers lint native models fuzz dist venv services-venv clean
 .NOTPARALLEL:
@@ -114,7 +116,7 @@ $(VENV)/peers.done: $(wildcard requirements/bench*.txt) $(EMPTY)
 	    echo "Leaving out $$peer, which cannot be installed: see $(VENV)/peers.log" >&2; }; \
 	done
 
-$(PACKAGE): $(VENV)/build.done pyproject.toml $(NATIVE)
+$(PACKAGE): $(VENV)/build.done pyproject.toml $(NATIVE) $(STUBS)
 	@echo "Compiling the C core into $(VENV)" >&2
 	$(INSTALL) --no-build-isolation --config-settings=build-dir=build/$(VENV:.venv%=python%) --editable .
 	@touch $@

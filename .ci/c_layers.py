@@ -18,6 +18,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+NATIVE = Path(__file__).resolve().parents[1] / "native"
 LAYERS = ["base", "schemes", "instruments", "array", "pool", "the whole header", "python"]
 # The public headers that are not instruments'.
 PUBLIC = {
@@ -53,12 +54,12 @@ def includes(file: Path) -> Iterator[Use]:
             yield Use(file, found, "includes")
 
 
-def symbols(source: Path) -> dict[str, bool]:
+def symbols(source: Path, generated: str) -> dict[str, bool]:
     """Each global symbol that the file names, and whether it defines it."""
     with tempfile.TemporaryDirectory() as scratch:
         built = f"{scratch}/built.o"
         flags = ["-std=c11", "-D_GNU_SOURCE", "-Iinclude", "-Isrc", "-Ipython"]
-        flags += [f"-I{sysconfig.get_path('include')}"]
+        flags += [f"-I{sysconfig.get_path('include')}", f"-I{generated}"]
         subprocess.run(["cc", *flags, "-c", source, "-o", built], check=True)
         listing = subprocess.check_output(
             ["nm", "--extern-only", "--portability", built], text=True
@@ -67,8 +68,11 @@ def symbols(source: Path) -> dict[str, bool]:
 
 
 def links(sources: list[Path]) -> Iterator[Use]:
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        tables = dict(zip(sources, threads.map(symbols, sources), strict=True))
+    with tempfile.TemporaryDirectory() as generated, ThreadPoolExecutor(os.cpu_count()) as threads:
+        generator = NATIVE / "python" / "build_docstrings.py"
+        subprocess.run([sys.executable, generator, f"{generated}/docstrings.h"], check=True)
+        found = threads.map(symbols, sources, itertools.repeat(generated))
+        tables = dict(zip(sources, found, strict=True))
     homes = {name: file for file, table in tables.items() for name in table if table[name]}
     for file, table in tables.items():
         for name, defined in table.items():
@@ -106,5 +110,5 @@ def faults() -> list[str]:
 
 
 if __name__ == "__main__":
-    os.chdir(sys.argv[1] if sys.argv[1:] else Path(__file__).resolve().parents[1] / "native")
+    os.chdir(sys.argv[1] if sys.argv[1:] else NATIVE)
     sys.exit("\n".join(faults()) or None)

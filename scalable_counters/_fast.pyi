@@ -4,9 +4,11 @@ from typing import Any, SupportsFloat, SupportsIndex, TypeVar, final
 from typing_extensions import disjoint_base
 
 from ._instruments.histogram_reading import HistogramReading
+from ._pool.family import Family
 from ._reading import Reading
 
 _Class = TypeVar("_Class", bound=type)
+_Series = TypeVar("_Series")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 @disjoint_base
@@ -21,26 +23,114 @@ class Handle:
 
 @disjoint_base
 class CounterBase(Handle):
-    def inc(self, /, amount: SupportsIndex | SupportsFloat = 1) -> None: ...
-    def read(self, /) -> Reading: ...
+    def inc(self, /, amount: SupportsIndex | SupportsFloat = 1) -> None:
+        """Adds `amount` to the count.
+
+        It takes constant time whatever the amount, and any number of threads or processes may
+        call it at once.
+
+        Args:
+            amount: An integer from 0 to 2**64 - 1. A counter of `Real()` also takes any finite
+                float that is not negative.
+
+        Raises:
+            TypeError: If `amount` is not a kind of number that the scheme takes.
+            ValueError: If `amount` is out of range.
+            PoolError: If the counter's pool is open read-only.
+        """
+    def read(self, /) -> Reading:
+        """Returns the count with its standard deviation, as a `Reading`.
+
+        Reading draws no random number, and never waits for a writer.
+        """
     @property
-    def value(self) -> float: ...
+    def value(self) -> float:
+        """Returns the count, or the estimate of it if the scheme is approximate.
+
+        It is an `int` for `Exact`, `Adaptive` and `PerCPU`, and otherwise a `float`. Use `read()`
+        to learn how accurate it is.
+        """
 
 @disjoint_base
 class LocalCounterBase(Handle):
-    def inc(self, /, amount: SupportsIndex = 1) -> None: ...
-    def read(self, /) -> Reading: ...
+    def inc(self, /, amount: SupportsIndex = 1) -> None:
+        """Adds `amount` to the calling thread's cell.
+
+        Args:
+            amount: An integer from 0 to 2**64 - 1.
+
+        Raises:
+            TypeError: If `amount` is not an integer.
+            ValueError: If `amount` is out of range.
+        """
+    def read(self, /) -> Reading:
+        """Returns the total of all threads' cells with its standard deviation, as a `Reading`."""
     @property
-    def value(self) -> float: ...
+    def value(self) -> float:
+        """Returns the total of all threads' cells: an `int` for `Exact`, otherwise a `float`."""
 
 @disjoint_base
 class GaugeBase(Handle):
-    def set(self, /, value: SupportsFloat | SupportsIndex) -> None: ...
-    def inc(self, /, amount: SupportsFloat | SupportsIndex = 1) -> None: ...
-    def dec(self, /, amount: SupportsFloat | SupportsIndex = 1) -> None: ...
-    def track(self, /) -> Tracker: ...
+    def set(self, /, value: SupportsFloat | SupportsIndex) -> None:
+        """Sets the gauge to `value`.
+
+        If the gauge has a `combine`, this changes only the calling process's share.
+
+        Args:
+            value: Any real number except NaN.
+
+        Raises:
+            TypeError: If `value` is not a real number.
+            ValueError: If `value` is NaN.
+            PoolError: If the gauge's pool is open read-only.
+            PoolFullError: If this process needs a new share, and the pool has no space for it.
+        """
+    def inc(self, /, amount: SupportsFloat | SupportsIndex = 1) -> None:
+        """Adds `amount` to the gauge.
+
+        If the gauge has a `combine`, this changes only the calling process's share.
+
+        Args:
+            amount: Any real number except NaN.
+
+        Raises:
+            TypeError: If `amount` is not a real number.
+            ValueError: If `amount` is NaN.
+            PoolError: If the gauge's pool is open read-only.
+            PoolFullError: If this process needs a new share, and the pool has no space for it.
+        """
+    def dec(self, /, amount: SupportsFloat | SupportsIndex = 1) -> None:
+        """Subtracts `amount` from the gauge.
+
+        If the gauge has a `combine`, this changes only the calling process's share.
+
+        Args:
+            amount: Any real number except NaN.
+
+        Raises:
+            TypeError: If `amount` is not a real number.
+            ValueError: If `amount` is NaN.
+            PoolError: If the gauge's pool is open read-only.
+            PoolFullError: If this process needs a new share, and the pool has no space for it.
+        """
+    def track(self, /) -> Tracker:
+        """Returns a context manager that adds 1 on entry and subtracts it on exit.
+
+        Use it to count work in progress. It subtracts also when the block raises. It is a
+        decorator too, for functions, coroutines and generators.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> in_progress = sc.Gauge()
+            >>> with in_progress.track():
+            ...     print(in_progress.value)
+            1.0
+            >>> in_progress.value
+            0.0
+        """
     @property
-    def value(self) -> float: ...
+    def value(self) -> float:
+        """Returns the gauge's value. With a `combine`, that is all processes' shares combined."""
     @property
     def _own(self) -> float: ...
     def _set_any(self, value: SupportsFloat | SupportsIndex, /) -> None: ...
@@ -49,29 +139,63 @@ class GaugeBase(Handle):
 
 @final
 class Tracker:
+    """Holds a gauge one higher during a `with` block, or during each decorated call."""
     def __enter__(self) -> None: ...
     def __exit__(self, *exception: object) -> None: ...
     def __call__(self, function: _Function, /) -> _Function: ...
 
 @final
 class GaugeReading:
+    """Holds the value that a gauge had when a snapshot was taken."""
     def __new__(cls, value: float) -> GaugeReading: ...
     @property
-    def value(self) -> float: ...
+    def value(self) -> float:
+        """Returns the value that the gauge had."""
     def __eq__(self, other: object, /) -> bool: ...
     def __hash__(self) -> int: ...
 
 @disjoint_base
 class HistogramBase(Handle):
-    def observe(self, /, value: SupportsFloat | SupportsIndex) -> None: ...
-    def time(self, /) -> Timer: ...
-    def read(self, /) -> HistogramReading: ...
+    def observe(self, /, value: SupportsFloat | SupportsIndex) -> None:
+        """Counts `value` in its bucket, and adds it to the sum.
+
+        Args:
+            value: Any real number except NaN.
+
+        Raises:
+            TypeError: If `value` is not a real number.
+            ValueError: If `value` is NaN.
+            PoolError: If the histogram's pool is open read-only.
+        """
+    def time(self, /) -> Timer:
+        """Returns a context manager that observes how many seconds its block takes.
+
+        It observes also when the block raises. It is a decorator too, for functions, coroutines
+        and generators. The clock is that of `time.perf_counter`.
+
+        Raises:
+            PoolError: If the histogram's pool is open read-only.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> latency = sc.Histogram()
+            >>> with latency.time():
+            ...     total = sum(range(1000))
+            >>> latency.read().count
+            1
+        """
+    def read(self, /) -> HistogramReading:
+        """Returns the count of each bucket and the sum, as a `HistogramReading`.
+
+        It never waits for a writer, so the sum may lack a value that is being observed.
+        """
     def _add(self, bucket: int, count: int, amount: float, /) -> None: ...
     def _observe_buffer(self, values: object, /) -> bool: ...
     def _observe_iterable(self, values: object, /) -> bool: ...
 
 @final
 class Timer:
+    """Observes how many seconds a `with` block, or each decorated call, takes."""
     def __enter__(self) -> None: ...
     def __exit__(self, *exception: object) -> None: ...
     def __call__(self, function: _Function, /) -> _Function: ...
@@ -85,7 +209,20 @@ def quantile_of(
 
 @disjoint_base
 class FamilyBase(Handle):
-    def labels(self, /, *values: object, **named: object) -> Any: ...
+    def labels(self: Family[_Series], /, *values: object, **named: object) -> _Series:  # type: ignore[misc]
+        """Returns the series with these label values, and creates it if it does not exist.
+
+        Args:
+            *values: One value for each label, in the order of the family's label names. Each is
+                converted with `str`, so `200` and `"200"` name the same series.
+            **named: The same values by label name, in place of `values`.
+
+        Raises:
+            ValueError: If the values do not match the label names, or one is longer than 16,384
+                bytes of UTF-8.
+            PoolFullError: If the series is new, and the pool has no space for it.
+            PoolError: If the series is new, and the pool is open read-only.
+        """
     def _bind_labels(self, names: tuple[str, ...], /) -> None: ...
     def _note_removals(self, count: int, /) -> None: ...
 
@@ -113,3 +250,9 @@ class PrometheusMethod:
     def __call__(self, *arguments: object, **named: object) -> Any: ...
 
 def take_fork() -> bool: ...
+
+"""The C types behind the public classes, which do the work that is done once for each event.
+
+The docstrings of C methods are written here and nowhere else. An editor reads them from this file,
+and the build compiles them into the extension module for `help()`.
+"""

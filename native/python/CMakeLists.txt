@@ -12,6 +12,16 @@ add_custom_command(
   DEPENDS build_binding.py ${headers}
   VERBATIM)
 
+# Any module in this folder or below may include docstrings.h, if it depends on this target.
+file(GLOB_RECURSE stubs CONFIGURE_DEPENDS ../../scalable_counters/*.pyi)
+add_custom_command(
+  OUTPUT docstrings.h
+  COMMAND Python::Interpreter "${CMAKE_CURRENT_SOURCE_DIR}/build_docstrings.py" docstrings.h
+  DEPENDS build_docstrings.py ${stubs}
+  VERBATIM)
+add_custom_target(docstrings DEPENDS docstrings.h)
+include_directories("${CMAKE_CURRENT_BINARY_DIR}")
+
 python_add_library(_binding MODULE WITH_SOABI "${CMAKE_CURRENT_BINARY_DIR}/binding.c")
 # The limited API would gain nothing beside _fast, and free-threaded builds have none.
 target_compile_definitions(_binding PRIVATE _CFFI_NO_LIMITED_API)
@@ -19,6 +29,7 @@ target_compile_definitions(_binding PRIVATE _CFFI_NO_LIMITED_API)
 file(GLOB fast_sources CONFIGURE_DEPENDS module.c common/*.c counter/*.c gauge/*.c histogram/*.c
      family/*.c snapshot/*.c prometheus/*.c)
 python_add_library(_fast MODULE WITH_SOABI ${fast_sources})
+add_dependencies(_fast docstrings)
 target_include_directories(_fast PRIVATE .)
 target_compile_options(_fast PRIVATE ${SC_WARNINGS} -Wno-unused-parameter -Wno-pedantic -fno-plt)
 

@@ -28,10 +28,6 @@ class Family(_fast.FamilyBase, Generic[_Series]):
 
     __slots__ = ("__weakref__",)
 
-    if TYPE_CHECKING:
-
-        def labels(self, /, *values: object, **named: object) -> _Series: ...
-
     def __init__(self, *arguments: object, **keywords: object) -> None:
         raise TypeError("a Family comes from Pool.family, Pool.gauge or Pool.histogram")
 

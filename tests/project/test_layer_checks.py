@@ -5,7 +5,7 @@ import sys
 import pytest
 from programs import ROOT, run
 
-SOUND = {
+VALID = {
     "include/scalable_counters/pool.h": "",
     "src/base/low.h": "int low(void);",
     "src/base/low.c": '#include "base/low.h"\nint low(void) { return 1; }',
@@ -13,6 +13,8 @@ SOUND = {
     "src/pool/high.c": '#include "pool/high.h"\nint high(void) { return low(); }',
     "src/pool/top.h": "",
     "src/pool/top.c": "int high(void); int top(void) { return high(); }",
+    "python/gauge/gauge.h": '#include "tracker.h"',
+    "python/gauge/tracker.h": '#include "pool/top.h"',
 }
 
 
@@ -26,11 +28,13 @@ SOUND = {
         ("src/base/new.c", "extern int top(); int new() { return top(); }", "Up a layer"),
         ("src/pool/high.c", '#include "top.h"', "A circle"),
         ("src/pool/high.c", "int top(void); int again(void) { return top(); }", "A circle"),
+        ("python/gauge/tracker.c", '#include "gauge/gauge.h"', "A circle"),
+        ("src/pool/new.h", '#include "gauge/tracker.h"', "Up a layer"),
         ("src/other/new.h", "", "In no layer: src/other/new.h"),
     ],
 )
 def test_the_core_is_checked_by_include_and_by_symbol(file, added, complaint, tmp_path):
-    for name, text in (SOUND | {file: f"{SOUND.get(file, '')}\n{added}"}).items():
+    for name, text in (VALID | {file: f"{VALID.get(file, '')}\n{added}"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     done = run(sys.executable, ROOT / ".ci" / "c_layers.py", tmp_path, check=False)

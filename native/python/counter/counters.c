@@ -5,11 +5,6 @@
 #include "readings.h"
 #include "schemes/scheme.h"
 
-#define INC_DOC "inc($self, /, amount=1)\n--\n\nCounts `amount` events in constant time."
-#define READ_DOC "read($self, /)\n--\n\nThe estimate with its uncertainty. Draws no random number."
-#define VALUE_DOC                                                                                  \
-    "The estimate: an `int` for `Exact`, `Adaptive` and `PerCPU`, otherwise a `float`."
-
 /* Amounts */
 
 static int refuse_range(const char *range, PyObject *amount)
@@ -219,20 +214,20 @@ static PyObject *local_counter_read(PyObject *self, PyObject *unused)
 
 /* The types */
 
-static PyMethodDef counter_methods[] = {KEYWORD_METHOD("inc", counter_inc, INC_DOC),
-                                        {"read", counter_read, METH_NOARGS, PyDoc_STR(READ_DOC)},
+static PyMethodDef counter_methods[] = {KEYWORD_METHOD("inc", counter_inc, DOC_CounterBase_inc),
+                                        {"read", counter_read, METH_NOARGS, DOC_CounterBase_read},
                                         {0}};
 
 static PyMethodDef local_counter_methods[] = {
-    KEYWORD_METHOD("inc", local_counter_inc, INC_DOC),
-    {"read", local_counter_read, METH_NOARGS, PyDoc_STR(READ_DOC)},
+    KEYWORD_METHOD("inc", local_counter_inc, DOC_LocalCounterBase_inc),
+    {"read", local_counter_read, METH_NOARGS, DOC_LocalCounterBase_read},
     {0}};
 
 static PyGetSetDef counter_properties[] = {
-    {.name = "value", .get = counter_value, .doc = PyDoc_STR(VALUE_DOC)}, {0}};
+    {.name = "value", .get = counter_value, .doc = DOC_CounterBase_value}, {0}};
 
 static PyGetSetDef local_counter_properties[] = {
-    {.name = "value", .get = local_counter_value, .doc = PyDoc_STR(VALUE_DOC)}, {0}};
+    {.name = "value", .get = local_counter_value, .doc = DOC_LocalCounterBase_value}, {0}};
 
 /* Each is a little larger than its base, so that Python refuses a class that is both, or an
  * assignment to __class__ that would turn one into the other. */

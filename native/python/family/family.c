@@ -197,9 +197,7 @@ static void family_dealloc(PyObject *self)
 }
 
 static PyMethodDef family_methods[] = {
-    KEYWORD_METHOD("labels", family_labels,
-                   "labels($self, /, *values, **named)\n--\n\n"
-                   "Finds or creates the series with these label values, each turned to `str`."),
+    KEYWORD_METHOD("labels", family_labels, DOC_FamilyBase_labels),
     {"_bind_labels", family_bind_labels, METH_O, NULL},
     {"_note_removals", family_note_removals, METH_O, NULL},
     {0}};

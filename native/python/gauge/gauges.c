@@ -128,22 +128,17 @@ static PyObject *gauge_value(PyObject *self, void *only_own)
                                                                     : NULL;
 }
 
-static PyMethodDef gauge_methods[] = {
-    KEYWORD_METHOD("set", gauge_set, "set($self, /, value)\n--\n\nTakes any real number but NaN."),
-    KEYWORD_METHOD("inc", gauge_inc, "inc($self, /, amount=1)\n--\n\nAdds `amount`."),
-    KEYWORD_METHOD("dec", gauge_dec, "dec($self, /, amount=1)\n--\n\nSubtracts `amount`."),
-    {"track", gauge_track, METH_NOARGS,
-     PyDoc_STR("track($self, /)\n--\n\nA context manager and decorator: one up on the way in, and "
-               "one down on the way out.")},
-    {"_set_any", gauge_set_any, METH_O, NULL},
-    {"_add_any", gauge_add_any, METH_O, NULL},
-    {"_join", gauge_join, METH_NOARGS, NULL},
-    {0}};
+static PyMethodDef gauge_methods[] = {KEYWORD_METHOD("set", gauge_set, DOC_GaugeBase_set),
+                                      KEYWORD_METHOD("inc", gauge_inc, DOC_GaugeBase_inc),
+                                      KEYWORD_METHOD("dec", gauge_dec, DOC_GaugeBase_dec),
+                                      {"track", gauge_track, METH_NOARGS, DOC_GaugeBase_track},
+                                      {"_set_any", gauge_set_any, METH_O, NULL},
+                                      {"_add_any", gauge_add_any, METH_O, NULL},
+                                      {"_join", gauge_join, METH_NOARGS, NULL},
+                                      {0}};
 
 static PyGetSetDef gauge_properties[] = {
-    {.name = "value",
-     .get = gauge_value,
-     .doc = PyDoc_STR("The value, combined over the shares if the gauge has them.")},
+    {.name = "value", .get = gauge_value, .doc = DOC_GaugeBase_value},
     {.name = "_own", .get = gauge_value, .closure = "only own"},
     {0}};
 

@@ -64,12 +64,12 @@ static PyObject *reading_reduce(PyObject *self, PyObject *unused)
 
 static PyMethodDef methods[] = {{"__reduce__", reading_reduce, METH_NOARGS, NULL}, {0}};
 
-static PyMemberDef members[] = {{"value", T_DOUBLE, offsetof(GaugeReading, value), READONLY, NULL},
-                                {0}};
+static PyMemberDef members[] = {
+    {"value", T_DOUBLE, offsetof(GaugeReading, value), READONLY, DOC_GaugeReading_value}, {0}};
 
 PyTypeObject gauge_reading_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.GaugeReading",
-    .tp_doc = PyDoc_STR("GaugeReading(value)\n--\n\nWhat a gauge held at one moment."),
+    .tp_doc = DOC_GaugeReading,
     .tp_basicsize = sizeof(GaugeReading),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = reading_new,

@@ -63,7 +63,7 @@ static PyMethodDef tracker_methods[] = {
 
 PyTypeObject tracker_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.Tracker",
-    .tp_doc = PyDoc_STR("Holds a gauge one higher during a `with` block, or each call."),
+    .tp_doc = DOC_Tracker,
     .tp_basicsize = sizeof(Tracker),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION | Py_TPFLAGS_HAVE_VECTORCALL,
     .tp_vectorcall_offset = offsetof(Tracker, call),

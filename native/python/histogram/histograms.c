@@ -62,20 +62,13 @@ static void dealloc(PyObject *self)
     handle_type.tp_dealloc(self);
 }
 
-static PyMethodDef methods[] = {
-    KEYWORD_METHOD("observe", observe,
-                   "observe($self, /, value)\n--\n\n"
-                   "Counts a real number in its bucket, and adds it to the sum."),
-    {"time", histogram_time, METH_NOARGS,
-     PyDoc_STR(
-         "time($self, /)\n--\n\n"
-         "A context manager and decorator that observes seconds, also when the body raises.")},
-    {"read", histogram_read, METH_NOARGS,
-     PyDoc_STR("read($self, /)\n--\n\nA `HistogramReading`. It waits for no writer.")},
-    {"_add", add, METH_VARARGS, NULL},
-    {"_observe_buffer", histogram_observe_buffer, METH_O, NULL},
-    {"_observe_iterable", histogram_observe_iterable, METH_O, NULL},
-    {0}};
+static PyMethodDef methods[] = {KEYWORD_METHOD("observe", observe, DOC_HistogramBase_observe),
+                                {"time", histogram_time, METH_NOARGS, DOC_HistogramBase_time},
+                                {"read", histogram_read, METH_NOARGS, DOC_HistogramBase_read},
+                                {"_add", add, METH_VARARGS, NULL},
+                                {"_observe_buffer", histogram_observe_buffer, METH_O, NULL},
+                                {"_observe_iterable", histogram_observe_iterable, METH_O, NULL},
+                                {0}};
 
 PyTypeObject histogram_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.HistogramBase",

@@ -108,7 +108,7 @@ static PyMethodDef timer_methods[] = {
 
 static PyTypeObject timer_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.Timer",
-    .tp_doc = PyDoc_STR("Observes the seconds that a `with` block, or each call, takes."),
+    .tp_doc = DOC_Timer,
     .tp_basicsize = sizeof(Timer),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION | Py_TPFLAGS_HAVE_VECTORCALL,
     .tp_vectorcall_offset = offsetof(Timer, call),
