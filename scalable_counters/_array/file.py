@@ -3,8 +3,6 @@
 import contextlib
 import json
 import math
-import os
-import stat
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -13,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from .._base.arguments import type_error
+from .._base.files import checked_path, open_without_waiting, regular_size, replacing
 from .._schemes import Csuros, DLMFloat, Exact, Morris, Sampled, StateTable
 from .cells import CHUNK, Cells, checked_array_scheme
 from .indexing import checked_shape
@@ -30,56 +28,13 @@ _UNREADABLE = (
 )
 
 
-def _checked_path(path: Any) -> str:
-    if not isinstance(path, str | bytes | os.PathLike):
-        raise type_error("path", "a str or a path", path)
-    return os.fsdecode(path)
-
-
-@contextlib.contextmanager
-def _replacing(path: str) -> Iterator[IO[bytes]]:
-    """Yields a temporary file that replaces `path`, with its permissions, once it is on disk."""
-    target = os.path.realpath(path)
-    old_mode = None
-    with contextlib.suppress(FileNotFoundError):
-        old_mode = os.stat(target).st_mode
-    if old_mode is not None and not stat.S_ISREG(old_mode):
-        problem = IsADirectoryError if stat.S_ISDIR(old_mode) else FileExistsError
-        raise problem(f"{path!r} is not a regular file, so an array cannot replace it")
-
-    folder = os.path.dirname(target)
-    temporary = os.path.join(folder, f".scalable_counters-{os.urandom(8).hex()}")
-    try:
-        with open(temporary, "xb") as file:
-            if old_mode is not None:
-                os.fchmod(file.fileno(), stat.S_IMODE(old_mode))
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except OSError as error:
-        if error.filename == temporary:
-            error.filename = path  # the temporary name would mean nothing to the caller
-        raise
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(temporary)
-    # The new name reaches the disk with its folder, which not every file system lets us sync.
-    with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
 def save(path: Any, cells: Cells, shape: tuple[int, ...]) -> None:
     scheme = cells.scheme
     parameters = dict(zip(scheme.__match_args__, scheme._fields(), strict=True))
     name = next(name for name, kind in _SCHEMES.items() if isinstance(scheme, kind))
     fields = {"version": _VERSION, "scheme": json.dumps({"name": name, **parameters})}
     header = {"descr": cells.dtype.str, "fortran_order": False, "shape": shape}
-    with _replacing(_checked_path(path)) as file, zipfile.ZipFile(file, "w") as archive:
+    with replacing(checked_path(path), "an array") as file, zipfile.ZipFile(file, "w") as archive:
         for field, value in fields.items():
             with archive.open(f"{field}.npy", "w") as member:
                 npy.write_array(member, np.asarray(value), allow_pickle=False)
@@ -92,15 +47,12 @@ def save(path: Any, cells: Cells, shape: tuple[int, ...]) -> None:
 
 
 def load(path: Any) -> tuple[Cells, tuple[int, ...]]:
-    name = _checked_path(path)
-    # Without O_NONBLOCK, opening a FIFO would wait for a writer.
-    with open(name, "rb", opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as file:
-        status = os.fstat(file.fileno())
+    name = checked_path(path)
+    with open_without_waiting(name) as file:
         try:
-            if not stat.S_ISREG(status.st_mode):
-                raise ValueError("it is not a regular file")
+            size = regular_size(file)
             with zipfile.ZipFile(file) as archive:
-                return _Reader(archive, status.st_size).read()
+                return _Reader(archive, size).read()
         except _UNREADABLE as error:
             cause = str(error) or "it ends too soon"
             raise ValueError(f"{name!r} cannot be loaded as a CounterArray: {cause}") from error
