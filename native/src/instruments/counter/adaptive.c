@@ -1,12 +1,40 @@
 /*
- * Adaptive's control of its step.
+ * Adaptive: a counter that is exact until writers contend for it, and then samples.
  *
- * While it is exact, one event in SC_IMPL_PROBE_EVERY samples for a collision: another writer
- * reaching the word within nanoseconds of it, which is what fails a compare-and-swap. Writers that
- * take turns, as under a lock or the GIL, do not collide. Once it steps, writes are too rare to
- * collide, so it samples instead at how often the last writer changes.
+ * At *step* s, which is a power of two, an event is written with probability 1/s and then adds
+ * s. The estimate stays unbiased, and the contended cache line is written s times less often.
+ * The counter's `gate` holds s - 1. This file decides when s changes.
  *
- * The window is advice: a race over it can change when the step moves, and never what is counted.
+ * At step 1, events use fetch-and-add, so no failed compare-and-swap reveals contention.
+ * Instead, one event in SC_IMPL_PROBE_EVERY *probes* for a collision: it checks whether another
+ * writer reached the word within nanoseconds of it. Writers that alternate, as under a lock or
+ * the GIL, do not collide. Sampling starts when about a tenth of a window's probes collide and
+ * events are less than BUSY_NS_PER_EVENT apart on average.
+ *
+ * At higher steps, writes are too rare to collide. So some of them *review* the step, and watch
+ * for *handovers*, in which the reviewer is not the thread that reviewed last. The step:
+ *
+ * - doubles if writes are close together and there are handovers, or if many other writes land
+ *   during one review;
+ * - halves if writes are far apart;
+ * - falls to a quarter if one thread makes a whole window's worth of reviews in a row;
+ * - returns to 1 if events slow down, or on a reset.
+ *
+ * Probes and reviews are tallied in the counter's `window`:
+ *
+ *         63     62   59 58  55 54     48 47     32 31       0
+ *     | stepping | alone | hits | samples |  writer |  start  |
+ *
+ * Two invariants hold. The step rises only as far as keeps the standard deviation within `error`
+ * times the count (step_is_allowed). And it rises only inside an inexact update (uncertainty.h),
+ * so no reading is called exact once an event may have been skipped.
+ *
+ * The window is only a heuristic. A race, a stall or a kill may spoil one, which changes when
+ * the step moves but does not bias the count: a writer always adds the same step that it drew
+ * with, even if the gate has changed since.
+ *
+ * test_adaptive.c checks when the step moves and the error that results. native/models/reset.pml
+ * checks a change of step against resets and readers.
  */
 #include <time.h>
 
@@ -16,8 +44,8 @@
 #include "instruments/counter/whole_count.h"
 
 enum {
-    /* Slower than this, the word is not what holds writers up. A dozen writers that each work for
-     * 5 us between events stay under it. */
+    /* If events are further apart than this, the counter is not what slows the writers. A dozen
+     * writers that each work for 5 us between events are just slow enough to be counted exactly. */
     BUSY_NS_PER_EVENT = 400,
 
     NS_PER_TICK = 256,
@@ -25,27 +53,29 @@ enum {
     PROBES_PER_WINDOW = 128,
     COLLISIONS_TO_STEP = 12,
 
-    REVIEW_EVERY = 64, /* events, or each write if the step is larger */
+    REVIEW_EVERY = 64, /* events; at a larger step, every write reviews */
     REVIEWS_PER_WINDOW = 12,
     HANDOVERS_TO_DOUBLE = 3,
     QUEUE_TO_DOUBLE = 16, /* other writes during one review */
-    /* Moving a cache line takes 50 to 300 ns. Writes this far apart make that a few per cent. */
+    /* Moving a cache line between cores takes 50 to 300 ns. The step aims to keep writes between
+     * these two intervals apart, where that costs a few per cent at most. */
     CROWDED_NS_PER_WRITE = 4000,
     SPARSE_NS_PER_WRITE = 32000
 };
 
 typedef struct window {
-    uint32_t start;       /* in ticks */
-    unsigned writer : 16; /* who reviewed last */
+    uint32_t start;       /* when the window began, in ticks */
+    unsigned writer : 16; /* the writer id of the last reviewer */
     unsigned samples : 7; /* probes or reviews so far */
-    unsigned hits : 4;    /* collisions or handovers among them, until they are enough */
+    unsigned hits : 4;    /* how many were collisions or handovers; saturates */
     unsigned alone : 4;   /* reviews since the last handover */
     unsigned stepping : 1;
 } window;
 
 _Static_assert(sizeof(window) == sizeof(uint64_t), "a window is one word");
 
-/* Ticks wrap every 18 minutes. A window that long and that calm holds no collisions to act on. */
+/* Ticks wrap every 18 minutes, so a window that long may seem short. That is harmless, because
+ * events so rare do not collide. */
 static uint32_t now_in_ticks(void)
 {
     struct timespec now;
@@ -53,12 +83,13 @@ static uint32_t now_in_ticks(void)
     return (uint32_t)(((uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec) / NS_PER_TICK);
 }
 
-static uint64_t ns_since(window open, uint32_t now)
+static uint64_t ns_since(window current, uint32_t now)
 {
-    return (uint64_t)(now - open.start) * NS_PER_TICK;
+    return (uint64_t)(now - current.start) * NS_PER_TICK;
 }
 
-/* A window of the other mode counts for nothing, and is replaced by an empty one. */
+/* Unpacks a window. Returns a new one if there is none, or if it tallies the other sort of
+ * sample. */
 static window window_of(uint64_t word, bool stepping, uint32_t now)
 {
     window seen;
@@ -67,22 +98,23 @@ static window window_of(uint64_t word, bool stepping, uint32_t now)
                                                   : (window){.start = now, .stepping = stepping};
 }
 
-static uint64_t word_of(window open)
+static uint64_t word_of(window current)
 {
     uint64_t word;
-    memcpy(&word, &open, sizeof word);
+    memcpy(&word, &current, sizeof word);
     return word;
 }
 
-/* Returns whether that was the window's last load_view. */
-static bool record_sample(window *open, bool hit, unsigned samples_per_window)
+/* Tallies a probe or a review, and returns whether the window is now full. */
+static bool record_sample(window *current, bool hit, unsigned samples_per_window)
 {
-    if (hit && open->hits < COLLISIONS_TO_STEP)
-        open->hits++;
-    return open->samples++ >= samples_per_window - 1;
+    if (hit && current->hits < COLLISIONS_TO_STEP)
+        current->hits++;
+    return current->samples++ >= samples_per_window - 1;
 }
 
-/* An event at step s adds variance s - 1, so this keeps the total under (error * count)^2. */
+/* An event at step s adds s - 1 to the variance. If s - 1 is at most 2 * error^2 * count at
+ * every count, the variance sums to at most (error * count)^2. */
 static bool step_is_allowed(const sc_counter *counter, uint64_t step)
 {
     const sc_scheme *scheme = &counter->scheme;
@@ -91,6 +123,7 @@ static bool step_is_allowed(const sc_counter *counter, uint64_t step)
            (double)(step - 1) <= 2 * scheme->real * scheme->real * count;
 }
 
+/* Changes the step, unless another thread has already changed it from `from`. */
 static void change_step(sc_counter *counter, uint64_t from, uint64_t to)
 {
     uint16_t gate = (uint16_t)(from - 1);
@@ -114,18 +147,20 @@ void sc_impl_adaptive_probe(sc_counter *counter, uint64_t events)
     sc_impl_thread.collisions += collided;
 
     uint64_t word = LOAD(&counter->window);
-    window open = window_of(word, false, now);
-    bool full = record_sample(&open, collided, PROBES_PER_WINDOW);
-    /* A writer that was held up here must not make a window seem short, and so busy. Hence the
-     * swap, where a store could bring back an old window, and the second load_view at the clock. */
-    if (!COMPARE_AND_SWAP(&counter->window, &word, full ? 0 : word_of(open)) || !full)
+    window current = window_of(word, false, now);
+    bool full = record_sample(&current, collided, PROBES_PER_WINDOW);
+    /* A writer that stalled here must not make a window seem short, and therefore busy. So it
+     * uses compare-and-swap, since a store could bring back an old window, and it reads the
+     * clock again. */
+    if (!COMPARE_AND_SWAP(&counter->window, &word, full ? 0 : word_of(current)) || !full)
         return;
-    if (open.hits >= COLLISIONS_TO_STEP && step_is_allowed(counter, 2) &&
-        ns_since(open, now_in_ticks()) <
+    if (current.hits >= COLLISIONS_TO_STEP && step_is_allowed(counter, 2) &&
+        ns_since(current, now_in_ticks()) <
             PROBES_PER_WINDOW * SC_IMPL_PROBE_EVERY * BUSY_NS_PER_EVENT)
         change_step(counter, 1, 2);
 }
 
+/* Chooses the next step from a full window of reviews, which took `elapsed` nanoseconds. */
 static uint64_t step_after_window(const sc_counter *counter, uint64_t step, unsigned handovers,
                                   uint64_t elapsed)
 {
@@ -140,32 +175,34 @@ static uint64_t step_after_window(const sc_counter *counter, uint64_t step, unsi
     return step;
 }
 
-/* `steps` is what the counter had before this writer added its own. */
+/* Tallies one review, and changes the step if that is due. `steps` is the value of the counter's
+ * `steps` just before this writer added to it. */
 static void review(sc_counter *counter, uint64_t step, uint64_t steps)
 {
-    /* The clock last, so that the window cannot have opened after it. */
+    /* Read the clock after the window, so that the window cannot have begun later than `now`. */
     uint64_t word = LOAD(&counter->window), next = step;
     uint32_t now = now_in_ticks();
-    window open = window_of(word, true, now);
+    window current = window_of(word, true, now);
     uint16_t writer = sc_thread_writer_id();
-    bool handover = open.writer != writer;
-    open.writer = writer;
-    open.alone = handover ? 0 : (open.alone + 1u) & 15;
+    bool handover = current.writer != writer;
+    current.writer = writer;
+    current.alone = handover ? 0 : (current.alone + 1u) & 15;
 
-    bool full = record_sample(&open, handover, REVIEWS_PER_WINDOW);
+    bool full = record_sample(&current, handover, REVIEWS_PER_WINDOW);
     if (full)
-        next = step_after_window(counter, step, open.hits, ns_since(open, now));
-    if (open.alone >= REVIEWS_PER_WINDOW && next > 1) {
-        /* By quarters, since two unequal writers make such a run now and then. */
+        next = step_after_window(counter, step, current.hits, ns_since(current, now));
+    if (current.alone >= REVIEWS_PER_WINDOW && next > 1) {
+        /* Not straight to 1, since one of two unequal writers makes such a run now and then. */
         next = step >= 4 ? step / 4 : 1;
-        open.alone = 0;
+        current.alone = 0;
         full = true;
     }
     if (full)
-        open = (window){.start = now, .writer = writer, .alone = open.alone, .stepping = true};
-    STORE(&counter->window, word_of(open));
-    /* When many cores queue for the line, most reviews overwrite each other, and the window samples
-     * calm. The queue itself shows in how many wrote while this one waited. */
+        current =
+            (window){.start = now, .writer = writer, .alone = current.alone, .stepping = true};
+    STORE(&counter->window, word_of(current));
+    /* When many cores queue for the cache line, most reviews overwrite each other and the window
+     * looks calm. The queue still shows in how many steps were written during this review. */
     if (LOAD(&counter->steps) - steps > QUEUE_TO_DOUBLE * step)
         next = step_is_allowed(counter, 2 * step) ? 2 * step : step;
     if (next != step)
@@ -177,8 +214,9 @@ void sc_impl_adaptive_step(sc_counter *counter, uint64_t step, uint64_t draw)
     draw = seeded(draw);
     if ((draw & (step - 1)) != 0)
         return;
-    /* s(s - 1) at each write is an unbiased estimate of the variance. Both are blind adds, since
-     * among many cores a swap mostly fails. Only the variance could wrap, so it moves out first. */
+    /* Adding s(s - 1) at each write gives an unbiased estimate of the variance. Both updates use
+     * fetch-and-add, since among many cores a compare-and-swap mostly fails. `step_variance`
+     * could wrap, so once it is half full it is moved into the double `variance`. */
     if (SC_IMPL_FETCH_ADD(&counter->step_variance, step * (step - 1)) > UINT64_MAX / 2)
         add_to_double(&counter->variance, (double)EXCHANGE(&counter->step_variance, 0));
     uint64_t steps = ORDERED_ADD(&counter->steps, step);

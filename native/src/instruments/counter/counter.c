@@ -1,4 +1,4 @@
-/* Making a counter, and adding to it. counter_reading.c has reading and resetting. */
+/* Making a counter, adding to it and merging into it. counter_layout.h has the overview. */
 #include "instruments/counter/counter.h"
 
 #include <errno.h>
@@ -63,14 +63,15 @@ void sc_counter_free(sc_counter *counter)
 
 /* Adding */
 
-/* To any scheme but a ladder. */
+/* Adds to a counter whose scheme is not probabilistic. */
 static void add_whole(sc_counter *counter, uint64_t amount)
 {
     if (SC_IMPL_RARELY(!sc_whole_add(counter, amount)))
         add_fraction(counter, (double)amount);
 }
 
-/* A scheme that is no ladder takes `count`, and Real `weight` as well. A ladder takes `weight`. */
+/* Adds an estimate, with its variance and gap, as one inexact update. A probabilistic scheme
+ * adds `weight`, Real adds both `count` and `weight`, and the others add `count`. */
 static void add_uncertain(sc_counter *counter, uint64_t count, double weight, double variance,
                           double gap)
 {
@@ -83,7 +84,7 @@ static void add_uncertain(sc_counter *counter, uint64_t count, double weight, do
         add_whole(counter, count);
     if (counter->scheme.kind == SC_REAL)
         add_fraction(counter, weight);
-    /* In case a reset took the variance and left the count. */
+    /* A racing reset may have subtracted this variance while the amount went to the new count. */
     raise_to(&counter->variance, bits_of(variance));
     sc_end_inexact_update(counter, gap);
 }
@@ -107,7 +108,9 @@ __attribute__((noinline)) static void advance(sc_counter *counter, uint64_t seen
         counter, sc_shared_word_inc(&counter->scheme, &counter->state, seen, seeded(draw)));
 }
 
-/* A small count is written at every event, so it takes a short cut. */
+/* The slow path of sc_counter_inc for a probabilistic scheme: the event may advance the state
+ * from `seen`. While the count is small every event does, so that case is handled first. The
+ * name is fixed, because released headers call it. */
 void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw)
 {
     if (draw == 0 || !counts_by_ones(&counter->scheme, seen) ||
@@ -140,6 +143,7 @@ sc_status sc_counter_add_real(sc_counter *counter, double amount)
 
 /* Merging */
 
+/* Rounds up or down at random, so that the mean of the result is `value`. Saturates. */
 static uint64_t rounded_at_random(double value)
 {
     if (!(value < 0x1p64))

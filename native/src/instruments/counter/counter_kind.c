@@ -1,4 +1,4 @@
-/* A counter, as a pool knows it. */
+/* The functions through which a pool makes, checks, clears and reads a counter. See kind.h. */
 #include "base/words.h"
 #include "instruments/counter/counter.h"
 #include "instruments/counter/counter_reading.h"
@@ -28,8 +28,6 @@ static bool gate_fits(uint32_t gate, const sc_scheme *scheme)
 static bool layout_fits(const sc_counter *counter, const struct series_plan *plan)
 {
     uint16_t layout = LOAD(&counter->layout);
-    if (plan->version_1)
-        return layout == LAYOUT_VERSION_1;
     if (plan->scheme.kind == SC_PER_CPU)
         return layout == LAYOUT_PER_CPU && counter->processors == plan->processors;
     if (is_probabilistic(&plan->scheme))
@@ -43,13 +41,14 @@ static bool is_valid(const void *series, const struct series_plan *plan,
     (void)pool_memory, (void)checker;
     const sc_counter *counter = series;
     const sc_scheme *scheme = &plan->scheme;
-    size_t scheme_bytes =
-        plan->version_1 || is_probabilistic(scheme) ? sizeof *scheme : SCHEME_BYTES_IN_USE;
-    if (memcmp(&counter->scheme, scheme, scheme_bytes) != 0 || !layout_fits(counter, plan) ||
-        !gate_fits(LOAD(&counter->gate), scheme) || !sc_uncertainty_is_valid(counter))
+    if (!gate_fits(LOAD(&counter->gate), scheme))
         return false;
     if (plan->version_1)
-        return sc_version_1_is_valid(counter);
+        return sc_version_1_is_valid(counter, scheme) && sc_uncertainty_is_valid(counter);
+    size_t scheme_bytes = is_probabilistic(scheme) ? sizeof *scheme : SCHEME_BYTES_IN_USE;
+    if (memcmp(&counter->scheme, scheme, scheme_bytes) != 0 || !layout_fits(counter, plan) ||
+        !sc_uncertainty_is_valid(counter))
+        return false;
     return (scheme->kind == SC_ADAPTIVE || LOAD(&counter->steps) == 0) &&
            (counts_in_integers(scheme) || sc_real_is_valid(counter));
 }

@@ -1,4 +1,4 @@
-/* Reading a counter, and resetting it. */
+/* counter_reading.h has the overview of reading and resetting. */
 #include "instruments/counter/counter_reading.h"
 
 #include <float.h>
@@ -22,6 +22,7 @@ static bool has_real_count(const sc_counter *counter)
     return !counts_in_integers(&counter->scheme);
 }
 
+/* Makes a reading from the integer count and from `word`, which is a state or Real's fractions. */
 static sc_reading reading_of(const sc_scheme *scheme, uint64_t whole, uint64_t word)
 {
     if (counts_in_integers(scheme))
@@ -33,6 +34,7 @@ static sc_reading reading_of(const sc_scheme *scheme, uint64_t whole, uint64_t w
         .value = value, .gap = 1, .exact = value < DBL_MAX, .saturated = value >= DBL_MAX};
 }
 
+/* Turns a reading of the count into one of the lifetime total. */
 static void add_reset_total(sc_reading *reading, const sc_scheme *scheme, struct totals whole,
                             struct totals real)
 {
@@ -97,7 +99,8 @@ sc_reading sc_counter_reset(sc_counter *counter)
 {
     if (has_version_1_layout(counter))
         return sc_version_1_reset(counter);
-    /* In case this dies once it has moved the count, the total ceases to be exact beforehand. */
+    /* Do this first, so that the lifetime total is not called exact if this process is killed
+     * just after it has moved an inexact count. */
     sc_uncertainty_add_to_reset_total(counter,
                                       &(sc_reading){.exact = sc_counter_read(counter).exact});
 
@@ -106,7 +109,8 @@ sc_reading sc_counter_reset(sc_counter *counter)
     uint64_t steps = ACQUIRE(&counter->steps);
     uint64_t whole = has_whole_count(counter) ? sc_whole_take(counter) : 0;
     uint64_t word = has_real_count(counter) ? sc_real_take(counter) : 0;
-    /* Uncertainty that arrived meanwhile may belong to either side, so it stands on both. */
+    /* Uncertainty that arrived during the reset may belong to the old count or to the new one,
+     * so both keep it. */
     struct uncertainty after = sc_uncertainty_after(counter, &before);
 
     sc_reading taken = reading_of(&counter->scheme, whole, word);

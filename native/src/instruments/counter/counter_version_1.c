@@ -13,6 +13,13 @@ static uint32_t *resets_under_way(const sc_counter *counter)
     return high_half_of_inexact(counter);
 }
 
+uint64_t sc_version_1_count(const sc_counter *counter)
+{
+    uint64_t count = saturating_sum(ACQUIRE(&counter->events), ACQUIRE(&counter->state));
+    count = saturating_sum(count, ACQUIRE(&counter->steps));
+    return count < counter->scheme.top ? count : counter->scheme.top;
+}
+
 static sc_reading reading_of(const sc_scheme *scheme, uint64_t events, uint64_t state,
                              const struct uncertainty *uncertainty)
 {
@@ -33,7 +40,7 @@ sc_reading sc_version_1_read(const sc_counter *counter)
 
 sc_reading sc_version_1_read_lifetime(const sc_counter *counter)
 {
-    enum { ATTEMPTS = 500 }; /* a few microseconds, which outlasts a reset that is running */
+    enum { ATTEMPTS = 500 }; /* a few microseconds: longer than a running reset takes */
     sc_reading reading;
     uint64_t reset_total;
     bool settled = false;
@@ -55,7 +62,8 @@ sc_reading sc_version_1_read_lifetime(const sc_counter *counter)
 static sc_reading take_contents(sc_counter *counter)
 {
     struct uncertainty before = sc_uncertainty_before(counter);
-    /* Taking the mark leaves the count bare for a moment, which is a marking like any other. */
+    /* Between zeroing the max gap and taking the count, an inexact count would look exact. So
+     * the reset is itself an inexact update. */
     bool had_gap = before.max_gap != 0;
     if (had_gap) {
         sc_begin_inexact_update(counter);
@@ -68,7 +76,8 @@ static sc_reading take_contents(sc_counter *counter)
     uint64_t state = ORDERED_EXCHANGE(&counter->state, 0);
     uint64_t events = ORDERED_EXCHANGE(&counter->events, 0);
 
-    /* Uncertainty that arrived meanwhile may belong to either side, so it stands on both. */
+    /* Uncertainty that arrived during the reset may belong to the old count or to the new one,
+     * so both keep it. */
     struct uncertainty taken = sc_uncertainty_after(counter, &before);
     taken.variance += variance;
     taken.steps = steps;
@@ -77,7 +86,8 @@ static sc_reading take_contents(sc_counter *counter)
     return reading_of(&counter->scheme, events, state, &taken);
 }
 
-/* A whole total is rounded up, so that it does not fall where doubles are sparse. */
+/* Returns the new reset total. An integer total is rounded up, so that the lifetime total does
+ * not fall above 2^53, where doubles cannot hold every integer. */
 static double reset_total_with(double earlier, const sc_reading *taken)
 {
     double sum = earlier + taken->value;
@@ -96,10 +106,21 @@ sc_reading sc_version_1_reset(sc_counter *counter)
     while (
         !PUBLISH(&counter->reset_total, &seen, bits_of(reset_total_with(double_of(seen), &taken))))
         continue;
-    /* A clearing may have written this one off. */
+    /* Stop at 0, since a clearing may already have written this reset off. */
     while (under_way != 0 && !PUBLISH(resets, &under_way, under_way - 1))
         continue;
     return taken;
+}
+
+/* Writes off the inexact updates and the resets that are under way, since their processes may be
+ * dead, and sets the max gap to 0. */
+static void clear_inexact(sc_counter *counter, const struct clearing *clearing)
+{
+    uint32_t *updates = inexact_updates_of(counter), seen = ACQUIRE(updates);
+    if ((seen & UPDATES_UNDER_WAY) != 0 && is_still_clearing(clearing))
+        PUBLISH(updates, &seen, (seen | UPDATES_UNDER_WAY) + 1);
+    sc_clear_word(&counter->inexact, clearing);
+    stop_sampling(counter);
 }
 
 void sc_version_1_clear(sc_counter *counter, const struct clearing *clearing)
@@ -108,12 +129,14 @@ void sc_version_1_clear(sc_counter *counter, const struct clearing *clearing)
                                 &counter->reset_total};
     for (size_t at = 0; at < sizeof counts / sizeof *counts; at++)
         sc_clear_word(counts[at], clearing);
-    sc_uncertainty_clear(counter, clearing);
+    sc_variances_clear(counter, clearing);
+    clear_inexact(counter, clearing);
 }
 
-bool sc_version_1_is_valid(const sc_counter *counter)
+bool sc_version_1_is_valid(const sc_counter *counter, const sc_scheme *scheme)
 {
-    return double_of(LOAD(&counter->reset_total)) >= 0 &&
+    return has_version_1_layout(counter) && memcmp(&counter->scheme, scheme, sizeof *scheme) == 0 &&
+           double_of(LOAD(&counter->reset_total)) >= 0 &&
            (!is_probabilistic(&counter->scheme) ||
             sc_impl_state_reaches(&counter->scheme, LOAD(&counter->state)));
 }

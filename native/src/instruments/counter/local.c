@@ -1,7 +1,37 @@
 /*
- * Cells live in blocks that never move. The first block comes with the counter; each later one is
- * twice the size of the last, and is mapped when a thread first needs it. mmap is used because a
- * signal handler may call it, where malloc could deadlock.
+ * LocalCounter: a counter with a cell for each thread, so that events write no shared cache
+ * line.
+ *
+ * A thread takes the lowest free *thread slot* the first time that it counts (base/thread.c),
+ * and owns that slot's cell in every LocalCounter until it exits. Cells live in blocks that
+ * never move:
+ *
+ *     blocks[0]   always NULL; a thread with no slot finds this, and takes the slow path
+ *     blocks[1]   slots 0 to 7, allocated with the counter
+ *     blocks[2]   slots 8 to 71, mapped when a thread first needs one of them
+ *     blocks[3]   slots 72 to 199, and so on, doubling each time
+ *
+ *     a cell:  | events | events_at_reset | state | padding to a cache line |
+ *
+ * Blocks come from mmap because a signal handler may need one, and malloc could deadlock there.
+ *
+ * With Exact, a cell's count is events - events_at_reset + state. Only the owner writes
+ * `events`, so on x86-64 an event needs no atomic instruction. For the same reason a reset must
+ * not write it, and raises `events_at_reset` instead. Larger amounts, and the state of a
+ * probabilistic scheme, go to `state` by compare-and-swap, so a reset can simply exchange that
+ * for 0.
+ *
+ * A read adds up the cells, and a reset takes them one at a time. Neither sees all the cells at
+ * one instant, but each event is taken by exactly one reset. No one waits, so a stalled thread
+ * holds up no other. The counter is private to its process, so a kill ends all its users at
+ * once.
+ *
+ * When a thread exits, its slot passes to the next new thread with the counts still in its
+ * cells. Merging them into another cell instead would round at random, and could lower the
+ * total.
+ *
+ * native/models/cell.pml checks the handover of a cell against resets and readers. test_cells.c
+ * and test_torture.c run the real code.
  */
 #include "scalable_counters/local_counter.h"
 
@@ -22,7 +52,7 @@ enum { FIRST_CELLS = 8, SECOND_CELLS = 64 /* a page */ };
 
 typedef struct allocation {
     sc_local_counter counter;
-    sc_counter spare; /* for threads that can get no cell, and for weights that come leftover */
+    sc_counter spare; /* takes leftover weights, and events of threads that have no cell */
     cell first[FIRST_CELLS];
 } allocation;
 
@@ -73,7 +103,8 @@ static sc_counter *spare_of(const sc_local_counter *counter)
     return &((allocation *)(uintptr_t)counter)->spare;
 }
 
-static void move_into_slot(size_t slot)
+/* Caches, in the thread's own state, the block and the offset of its slot's cell. */
+static void locate_cell_of_slot(size_t slot)
 {
     unsigned block = 1;
     for (; slot >= cells_in_block(block); block++)
@@ -95,14 +126,15 @@ static char *map_block(sc_local_counter *counter, unsigned block)
     return ACQUIRE(&blocks_of(counter)[block]);
 }
 
-/* NULL if slots or memory have run out. */
+/* Returns this thread's cell, taking a slot and mapping a block if need be. Returns NULL if
+ * slots or memory have run out. */
 static cell *own_cell(sc_local_counter *counter)
 {
     if (LOAD(&sc_impl_thread.block) == 0) {
         int slot = sc_thread_take_slot();
         if (slot < 0)
             return NULL;
-        move_into_slot((size_t)slot);
+        locate_cell_of_slot((size_t)slot);
     }
     char *block = ACQUIRE(&blocks_of(counter)[sc_impl_thread.block]);
     if (block == NULL)
@@ -110,7 +142,9 @@ static cell *own_cell(sc_local_counter *counter)
     return block != NULL ? sc_impl_own_cell_in(block) : NULL;
 }
 
-/* By compare-and-swap even in a thread's own cell, because a reset may take the state away. */
+/* The slow path of sc_local_counter_inc for a probabilistic scheme. It needs compare-and-swap
+ * even in the thread's own cell, because a reset may take the state away. The name is fixed,
+ * because released headers call it. */
 void sc_impl_cell_climb(sc_local_counter *counter, cell *own, uint64_t seen, uint64_t draw)
 {
     sc_late leftover = sc_shared_word_inc(&counter->scheme, &own->state, seen, seeded(draw));
@@ -147,7 +181,7 @@ static cursor first_cell(void)
     return (cursor){.block = 1, .slots_left = sc_thread_slots_used()};
 }
 
-/* Visits every cell that a thread may have written; NULL at the end. */
+/* Returns the next cell that a thread may have written, or NULL after the last. */
 static cell *next_cell(const sc_local_counter *counter, cursor *at)
 {
     for (;;) {
@@ -169,29 +203,30 @@ static sc_reading cell_reading(const sc_scheme *scheme, uint64_t events, uint64_
 
 static sc_reading read_cell(const sc_scheme *scheme, cell *source)
 {
-    /* In this order, so that the difference cannot be negative. */
+    /* Load `events_at_reset` before `events`, so that the difference cannot be negative. */
     uint64_t before = ACQUIRE(&source->events_at_reset);
     return cell_reading(scheme, LOAD(&source->events) - before, LOAD(&source->state));
 }
 
 static sc_reading reset_cell(const sc_scheme *scheme, cell *source)
 {
-    /* The mark only rises, so racing resets share the events out between them. */
+    /* `events_at_reset` only rises, so two racing resets never take the same event. */
     uint64_t events = LOAD(&source->events), before = raise_to(&source->events_at_reset, events);
     return cell_reading(scheme, before < events ? events - before : 0, EXCHANGE(&source->state, 0));
 }
 
-/* `sum` starts as the spare's reading. */
+/* Adds `reading_of` each cell to `sum`, which the caller starts as the reading of `spare`. */
 static sc_reading sum_of_cells(const sc_local_counter *counter, sc_reading sum,
-                               sc_reading (*take)(const sc_scheme *, cell *))
+                               sc_reading (*reading_of)(const sc_scheme *, cell *))
 {
     const sc_scheme *scheme = &counter->scheme;
     cursor at = first_cell();
     for (cell *each; (each = next_cell(counter, &at)) != NULL;) {
-        sc_reading part = take(scheme, each);
+        sc_reading part = reading_of(scheme, each);
         if (part.value == 0)
             continue;
-        /* Sampled is uncertain even at 0, but a cell that holds something allows for that. */
+        /* Sampled reports a standard deviation even at 0. A cell that is not empty already
+         * allows for that, so the first such cell replaces it. */
         sum.stddev = sum.value == 0 ? part.stddev : hypot(sum.stddev, part.stddev);
         sum.value += part.value;
         sum.count = saturating_sum(sum.count, part.count);
@@ -226,7 +261,8 @@ void sc_local_counter_merge_into(const sc_local_counter *counter, sc_counter *ta
             sc_counter_merge(target, &part, &counter->scheme);
         merged_any |= part.value > 0;
     }
-    /* Even nothing can be uncertain: Sampled may have skipped every event so far. */
+    /* Merge even an empty counter, since it can be uncertain: Sampled may have skipped every
+     * event. */
     sc_reading spare = sc_counter_read(spare_of(counter));
     if (spare.value > 0 || !merged_any)
         sc_counter_merge(target, &spare, &counter->scheme);

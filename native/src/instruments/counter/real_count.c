@@ -4,9 +4,9 @@
 #include "base/words.h"
 #include "schemes/states.h"
 
-/* In area_address of a total, this and a generation say that nothing has been reset_total since
- * that clearing. So a swap that an earlier clearing had begun fails, though the word be the same.
- */
+/* A clearing stores CLEARED plus its generation as the reset total. The pair thus never returns
+ * to an earlier value, and the compare-and-swap of an older clearing that stalled will fail even
+ * if the count has come back to what it saw (no ABA). */
 #define CLEARED (UINT64_C(1) << 63)
 #define GENERATIONS (UINT64_C(1) << 56)
 
@@ -15,7 +15,7 @@ void sc_impl_fractions_add(sc_counter *counter, double amount)
     add_fraction(counter, amount);
 }
 
-/* `reset_total` is as it is stored. */
+/* Loads both words, and starts again if a reset came between. The reset total is not decoded. */
 static struct totals load_view(const uint64_t *pair)
 {
     struct totals seen;

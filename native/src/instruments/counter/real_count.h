@@ -1,4 +1,15 @@
-/* A count that one word stands for: a ladder's state, or the sum of Real's fractions. */
+/*
+ * A count that is held in one word: a probabilistic scheme's state, or the sum of Real's
+ * fractions.
+ *
+ *     pair[0]  the reset total, as a double; or bit 63 and a generation, which stands for 0
+ *     pair[1]  the state; or the sum of fractions, as a double
+ *
+ * Writers update pair[1] alone, by compare-and-swap; schemes/shared_word.c has the rules for a
+ * state. A reset replaces both words in one 16-byte compare-and-swap, which adds the estimate of
+ * pair[1] to the reset total and sets pair[1] to 0. A kill therefore cannot leave half of a
+ * reset. A clearing does the same, but stores its generation in pair[0].
+ */
 #ifndef SC_REAL_COUNT_H
 #define SC_REAL_COUNT_H
 
@@ -9,7 +20,8 @@
 #include "instruments/counter/counter_layout.h"
 #include "instruments/kind.h"
 
-/* Finite numbers saturate at the largest double. */
+/* Returns a + b, or the largest double if finite numbers overflow. A NaN comes back with its
+ * sign bit clear, because that bit has another meaning in the pair. */
 static inline double saturating_real_sum(double a, double b)
 {
     double sum = a + b;
@@ -18,12 +30,13 @@ static inline double saturating_real_sum(double a, double b)
     return sum;
 }
 
+/* Whether an amount that is not negative is an integer below 2^64. */
 static inline bool is_whole(double amount)
 {
     return amount < 0x1p52 ? (double)(int64_t)amount == amount : amount < 0x1p64;
 }
 
-/* To a Real counter. `amount` is not negative. */
+/* Adds to a Real counter's sum of fractions. `amount` must not be negative. */
 static inline void add_fraction(sc_counter *counter, double amount)
 {
     uint64_t *sum = &real_pair_of(counter)[1], seen = LOAD(sum);
@@ -31,17 +44,21 @@ static inline void add_fraction(sc_counter *counter, double amount)
         continue;
 }
 
-/* The same, for a stand-in for a library that allows infinity and NaN. The sum becomes them. */
+/* add_fraction, for the bindings. It accepts infinity and NaN, as prometheus_client's counters
+ * do, and the sum then becomes infinite or NaN. */
 SC_API void sc_impl_fractions_add(sc_counter *counter, double amount);
 
-/* The word, and as a double what was reset_total. None of these is for the layout of version 1. */
+/* Returns pair[1], and the reset total as the bits of a double. This and the functions after it
+ * need the layout of version 2. */
 struct totals sc_real_totals(const sc_counter *counter);
 
-/* Retires the word's estimate, and returns the word. */
+/* Moves the estimate of pair[1] into the reset total, and returns what pair[1] held. */
 uint64_t sc_real_take(sc_counter *counter);
 
+/* Sets both the count and the reset total to 0. */
 void sc_real_clear(sc_counter *counter, const struct clearing *clearing);
 
+/* Whether the pair holds values that the functions here could have written. */
 bool sc_real_is_valid(const sc_counter *counter);
 
 #endif

@@ -7,7 +7,7 @@
 #include "schemes/scheme.h"
 #include "schemes/states.h"
 
-/* Runs */
+/* Simulated counters */
 
 size_t sc_impl_simulate_events(const sc_scheme *scheme, uint64_t *states, double *left,
                                size_t counters, uint64_t budget)
@@ -28,14 +28,14 @@ size_t sc_impl_simulate_events(const sc_scheme *scheme, uint64_t *states, double
     return counters;
 }
 
-/* How many events it takes to climb: geometric, with mean `gap`. */
+/* Draws how many events it takes to advance, which is geometric with mean `gap`. */
 static double draw_wait(double gap)
 {
     double uniform = (double)((sc_impl_random() >> 11) + 1) * 0x1p-53;
     return gap <= 1 ? 1 : floor(log(uniform) / log1p(-1 / gap)) + 1;
 }
 
-/* Takes at once the events that are certain to be counted. */
+/* Adds, in one operation, all the events that are certain to be counted. */
 static void count_exactly(const sc_scheme *scheme, uint64_t *state, double *left)
 {
     double limit = counts_in_integers(scheme) ? INFINITY : sc_impl_scheme_exact_up_to(scheme);
@@ -55,7 +55,8 @@ size_t sc_impl_simulate_waits(const sc_scheme *scheme, uint64_t *states, double 
         while (left[index] > 0 && *state < scheme->top) {
             if (budget-- == 0)
                 return index;
-            /* A wait has no memory, so one that outlasts the events can be forgotten. */
+            /* The geometric distribution is memoryless, so a wait that outlasts the events can
+             * be dropped. */
             double gap = sc_impl_state_gap(scheme, *state);
             left[index] -= draw_wait(gap);
             if (left[index] >= 0)
@@ -73,8 +74,9 @@ uint64_t sc_impl_chain_state_below(const sc_scheme *scheme, double count)
     return sc_state_round(scheme, 0, count).lower;
 }
 
-/* Real counters leave the last bit of each probability to chance. These are the ideal values,
- * each found from the first so that no rounding builds up. */
+/* Returns DLMProbability's state after `advances` advances from `first`. A running counter
+ * rounds the last bit of each probability at random. This is the ideal value, computed directly
+ * so that rounding errors do not build up. */
 static uint64_t probability_state(const sc_scheme *scheme, uint64_t first, size_t advances)
 {
     double fall = exp(-(double)advances * log1p(1 / scheme->real));

@@ -5,7 +5,8 @@
 
 #include "base/words.h"
 
-/* The variance that stands for a reading which is not exact, though chance had no part in it. */
+/* The least that an inexact reading adds to the reset variance. A saturated count is inexact
+ * with no variance, and the lifetime total must still remember that it is not exact. */
 #define TRACE_OF_VARIANCE DBL_MIN
 
 static double gap_of(uint32_t max_gap)
@@ -15,7 +16,7 @@ static double gap_of(uint32_t max_gap)
 
 static double larger(double a, double b)
 {
-    return a > b ? a : b; /* fmax is a call */
+    return a > b ? a : b; /* fmax would be a call into the C library */
 }
 
 static double root_of_squares(double stddev, double variance)
@@ -23,11 +24,12 @@ static double root_of_squares(double stddev, double variance)
     return stddev == 0 ? sqrt(variance) : hypot(stddev, sqrt(variance));
 }
 
-/* Marking */
+/* Inexact updates */
 
 void sc_raise_max_gap(sc_counter *counter, double gap)
 {
-    /* Positive doubles order as their bits do. Half of the bits will do, rounded up. */
+    /* Positive doubles compare as their bits do, so the top 32 bits, rounded up, are an upper
+     * bound. */
     uint32_t wanted = (uint32_t)((bits_of(gap) + UINT32_MAX) >> 32);
     uint32_t *max_gap = max_gap_of(counter), seen = ACQUIRE(max_gap);
     while (seen < wanted && !PUBLISH(max_gap, &seen, wanted))
@@ -41,7 +43,9 @@ void sc_begin_inexact_update(sc_counter *counter)
 
 void sc_end_inexact_update(sc_counter *counter, double gap)
 {
-    /* The swap fails if a reset has taken the mark. A clearing may have written this one off. */
+    /* If a reset zeroes the max gap meanwhile, the compare-and-swap fails and the gap is set
+     * again. If no update is under way, a clearing has written this one off, and there is
+     * nothing to subtract. */
     uint32_t *updates = inexact_updates_of(counter), seen = ACQUIRE(updates);
     do
         sc_raise_max_gap(counter, gap);
@@ -59,7 +63,8 @@ static void load_variances(const sc_counter *counter, struct uncertainty *found)
 
 struct uncertainty sc_uncertainty_before(const sc_counter *counter)
 {
-    /* The gate first: a caller that it made skip an event must find the marking behind it. */
+    /* Load the gate first. If it made this thread skip an event, the acquire ensures that the
+     * thread also sees the inexact update that raised it. */
     (void)ACQUIRE(&counter->gate);
     struct uncertainty found = {.updates = ACQUIRE(inexact_updates_of(counter))};
     found.max_gap = ACQUIRE(max_gap_of(counter));
@@ -69,7 +74,9 @@ struct uncertainty sc_uncertainty_before(const sc_counter *counter)
     return found;
 }
 
-/* Writers record uncertainty before the count that it belongs to, and resets forget it after. */
+/* Writers record their uncertainty before they change the count, and resets subtract it after
+ * they take the count. So a load after the count finds the variance of every write that is in
+ * it. */
 struct uncertainty sc_uncertainty_after(const sc_counter *counter, const struct uncertainty *before)
 {
     uint64_t steps = ACQUIRE(&counter->steps);
@@ -90,8 +97,9 @@ void sc_add_uncertainty(sc_reading *reading, const struct uncertainty *uncertain
         return;
     double gap = gap_of(uncertainty->max_gap);
     double variance = uncertainty->variance + (double)uncertainty->step_variance;
-    /* Events may have been skipped before any step was written; and a reset can part a step
-     * from its variance. */
+    /* The count can be inexact with no variance recorded: Adaptive may have skipped events
+     * without writing a step yet, or a reset may have taken a step's variance and left the step.
+     * Report the variance of one step then. */
     if (variance == 0 && reading->stddev == 0 && isfinite(gap)) {
         gap = uncertainty->max_gap != 0 ? gap : fmin((double)uncertainty->steps, SC_MAX_STEP);
         gap = larger(gap, 1);
@@ -120,7 +128,8 @@ void sc_uncertainty_add_to_reset_total(sc_counter *counter, const sc_reading *ta
                       larger(taken->stddev * taken->stddev, TRACE_OF_VARIANCE));
 }
 
-/* Racing resets may each take away the same variance, and so more than is left. */
+/* Subtracts the variances in `before`. It stops at 0, because two racing resets may both
+ * subtract the same variance. */
 static void forget_variances(sc_counter *counter, const struct uncertainty *before)
 {
     uint64_t seen = before->step_variance, old = seen;
@@ -137,8 +146,9 @@ void sc_uncertainty_forget(sc_counter *counter, const struct uncertainty *before
     forget_variances(counter, before);
     if (steps > before->steps)
         raise_to(steps_at_reset_of(counter), steps);
-    /* If this fails, the mark may be for something that came after the reset. If not, it counts
-     * as a marking, for the sake of a reader that has the old count in hand. */
+    /* If this fails, the max gap may belong to an update that came after the reset, so it stays.
+     * If it succeeds, it also counts as an update begun, so that a reader who has already loaded
+     * the old count does not call it exact. */
     uint64_t seen = (uint64_t)before->updates << 32 | before->max_gap;
     if (before->max_gap != 0)
         PUBLISH(&counter->inexact, &seen, (uint64_t)(before->updates + ONE_UPDATE_BEGUN) << 32);
@@ -151,7 +161,8 @@ void sc_clear_word(uint64_t *word, const struct clearing *clearing)
         continue;
 }
 
-/* Markings under way go too, as their processes may be dead. A live one inexact as it ends. */
+/* Zeroes the max gap and the updates under way, since their processes may be dead. One that is
+ * alive sets the max gap again when it ends its update. */
 static void clear_inexact(sc_counter *counter, const struct clearing *clearing)
 {
     uint64_t seen = ACQUIRE(&counter->inexact), begun = (uint64_t)ONE_UPDATE_BEGUN << 32;
@@ -162,26 +173,17 @@ static void clear_inexact(sc_counter *counter, const struct clearing *clearing)
     }
 }
 
-/* There `inexact` also counts the resets that are under way. */
-static void clear_version_1_marks(sc_counter *counter, const struct clearing *clearing)
-{
-    uint32_t *updates = inexact_updates_of(counter), seen = ACQUIRE(updates);
-    if ((seen & UPDATES_UNDER_WAY) != 0 && is_still_clearing(clearing))
-        PUBLISH(updates, &seen, (seen | UPDATES_UNDER_WAY) + 1);
-    sc_clear_word(&counter->inexact, clearing);
-    stop_sampling(counter);
-}
-
-void sc_uncertainty_clear(sc_counter *counter, const struct clearing *clearing)
+void sc_variances_clear(sc_counter *counter, const struct clearing *clearing)
 {
     sc_clear_word(&counter->variance, clearing);
     sc_clear_word(reset_variance_of(counter), clearing);
     if (counter->scheme.kind == SC_ADAPTIVE)
         sc_clear_word(&counter->step_variance, clearing);
-    if (has_version_1_layout(counter)) {
-        clear_version_1_marks(counter, clearing);
-        return;
-    }
+}
+
+void sc_uncertainty_clear(sc_counter *counter, const struct clearing *clearing)
+{
+    sc_variances_clear(counter, clearing);
     uint64_t steps = ACQUIRE(&counter->steps);
     if (counter->scheme.kind == SC_ADAPTIVE && is_still_clearing(clearing))
         raise_to(steps_at_reset_of(counter), steps);

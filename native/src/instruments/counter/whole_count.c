@@ -1,24 +1,19 @@
-/*
- * Writers add blindly to words that only ever rise, and would take decades to wrap. The count is
- * their sum plus an offset, which a reset lowers. Amounts that could wrap a word raise the offset.
- *
- * The offset has 64 bits and a sign. That leaves 63 bits of its pair for what resets have
- * reset_total.
- */
+/* whole_count.h has the overview, and a diagram of the pair of words. */
 #include "instruments/counter/whole_count.h"
 
 #include "base/pair.h"
 #include "base/words.h"
+#include "instruments/counter/counter_version_1.h"
 #include "instruments/per_cpu.h"
 
 __extension__ typedef __int128 signed_wide;
 
 #define NEGATIVE (UINT64_C(1) << 63)
-/* Codes from here up say that nothing has been reset_total since a clearing, and which clearing. */
+/* A code from here up is CLEARED plus a generation, and stands for a reset total of 0. */
 #define CLEARED (UINT64_C(7) << 60)
 
-/* Past EXACT_RESET_TOTAL_LIMIT it goes by fours, rounded up so that a lifetime total never falls.
- */
+/* Encodes a reset total in 63 bits. Large ones are rounded up to a multiple of four, so that a
+ * lifetime total never falls. */
 static uint64_t code_of(uint64_t reset_total)
 {
     if (reset_total < EXACT_RESET_TOTAL_LIMIT)
@@ -52,7 +47,8 @@ typedef struct view {
     uint64_t sum;
 } view;
 
-/* The words after the pair, so that they hold at least what its offset takes away. */
+/* Loads the pair and then the rising words. In that order the words include everything that the
+ * offset subtracts. It starts again if a reset or a clearing changed the pair meanwhile. */
 static inline view load_view(const sc_counter *counter)
 {
     const uint64_t *pair = whole_pair_of(counter);
@@ -81,6 +77,7 @@ static struct totals totals_of(const sc_counter *counter, view seen)
                            reset_total_of(seen.high & ~NEGATIVE)};
 }
 
+/* Stores a new offset and code, unless the pair has changed since `seen`. */
 static bool replace_pair(sc_counter *counter, view seen, signed_wide offset, uint64_t code)
 {
     return compare_and_swap_pair(whole_pair_of(counter), seen.low, seen.high,
@@ -115,6 +112,8 @@ __attribute__((noinline)) static void inc_atomically(sc_counter *counter)
     SC_IMPL_FETCH_ADD(atomic_word_here(counter), 1);
 }
 
+/* The slow path of sc_counter_inc for PerCPU. It also caches the thread's rseq area, so that its
+ * later events can take the inline path. */
 void sc_impl_per_cpu_inc(sc_counter *counter)
 {
 #ifdef __x86_64__
@@ -141,8 +140,8 @@ static bool add_to_cell(sc_counter *counter, uint64_t amount)
 {
     struct processor_cell *cells = cells_of(counter);
     uint32_t processors = counter->processors;
-    uint64_t full =
-        WORDS_FULL >> (32 - __builtin_clz(2 * processors - 1)); /* a word's part of it */
+    /* Each of the 2 * processors words gets an equal part, rounded down to a power of two. */
+    uint64_t full = WORDS_FULL >> (32 - __builtin_clz(2 * processors - 1));
     return add_below_on_this_processor(&cells->plain, sizeof *cells, processors, amount, full) ||
            add_atomically(counter, amount, full);
 }
@@ -156,7 +155,7 @@ bool sc_whole_add(sc_counter *counter, uint64_t amount)
         return add_to_cell(counter, amount);
     if (layout != LAYOUT_VERSION_1)
         return add_to_offset(counter, amount);
-    add_saturating(&counter->state, amount);
+    version_1_add(counter, amount);
     return true;
 }
 
@@ -169,7 +168,7 @@ struct totals sc_whole_totals(const sc_counter *counter)
 
 uint64_t sc_impl_whole_count(const sc_counter *counter)
 {
-    return has_version_1_layout(counter) ? clamp(sum_of_words(counter), counter->scheme.top)
+    return has_version_1_layout(counter) ? sc_version_1_count(counter)
                                          : sc_whole_totals(counter).now;
 }
 

@@ -1,4 +1,36 @@
-/* The count of Exact, Adaptive and PerCPU, and Real's whole amounts. */
+/*
+ * The integer count of Exact, Adaptive and PerCPU, and the whole amounts of Real.
+ *
+ * Writers use fetch-and-add, which never has to retry. Loading the word first, as a
+ * compare-and-swap must, made an uncontended event nearly twice as slow on Intel processors. But
+ * a fetch-and-add cannot saturate, so the count is spread over words that cannot wrap in
+ * practice:
+ *
+ *     count = events + state + steps + (PerCPU's cells) + offset,  clamped to 0..scheme.top
+ *
+ * - `events` takes single events, and `steps` takes Adaptive's steps. Each grows by about one
+ *   for each event, so it would take decades to wrap.
+ * - `state`, or a PerCPU cell, takes amounts up to MAX_FETCH_ADD_AMOUNT until it reaches its
+ *   limit, which is far below 2^64.
+ * - The offset takes every other amount, by a compare-and-swap that saturates.
+ *
+ * All but the offset only ever rise. A reset leaves them alone and sets the offset to minus
+ * their sum, so it cannot lose a concurrent add. The offset needs 64 bits and a sign, and shares
+ * a pair of words with the reset total:
+ *
+ *               63     62                                 0
+ *     pair[0]  |             size of the offset            |
+ *     pair[1]  | sign |         code of the reset total    |
+ *
+ *     code                   reset total
+ *     below 2^62             the code itself
+ *     2^62 to 7 * 2^60 - 1   2^62 + 4 * (code - 2^62), rounded up; the last means 2^64 - 1
+ *     7 * 2^60 + generation  0, since the clearing of that generation
+ *
+ * A reset or a clearing replaces both words in one compare-and-swap, so a kill cannot leave half
+ * of one. A clearing stores its generation so that the pair never returns to an earlier value,
+ * and so the compare-and-swap of a clearing that stalled will fail (no ABA).
+ */
 #ifndef SC_WHOLE_COUNT_H
 #define SC_WHOLE_COUNT_H
 
@@ -6,10 +38,12 @@
 #include "instruments/counter/counter_layout.h"
 #include "instruments/kind.h"
 
+/* Small enough that writers who race past WORDS_FULL together cannot wrap the word. */
 #define MAX_FETCH_ADD_AMOUNT UINT32_MAX
-#define WORDS_FULL (UINT64_C(1) << 62) /* for `state`, and for all the cells together */
+#define WORDS_FULL (UINT64_C(1) << 62) /* the limit of `state`, and of all cells together */
 
-/* The usual way that sc_whole_add takes. On any counter, it adds the amount or returns false. */
+/* The fast path of sc_whole_add, which is safe to try on any counter. Returns false, having
+ * added nothing, if the layout or the amount needs the slow path. */
 static inline bool try_fetch_add_whole(sc_counter *counter, uint64_t amount)
 {
     if (SC_IMPL_LOAD(&counter->layout) != LAYOUT_WHOLE || amount > MAX_FETCH_ADD_AMOUNT)
@@ -19,21 +53,23 @@ static inline bool try_fetch_add_whole(sc_counter *counter, uint64_t amount)
     return true;
 }
 
-/* Saturates; but Real's returns false, and adds nothing, if it has no buffer. */
+/* Adds `amount`, saturating, and returns true. A Real counter whose integer count has no space
+ * for it returns false and adds nothing, so that the caller can add it to the fractions. */
 bool sc_whole_add(sc_counter *counter, uint64_t amount);
 
-/* The count, held to the top. */
+/* Returns the count, which is at most the scheme's top state. */
 SC_API uint64_t sc_impl_whole_count(const sc_counter *counter);
 
-/* What was reset_total is exact below this, and above it may be a little too large. */
+/* A reset total is exact below this. From here up it may be slightly too large. */
 #define EXACT_RESET_TOTAL_LIMIT (UINT64_C(1) << 62)
 
-/* The rest are not for the layout of version 1. */
+/* Returns the count and the reset total. This and the next two need the layout of version 2. */
 struct totals sc_whole_totals(const sc_counter *counter);
 
-/* Retires the count, and returns it. */
+/* Moves the count into the reset total, and returns the count. */
 uint64_t sc_whole_take(sc_counter *counter);
 
+/* Sets both the count and the reset total to 0. */
 void sc_whole_clear(sc_counter *counter, const struct clearing *clearing);
 
 #endif
