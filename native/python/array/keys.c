@@ -41,7 +41,8 @@ bool read_index(PyObject *part, int64_t size, int64_t *index)
     return (uint64_t)*index < (uint64_t)size;
 }
 
-/* Whether NumPy will make an array of this list quickly, and with no code of the caller's. */
+/* Returns whether this is a list of only floats and integers, which NumPy converts quickly and
+ * without calling the user's code. */
 static bool is_plain_list(PyObject *given)
 {
     if (!PyList_CheckExact(given))
@@ -59,7 +60,8 @@ static bool is_plain_list(PyObject *given)
     return plain;
 }
 
-/* The items of an array or a list with one axis, of a type that C has. */
+/* Gets the buffer of a one-dimensional array or list of at most `longest` items, in the machine's
+ * own byte order. If it returns true, the caller releases `items`. */
 static bool open_items(PyObject *given, int64_t longest, Py_buffer *items)
 {
     PyObject *array = NULL;
@@ -85,7 +87,8 @@ static bool open_items(PyObject *given, int64_t longest, Py_buffer *items)
     }                                                                                              \
     break
 
-/* The cases of a switch on a buffer's format. They leave out those that may not fit int64_t. */
+/* The cases of a switch on a buffer's format, for the integer types whose values all fit int64_t.
+ * The caller handles unsigned 64-bit integers. */
 #define INTEGER_CASES(statement)                                                                   \
     case 'b':                                                                                      \
         EACH_ITEM(int8_t, statement);                                                              \
@@ -103,7 +106,7 @@ static bool open_items(PyObject *given, int64_t longest, Py_buffer *items)
     case 'q':                                                                                      \
         EACH_ITEM(int64_t, statement)
 
-/* Returns whether the index is in range. */
+/* Adds index * step to `*start`, and returns whether the index is in [-size, size). */
 static inline bool add_index(int64_t index, int64_t size, int64_t step, int64_t *start)
 {
     uint64_t wrapped = (uint64_t)index + (index < 0 ? (uint64_t)size : 0);
@@ -165,7 +168,7 @@ static bool is_amount(double number)
 
 bool read_amount(PyObject *given, double *amount)
 {
-    /* NumPy's durations are among its integers, but have no __index__. */
+    /* numpy.timedelta64 is a subclass of numpy.integer but is not a count. It has no __index__. */
     bool is_number =
         PyFloat_CheckExact(given) || PyBool_Check(given) ||
         (is_integer(given) ? PyIndex_Check(given) : PyObject_TypeCheck(given, numpy.floating));

@@ -1,27 +1,33 @@
 /*
- * scalable_counters._array._calls: the base of CounterArray, with the calls that may be so small
- * that cffi, or checking them in Python, would take longer than the work.
+ * scalable_counters._array._calls: ArrayBase, the base class of CounterArray.
+ *
+ * Indexing an array, and `inc`, often touch only a few cells. Checking the key in Python and
+ * calling through cffi would then take longer than the work itself, so the common forms of key are
+ * handled here. Every other form, and every error, is left to CounterArray's Python methods.
  */
 #include "keys.h"
 
 #include "array/inc.h"
 #include "array/reading.h"
 
-/* Work on this many cells is worth the cost of dropping the GIL. */
+/* A call on at least this many cells is long enough to be worth releasing the GIL. */
 enum { LONG_WORK = 4096 };
 
-/* Python takes longer index arrays, in pieces, so that they need no copy and can be interrupted. */
+/* `inc` leaves more than MOST_INDICES indices to Python, which counts them in pieces, so that they
+ * need no whole copy and Ctrl-C can interrupt them. MOST_CELLS limits the cells that one `inc`
+ * counts here, and the indices that one read takes. */
 enum { MOST_INDICES = 1 << 16, MOST_CELLS = 1 << 24 };
 
 typedef struct {
     PyObject_HEAD
-    sc_array *core; /* NULL until bound */
+    sc_array *core; /* NULL until _bind is called */
     PyObject *owner;
     bool writable;
     layout layout;
 } ArrayBase;
 
-/* Runs a call on this many cells, without the GIL if it will take long or must wait. */
+/* Runs `call`, which touches `cells` cells. It releases the GIL if the call will be long, or if it
+ * may have to wait for the array's lock. */
 #define RUN(core, cells, call)                                                                     \
     do {                                                                                           \
         PyThreadState *saved =                                                                     \
@@ -47,13 +53,15 @@ static key_parts parts_of(PyObject *const *key)
 
 static PyObject *whole_axis; /* slice(None) */
 
-/* The parts with a slice for each axis that their first ellipsis stands for, in `room`. */
+/* Replaces a key's first ellipsis with a full slice for each axis that it stands for. The new parts
+ * are stored in `expanded`. A key with no ellipsis is returned as it is. */
 static key_parts expand_ellipsis(key_parts parts, int axes, PyObject **expanded)
 {
     Py_ssize_t at = 0, unnamed = axes - (parts.count - 1);
     while (at < parts.count && parts.items[at] != Py_Ellipsis)
         at++;
-    if (at == parts.count || unnamed < 1) /* one that stands for no axis is left to Python */
+    /* An ellipsis that stands for no axis is left to Python. */
+    if (at == parts.count || unnamed < 1)
         return parts;
     for (Py_ssize_t axis = 0; axis < axes; axis++)
         expanded[axis] = axis < at             ? parts.items[axis]
@@ -62,7 +70,8 @@ static key_parts expand_ellipsis(key_parts parts, int axes, PyObject **expanded)
     return (key_parts){expanded, axes};
 }
 
-/* numpy.float64 is a subclass of float, and holds its value in the same place. */
+/* Makes a numpy.float64 without NumPy's C API. It is a subclass of float, and stores its value in
+ * the same field. */
 static PyObject *new_float64(double value)
 {
     PyObject *made = numpy.float64->tp_alloc(numpy.float64, 0);
@@ -85,7 +94,8 @@ static PyObject *new_array(const int64_t *sizes, int axes)
     return made;
 }
 
-/* Adds an axis of the result, within the others. False if rows and columns cannot describe that. */
+/* Adds an innermost axis to a selection. Returns false if the result cannot be described as rows
+ * and columns. */
 static bool add_axis(sc_selection *cells, int64_t length, int64_t step)
 {
     if (length == 1)
@@ -100,7 +110,9 @@ static bool add_axis(sc_selection *cells, int64_t length, int64_t step)
     return true;
 }
 
-/* Takes the slices and integers that follow the places. Returns the result's axes, or 0. */
+/* Builds the selection for a key, from its leading indices and the slices and integers after them.
+ * It writes the result's shape to `sizes` and returns its number of axes, or returns 0 to leave the
+ * key to Python. */
 static int select_cells(const layout *array, key_parts parts, const leading_indices *leading,
                         sc_selection *cells, int64_t *sizes)
 {
@@ -169,7 +181,7 @@ static PyObject *array_subscript(PyObject *object, PyObject *key)
     return PyObject_CallMethod(object, "_select", "(O)", key);
 }
 
-/* With this, `iter`, `reversed` and `in` take the array for a sequence. */
+/* The sequence protocol's item slot, which makes `iter`, `reversed` and `in` work on an array. */
 static PyObject *array_item(PyObject *object, Py_ssize_t index)
 {
     PyObject *key = PyLong_FromSsize_t(index);
@@ -180,7 +192,9 @@ static PyObject *array_item(PyObject *object, Py_ssize_t index)
 
 /* Counting */
 
-/* An array of amounts lies along the last axis of what the indices select. */
+/* Counts in the `run` cells at each of the indices. `amounts` is None, one number, or an array
+ * along the last axis of the selection. Returns false, having counted nothing, to leave the call to
+ * Python. */
 static bool count_at(sc_array *core, const layout *array, leading_indices *where, int64_t run,
                      PyObject *amounts)
 {
@@ -223,7 +237,7 @@ static PyObject *array_try_inc(PyObject *object, PyObject *const *arguments, Py_
     if (parts.count == 0 || parts.count > array->axes)
         Py_RETURN_FALSE;
 
-    /* The core counts places in runs, not in cells. */
+    /* The core takes indices in units of runs, not of cells. */
     int64_t steps[SC_MAX_AXES], run = array->strides[parts.count - 1];
     for (int64_t axis = parts.count - 1, step = 1; axis >= 0; step *= array->shape[axis--])
         steps[axis] = step;
@@ -235,7 +249,7 @@ static PyObject *array_try_inc(PyObject *object, PyObject *const *arguments, Py_
     return Py_NewRef(done ? Py_True : Py_False);
 }
 
-/* Life */
+/* Construction and destruction */
 
 static bool read_layout(PyObject *shape, uint64_t cells, layout *array)
 {
@@ -264,7 +278,7 @@ static PyObject *array_bind(PyObject *object, PyObject *arguments)
     layout array;
     if (!read_layout(shape, core->cells, &array))
         return PyErr_Format(PyExc_ValueError, "that shape does not fit these cells");
-    /* Once only: another thread may be using the first cells. */
+    /* An array can be bound only once, because another thread may be using its cells. */
     if (!PUBLISH(&self->owner, &none, owner))
         return PyErr_Format(PyExc_TypeError, "this array is already initialised");
     Py_INCREF(owner);
@@ -274,8 +288,8 @@ static PyObject *array_bind(PyObject *object, PyObject *arguments)
     Py_RETURN_NONE;
 }
 
-/* The garbage collector is not told of `owner`, so the cells outlast every __del__ that can still
- * reach the array. */
+/* `owner` is hidden from the garbage collector, which could otherwise free the cells while a
+ * __del__ method in the same cycle can still reach the array. */
 static void array_dealloc(PyObject *self)
 {
     Py_XDECREF(((ArrayBase *)self)->owner);

@@ -1,3 +1,4 @@
+/* Access to an array's states and words. array.h describes the layout and the protocol. */
 #include "array/array.h"
 
 #include "array/cells.h"
@@ -16,7 +17,8 @@ void sc_array_unlock(sc_array *array)
         sc_word_unlock(&array->lock);
 }
 
-/* The packed cells from `first` that fill whole words, or 0 if it does not start one. */
+/* Returns how many of these cells can be handled six at a time, as whole words. That needs a
+ * private array of 10-bit cells, and `first` must be the first cell of a word. */
 static size_t in_whole_words(const sc_array *array, uint64_t first, size_t count)
 {
     return array->table->cell_bits == 10 && !array->shared && first % 6 == 0 ? count / 6 * 6 : 0;
@@ -104,7 +106,8 @@ void sc_impl_array_get_states(sc_array *array, uint64_t first, uint16_t *states,
     sc_array_unlock(array);
 }
 
-/* A shared word, made fit for private memory, where states are trusted. */
+/* Returns the word with each state clamped to the top. A shared word needs this before it goes into
+ * private memory, where states are trusted. */
 static uint64_t clamped_to_top(const sc_table *table, uint64_t word)
 {
     unsigned width = table->cell_bits;

@@ -1,13 +1,16 @@
-/* Reaching cells in their words. */
+/* Loading and storing single cells. array.h shows how cells are packed into words. In every
+ * function here, `bits` is the width of a cell (8, 10 or 16), and should be a constant. */
 #ifndef SC_ARRAY_CELLS_H
 #define SC_ARRAY_CELLS_H
 
 #include "array/table.h"
 
-/* Work goes in blocks that stay in the first-level cache, and are whole words of any width. */
+/* Long operations work on blocks of this many cells. A block fits in the first-level cache, and is
+ * a whole number of words for every width of cell. */
 enum { BLOCK_CELLS = 1536 };
 
-/* Runs `statement` with `bits` a constant, so that each width gets code of its own. */
+/* Runs `statement` with `bits` defined as a constant, so that the compiler generates specialised
+ * code for each width of cell. */
 #define FOR_CELL_BITS(table, statement)                                                            \
     do {                                                                                           \
         if ((table)->cell_bits == 8) {                                                             \
@@ -44,13 +47,15 @@ ALWAYS_INLINE uint64_t with_field(uint64_t word, unsigned shift, unsigned bits, 
     return word ^ (uint64_t)(field_of(word, shift, bits) ^ state) << shift;
 }
 
-/* For private memory. */
+/* Returns the address of a cell, or for a 10-bit cell the address of its word. */
 ALWAYS_INLINE void *address_of_cell(uint64_t *words, uint64_t cell, unsigned bits)
 {
-    /* As a number, since a cell that is only prefetched may be out of range. */
+    /* This uses integers and not pointer arithmetic, because a cell that is only prefetched may be
+     * out of range. */
     return (void *)((uintptr_t)words + (bits == 10 ? word_of(cell, bits) * 8 : cell * (bits / 8)));
 }
 
+/* get_cell and set_cell are not atomic, so they are only for private arrays. */
 ALWAYS_INLINE uint16_t get_cell(uint64_t *words, uint64_t cell, unsigned bits)
 {
     void *address = address_of_cell(words, cell, bits);
@@ -70,14 +75,15 @@ ALWAYS_INLINE void set_cell(uint64_t *words, uint64_t cell, unsigned bits, uint1
         *(wide_cell *)address = state;
 }
 
-/* For any memory. Another process may have written anything, so the state is held to the top. */
+/* Returns the state of the cell at `shift` in a word. Another process may have written anything to
+ * a shared word, so the state is clamped to the top. */
 ALWAYS_INLINE uint16_t state_in(const sc_table *table, uint64_t word, unsigned shift, unsigned bits)
 {
     uint16_t state = field_of(word, shift, bits);
     return state < table->top ? state : table->top;
 }
 
-/* What a cell of any memory holds, which may be past the top. */
+/* Loads a cell atomically, from a private or a shared array. The result may be above the top. */
 ALWAYS_INLINE uint16_t load_cell(uint64_t *words, uint64_t cell, unsigned bits)
 {
     void *address = address_of_cell(words, cell, bits);
@@ -86,6 +92,7 @@ ALWAYS_INLINE uint16_t load_cell(uint64_t *words, uint64_t cell, unsigned bits)
     return bits == 8 ? LOAD((uint8_t *)address) : LOAD((wide_cell *)address);
 }
 
+/* Like load_cell, but clamps the state to the top. */
 ALWAYS_INLINE uint16_t read_cell(const sc_table *table, uint64_t *words, uint64_t cell,
                                  unsigned bits)
 {

@@ -1,4 +1,4 @@
-/* Counting by a scheme's tables. */
+/* One event and one approximate addition, done by lookups in a scheme's tables (table.h). */
 #ifndef SC_ARRAY_COUNTING_H
 #define SC_ARRAY_COUNTING_H
 
@@ -6,7 +6,7 @@
 #include "base/thread.h"
 #include "base/words.h"
 
-/* The last rung at or under this count. */
+/* Returns the rank of the last state whose estimate is at most `count`, which is not negative. */
 ALWAYS_INLINE size_t rank_below(const rank_finder *finder, double count)
 {
     count = count < finder->max_count ? count : finder->max_count;
@@ -14,14 +14,16 @@ ALWAYS_INLINE size_t rank_below(const rank_finder *finder, double count)
     return rank + (finder->ranked[rank + 1].estimate <= count);
 }
 
-/* The chance that one + other, which lies above `rung`, is rounded to the next. */
+/* Returns the probability that the sum one + other is rounded up, where `rank` is rank_below of the
+ * sum. */
 ALWAYS_INLINE double chance_above(const rank_finder *finder, size_t rank, double one, double other)
 {
-    /* The smaller goes in last, so that a tiny weight keeps its tiny chance. */
+    /* Add the smaller count last, so that a tiny weight is not rounded away. */
     double larger = one > other ? one : other, smaller = one < other ? one : other;
     return (larger - finder->ranked[rank].estimate + smaller) * finder->ranked[rank].probability;
 }
 
+/* Returns the state after `rank` with probability `chance`, and otherwise the state at `rank`. */
 ALWAYS_INLINE uint16_t round_from(const rank_finder *finder, size_t rank, double chance,
                                   uint64_t *generator)
 {
@@ -29,7 +31,7 @@ ALWAYS_INLINE uint16_t round_from(const rank_finder *finder, size_t rank, double
     return finder->states[rank + (draw < chance)];
 }
 
-/* Approximate add of two counts, neither negative. */
+/* Returns the state for the approximate sum of two counts. Neither may be negative or NaN. */
 ALWAYS_INLINE uint16_t table_add(const rank_finder *finder, double one, double other,
                                  uint64_t *generator)
 {
@@ -37,26 +39,28 @@ ALWAYS_INLINE uint16_t table_add(const rank_finder *finder, double one, double o
     return round_from(finder, rank, chance_above(finder, rank, one, other), generator);
 }
 
-/* The state after one event. No branch, since no processor could predict it. */
+/* Returns the state after one event. It has no branch, because the outcome is unpredictable. */
 ALWAYS_INLINE uint16_t table_inc(const table_state *states, uint16_t state, uint64_t *generator)
 {
     unsigned wins = sc_impl_next_random(generator) <= states[state].threshold;
     return (uint16_t)(state + (states[state].advance & -wins));
 }
 
-/* For a weight that another thread may have changed since it was checked. */
+/* Turns a negative or NaN weight into 0. Weights are checked beforehand, but they lie in the user's
+ * memory, where another thread may have changed them since. */
 ALWAYS_INLINE double non_negative(double weight)
 {
     return weight > 0 ? weight : 0;
 }
 
-/* A generator for one call, which can live in a register. */
+/* Seeds a random generator for one call from the thread's own. Unlike the thread's generator, it
+ * can stay in a register. Different values of `stream` give different sequences from one seed. */
 static inline uint64_t new_generator(uint64_t stream)
 {
     return scramble(sc_impl_random() ^ scramble(stream));
 }
 
-/* Fills `words` times eight bytes. */
+/* Fills `draws` with 8 * `words` random bytes. */
 ALWAYS_INLINE void fill_with_draws(void *draws, size_t words, uint64_t *generator)
 {
     uint64_t state = *generator;

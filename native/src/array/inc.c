@@ -1,5 +1,13 @@
-/* Scattered increments. Each would be a cache miss, so their cells are fetched well ahead, or the
- * events are sorted first. */
+/*
+ * Counting events in an array. sc_impl_array_inc takes one of three paths:
+ *
+ * - Single cells are counted directly. Each may be a cache miss, so cells are prefetched well
+ *   ahead.
+ * - Runs of adjacent cells are counted run by run.
+ * - With a batch, single cells are first sorted into bins (see inc.h).
+ *
+ * A function whose name ends in `_as` is inlined into its caller once for each width of cell.
+ */
 #include "array/inc.h"
 
 #include "array/cells.h"
@@ -7,13 +15,18 @@
 #include "array/merge/sums.h"
 #include "array/reading.h"
 
+/* How many events, and how many runs, to prefetch ahead; and the shortest run whose amounts are
+ * worth adding by the vectorised code in merge/sums.c. */
 enum { AHEAD = 48, RUNS_AHEAD = 4, SHORTEST_SUMS = 32 };
 
-/* Many hosts forbid a load to pass a store whose address is not yet known. So the targets of this
- * many events are loaded together, before any of them is stored to. */
+/* Many machines disable speculative store bypass, so a load must wait until the addresses of all
+ * earlier stores are known. The indices of this many events are therefore loaded together, before
+ * any of their cells is stored. */
 enum { GROUP = 4 };
 #define FOR_GROUP(each, count) _Pragma("GCC unroll 4") for (size_t each = 0; each < (count); each++)
 
+/* A bin is emptied once it holds more entries than this. As it is a power of two, the OR of a
+ * group's positions shows whether any of them has reached it. */
 enum { NEARLY_FULL = 1 << 14 };
 _Static_assert(NEARLY_FULL + GROUP <= SC_BIN_SIZE, "a group fits in any bin");
 
@@ -22,7 +35,8 @@ ALWAYS_INLINE uint64_t wrapped(int64_t index, uint64_t size)
     return (uint64_t)index + (index < 0 ? size : 0);
 }
 
-/* Its top bit is set unless the index is in [-size, size). No branch, so that loops vectorise. */
+/* Returns a word whose top bit is set if the index is outside [-size, size). It has no branch, so
+ * that a loop over it can be vectorised. */
 ALWAYS_INLINE uint64_t out_of_range(int64_t index, uint64_t size)
 {
     uint64_t shifted = (uint64_t)index + size;
@@ -40,7 +54,7 @@ size_t sc_impl_first_bad_index(const int64_t *indices, size_t count, uint64_t si
     return count;
 }
 
-/* The cell of each index, as C order numbers them. */
+/* Turns indices along several axes into flat indices, in row-major order. */
 static void flatten(const int64_t *const *indices, const uint64_t *shape, unsigned axes,
                     size_t first, size_t count, uint64_t *restrict cells)
 {
@@ -51,12 +65,14 @@ static void flatten(const int64_t *const *indices, const uint64_t *shape, unsign
     }
 }
 
-/* Wraps a negative cell. False for one out of range, which another thread may have put there. */
+/* Makes a negative flat index count from the end. Returns false if the index is out of range, which
+ * can happen only if another thread changed it after it was checked. */
 ALWAYS_INLINE bool find_cell(uint64_t *cell, uint64_t size)
 {
     return !SC_IMPL_RARELY(*cell >= size) || (*cell += size) < size;
 }
 
+/* The general path for one cell: adds `*amount`, or one event if `amount` is NULL. */
 ALWAYS_INLINE void count_in(sc_array *array, uint64_t cell, const double *amount, bool shared,
                             unsigned bits, uint64_t *generator)
 {
@@ -80,7 +96,13 @@ void sc_impl_array_inc_cell(sc_array *array, uint64_t cell, const double *amount
     sc_array_unlock(array);
 }
 
-/* Sixteen random bits decide nearly every event, so that one draw serves four. */
+/*
+ * The fast path, for single events in a private array whose states always advance by 1.
+ *
+ * It compares only the leading 16 bits of the draw and of the state's threshold, so one 64-bit
+ * random number serves four events. In the one case in 65,536 where those bits are equal, break_tie
+ * draws the other 48 bits, so the probability is not rounded to 16 bits.
+ */
 
 static bool has_fast_path(const sc_array *array)
 {
@@ -106,13 +128,14 @@ ALWAYS_INLINE void count_on_fast_path(const sc_table *table, const uint16_t *cha
         set_cell(words, cell, bits, (uint16_t)(state + (draw < chance)));
 }
 
-/* Directly */
+/* Counting single cells directly */
 
 ALWAYS_INLINE void scatter_as(sc_array *array, const uint64_t *cells, size_t count, size_t known,
                               const double *amounts, size_t step, bool fast, unsigned bits,
                               uint64_t *generator)
 {
-    /* Copies, since a store to a cell could otherwise be a store to any of them. */
+    /* Copy these into locals. The compiler must assume that a store to a cell could change them,
+     * and would otherwise load them again for each event. */
     const sc_table *table = array->table;
     const uint16_t *chances = table->chances;
     uint64_t *words = array->words, size = array->cells;
@@ -146,7 +169,8 @@ ALWAYS_INLINE void scatter_as(sc_array *array, const uint64_t *cells, size_t cou
     }
 }
 
-/* At most a block of events, which are the first of those `known`. */
+/* Counts `count` events, which are at most a block. `cells` holds `known` indices in all, and those
+ * after the first `count` are used only for prefetching. */
 __attribute__((noinline)) static void scatter(sc_array *array, const uint64_t *cells, size_t count,
                                               size_t known, const double *amounts, size_t step,
                                               uint64_t *generator)
@@ -159,7 +183,7 @@ __attribute__((noinline)) static void scatter(sc_array *array, const uint64_t *c
                                                bits, generator));
 }
 
-/* In runs */
+/* Counting runs of adjacent cells */
 
 ALWAYS_INLINE void count_along_as(sc_array *array, uint64_t first, size_t count,
                                   const double *amounts, size_t step, unsigned bits,
@@ -180,6 +204,7 @@ ALWAYS_INLINE void count_along_as(sc_array *array, uint64_t first, size_t count,
         count_on_fast_path(table, chances, words, first + at, draws[at], bits);
 }
 
+/* Adds amounts to at most SUMS_BLOCK adjacent cells of a private array, as a merge would. */
 static void add_along(sc_array *array, const sums_plan *plan, uint64_t first, size_t count,
                       const double *amounts, size_t step, uint64_t *generator)
 {
@@ -219,7 +244,7 @@ static void count_runs(sc_array *array, const sc_events *events, const uint64_t 
     }
 }
 
-/* By way of a batch */
+/* Counting through a batch */
 
 ALWAYS_INLINE void empty_bin_as(sc_array *array, uint64_t first, const uint16_t *offsets,
                                 size_t count, unsigned bits, uint64_t generator)
@@ -262,7 +287,8 @@ __attribute__((noinline)) static void empty_bin(sc_array *array, const sc_batch 
     batch->filled[bin] = 0;
 }
 
-/* A bin is emptied as soon as it lacks room for another group. */
+/* Appends at most GROUP events to their bins, and empties any bin that is then nearly full, so that
+ * the next group always fits. */
 ALWAYS_INLINE void sort_group(sc_array *array, const sc_batch *batch, uint16_t *offsets,
                               uint32_t *filled, uint64_t size, const uint64_t *cells, size_t count)
 {
@@ -277,7 +303,7 @@ ALWAYS_INLINE void sort_group(sc_array *array, const sc_batch *batch, uint16_t *
         fullest |= positions[next] = filled[group[next] / SC_BIN_CELLS]++;
     FOR_GROUP (next, count) {
         uint16_t *entry = offsets + group[next] / SC_BIN_CELLS * SC_BIN_SIZE + positions[next];
-        /* There are more bins than the processor can follow by itself. */
+        /* There are more bins than the hardware prefetcher can follow. */
         __builtin_prefetch((void *)((uintptr_t)entry + 64));
         *entry = (uint16_t)group[next];
     }

@@ -1,8 +1,19 @@
 /*
- * The lock of a private array.
+ * The lock of a private array: a futex mutex that survives fork.
  *
- * A pthread mutex that another thread held at a fork would stay held in the child for ever. This
- * lock's word names the holder's generation of process, so in a child it simply reads as free.
+ * A pthread mutex that another thread held at a fork would stay locked in the child for ever, since
+ * that thread does not exist there. So this lock's word says which process locked it:
+ *
+ *     31                               1      0
+ *     +---------------------------------+---------+
+ *     | the holder's fork depth, plus 1 | WAITERS |     0 when free
+ *     +---------------------------------+---------+
+ *
+ * The lock counts as held only if those upper bits are this process's own. A child is one fork
+ * deeper than its parent, so it treats a lock that it inherited as free. It may see the other
+ * thread's call half done, but every cell holds a valid state.
+ *
+ * tests/array/test_array_sharing.py forks while a thread holds the lock.
  */
 #include "array/lock.h"
 
@@ -15,7 +26,7 @@
 enum { WAITERS = 1 };
 enum { FUTEX_WAIT_PRIVATE = 128, FUTEX_WAKE_PRIVATE = 129 }; /* musl has no <linux/futex.h> */
 
-static uint32_t held = 2; /* even, and higher in each forked child */
+static uint32_t held = 2; /* the word's value while this process holds the lock */
 
 static void on_fork_in_child(void)
 {
@@ -29,7 +40,8 @@ __attribute__((constructor)) static void on_load(void)
 
 void sc_word_lock(uint32_t *word)
 {
-    /* One who has slept cannot know whether others still do, and so keeps the flag up. */
+    /* A thread that has slept cannot know whether others are still asleep, so it takes the lock
+     * with WAITERS set. */
     for (uint32_t wanted = held;;) {
         uint32_t seen = LOAD(word);
         if ((seen | WAITERS) != (held | WAITERS)) {

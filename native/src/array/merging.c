@@ -1,3 +1,4 @@
+/* Choosing a merge's strategy and running it. merging.h has the overview. */
 #include "array/merging.h"
 
 #include <stdlib.h>
@@ -11,6 +12,7 @@
 #include "array/reading.h"
 #include "schemes/scheme.h"
 
+/* The most words that a block can take, which is with 16-bit cells. */
 enum { BLOCK_WORDS = BLOCK_CELLS / 4 };
 
 typedef enum merge_strategy { EVEN, BYTES, LANES, PAIRS, SUMS } merge_strategy;
@@ -22,7 +24,7 @@ struct sc_merger {
     const merge_kernel *kernel;
     merge_plan lanes;
     uint16_t *pairs;
-    sums_plan sums; /* which also takes the cells that fill no vector */
+    sums_plan sums; /* for SUMS, and for the last cells, which do not fill a vector */
 };
 
 const char *sc_impl_kernel_name(unsigned index)
@@ -31,7 +33,7 @@ const char *sc_impl_kernel_name(unsigned index)
     return kernel != NULL ? kernel->name : NULL;
 }
 
-/* Makes the plan for the way that it returns. */
+/* Returns the fastest strategy that applies. For BYTES and LANES it also makes the plan. */
 static merge_strategy choose_strategy(sc_merger *merger)
 {
     const sc_table *target = merger->target, *source = merger->source;
@@ -86,7 +88,8 @@ static merge_run start_run(const sc_merger *merger, uint64_t stream)
     return run;
 }
 
-/* Some cells of an array, as a private array: the very words, or if they are shared, a copy. */
+/* Returns a block of an array's cells as a private array. It uses the array's own words if they are
+ * private, and a copy in `buffer` if they are shared. `first` must be the first cell of a word. */
 static sc_array block_of(sc_array *array, uint64_t first, size_t cells, uint64_t *buffer)
 {
     uint64_t word = words_for(array->table, first);
@@ -95,7 +98,7 @@ static sc_array block_of(sc_array *array, uint64_t first, size_t cells, uint64_t
     return (sc_array){array->table, array->shared ? buffer : array->words + word, cells, false, 0};
 }
 
-/* Where rungs are evenly spaced, states simply add. */
+/* The "even" strategy. Where estimates are evenly spaced, the states add with no rounding. */
 static void add_states(sc_array *target, const sc_array *source)
 {
     uint16_t ours[BLOCK_CELLS], theirs[BLOCK_CELLS], top = target->table->top;
@@ -111,7 +114,7 @@ static void add_states(sc_array *target, const sc_array *source)
     }
 }
 
-/* Two private arrays of one length. */
+/* Merges two private arrays of the same length, for a caller that holds their locks. */
 static void merge_private(const sc_merger *merger, merge_run *run, sc_array *target,
                           const sc_array *source)
 {
@@ -143,7 +146,8 @@ static void merge_private(const sc_merger *merger, merge_run *run, sc_array *tar
     }
 }
 
-/* Swaps in each word that the merge changed, or cell by cell where another writer came first. */
+/* Writes a merged block back to a shared target. `before` holds the words as they were copied out.
+ * A word that another writer has changed since is written cell by cell. */
 static void publish_block(merge_run *run, sc_array *target, uint64_t first, const uint64_t *before,
                           const sc_array *after)
 {
@@ -180,7 +184,7 @@ void sc_impl_array_merge(const sc_merger *merger, sc_array *target, sc_array *so
                          uint64_t stream)
 {
     merge_run run = start_run(merger, stream);
-    /* In one order for everyone, or a += b against b += a could deadlock. */
+    /* Lock in order of address. Otherwise a += b and b += a in two threads could deadlock. */
     bool target_first = (uintptr_t)target < (uintptr_t)source;
     sc_array_lock(target_first ? target : source);
     if (target != source)

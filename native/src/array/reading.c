@@ -1,3 +1,6 @@
+/* Reading estimates from an array. A function whose name ends in `_as` is inlined into its caller
+ * once for each width of cell. States need no clamping here, because the table of estimates has an
+ * entry for every value that a cell can hold. */
 #include "array/reading.h"
 
 #include "array/cells.h"
@@ -6,7 +9,8 @@ typedef double two_doubles __attribute__((vector_size(16)));
 
 enum { ROWS_AHEAD = 8, LINES_AHEAD = 4 };
 
-/* Loads and stores are what limits this, so two estimates go in each store. */
+/* Decodes `count` cells that are `step` apart. The number of loads and stores limits its speed, so
+ * it loads 10-bit cells a word at a time, and stores other cells' estimates two at a time. */
 ALWAYS_INLINE void decode_as(const double *of_state, uint64_t *words, uint64_t cell, uint64_t step,
                              double *estimates, size_t count, unsigned bits)
 {
@@ -63,7 +67,8 @@ ALWAYS_INLINE void select_as(const sc_array *array, sc_selection cells, double *
     const double *of_state = array->table->estimates;
     uint64_t *words = array->words;
     size_t columns = (size_t)cells.columns, per_line = 512 / bits;
-    if (columns == 1) { /* so short a loop has many misses under way by itself */
+    /* This loop is so short that the processor overlaps its cache misses without prefetching. */
+    if (columns == 1) {
         for (int64_t row = 0; row < cells.rows; row++)
             estimates[row] = of_state[load_cell(words, start_of(&cells, row), bits)];
         return;
@@ -92,7 +97,8 @@ void sc_impl_array_estimates(sc_array *array, const sc_selection *selection, dou
     sc_array_unlock(array);
 }
 
-/* Eight running sums, so that each add need not wait for the last. */
+/* Sums `count` adjacent cells. It keeps several running sums, so that each addition need not wait
+ * for the one before. */
 ALWAYS_INLINE double sum_as(const double *of_state, uint64_t *words, uint64_t cell, size_t count,
                             unsigned bits)
 {
@@ -125,7 +131,8 @@ static void sum_each_row(const sc_array *array, uint64_t length, double *sums)
         }
 }
 
-/* Four rows at a time, which saves most of the loads and stores of sums. */
+/* Adds `rows` rows of `inner` cells to `sums`. Taking four rows at a time saves most of the loads
+ * and stores of the sums. */
 ALWAYS_INLINE void add_rows_as(const double *of_state, uint64_t *words, uint64_t cell,
                                uint64_t rows, uint64_t inner, double *sums, unsigned bits)
 {
@@ -140,7 +147,8 @@ ALWAYS_INLINE void add_rows_as(const double *of_state, uint64_t *words, uint64_t
             sums[at] += of_state[load_cell(words, cell + at, bits)];
 }
 
-/* Packed cells are quicker to reach by whole words, whatever rows those cross. */
+/* Does the same for 10-bit cells. Those are faster to decode by whole words, so it decodes a block
+ * at a time, regardless of where the rows end. */
 static void add_packed_rows(const sc_array *array, uint64_t first, uint64_t count, uint64_t inner,
                             double *sums)
 {

@@ -1,3 +1,4 @@
+/* Building a scheme's tables. table.h describes them. */
 #include "array/table.h"
 
 #include <math.h>
@@ -11,6 +12,7 @@ unsigned sc_impl_cell_bits(const sc_scheme *scheme)
     return scheme->bits <= 8 ? 8 : scheme->bits <= 10 ? 10 : 16;
 }
 
+/* Fills the tables that are indexed by state. Returns false if memory is short. */
 static bool tabulate_states(sc_table *table)
 {
     const sc_scheme *scheme = &table->scheme;
@@ -38,7 +40,7 @@ static bool tabulate_states(sc_table *table)
     return true;
 }
 
-/* Returns the number of the top rung, or 0 if memory is short. */
+/* Fills the tables that are indexed by rank. Returns the top's rank, or 0 if memory is short. */
 static size_t tabulate_ranks(sc_table *table)
 {
     ranked_state *ranked = malloc((table->top + 2u) * sizeof *ranked);
@@ -59,6 +61,8 @@ static size_t tabulate_ranks(sc_table *table)
     return rank;
 }
 
+/* Sets `first_bucket` for the current shift, and returns whether every state then has a bucket to
+ * itself. */
 static bool separates_ranks(rank_finder *finder, size_t top_rank)
 {
     finder->first_bucket = bits_of(finder->offset) >> finder->shift;
@@ -71,8 +75,9 @@ static bool separates_ranks(rank_finder *finder, size_t top_rank)
 
 static bool tabulate_buckets(rank_finder *finder, size_t top_rank)
 {
-    /* With this offset the gap is about the same share of the count at both ends of the ladder,
-     * so there are only a few buckets for each rung. */
+    /* Buckets are about evenly spaced in the logarithm of count + offset. This offset makes the gap
+     * about the same fraction of count + offset at the first state as at the last, so that only a
+     * few buckets are needed for each state. */
     const ranked_state *ranked = finder->ranked;
     finder->max_count = ranked[top_rank].estimate;
     finder->offset = finder->max_count * ranked[top_rank - 1].probability / ranked[0].probability;

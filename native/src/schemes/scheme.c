@@ -1,8 +1,10 @@
 /*
- * Making schemes, and their bounds.
+ * The constructors of schemes, and the bounds on their range and error.
  *
- * A pool file is checked by making its schemes again, so what is derived here must come out the
- * same to the bit on every machine: it uses only arithmetic that IEEE 754 defines, and no libm.
+ * A scheme in a pool file is validated by constructing it again from its parameters and comparing
+ * the bytes. Every derived field must therefore come out the same, to the bit, on every machine. So
+ * the constructors use only arithmetic whose result IEEE 754 defines, and no logarithm or power
+ * from the C library.
  */
 #include "schemes/scheme.h"
 
@@ -19,6 +21,7 @@ static uint64_t widest_state(unsigned bits)
     return UINT64_MAX >> (64 - bits);
 }
 
+/* Fills in what every scheme has. The defaults let every draw pass sc_impl_may_advance. */
 static sc_status begin(sc_scheme *scheme, sc_scheme_kind kind, unsigned bits)
 {
     if (bits < 1 || bits > 64)
@@ -43,7 +46,8 @@ static void keep_top_finite(sc_scheme *scheme)
     scheme->top = finite;
 }
 
-/* A little under log2(q), from the series for atanh. */
+/* Returns a little less than log2(q), from the series for atanh. Erring low keeps the bound of
+ * sc_impl_may_advance above the true probability. */
 static double log2_from_below(double q)
 {
     double t = (q - 1) / (q + 1), power = t, sum = 0;
@@ -88,7 +92,8 @@ sc_status sc_scheme_csuros(sc_scheme *scheme, uint64_t m, double q, unsigned bit
     scheme->real = q;
     scheme->reciprocal = UINT64_MAX / m;
     scheme->halving_rate = (uint64_t)(log2_from_below(q) / (double)m * 0x1p64);
-    /* Q stays level for m states, so it can lag its trend by one halving. */
+    /* Q is constant for m states at a time, so it can be up to one halving above its smooth trend.
+     * The bound starts one halving higher to allow for that, unless m is 1. */
     scheme->first_halvings = m == 1;
     keep_top_finite(scheme);
     return SC_OK;
@@ -137,7 +142,7 @@ sc_status sc_scheme_dlm_float(sc_scheme *scheme, unsigned mantissa_bits, uint64_
 
 sc_status sc_scheme_sampled(sc_scheme *scheme, double p, unsigned bits)
 {
-    /* A draw has 64 bits, so it cannot deliver a much smaller chance. */
+    /* A random draw has 64 bits, so it cannot realise a much smaller probability. */
     if (!(p >= 1e-18 && p <= 1))
         return SC_BAD_P;
     if (begin(scheme, SC_SAMPLED, bits) != SC_OK)
@@ -159,6 +164,7 @@ sc_status sc_scheme_per_cpu(sc_scheme *scheme)
     return begin(scheme, SC_PER_CPU, 64);
 }
 
+/* Constructs a scheme from the kind and the parameters of `like`, ignoring its derived fields. */
 static sc_status remake(const sc_scheme *like, sc_scheme *made)
 {
     switch (like->kind) {
@@ -219,13 +225,14 @@ double sc_impl_scheme_exact_up_to(const sc_scheme *scheme)
     return most;
 }
 
-/* sqrt(rate * n * (n - 1) + constant), which must not overflow where n squared would. */
+/* Returns sqrt(rate * n * (n - 1) + constant), without overflowing where n squared would. */
 static double quadratic_bound(double n, double rate, double constant)
 {
     return hypot(sqrt(rate * n) * sqrt(n - 1), sqrt(constant));
 }
 
-/* DLM probability rounds its state to a double at each write. Only a huge `a` makes that matter. */
+/* The bound for DLM probability. Each write rounds the state to a double, which adds a little
+ * variance of its own; only a huge `a` makes that matter. */
 static double probability_bound(double n, double a)
 {
     double rounding = a * 0x1p-53 * sqrt(n) * sqrt(1 + n / (2 * a));
@@ -234,6 +241,7 @@ static double probability_bound(double n, double a)
     return hypot(quadratic_bound(n, 1 / (2 * a), 0), rounding);
 }
 
+/* docs/accuracy.md derives these bounds, under "Guarantees". */
 double sc_scheme_stddev(const sc_scheme *scheme, double events)
 {
     double whole = (double)scheme->whole, real = scheme->real;

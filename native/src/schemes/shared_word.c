@@ -1,17 +1,14 @@
-/*
- * Each draw is settled once and for all. Drawing again after a failed swap would lose the adds
- * that had won, and none of those that had lost. So a failure hands on what the swap would have
- * added, as the weight of the next attempt.
- */
+/* Counting on a state in a shared word. shared_word.h describes the protocol. */
 #include "schemes/shared_word.h"
 
 #include "base/words.h"
 #include "schemes/states.h"
 
+/* Returns how much the estimate rises from state `from` to state `to`. */
 static double weight_between(const sc_scheme *scheme, uint64_t from, uint64_t to)
 {
     if (scheme->kind != SC_DLM_PROBABILITY && to == sc_impl_state_next(scheme, from))
-        return sc_impl_state_gap(scheme, from); /* the same, without the rounding */
+        return sc_impl_state_gap(scheme, from); /* avoids a subtraction's rounding error */
     return sc_impl_state_estimate(scheme, to) - sc_impl_state_estimate(scheme, from);
 }
 
@@ -21,7 +18,9 @@ static bool was_reset(uint64_t from, uint64_t seen)
     return seen < from;
 }
 
-/* `drawn` says that the weight is the outcome of a draw, and not a true number of events. */
+/* Repeats steps 2 to 5 of the protocol. `drawn` says that the weight is the outcome of a random
+ * draw, and not a true number of events. `collided` says that a compare-and-swap has already
+ * failed. */
 static sc_late add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, double weight,
                    bool drawn, bool collided)
 {
@@ -32,7 +31,9 @@ static sc_late add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, doubl
         if (wanted == seen || PUBLISH(word, &seen, wanted))
             return (sc_late){0, 0};
         sc_impl_thread.collisions++;
-        /* With no draw the weight stands, and with it any part that the top would have cut. */
+        /* If the outcome was random, carry on with what it would have added. If it was certain,
+         * keep the whole weight, including any part that was cut off at the top: after a reset,
+         * that part may fit. */
         if (rounding.chance > 0) {
             weight = weight_between(scheme, from, outcome);
             drawn = true;

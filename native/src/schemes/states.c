@@ -1,7 +1,14 @@
 /*
- * Every ladder but DLM probability's is a series of levels, each a run of evenly spaced rungs:
- * Csuros has levels of m rungs, Morris of one, DLM float one for each exponent, and Exact and
- * Sampled a single level.
+ * The states of every scheme but DLM probability fall into levels. A level is a run of consecutive
+ * states whose estimates are evenly spaced. Csuros has levels of m states, Morris has levels of
+ * one, DLM float has a level for each exponent, and Exact and Sampled have a single level. For
+ * example, Csuros with m = 4 and q = 2:
+ *
+ *     state      0  1  2  3 | 4  5  6   7 |  8   9  10  11
+ *     estimate   0  1  2  3 | 4  6  8  10 | 12  16  20  24
+ *     level      0, gap 1   | 1, gap 2    | 2, gap 4
+ *
+ * Each rule is written once in terms of levels, and level_at holds most of what differs by scheme.
  */
 #include "schemes/states.h"
 
@@ -34,7 +41,7 @@ static pair pair_of(double larger, double smaller)
     return (pair){high, smaller - (high - larger)};
 }
 
-/* a * b + c, none of them negative. */
+/* Returns a * b + c. None of them may be negative. */
 static pair multiply_add(pair a, pair b, double c)
 {
     double product = a.high * b.high;
@@ -43,6 +50,7 @@ static pair multiply_add(pair a, pair b, double c)
     return pair_of(sum.high, sum.low + rest);
 }
 
+/* Does the work of geometric_sum with 106 bits of precision. */
 static double long_geometric_sum(double q, uint64_t exponent)
 {
     pair sum = {1, 0};
@@ -54,12 +62,14 @@ static double long_geometric_sum(double q, uint64_t exponent)
     return isfinite(sum.high) ? sum.high : INFINITY;
 }
 
-/* (q^exponent - 1) / (q - 1), by squaring in a form that does not cancel as q nears 1. */
+/* Returns (q^exponent - 1) / (q - 1), by repeated squaring in a form that does not lose precision
+ * as q nears 1. */
 static double geometric_sum(double q, uint64_t exponent)
 {
     if (exponent == 0)
         return 0;
-    /* So many levels lie closer than a double's rounding errors, which would let f fall. */
+    /* With this many levels, neighbouring sums can differ by less than the rounding error of
+     * doubles, and f could then fall from one level to the next. */
     if (exponent > UINT32_MAX)
         return long_geometric_sum(q, exponent);
     double growth = q - 1, sum = 1;
@@ -87,7 +97,8 @@ static uint64_t level_number(const sc_scheme *scheme, uint64_t state)
         return state >> (scheme->mantissa_bits & 63);
     if (!is_geometric(scheme))
         return 0;
-    /* state / m: the reciprocal is rounded down, so the product is short by one at most. */
+    /* Divide by m with a multiplication. The reciprocal was rounded down, so the product is at most
+     * one too small, and the last line corrects it. */
     uint64_t number = (uint64_t)(((sc_impl_wide)state * scheme->reciprocal) >> 64);
     return number + (state - number * scheme->whole >= scheme->whole);
 }
@@ -100,6 +111,8 @@ static level level_at(const sc_scheme *scheme, uint64_t number)
                        1 + (scheme->real - 1) * sum};
     }
     if (scheme->kind == SC_DLM_FLOAT) {
+        /* The mantissa goes on past the threshold if only contention halves it, and in the last
+         * level, where the exponent cannot rise. */
         bool runs_on = scheme->on_contention || number == level_number(scheme, scheme->top);
         return (level){number * mantissa_limit(scheme),
                        runs_on ? mantissa_limit(scheme) : scheme->whole, 0, power_of_two(number)};
@@ -140,7 +153,8 @@ double sc_impl_state_estimate(const sc_scheme *scheme, uint64_t state)
     uint64_t number = level_number(scheme, state);
     level here = level_at(scheme, number);
     double estimate = estimate_in(&here, state);
-    /* Where rungs are nearly as fine as doubles, rounding can lift one above the next level. */
+    /* Where the gap is nearly as small as the spacing of doubles, rounding can lift an estimate
+     * above the start of the next level. Clamp it, so that f never falls. */
     if (here.gap < estimate * 0x1p-36 && is_geometric(scheme))
         return fmin(estimate, level_at(scheme, number + 1).base);
     return estimate;
@@ -162,6 +176,7 @@ uint64_t sc_impl_state_next(const sc_scheme *scheme, uint64_t state)
     level here = level_of(scheme, state);
     if (state + 1 - here.first < here.size)
         return state + 1;
+    /* The mantissa has reached its limit, so halve it and raise the exponent. */
     return here.first + mantissa_limit(scheme) + here.size / 2;
 }
 
@@ -194,9 +209,10 @@ void sc_impl_state_probabilities(const sc_scheme *scheme, const uint64_t *states
     }
 }
 
-/* Approximate add */
+/* Approximate addition. A `distance` is a weight measured in gaps: its whole part is a number of
+ * states, and its fraction is the probability of one more. */
 
-/* `rungs` above `state`, and no higher than the top. */
+/* Returns the rounding that lies `distance` states above `state`, or the top if that is lower. */
 static sc_rounding rounding_above(const sc_scheme *scheme, uint64_t state, double distance)
 {
     if (!(distance > 0))
@@ -206,8 +222,9 @@ static sc_rounding rounding_above(const sc_scheme *scheme, uint64_t state, doubl
     return (sc_rounding){state + (uint64_t)distance, distance - (double)(uint64_t)distance};
 }
 
-/* Goes `rungs` of level `from`'s gaps above its first state, which leads out of that level.
- * Counted in those gaps, the ladder from there on is the same as the ladder from 0. */
+/* Rounds a Morris or Csuros sum that leaves level `from`. The sum lies `distance` of that level's
+ * gaps above its first state. Measured in those gaps, the states from there on are spaced just like
+ * the states from 0, so this looks up `distance` as if it were a count. */
 static sc_rounding round_geometric(const sc_scheme *scheme, uint64_t from, double distance)
 {
     uint64_t levels_left = level_number(scheme, scheme->top) - from;
@@ -216,7 +233,7 @@ static sc_rounding round_geometric(const sc_scheme *scheme, uint64_t from, doubl
     uint64_t levels = !(guess < (double)levels_left) ? levels_left
                       : guess > 1                    ? (uint64_t)guess
                                                      : 1;
-    /* A logarithm can be one level off, so correct it against f. */
+    /* The rounded logarithm can be one level off, so check it against the levels' estimates. */
     level there = level_at(scheme, levels);
     if (distance < there.base) {
         there = level_at(scheme, levels - 1);
@@ -228,7 +245,8 @@ static sc_rounding round_geometric(const sc_scheme *scheme, uint64_t from, doubl
                           (distance - there.base) / there.gap);
 }
 
-/* The same for DLM float, whose `rungs` are a mantissa that has reached `limit`. */
+/* Rounds a DLM float sum that leaves level `from`. Here `distance` is a mantissa that has reached
+ * `limit`, and it is halved until it is below the limit again. */
 static sc_rounding round_float(const sc_scheme *scheme, uint64_t from, double distance,
                                double limit)
 {
@@ -242,7 +260,8 @@ static sc_rounding round_float(const sc_scheme *scheme, uint64_t from, double di
                           distance / power_of_two(halvings));
 }
 
-/* Adjacent doubles serve as rungs, so that a weight too small to change x keeps its chance. */
+/* Rounds a DLM probability sum between two adjacent doubles. Rounding to the nearest double would
+ * always lose a weight that is too small to change the state. */
 static sc_rounding round_probability(const sc_scheme *scheme, uint64_t state, double weight)
 {
     double before = sc_impl_state_estimate(scheme, state), sum = before + weight;
@@ -272,7 +291,8 @@ sc_rounding sc_state_round(const sc_scheme *scheme, uint64_t state, double weigh
     if (scheme->kind == SC_DLM_PROBABILITY)
         return round_probability(scheme, state, weight);
 
-    /* f(state) + weight is never formed, so a small weight is not rounded away. */
+    /* Work with the weight in gaps, and never form f(state) + weight, in which a small weight would
+     * be rounded away. */
     uint64_t number = level_number(scheme, state);
     level here = level_at(scheme, number);
     double distance = scheme->kind == SC_SAMPLED ? weight * scheme->real : weight / here.gap;
@@ -297,13 +317,16 @@ uint64_t sc_state_add(const sc_scheme *scheme, uint64_t state, double weight)
     return sc_state_draw(scheme, sc_state_round(scheme, state, weight));
 }
 
-/* x / (1 + 1/a). The rounding is left to chance, or a large a would drift. */
+/* Returns the DLM probability state after one that holds the probability x, which is x / (1 + 1/a).
+ * That is rounded to a double at random, because with a large `a` the errors of rounding to nearest
+ * would build up into a bias. */
 static uint64_t next_probability(const sc_scheme *scheme, uint64_t state)
 {
     double x = sc_impl_probability_of_state(state);
     double fall = x * double_of(scheme->reciprocal);
     uint64_t lower = sc_impl_state_of_probability(x - fall);
-    lower -= x - sc_impl_probability_of_state(lower) > fall; /* a branch would be a coin's toss */
+    /* This adds a comparison instead of branching, because the branch would be unpredictable. */
+    lower -= x - sc_impl_probability_of_state(lower) > fall;
     double rounded = sc_impl_probability_of_state(lower);
     double spacing = rounded - sc_impl_probability_of_state(lower + 1);
     lower += (double)(int64_t)(sc_impl_random() >> 11) * 0x1p-53 * spacing < fall - (x - rounded);
@@ -314,19 +337,19 @@ uint64_t sc_state_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw)
 {
     if (state >= scheme->top)
         return state;
-    /* In [2^-64, 1), so that a chance below 2^-64 is never won. */
+    /* Map the draw into [2^-64, 1). It is never 0, so a probability below 2^-64 never wins. */
     double uniform = draw >> 11 ? (double)(int64_t)(draw >> 11) * 0x1p-53
                                 : (double)(int64_t)(draw + 1) * 0x1p-64;
     if (scheme->kind == SC_DLM_PROBABILITY)
         return uniform < sc_impl_probability_of_state(state) ? next_probability(scheme, state)
                                                              : state;
-    /* DLM float's levels are long, and only their last rungs need the general rule. */
+    /* A fast path for DLM float, for any state that is not near the end of its level. */
     if (scheme->kind == SC_DLM_FLOAT && (state & (mantissa_limit(scheme) - 1)) + 1 < scheme->whole)
         return state + (uniform * power_of_two(level_number(scheme, state)) < 1);
     return uniform * level_of(scheme, state).gap < 1 ? sc_impl_state_next(scheme, state) : state;
 }
 
-/* An odd mantissa waits for the next collision, since rounding it could lower the count. */
+/* An odd mantissa is left until the next collision, since halving it could lower the estimate. */
 uint64_t sc_state_after_collision(const sc_scheme *scheme, uint64_t state)
 {
     if (!scheme->on_contention)

@@ -1,4 +1,5 @@
-/* Every merge kernel that this processor runs, against the ladder; and arrays under threads. */
+/* Tests every merge kernel that this processor runs against the scalar rules of schemes/states.h,
+ * and tests arrays under threads. */
 #include <pthread.h>
 
 #include "array/cells.h"
@@ -13,7 +14,7 @@
 
 static sc_array new_array(const sc_table *table, uint64_t cells, bool shared)
 {
-    /* Not a word more than it needs, so that AddressSanitizer sees any overrun. */
+    /* Allocate exactly the words needed, so that AddressSanitizer sees any overrun. */
     uint64_t *words = calloc(words_for(table, cells), sizeof *words);
     CHECK(words != NULL);
     return (sc_array){.table = table, .words = words, .cells = cells, .shared = shared};
@@ -31,7 +32,7 @@ static sc_rounding exact_merge(const sc_scheme *scheme, uint16_t one, uint16_t o
     return sc_state_round(scheme, high, sc_impl_state_estimate(scheme, low));
 }
 
-/* The claim that makes a vector kernel exact. */
+/* A vector kernel is exact only if every position that it computes is within its plan's margin. */
 static void positions_are_within_the_margin(const sc_table *table, const merge_kernel *kernel,
                                             const merge_plan *plan)
 {
@@ -51,7 +52,7 @@ static void positions_are_within_the_margin(const sc_table *table, const merge_k
     }
 }
 
-/* The same claim for the formula, on every rung and between them. */
+/* Checks the same of the formula in sums.c, at every state and at random counts between states. */
 static void the_formula_is_within_the_margin(const sc_table *table)
 {
     sums_plan plan = sc_plan_sums(table, false);
@@ -139,8 +140,8 @@ static void kernel_follows_the_scheme(unsigned kernel)
     }
 }
 
-/* The event was drawn for state 3, where it stood for 8, and finds the cell at 5, with a gap of 32.
- */
+/* An event advanced state 3, whose gap is 8, but finds the cell at state 5, whose gap is 32. It
+ * must then advance the cell a quarter of the time. */
 static void an_event_that_is_overtaken_keeps_its_weight(void)
 {
     enum { TRIALS = 20000 };

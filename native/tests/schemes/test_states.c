@@ -40,7 +40,7 @@ static void check_adding(uint64_t state, double weight)
     CHECK_NEAR(below + rounding.chance * (above - below), sum, 1e-12 * sum);
 }
 
-/* The inline test may let a loser through, but must never turn a winner away. */
+/* sc_impl_may_advance may pass a draw that loses, but must never reject one that wins. */
 static void check_the_inline_test(uint64_t state)
 {
     double chance = 1 / sc_impl_state_gap(&scheme, state);

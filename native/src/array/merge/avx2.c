@@ -1,3 +1,4 @@
+/* The AVX2 kernel: the primitives that vector.h needs, on 16 lanes. */
 #include "array/merge/kernel.h"
 
 #ifdef __x86_64__
@@ -9,7 +10,7 @@ typedef uint16_t lanes __attribute__((vector_size(32)));
 typedef __m256i native_lanes;
 enum { MASK_BITS = 2, LOOKUP_WRAPS = false };
 
-/* There is no shuffle of 16-bit lanes, so their two bytes are looked up apart. */
+/* AVX2 has no shuffle of 16-bit lanes, so the two bytes of an entry are looked up separately. */
 typedef struct lookup_table {
     __m256i low, high;
 } lookup_table;
@@ -22,7 +23,8 @@ LANEWISE(sub_or_zero, _mm256_subs_epu16)
 
 KERNEL lookup_table make_lookup(const uint16_t *entries)
 {
-    /* An index's high byte is 0, so it fetches the low byte of entry 0. Allow for that here. */
+    /* The high byte of each index is 0, so look_up's first shuffle also puts the low byte of entry
+     * 0 in the high byte of each result. Subtract it here to cancel that. */
     uint8_t low[LOOKUP_SIZE], high[LOOKUP_SIZE];
     for (int index = 0; index < LOOKUP_SIZE; index++) {
         low[index] = (uint8_t)entries[index];
@@ -38,7 +40,7 @@ KERNEL lanes look_up(lookup_table table, lanes index)
            ((lanes)_mm256_shuffle_epi8(table.high, (__m256i)index) << 8);
 }
 
-/* Signed, which is the same thing below 2^15. */
+/* AVX2 compares only signed lanes. That gives the same answer here, as both are below 2^15. */
 KERNEL uint64_t lanes_above(lanes values, lanes limit)
 {
     return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi16((__m256i)values, (__m256i)limit));

@@ -1,3 +1,4 @@
+/* The AVX-512 kernel: the primitives that vector.h needs, on 32 lanes. */
 #include "array/merge/kernel.h"
 
 #ifdef __x86_64__

@@ -1,7 +1,13 @@
 /*
- * AVX2 shuffles bytes but not 16-bit lanes, which makes vector.h slow there. So this does all that
- * it can on bytes, and widens them only to multiply. Half of its draws come from the integer
- * units, which would otherwise be idle. settle.h says how it stays exact.
+ * AVX2 can shuffle bytes but not 16-bit lanes, which makes the lookups of vector.h slow there. So
+ * this code does all that it can on bytes, and widens them to 16 bits only to multiply. Half of its
+ * random bits come from the scalar integer units, which would otherwise be idle. ../merging.h
+ * explains positions, and how the result stays exact.
+ *
+ * In each pair of cells, `high` is the larger state and `low` the smaller. For Morris the code uses
+ * a smooth scale, log_q(1 + (q - 1) * count), in place of the position. The two agree at every
+ * state, but between states the position is linear in the count and the scale is not. `dither`
+ * makes up for that by putting U through the same curve.
  */
 #include "array/merge/bytes.h"
 
@@ -22,10 +28,10 @@ typedef uint16_t lanes __attribute__((vector_size(32)));
 #define ON_LANES(name, one, other) ((lanes)_mm256_##name((__m256i)(one), (__m256i)(other)))
 #define ON_BYTES(name, one, other) ((bytes)ON_LANES(name, one, other))
 
-/* Past this share of unsettled cells, a table of pairs is about as quick. */
+/* If more than one cell in this many would be ambiguous, the "pairs" strategy is about as fast. */
 enum { CELLS_PER_AMBIGUOUS = 80 };
 
-/* Thirty-two cells in 16 bits each, in the order that unpacking gives. */
+/* A 16-bit value for each of 32 cells, in the order that AVX2's unpack instructions give. */
 typedef struct wide {
     lanes half[2];
 } wide;
@@ -40,6 +46,7 @@ KERNEL lanes all(unsigned value)
     return (lanes){0} + (uint16_t)value;
 }
 
+/* Copies a 16-byte table into both halves of a vector, since each half shuffles on its own. */
 KERNEL bytes twice_over(const uint8_t *sixteen)
 {
     return (bytes)_mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)sixteen));
@@ -74,7 +81,7 @@ KERNEL wide look_up(const vector_plan *plan, int table, bytes index, bytes added
                   ON_BYTES(shuffle_epi8, plan->high[table], index) + added_high);
 }
 
-/* q^-levels, out of 2^16. */
+/* Returns q^-levels scaled by 2^16, as a product of one lookup for each hexadecimal digit. */
 KERNEL wide power(const vector_plan *plan, bytes levels)
 {
     wide units = look_up(plan, 0, levels & 15, (bytes){0});
@@ -83,17 +90,23 @@ KERNEL wide power(const vector_plan *plan, bytes levels)
         {mul_high(units.half[0], sixteens.half[0]), mul_high(units.half[1], sixteens.half[1])}};
 }
 
-enum { MORRIS = -1 }; /* in place of m_bits */
+enum { MORRIS = -1 }; /* passed as `m_bits` to select the code for Morris */
 
-/* The position of a sum is start_of + rungs_for(share_of) / 2^fraction_bits. */
+/* The position of a sum is start_of(high) + distance_for(ratio_of(high, low)) / 2^fraction_bits. */
 
 KERNEL bytes start_of(const vector_plan *plan, bytes state, int m_bits)
 {
     return m_bits == MORRIS ? state : state & ~plan->mantissa_mask;
 }
 
-/* For Morris, q^(low - high) - q^-high. Otherwise the sum in gaps of the higher state's level, and
- * from its start: high_mantissa + (m + low_mantissa) / 2^(levels apart) - m / 2^high_level. */
+/*
+ * Returns the size of the sum relative to the larger state.
+ *
+ * For Morris it is q^(low - high) - q^-high, scaled by 2^16. For Csuros it is how far the sum lies
+ * above the start of the larger state's level, in that level's gaps, with 2^14 for a whole level:
+ *
+ *     high_mantissa + (m + low_mantissa) / 2^(high_level - low_level) - m / 2^high_level
+ */
 KERNEL wide ratio_of(const vector_plan *plan, bytes high, bytes low, int m_bits)
 {
     if (m_bits == MORRIS) {
@@ -115,10 +128,12 @@ KERNEL wide ratio_of(const vector_plan *plan, bytes high, bytes low, int m_bits)
                    mul_high(size.half[1], halvings.half[1]) + rest.half[1]}};
 }
 
-/* For Morris, log_q(1 + share), as on a smooth ladder: `dither` makes up for the smoothing. */
+/* Returns how many states the sum lies above start_of, in fixed point. For Morris that is log_q(1 +
+ * ratio), on the smooth scale. */
 KERNEL lanes distance_for(const vector_plan *plan, lanes ratio, int m_bits)
 {
-    if (m_bits != MORRIS) /* past the end of the level, which is at 2^14, gaps are twice as wide */
+    /* Past the end of the level, which is at 2^14, the gaps are twice as wide. */
+    if (m_bits != MORRIS)
         return ON_LANES(min_epu16, ratio, ON_LANES(avg_epu16, ratio, all(1 << 14)));
     lanes series = plan->log_terms[3];
     for (int term = 2; term >= 0; term--)
@@ -126,7 +141,8 @@ KERNEL lanes distance_for(const vector_plan *plan, lanes ratio, int m_bits)
     return mul_high(series, ratio);
 }
 
-/* U in fixed point. On a smooth ladder it must be bent, to 1 - log_q(q - (q - 1) * U). */
+/* Returns U in fixed point. For the smooth scale of Morris it returns 1 - log_q(q - (q - 1) * U)
+ * instead, approximated by a quadratic. */
 KERNEL lanes dither(const vector_plan *plan, lanes draws, int m_bits)
 {
     if (m_bits != MORRIS)
@@ -136,7 +152,7 @@ KERNEL lanes dither(const vector_plan *plan, lanes draws, int m_bits)
 
 typedef uint64_t quarters __attribute__((vector_size(32)));
 
-/* Blackman and Vigna's xoroshiro128+, four at a time. */
+/* Returns 256 random bits, from four copies of Blackman and Vigna's xoroshiro128+. */
 KERNEL lanes next_draws(quarters state[2])
 {
     const quarters rotate_24 = {0x0403020100070605, 0x0c0b0a09080f0e0d, 0x0403020100070605,
@@ -149,13 +165,15 @@ KERNEL lanes next_draws(quarters state[2])
 
 enum { BLOCK = 2048, VECTORS = BLOCK / BYTES_STRIDE };
 
-/* Work on a block goes in passes, each so short that the processor overlaps many of its turns. */
+/* The intermediate results for one block. A block is merged in several passes, each with a loop so
+ * short that the processor overlaps many of its iterations. */
 typedef struct block {
     bytes high[VECTORS], low[VECTORS];
     wide ratios[VECTORS], draws[VECTORS];
-    uint32_t ambiguous[VECTORS]; /* a bit for each cell that needs settling */
+    uint32_t ambiguous[VECTORS]; /* a bit for each cell that must be done again */
 } block;
 
+/* Rounds a block's ambiguous cells again, from the tables. */
 KERNEL void resolve_ambiguous(const bytes_plan *plan, const sc_table *table, const block *cells,
                               uint8_t *ours, uint64_t *generator)
 {
@@ -171,7 +189,7 @@ KERNEL void resolve_ambiguous(const bytes_plan *plan, const sc_table *table, con
         for (uint32_t ambiguous = cells->ambiguous[at]; ambiguous != 0;
              ambiguous &= ambiguous - 1) {
             unsigned cell = (unsigned)__builtin_ctz(ambiguous);
-            /* As `joined` moves it. */
+            /* Find the cell's draw in the lane to which `joined` moved the cell. */
             unsigned draw = cells->draws[at].half[cell >> 3 & 1][(cell & 16) >> 1 | (cell & 7)];
             ours[at * BYTES_STRIDE + cell] = (uint8_t)round_sum_exactly(
                 &table->finder, table->estimates[cells->high[at][cell]],
@@ -235,7 +253,8 @@ KERNEL void merge_as(const bytes_plan *scalars, const sc_table *table, uint8_t *
 TARGET void sc_merge_bytes(const bytes_plan *plan, const sc_table *table, uint8_t *ours,
                            const uint8_t *theirs, size_t count, uint64_t *generator)
 {
-    /* Shifts by a constant need no register. */
+    /* The commonest plans get code of their own, because a shift by a constant needs no
+     * register. */
     if (!plan->binary && plan->fraction_bits == 12)
         merge_as(plan, table, ours, theirs, count, generator, MORRIS, 12);
     else if (!plan->binary)
@@ -272,7 +291,8 @@ static bytes_plan binary_plan(unsigned m_bits)
 
 static bytes_plan morris_plan(double q)
 {
-    /* x times the series in -x with these terms is within 0.0001 of ln(1 + x), from 0 to 1. */
+    /* With these terms t, x * (t0 - t1 x + t2 x^2 - t3 x^3) is within 0.0001 of ln(1 + x) for x
+     * from 0 to 1. */
     static const double log_terms[] = {0.9974442, 0.4712839, 0.2256685, 0.0587527};
     double log_q = log(q);
     bytes_plan plan = {.fraction_bits = (uint16_t)fmin(13, fmax(1, floor(log2(0x1p16 * log_q))))};
@@ -288,13 +308,14 @@ static bytes_plan morris_plan(double q)
     return plan;
 }
 
-/* A share of the way between two rungs, as the kernel's ladder measures it. */
+/* Converts a fraction of the gap between two estimates to the scale that the kernel uses. */
 static double fraction_on_scale(const bytes_plan *plan, double q, double fraction)
 {
     return plan->binary ? fraction : log1p(fraction * (q - 1)) / log1p(q - 1);
 }
 
-/* The margin is measured on every pair of states and every draw, so it rests on no analysis. */
+/* The next two functions measure the kernel's error on every pair of states and on every draw, so
+ * that the margin does not depend on an analysis of rounding errors. */
 
 static TARGET error_range errors_of_positions(const bytes_plan *scalars, const sc_table *table)
 {
@@ -311,7 +332,7 @@ static TARGET error_range errors_of_positions(const bytes_plan *scalars, const s
             double computed = start_of(&plan, highs, m_bits)[0] + above[0] / one_state;
             size_t lower = rank_below(&table->finder, one + other);
             double chance = chance_above(&table->finder, lower, one, other);
-            /* All positions from the top on come to the same thing. */
+            /* Every position at or past the top gives the top, so that is no error. */
             if (lower < table->top || computed < table->top)
                 widen(&errors, ((double)lower +
                                 fraction_on_scale(scalars, table->scheme.real, chance) - computed) *
@@ -375,7 +396,7 @@ void sc_merge_bytes(const bytes_plan *plan, const sc_table *table, uint8_t *ours
                     const uint8_t *theirs, size_t count, uint64_t *generator)
 {
     (void)plan, (void)table, (void)ours, (void)theirs, (void)count, (void)generator;
-    abort(); /* there is never a plan */
+    abort(); /* unreachable, since sc_plan_bytes never makes a plan */
 }
 
 #endif

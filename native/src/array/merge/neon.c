@@ -1,3 +1,4 @@
+/* The NEON kernel: the primitives that vector.h needs, on 8 lanes. */
 #include "array/merge/kernel.h"
 
 #ifdef __aarch64__
@@ -44,7 +45,7 @@ KERNEL uint64_t lanes_above(lanes values, lanes limit)
 
 static bool is_supported(void)
 {
-    return true; /* part of the architecture */
+    return true; /* every aarch64 processor has NEON */
 }
 
 const merge_kernel sc_merge_neon = {"neon", is_supported, merge_words, locate_sums};

@@ -7,7 +7,8 @@
 
 typedef uint16_t eight_lanes __attribute__((vector_size(16)));
 
-/* Skewed, or the small states of every row would want the same few cache sets. */
+/* Returns the index of a pair of states in the table. Each row is rotated by a different amount,
+ * because the small states of all the rows would otherwise compete for the same few cache sets. */
 ALWAYS_INLINE uint16_t pair_number(uint8_t one, uint8_t other)
 {
     return (uint16_t)(one << 8 | (uint8_t)(one + one + other));
@@ -27,14 +28,16 @@ uint16_t *sc_tabulate_pairs(const sc_table *target, const sc_table *source)
     return positions;
 }
 
-/* In whole vectors. Two numbers come in each load, since loads are what limits this. */
+/* Looks up the positions of `count` pairs, rounded up to a multiple of eight. The number of loads
+ * limits its speed, so it loads two indices at a time. */
 static void look_up(const uint16_t *positions, const uint16_t *pairs, uint16_t *found, size_t count)
 {
     for (size_t at = 0; at < count; at += 8) {
         uint32_t two[4];
         for (size_t index = 0; index < 4; index++) {
             memcpy(&two[index], pairs + at + 2 * index, sizeof *two);
-            __asm__("" : "+r"(two[index])); /* or the compiler loads the halves apart */
+            /* This stops the compiler from splitting the load in two again. */
+            __asm__("" : "+r"(two[index]));
         }
         eight_lanes lanes = {positions[two[0] & 0xffff], positions[two[0] >> 16],
                              positions[two[1] & 0xffff], positions[two[1] >> 16],
@@ -51,7 +54,8 @@ void sc_merge_pairs(const uint16_t *positions, const sc_table *target, const sc_
     uint8_t draws[BLOCK_CELLS], merged[BLOCK_CELLS], fractions[BLOCK_CELLS];
     for (size_t size; count > 0; count -= size, ours += size, theirs += size) {
         size = block_size(count);
-        if (target == source) /* then half of the table will do, and more of it stays in cache */
+        /* Within one scheme the table is symmetric. Using only half keeps more of it in cache. */
+        if (target == source)
             for (size_t at = 0; at < size; at++) {
                 uint8_t one = ours[at], other = theirs[at];
                 pairs[at] = pair_number(one > other ? one : other, one < other ? one : other);
@@ -74,6 +78,8 @@ void sc_merge_pairs(const uint16_t *positions, const sc_table *target, const sc_
         for (size_t at = 0; target->skips && at < size; at++)
             merged[at] = (uint8_t)target->finder.states[merged[at]];
 
+        /* The table and the draw each dropped less than 1/256, so the dropped bits can carry into
+         * the rank only where the fraction is 255. Those are the ambiguous cells. */
         const uint8_t *end = fractions + size;
         for (const uint8_t *next = fractions;
              (next = memchr(next, 255, (size_t)(end - next))) != NULL; next++) {

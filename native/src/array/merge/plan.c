@@ -7,10 +7,10 @@
 
 extern const merge_kernel sc_merge_avx512, sc_merge_avx2, sc_merge_neon;
 
-/* Past this share of unsettled lanes, another way is about as quick. */
+/* If more than one cell in this many would be ambiguous, another strategy is about as fast. */
 enum { CELLS_PER_AMBIGUOUS = 24 };
 
-/* A float holds the sum of two states below this level. */
+/* With fewer levels than this, the sum of any two states fits the exponent of a float. */
 enum { FLOAT_LEVELS = 126 };
 
 static bool always(void)
@@ -39,8 +39,8 @@ static uint16_t to_lane(double value)
     return (uint16_t)fmin(value + 0.5, UINT16_MAX);
 }
 
-/* The float adds are within one unit of their last place, and dropping bits loses under one more.
- */
+/* Returns the plan for MERGE_BINARY. Its margin needs no measuring: the float additions are off by
+ * at most one unit in the last place, and dropping their low bits loses less than one more. */
 static merge_plan binary_plan(uint16_t m)
 {
     uint16_t m_bits = (uint16_t)__builtin_ctz(m);
@@ -52,9 +52,12 @@ static merge_plan binary_plan(uint16_t m)
                         .m_bits = m_bits};
 }
 
+/* Returns the plan for MERGE_GEOMETRIC, without its margin. There is none if a sum could be too
+ * large for a lane with eight bits of fraction. */
 static merge_plan geometric_plan(const sc_scheme *scheme)
 {
-    /* Levels are counted from the larger state's, so they may run past this scheme's top. */
+    /* The kernel counts levels from the larger state's level, so it can look past this scheme's
+     * top. Take the constants from the same scheme with 64 bits. */
     sc_scheme unbounded;
     sc_scheme_csuros(&unbounded, scheme->whole, scheme->real, 64);
     uint64_t m = scheme->whole;
@@ -96,8 +99,8 @@ static merge_plan geometric_plan(const sc_scheme *scheme)
     return plan;
 }
 
-/* Sets the margin by trying the kernel on every pair of states, so it rests on no analysis of
- * rounding. Returns false if the margin is too wide to be of use. */
+/* Sets the margin by running the kernel on every pair of states, so that it does not depend on an
+ * analysis of rounding errors. Returns false if the margin is too wide to be of use. */
 static bool measure_margin(const sc_table *table, const merge_kernel *kernel, merge_plan *plan)
 {
     enum { STATES = 1024 };
@@ -115,7 +118,7 @@ static bool measure_margin(const sc_table *table, const merge_kernel *kernel, me
             size_t lower = rank_below(&table->finder, one + other);
             double chance = chance_above(&table->finder, lower, one, other);
             double computed = whole[low] + fraction[low] / one_state;
-            /* All positions from the top on come to the same thing. */
+            /* Every position at or past the top gives the top, so this is no error. */
             if (lower == table->top && computed > table->top)
                 continue;
             widen(&errors, ((double)lower - computed + chance) * one_state);

@@ -1,7 +1,13 @@
 /*
- * Tables for 16 bits are too large for the cache, so the position comes from a formula where there
- * is one. With y = 1 + sum / mu and log_q(y) = level + part, it is level * m + mu * (q^part - 1).
- * These are plain loops over floats, which compilers turn into vector code.
+ * The tables of a 16-bit scheme are too large for the cache, so this computes a sum's position from
+ * a formula where the scheme has one. For Morris and Csuros, with mu = m / (q - 1):
+ *
+ *     y        = 1 + sum / mu
+ *     log_q(y) = level + part                      (a whole number and a fraction)
+ *     position = level * m + mu * (q^part - 1)
+ *
+ * The code is plain loops over floats, which compilers vectorise. ../merging.h explains positions,
+ * and how the result stays exact although floats are not.
  */
 #include "array/merge/sums.h"
 
@@ -13,13 +19,16 @@ enum { ONE_STATE = 1 << SUMS_FRACTION_BITS, WIDEST_MARGIN = ONE_STATE / 32 };
 
 #define BITS_OF_ROOT_HALF 0x3f3504f3
 
+/* Fills in the plan for Morris or Csuros. It leaves the method as SUMS_BY_TABLE if the numbers
+ * would overflow, or if the margin would be too wide to be of use. */
 static void plan_logarithm(sums_plan *plan)
 {
     const sc_table *table = plan->table;
     double m = (double)table->scheme.whole, q = table->scheme.real, mu = m / (q - 1);
     double log_q = log1p(q - 1), ceiling = 1 + table->finder.max_count / mu;
     ceiling *= 1 + 2 / mu;
-    /* There must be room for the logarithm and for the whole octave that is nearest to it. */
+    /* The float must hold y, and the fixed point must hold both its logarithm and the nearest whole
+     * number of octaves. */
     double octaves = log2(ceiling) + 1, levels = octaves * M_LN2 / log_q + 1;
     if (!(octaves < 126 && levels * m < 2 * UINT16_MAX))
         return;
@@ -27,7 +36,8 @@ static void plan_logarithm(sums_plan *plan)
     int level_bits = smooth ? SUMS_FRACTION_BITS : 30 - ilogb(levels);
     double one_level = (double)(1 << level_bits), steepest = mu * log_q * (smooth ? 1 : q);
 
-    /* In rungs: the floats of y and of its logarithm, that in fixed point, and the last step. */
+    /* Bound the error of a position, in states. The terms are for rounding y and its logarithm to
+     * floats, for putting the logarithm in fixed point, and for turning levels into a position. */
     double error = steepest / log_q * 0x1.8p-22 + steepest * (octaves / 2 + 1) / one_level;
     error += smooth ? (q - 1) / 8 : m * (0x1p-21 + 4e-7 * log_q);
     if (!(error * ONE_STATE + 2 < WIDEST_MARGIN))
@@ -41,7 +51,7 @@ static void plan_logarithm(sums_plan *plan)
     plan->per_level = (int32_t)m * ONE_STATE;
     for (int term = 0; term < LOG_TERMS; term++)
         plan->log_terms[term] = (float)(2 * one_level / log_q / (2 * term + 1));
-    /* The series of mu * (q^part - 1) about the middle of a level. */
+    /* These are the Taylor series of mu * (q^part - 1) about part = 1/2. */
     double coefficient = mu * sqrt(q) * ONE_STATE;
     plan->level_terms[0] = (float)(coefficient - mu * ONE_STATE);
     for (int term = 1; term < LEVEL_TERMS; term++)
@@ -67,11 +77,12 @@ sums_plan sc_plan_sums(const sc_table *table, bool fastest)
     return plan;
 }
 
-/* A position is found in three steps. Each is a pass of its own over a block, since the processor
- * overlaps short chains of work much better than long ones. */
+/* A position is computed in three steps: scaled_bits, levels_for and distance_for. Each step is a
+ * separate pass over a block, because the processor overlaps short chains of dependent instructions
+ * much better than long ones. */
 
-/* The bits of y. It is held to the ceiling as an integer, since gcc makes no vector code of a
- * choice between floats here. */
+/* Returns the bits of the float y. They are clamped to the ceiling as integers, because gcc does
+ * not vectorise a choice between floats here. */
 ALWAYS_INLINE int32_t scaled_bits(const sums_plan *plan, double sum)
 {
     float y = (float)(sum * plan->scale + 1);
@@ -81,6 +92,7 @@ ALWAYS_INLINE int32_t scaled_bits(const sums_plan *plan, double sum)
     return bits < ceiling ? bits : ceiling;
 }
 
+/* Returns log_q(y) in fixed point, from the bits of y, by the series for atanh. */
 ALWAYS_INLINE int32_t levels_for(const sums_plan *plan, int32_t bits)
 {
     /* y = 2^octave * near, with `near` within a factor of root 2 of 1. */
@@ -94,6 +106,7 @@ ALWAYS_INLINE int32_t levels_for(const sums_plan *plan, int32_t bits)
     return octave * plan->per_octave + (int32_t)(series * z);
 }
 
+/* Returns the position that lies this many levels, in fixed point, above state 0. */
 ALWAYS_INLINE int32_t distance_for(const sums_plan *plan, int32_t levels)
 {
     int32_t one_level = 1 << plan->level_bits;
@@ -133,7 +146,8 @@ typedef struct block {
     const double *ones, *others;
     size_t count;
     uint16_t draws[SUMS_BLOCK], states[SUMS_BLOCK];
-    uint16_t ambiguous[SUMS_BLOCK]; /* 1 or 0; narrower would have the compiler unroll further */
+    /* 1 or 0. A narrower type would make the compiler unroll the loop further. */
+    uint16_t ambiguous[SUMS_BLOCK];
 } block;
 
 ALWAYS_INLINE void round_as(const sums_plan plan, block *restrict cells, sums_method method)
@@ -143,6 +157,8 @@ ALWAYS_INLINE void round_as(const sums_plan plan, block *restrict cells, sums_me
     size_t count = cells->count;
     locate(&plan, cells->ones, cells->others, positions, count, method);
     for (size_t at = 0; at < count; at++) {
+        /* `most` is the highest that position + U can be. If its fraction is so small that the
+         * lowest has another whole part, the cell is ambiguous. */
         int32_t most = positions[at] + plan.margin + (cells->draws[at] & (ONE_STATE - 1));
         int32_t state = most >> SUMS_FRACTION_BITS;
         cells->states[at] = (uint16_t)(state < top ? state : top);
@@ -168,7 +184,8 @@ static void round_block_by_avx2(const sums_plan *plan, block *cells)
     round_block(plan, cells);
 }
 
-/* One add is a long chain of look-ups. In passes, the processor can overlap many. */
+/* Rounds from the tables alone. Each sum is a long chain of dependent lookups, and splitting it
+ * into two passes lets the processor overlap many of them. */
 static void round_by_table(const rank_finder finder, const double *ones, const double *others,
                            uint16_t *states, size_t count, uint64_t *generator)
 {

@@ -1,12 +1,17 @@
 /*
- * The vector kernel, written once in 16-bit lanes. settle.h says how it stays exact.
+ * The "lanes" strategy, written once for every instruction set, with one cell in each 16-bit lane.
+ * ../merging.h explains positions, and how the result stays exact.
  *
- * Each instruction set's file defines the following, and then includes this:
- *   lanes, TARGET        the vector type, and the attribute that enables the instructions
- *   lowest, highest, mul_high, add_or_max, sub_or_zero
- *   lookup_table, make_lookup, look_up    sixteen entries, by a lane of 0 to 15
- *   LOOKUP_WRAPS         whether look_up ignores the higher bits of a lane
- *   lanes_above          a mask with MASK_BITS bits for each lane that is above a limit
+ * Each instruction set's file defines the following, and then includes this one:
+ *
+ *   lanes, TARGET            the vector type, and the attribute that enables its instructions
+ *   lowest, highest          the unsigned minimum and maximum of each pair of lanes
+ *   mul_high                 the upper 16 bits of each product
+ *   add_or_max, sub_or_zero  saturating addition and subtraction
+ *   lookup_table             a table of sixteen entries, which make_lookup builds
+ *   look_up                  the entry for each lane, whose value is from 0 to 15
+ *   LOOKUP_WRAPS             whether look_up ignores the higher bits of a lane
+ *   lanes_above              a mask with MASK_BITS bits set for each lane that is above a limit
  */
 #include "array/cells.h"
 #include "array/merge/exact_rounding.h"
@@ -47,7 +52,7 @@ typedef struct vector_plan {
 } vector_plan;
 
 typedef struct position {
-    lanes whole, fraction; /* the fraction may pass 1 */
+    lanes whole, fraction; /* `fraction` is in fixed point, and may be 1 or more */
 } position;
 
 KERNEL void make_vector_plan(const merge_plan *plan, uint16_t top, vector_plan *made)
@@ -72,13 +77,14 @@ KERNEL void make_vector_plan(const merge_plan *plan, uint16_t top, vector_plan *
     made->dropped_bits = made->float_shift - plan->fraction_bits;
 }
 
+/* Returns the factor of q^-levels that comes from one hexadecimal digit of `levels`. */
 KERNEL lanes power_of_digit(const vector_plan *plan, lanes levels, int digit_index, bool last)
 {
     lanes digit = levels >> 4 * digit_index;
     return look_up(plan->powers[digit_index], last || LOOKUP_WRAPS ? digit : digit & 15);
 }
 
-/* size * q^-levels. For Morris the size is always mu, and is in the first table already. */
+/* Returns size * q^-levels. For Morris the size is always mu, which the first table includes. */
 KERNEL lanes shrunk(const vector_plan *plan, lanes size, lanes levels, bool morris, bool wide)
 {
     lanes product =
@@ -88,8 +94,13 @@ KERNEL lanes shrunk(const vector_plan *plan, lanes size, lanes levels, bool morr
     return morris ? product : mul_high(product, size);
 }
 
-/* Every level looks like the first, scaled by q. So measure the sum from the start of the larger
- * state's level, in that level's gaps, and find where such a count stands on a fresh ladder. */
+/*
+ * Returns the position of the sum of two Morris or Csuros states, where high >= low.
+ *
+ * Every level is the first level scaled by a power of q. So this measures the sum from the start of
+ * the larger state's level, in that level's gaps, which keeps it small enough for a lane. It then
+ * finds the position of that number as if it were a count, and adds the level's first state.
+ */
 KERNEL position locate_geometric(const vector_plan *plan, lanes high, lanes low, bool morris,
                                  bool wide)
 {
@@ -105,7 +116,8 @@ KERNEL position locate_geometric(const vector_plan *plan, lanes high, lanes low,
     lanes leading = sum >> 12;
     lanes rest =
         mul_high(sum - look_up(plan->level_start, leading), look_up(plan->level_slope, leading));
-    /* Position is concave in the count, so it is the lowest of the levels' lines. */
+    /* The position is a concave function of the count, made of one straight line for each level. So
+     * it is the lowest of those lines, and needs no branch. */
     lanes distance = lowest(rest, mul_high(rest, plan->bend_slope[0]) + plan->bend_height[0]);
 #pragma GCC unroll 1
     for (int bend = 1; SC_IMPL_RARELY(bend < plan->scalars.bends); bend++)
@@ -114,8 +126,9 @@ KERNEL position locate_geometric(const vector_plan *plan, lanes high, lanes low,
     return (position){start, distance + look_up(plan->level_position, leading)};
 }
 
-/* How far the sum lies above the larger state, with 23 - m_bits bits of fraction. A state is the
- * exponent and mantissa of 2(f/m + 1), so a float's adder does the work. */
+/* Returns how many states the sum lies above the larger one, with 23 - m_bits bits of fraction.
+ * With q = 2 and m a power of two, a state's bits are the exponent and the mantissa of 2 *
+ * (estimate / m + 1). So shifting them into a float lets the floating-point adder do the work. */
 KERNEL halves add_as_floats(const vector_plan *plan, halves high, halves low)
 {
     const uint32_t two = 0x40000000;
@@ -123,6 +136,8 @@ KERNEL halves add_as_floats(const vector_plan *plan, halves high, halves low)
     return (halves)((floats)smaller - 2 + (floats)larger) - larger;
 }
 
+/* Returns the position for MERGE_BINARY. A float takes two lanes, so the even and the odd lanes are
+ * added separately. */
 KERNEL position locate_binary(const vector_plan *plan, lanes high, lanes low)
 {
     halves highs = (halves)high, lows = (halves)low;
@@ -161,8 +176,9 @@ KERNEL quarters rotated(quarters words, int by)
     return words << by | words >> (64 - by);
 }
 
-/* Blackman and Vigna's xoroshiro128+, with a state for every four lanes. Its weak low bits are
- * shifted out. */
+/* Returns a vector of random bits, from one copy of Blackman and Vigna's xoroshiro128+ for every
+ * four lanes. The caller keeps only each lane's high bits, which drops that generator's weak low
+ * bits. */
 KERNEL lanes next_draws(quarters state[2])
 {
     quarters draws = state[0] + state[1], mixed = state[0] ^ state[1];
@@ -171,8 +187,8 @@ KERNEL lanes next_draws(quarters state[2])
     return (lanes)draws;
 }
 
-/* Cells go two vectors at a time, which gives the processor two chains of work to overlap. Bytes
- * are parted into the even and the odd. */
+/* Cells are merged two vectors at a time, which gives the processor two independent chains of work.
+ * This loads one of the two. One-byte cells are split into the even ones and the odd ones. */
 KERNEL lanes load_half(const char *cells, int half, bool bytes)
 {
     if (!bytes)
@@ -187,13 +203,14 @@ KERNEL void store_halves(char *cells, const lanes pair[2], bool bytes)
         store(cells + sizeof(lanes), pair[1]);
 }
 
-/* Lanes that need settling are noted and done later: a call in the loop would cost it every
- * vector register. */
+/* A pair of vectors that has an ambiguous lane. Such pairs are saved and resolved after the loop,
+ * because a call inside the loop would force every vector register to be spilled. */
 typedef struct ambiguous_lanes {
     lanes one[2], other[2], leading[2], fraction[2];
     char *cells;
 } ambiguous_lanes;
 
+/* Rounds again, from the tables, each lane whose fraction is above `safe`. */
 static TARGET void resolve_ambiguous(merge_run *run, const ambiguous_lanes *deferred, lanes safe,
                                      bool bytes)
 {
@@ -233,6 +250,8 @@ KERNEL void merge_block(merge_run *run, const vector_plan *restrict plan, char *
             position sum = locate(plan, one[half], other[half], which);
             /* Multiplying is cheaper than shifting by a variable. */
             leading[half] = mul_high(next_draws(generators), plan->one_state);
+            /* `least` is the lowest that position + U can be. If its fraction is within the margin
+             * of 1, the true value may have another whole part, and the lane is ambiguous. */
             lanes least = sum.fraction + leading[half] + least_error;
             merged[half] = lowest(add_or_max(sum.whole, mul_high(least, to_whole)), plan->top);
             fraction[half] = least & fraction_mask;
@@ -275,8 +294,9 @@ static TARGET void merge_wide(merge_run *run, const vector_plan *plan, void *tar
         merge_block(run, plan, target, source, count, false, CSUROS_WIDE);
 }
 
-/* Packed cells go into lanes in whatever order is cheapest, since both arrays get the same one:
- * two vectors of words become three of lanes. */
+/* 10-bit cells are unpacked into lanes, merged and packed again. Two vectors of words become three
+ * vectors of lanes. The cells come out in whatever order is cheapest, which does not matter because
+ * both arrays get the same order. */
 #define PACKED_FIELDS UINT64_C(0x000003ff000003ff)
 
 KERNEL void unpack(const uint64_t *words, size_t count, lanes *cells)
