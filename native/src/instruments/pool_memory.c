@@ -7,9 +7,9 @@
 
 enum { PAGE_BITS = 12, LENGTH_BITS = 26 };
 
-/* Used again but never freed, so a search needs no lock. */
+/* One mapped pool. Entries are reused but never freed, so a search needs no lock. */
 struct registry_entry {
-    uint64_t pages; /* the first, and how many: one word, so that no search sees half of a change */
+    uint64_t pages; /* the first page and the number of pages, in one atomic word */
     struct sc_pool_memory *pool_memory;
     struct registry_entry *next;
 };

@@ -1,12 +1,16 @@
-/* What a series may ask of the pool that holds it. */
+/* What a series may ask of the pool that holds it. The pool fills in these functions, so
+ * instruments need not include its headers. */
 #ifndef SC_POOL_MEMORY_H
 #define SC_POOL_MEMORY_H
 
 #include "scalable_counters/base.h"
 
-/* A process that writes shares holds a numbered slot in the pool until it dies, and then the slot
- * goes to another. A random token, never 0, tells its holders apart. A tenure is the two in one
- * word. */
+/* A process that writes shares leases a numbered *process slot* until it dies, and the slot is
+ * then free for another. A random *token*, which is never 0, tells a slot's successive processes
+ * apart. A *lease* is both in one word. pool/processes.h explains how leases are kept.
+ *
+ *      63 60 59       16 15     0
+ *     |  0  |   token   |  slot  | */
 enum { PROCESS_SLOT_BITS = 16, TOKEN_BITS = 44 };
 
 static inline uint32_t process_slot_of(uint64_t lease)
@@ -20,25 +24,28 @@ static inline uint64_t token_of(uint64_t lease)
 }
 
 struct sc_pool_memory {
-    char *start;           /* the address of line 0 */
-    uint64_t safe_bytes;   /* touching this many cannot fault */
-    const uint64_t *lease; /* this process's, or 0 */
-    /* Hands out zeroed lines, for good. */
+    char *start;           /* the address of cache line 0 */
+    uint64_t safe_bytes;   /* this many bytes from `start` are known to be in the file */
+    const uint64_t *lease; /* this process's lease, or 0 if it has none */
+    /* Allocates `lines` zeroed cache lines, which are never freed, and gives the first one's
+     * number. */
     sc_status (*reserve)(struct sc_pool_memory *pool_memory, uint64_t lines, uint32_t *first);
-    /* The address of `bytes` bytes from `line` on, or NULL unless all have been handed out. */
+    /* Returns the address of cache line `line`, or NULL unless `bytes` bytes from there on have
+     * all been allocated. */
     void *(*at)(struct sc_pool_memory *pool_memory, uint64_t line, uint64_t bytes);
-    /* Makes sure that this process holds a slot. */
+    /* Leases a process slot, unless this process has one, and gives the lease. */
     sc_status (*join)(struct sc_pool_memory *pool_memory, uint64_t *lease);
-    /* The token of the live process in a slot, or 0. */
+    /* Gives the token of the live process in a slot, or 0 if there is none. */
     sc_status (*token_at)(struct sc_pool_memory *pool_memory, uint32_t slot, uint64_t *token);
 };
 
-/* Makes sc_impl_pool_memory_of know a host's `bytes`, until it is forgotten. False if memory is
- * short. */
+/* Registers the `bytes` bytes from `start` for sc_impl_pool_memory_of, until they are
+ * unregistered. Returns false if memory is short. */
 bool sc_pool_memory_register(struct sc_pool_memory *pool_memory, uint64_t bytes);
 void sc_pool_memory_unregister(const struct sc_pool_memory *pool_memory);
 
-/* NULL for a series that is in no pool. Safe in a signal handler. */
+/* Returns the pool memory that contains `series`, or NULL if it is in no pool. Takes no lock,
+ * and is safe in a signal handler. */
 extern __attribute__((visibility("default"))) struct sc_pool_memory *
 sc_impl_pool_memory_of(const void *series);
 

@@ -1,4 +1,4 @@
-/* Making a gauge, and writing to it. */
+/* Making a gauge, and writing to it. gauge_shares.h has the overview. */
 #include "instruments/gauge/gauge.h"
 
 #include <errno.h>
@@ -17,8 +17,9 @@ void sc_gauge_free(sc_gauge *gauge)
     free(gauge);
 }
 
-/* Fills in the carried for a share that this process is about to take, and returns its number.
- * Threads that race here write the same thing, so one that comes late does no harm. */
+/* Writes the carried value for a share that this process is about to begin, and returns the
+ * carried index for the new tag. Threads that race here write the same value to the same entry,
+ * so a thread that stalls and writes afterwards does no harm. */
 static unsigned write_carried(sc_gauge_parameters mode, struct gauge_share *share,
                               const struct share_view *old, uint64_t short_generation)
 {
@@ -38,6 +39,7 @@ static unsigned write_carried(sc_gauge_parameters mode, struct gauge_share *shar
     return unused;
 }
 
+/* Leases a process slot if this process has none, and finds or makes that slot's share. */
 static sc_status find_share(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uint64_t *lease,
                             struct gauge_share **share)
 {
@@ -58,10 +60,11 @@ static sc_status begin_share(sc_gauge *gauge, struct sc_pool_memory *pool_memory
         struct share_view old;
         if (!sc_share_view(share, &old))
             return SC_POOL_DAMAGED;
-        /* After the tag, so that a share of a later era is never taken for a stale one. */
+        /* Load the generation after the tag. Otherwise a share that was begun after a newer
+         * clearing could be mistaken for a stale one, and overwritten. */
         uint64_t short_generation = short_generation_of(gauge),
                  tag = tag_for(lease, short_generation);
-        if (old.tag - carried_index_in(old.tag) == tag) { /* another thread came first */
+        if (old.tag - carried_index_in(old.tag) == tag) { /* another thread began it */
             change_word(&share->value, change, number);
             break;
         }

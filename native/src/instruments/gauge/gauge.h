@@ -1,4 +1,9 @@
-/* Writing to a gauge, inline for the bindings. Any number may be written here, NaN too. */
+/*
+ * Writing to a gauge, inline so that the bindings pay for no call. gauge_shares.h has the
+ * overview.
+ *
+ * Unlike the public functions these accept NaN, as prometheus_client's gauges do.
+ */
 #ifndef SC_GAUGE_H
 #define SC_GAUGE_H
 
@@ -7,7 +12,8 @@
 
 typedef enum gauge_change { GAUGE_SET, GAUGE_ADD } gauge_change;
 
-/* The pool that holds the gauge's shares, or NULL if it is one value. Callers may keep this. */
+/* Returns the memory of the pool that holds the gauge's shares, or NULL if it has no shares. The
+ * result does not change, so callers may cache it. */
 static inline struct sc_pool_memory *gauge_pool_memory(const sc_gauge *gauge)
 {
     return gauge->mode.combine != SC_COMBINE_NONE ? sc_impl_pool_memory_of(gauge) : NULL;
@@ -21,8 +27,10 @@ static inline void change_word(uint64_t *word, gauge_change change, double numbe
         add_to_double(word, number);
 }
 
-/* Turns, not a clock, which can be set back and starts again at a reboot. A process that writes
- * twice running needs no new one. */
+/* For `latest`, records that this share was written last. Writes are ordered by a sequence
+ * number, because a clock can be set back, and starts again after a reboot. A process that also
+ * made the previous write keeps its number, so a single writer does not write the gauge's own
+ * cache line. */
 static inline void record_latest_write(sc_gauge *gauge, struct gauge_share *share)
 {
     if (gauge->mode.combine != SC_COMBINE_LATEST)
@@ -32,8 +40,8 @@ static inline void record_latest_write(sc_gauge *gauge, struct gauge_share *shar
         raise_to(&share->sequence, ORDERED_ADD(&gauge->write_sequence, 1) + 1);
 }
 
-/* Whether the share is this process's, and written since the gauge was last cleared. It may be
- * NULL, or one that the caller has kept from any earlier time. */
+/* Whether this process has begun `share` since the gauge was last cleared. `share` may be NULL,
+ * or a pointer that the caller cached at any time, even before a fork. */
 static inline bool is_own_share(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
                                 const struct gauge_share *share)
 {
@@ -44,7 +52,8 @@ static inline bool is_own_share(const sc_gauge *gauge, const struct sc_pool_memo
                0;
 }
 
-/* The share of this process's slot, whoever wrote it last, or NULL. `host` may be NULL. */
+/* Returns the share of this process's slot, or NULL. Another process may have written it last,
+ * so check it with is_own_share. `pool_memory` may be NULL. */
 static inline struct gauge_share *share_of_own_slot(const sc_gauge *gauge,
                                                     const struct sc_pool_memory *pool_memory)
 {
@@ -53,8 +62,9 @@ static inline struct gauge_share *share_of_own_slot(const sc_gauge *gauge,
                : NULL;
 }
 
-/* The write that cannot fail. If it returns false it did nothing, and sc_impl_gauge_begin_share
- * must do the work. */
+/* The fast path of a write, which takes no lock. `candidate` is a result of share_of_own_slot,
+ * which the caller may have cached. Returns false, having done nothing, if the write needs
+ * sc_impl_gauge_begin_share. */
 static inline bool gauge_try_fast_write(sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
                                         struct gauge_share *candidate, gauge_change change,
                                         double number)
@@ -70,6 +80,8 @@ static inline bool gauge_try_fast_write(sc_gauge *gauge, const struct sc_pool_me
     return true;
 }
 
+/* The slow path of a write: begins this process's share at `number`, or applies the change if
+ * another thread has just begun it. It fails as sc_gauge_set does. */
 extern __attribute__((visibility("default"))) sc_status sc_impl_gauge_begin_share(
     sc_gauge *gauge, struct sc_pool_memory *pool_memory, gauge_change change, double number);
 
@@ -82,17 +94,25 @@ static inline sc_status gauge_write(sc_gauge *gauge, struct sc_pool_memory *pool
                : sc_impl_gauge_begin_share(gauge, pool_memory, change, number);
 }
 
-/* Gives this process a share at 0 if it has none. Under `latest`, that does not count as a write.
- */
+/* Gives this process a share at 0, if it has none. For `latest` that does not count as a write,
+ * so any share that has been written still wins. */
 SC_API sc_status sc_impl_gauge_join(sc_gauge *gauge);
 
-/* This process's share, or `otherwise`. For a gauge without shares, its value. */
+/* Sets `*value` to this process's share, or to `otherwise` if it has none. For a gauge without
+ * shares, sets it to the gauge's value. */
 SC_API sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise, double *value);
 
-/* The word after a value, its generation or its tag, names the value's epoch. That ends when the
- * series is removed, and a forked child has its own, so nothing that was added is taken away twice.
- * This adds in the epoch given, or with NO_EPOCH in the present one, which it returns. It returns
- * NO_EPOCH and does nothing if the epoch is over, or if this process has no share. */
+/*
+ * Adds to a gauge in a way that can be undone safely, as `track()` must when its block ends.
+ *
+ * An *epoch* is the word that follows a value: the gauge's generation, or the share's tag. It
+ * changes when the series is cleared, and a forked child's share has another. The first add
+ * passes NO_EPOCH and gets the present epoch back. The add that undoes it passes that epoch, and
+ * is dropped if the epoch is over, because the first add is then no longer in the value.
+ *
+ * Returns the epoch in which it added. Returns NO_EPOCH, having done nothing, if the epoch is
+ * over or this process has not begun its share.
+ */
 #define NO_EPOCH UINT64_MAX
 
 static inline uint64_t gauge_add_in_epoch(sc_gauge *gauge, const struct sc_pool_memory *pool_memory,

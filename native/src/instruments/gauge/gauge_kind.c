@@ -1,4 +1,4 @@
-/* A gauge, as a pool knows it. */
+/* The functions through which a pool makes, checks, clears and reads a gauge. See kind.h. */
 #include "base/pair.h"
 #include "instruments/gauge/gauge.h"
 #include "instruments/gauge/gauge_reading.h"
@@ -37,6 +37,7 @@ static bool is_valid(const void *series, const struct series_plan *plan,
                                                        .checker = checker}) == SC_OK);
 }
 
+/* Zeroes a share that was begun before the last clearing. */
 static sc_status end_if_stale(void *gauge, struct gauge_share *share, uint32_t slot)
 {
     (void)slot;
@@ -52,7 +53,8 @@ static void clear(void *series, const struct series_plan *plan, struct sc_pool_m
 {
     (void)plan;
     sc_gauge *gauge = series;
-    /* The new era ends every share at once. The walk only keeps them ended when eras come round. */
+    /* The new generation ends every share at once. The walk is needed only because short
+     * generations wrap: an old share would otherwise count again after 4,096 generations. */
     set_once_per_generation(&gauge->value, bits_of(0), clearing->generation);
     sc_shares_walk(gauge, &(struct share_walk){pool_memory, NULL, end_if_stale, gauge});
 }

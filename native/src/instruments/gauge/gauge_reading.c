@@ -10,12 +10,14 @@ struct listed_share {
     uint32_t pid, slot;
 };
 
-/* What a snapshot keeps from one gauge to the next. */
+/* Memory that one snapshot reuses for all its gauges, so that it asks the kernel about each
+ * process slot only once. */
 struct snapshot_cache {
-    uint64_t tokens[SC_MAX_PROCESSES]; /* one more than the slot's, once the kernel was asked */
+    uint64_t tokens[SC_MAX_PROCESSES]; /* each slot's token plus one, or 0 if not yet asked */
     struct listed_share listed[SC_MAX_PROCESSES];
 };
 
+/* The running result of combining one gauge's shares. */
 typedef struct aggregate {
     struct sc_pool_memory *pool_memory;
     struct snapshot_cache *snapshot_cache; /* NULL outside a snapshot */
@@ -26,6 +28,7 @@ typedef struct aggregate {
     uint64_t sequence;
 } aggregate;
 
+/* Finds the token of the live process in a slot, or 0 if there is none. */
 static sc_status token_at(const aggregate *state, uint32_t slot, uint64_t *token)
 {
     uint64_t uncached = 0, *known = state->snapshot_cache != NULL
@@ -74,7 +77,7 @@ static sc_status count_share(void *context, struct gauge_share *share, uint32_t 
     return status;
 }
 
-/* `state` comes with its host, snapshot_cache and mode. */
+/* Combines the shares that count. The caller sets `pool_memory`, `snapshot_cache` and `mode`. */
 static sc_status count_shares(const sc_gauge *gauge, aggregate *state)
 {
     state->short_generation = short_generation_of(gauge);
@@ -92,7 +95,8 @@ sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise, double
     }
     const struct gauge_share *share = share_of_own_slot(gauge, pool_memory);
     if (share == NULL) {
-        /* It may lie past the size that the file had when this mapping last looked. */
+        /* The share may lie in a part of the file that this process does not yet know to exist.
+         * A walk brings that knowledge up to date. */
         sc_status status = sc_shares_walk(gauge, &(struct share_walk){.pool_memory = pool_memory});
         if (status != SC_OK)
             return status;
@@ -125,7 +129,8 @@ static sc_status add_reading(struct reading_sink *sink, double value, const char
     return sink->add(sink, reading, label);
 }
 
-/* Of the shares that have one pid, all but the first add their slot to it. */
+/* Adds a reading for each share, labelled with its pid. Pids can repeat, after reuse or across
+ * namespaces, so a repeat is labelled "pid-slot". */
 static sc_status add_each(struct reading_sink *sink, const struct listed_share *listed,
                           size_t count)
 {

@@ -6,7 +6,7 @@ sc_status sc_share_make(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uin
                         struct gauge_share **share)
 {
     struct share_path path = path_to(slot);
-    uint32_t spare = 0; /* a line that lost the race for one link may serve for the next */
+    uint32_t spare = 0; /* reserved for a link that another set first; kept for the next */
     for (uint32_t *link = &gauge->roots[path.root];;) {
         uint32_t line = ACQUIRE(link);
         if (line == 0) {
@@ -57,7 +57,8 @@ sc_status sc_shares_walk(const sc_gauge *gauge, const struct share_walk *walk)
 
 bool sc_share_view(const struct gauge_share *share, struct share_view *view)
 {
-    /* The tag changes only at a process's first write, and when the series is removed. */
+    /* The tag changes only when a process begins the share or the series is cleared, so a retry
+     * is rare. */
     for (int tries = 0; tries < 1000; tries++) {
         view->tag = ACQUIRE(&share->tag);
         view->value = ACQUIRE(&share->value);

@@ -1,4 +1,64 @@
-/* A gauge's memory: one line, and a tree with a line for each slot that has written to it. */
+/*
+ * The memory of a gauge, and its shares. Start here to learn how gauges work.
+ *
+ * A gauge that combines nothing is one double, which everyone stores to or updates by
+ * compare-and-swap. Any other gauge in a pool gives each process a *share*: a value of its own,
+ * on a cache line of its own. A reader combines the shares. Unless `keep_dead` is set, it leaves
+ * out those of dead processes, so that a killed worker's requests do not stay "in flight" for
+ * ever.
+ *
+ * A share belongs to a process slot (pool/processes.h), and passes to each process that leases
+ * that slot in turn. So memory grows with the number of processes alive at once, and not with
+ * how many have ever run. The shares hang from a tree, whose links are cache line numbers. A
+ * link is set once, by compare-and-swap, and nothing ever moves.
+ *
+ *     sc_gauge   | value | generation | write_sequence | mode | roots[9] |
+ *
+ *       roots[0..5] ---------------------------> share    slots 0 to 5
+ *       roots[6] --> node ---------------------> share    the next 16
+ *       roots[7] --> node --> node ------------> share    the next 256
+ *       roots[8] --> node --> node --> node ---> share    the rest
+ *
+ *     share      | value | tag | sequence | carried[0] | carried[1] |
+ *
+ * The *tag* says whose value the share holds. It is 0 if it holds no one's.
+ *
+ *      63 60 59         16  15      14      13               2 1             0
+ *     |  0  |    token    | 0 | UNWRITTEN | short generation | carried index |
+ *
+ *     token             identifies the process that wrote the value: see pool_memory.h
+ *     UNWRITTEN         a share of `latest` that exists, but that no write has reached
+ *     short generation  the low 12 bits of the gauge's generation when the share was begun
+ *     carried index     1 or 2 for the entry of `carried` that is in use, or 0 for neither
+ *
+ * The invariants are:
+ *
+ * 1. A share counts only if its short generation is the gauge's, and either `keep_dead` is set
+ *    or its token is that of the slot's present lease.
+ * 2. Only the process that leases a slot gives that slot's share a value.
+ * 3. The tag changes only together with the value, in one 16-byte compare-and-swap.
+ *
+ * A process's first write to a series, and its first after a clearing, *begins* its share:
+ *
+ * 1. It leases a slot, if it has none. This step takes a mutex of the process's own, with
+ *    signals blocked, which no other process can wait for.
+ * 2. It finds the slot's share, adding any cache lines that the tree lacks.
+ * 3. It fills the entry of `carried` that is not in use. For `sum`, `min` and `max` with
+ *    `keep_dead`, that is what the slot's earlier processes left, combined. For `each` it is its
+ *    pid.
+ * 4. It replaces the value and the tag, which also switches to the new carried value.
+ *
+ * Later writes take no lock and make no system call. They check the tag, and then update the
+ * value.
+ *
+ * Until step 4, readers see the old share whole, and after it the new one. So a process that is
+ * killed or stalled at any point leaves at worst an unused cache line, and no other process
+ * waits for it. No one has to clean up after a death either: the kernel ends the lease, and the
+ * token stops matching. Clearing a series raises its generation, which ends every share at once.
+ *
+ * test_gauge_stepped.c reads the gauges after each instruction of a first write.
+ * test_gauge_torture.c adds threads, signals, forks and removals.
+ */
 #ifndef SC_GAUGE_SHARES_H
 #define SC_GAUGE_SHARES_H
 
@@ -6,10 +66,12 @@
 #include "instruments/kind.h"
 #include "scalable_counters/gauge.h"
 
-/* The first places have a root each. The other roots are of trees one, two and three nodes deep. */
+/* The first DIRECT_SLOTS slots have a root each. The other roots lead to trees that are one, two
+ * and three nodes deep. A node is a cache line of FANOUT links. */
 enum { DIRECT_SLOTS = 6, DEEPEST = 3, FANOUT_BITS = 4, FANOUT = 1 << FANOUT_BITS };
 
-/* A definition's parameters, as the pool stores them. Each series has a copy. */
+/* How a gauge combines its shares. The pool stores this with the definition, and each series has
+ * a copy. */
 typedef struct sc_gauge_parameters {
     uint8_t combine;
     uint8_t keep_dead;
@@ -18,31 +80,30 @@ typedef struct sc_gauge_parameters {
 } sc_gauge_parameters;
 
 struct sc_gauge {
-    uint64_t value;          /* a double, if there are no shares */
-    uint64_t generation;     /* of the last clearing; a pair with `value` */
+    uint64_t value;          /* a double; used only if there are no shares */
+    uint64_t generation;     /* of the last clearing; changes together with `value` */
     uint64_t write_sequence; /* for `latest`: how often the last writer has changed */
     sc_gauge_parameters mode;
     uint32_t roots[DIRECT_SLOTS + DEEPEST];
 } SC_IMPL_CACHE_LINE_ALIGNED;
 
-/* Only the live_token of its slot gives it a value. */
+/* One process slot's part of a gauge. */
 struct gauge_share {
     uint64_t value;    /* a double */
-    uint64_t tag;      /* whose value it is, or 0; a pair with `value` */
-    uint64_t sequence; /* `write_sequence` when it was last written */
-    /* For `each`, the writer's pid. Otherwise what earlier holders left, combined. A new live_token
-     * fills the carried that is not in use, so that one swap of the pair changes everything. */
+    uint64_t tag;      /* whose value it is, or 0; changes together with `value` */
+    uint64_t sequence; /* for `latest`: the gauge's `write_sequence` at the last write */
+    /* The *carried value*: for `each` the writer's pid, and otherwise a double that combines
+     * what the slot's earlier processes left. There are two so that a new process can fill one
+     * while readers use the other. */
     uint64_t carried[2];
 } SC_IMPL_CACHE_LINE_ALIGNED;
 
 _Static_assert(sizeof(sc_gauge) == SC_IMPL_CACHE_LINE &&
                    sizeof(struct gauge_share) == SC_IMPL_CACHE_LINE &&
                    SC_MAX_PROCESSES <= 1 << FANOUT_BITS * DEEPEST,
-               "the layout is fixed, and has buffer for every slot");
+               "the layout is fixed, and has space for every slot");
 
-/* A tag is a tenure with other things in the slot's bits. From the lowest: which carried is in use,
- * from 1, or 0 for none; the era, which is the low bits of the generation; and a mark on a share of
- * `latest` that exists without having been written. */
+/* The fields of a tag, which the overview draws. */
 enum {
     CARRIED_INDEX_BITS = 2,
     SHORT_GENERATION_BITS = 12,
@@ -70,7 +131,7 @@ static inline bool has_short_generation(uint64_t tag, uint64_t short_generation)
            (tag >> CARRIED_INDEX_BITS) % (1 << SHORT_GENERATION_BITS) == short_generation;
 }
 
-/* The way to a slot's share: a root, then a digit of `rest` for each node. */
+/* The path to a slot's share: a root, and then one digit of `rest` for each of `depth` nodes. */
 struct share_path {
     unsigned root, depth, rest;
 };
@@ -90,7 +151,8 @@ static inline unsigned next_digit(struct share_path *path)
     return (path->rest >> FANOUT_BITS * --path->depth) % FANOUT;
 }
 
-/* NULL if the slot has no share yet, or if finding it takes a look at the file's size. */
+/* Returns a slot's share, with no system call. Returns NULL if the slot has none yet, or if the
+ * path leaves the part of the file that is known to be safe to touch. */
 static inline struct gauge_share *
 find_share_fast(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory, uint32_t slot)
 {
@@ -107,18 +169,20 @@ find_share_fast(const sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
     }
 }
 
-/* Finds or makes a slot's share. */
+/* Finds a slot's share, and adds it to the tree if it is missing. Fails if the pool is full or
+ * damaged. */
 sc_status sc_share_make(sc_gauge *gauge, struct sc_pool_memory *pool_memory, uint32_t slot,
                         struct gauge_share **share);
 
 struct share_walk {
     struct sc_pool_memory *pool_memory;
     struct line_checker *checker; /* or NULL */
-    /* Or NULL. It is given the shares in the order of their places. */
+    /* Called for each share, in the order of the slots. May be NULL. */
     sc_status (*visit)(void *context, struct gauge_share *share, uint32_t slot);
     void *context;
 };
 
+/* Visits every share, whether it counts or not. Stops at the first status that is not SC_OK. */
 sc_status sc_shares_walk(const sc_gauge *gauge, const struct share_walk *walk);
 
 /* What a share held at one moment. */
@@ -126,10 +190,11 @@ struct share_view {
     uint64_t value, tag, carried;
 };
 
-/* False if the share kept changing hands, as only damage could make it do. */
+/* Copies a share's value, tag and carried value, consistently. Returns false if the tag changed
+ * during each of many attempts, which only a damaged file could cause. */
 bool sc_share_view(const struct gauge_share *share, struct share_view *view);
 
-/* Two values as one, for `sum`, `min` and `max`. */
+/* Combines two values by `sum`, `min` or `max`. */
 double sc_shares_combine(sc_combine combine, double one, double other);
 
 #endif
