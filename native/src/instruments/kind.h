@@ -28,7 +28,7 @@ struct series_plan {
  *   value that cannot recur (no ABA).
  * - It loads a total, checks is_still_clearing, and then raises a baseline that never falls.
  *
- * The exceptions are sc_clear_word's uses: a counter's variances, and the counts of version 1.
+ * The exceptions are sc_clear_word's uses: a counter's variances, and the words of version 1.
  * Those are erased if they return to exactly the value that a stalled process loaded.
  */
 struct clearing {
@@ -55,7 +55,6 @@ struct reading_sink {
     /* Adds a reading, which must be in such memory. `share` is the value of the label that
      * share_label names, or NULL. */
     sc_status (*add)(struct reading_sink *sink, const void *reading, const char *share);
-    void *for_plan;     /* for the kind's use; NULL at each definition's first series */
     void *for_snapshot; /* for the gauges' use; NULL at the start of the snapshot */
 };
 

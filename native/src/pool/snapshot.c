@@ -109,7 +109,6 @@ static sc_status add_group(survey *state, const pool_entry *entry, sc_text help)
     group->definition.help = help;
 
     size_t before = snapshot->row_count;
-    state->sink.for_plan = NULL;
     if (!state->options.without_series)
         TRY(sc_series_visit(entry, state->version_1, NULL, add_series, state));
     group->row_count = snapshot->row_count - before;
