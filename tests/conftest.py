@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from pool_tools import killing_leftover_children
 
 import scalable_counters as sc
 from scalable_counters._pool.mapping import Location
@@ -29,7 +30,11 @@ _HAD_GIL = _has_gil()
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_teardown():
-    """One import can turn the GIL on for good, and then no later test has threads contend."""
+    """Fails a test that turns the GIL on.
+
+    On a free-threaded Python, importing one extension can turn the GIL on for the rest of the run.
+    Threads would then never contend, and later tests would pass without testing anything.
+    """
     global _HAD_GIL
     yield
     had, _HAD_GIL = _HAD_GIL, _has_gil()
@@ -41,9 +46,16 @@ def _seeded():
     sc.seed(1)
 
 
+@pytest.fixture(autouse=True)
+def _no_leftover_children():
+    """A test that fails before it kills its workers would otherwise leave them spinning."""
+    with killing_leftover_children():
+        yield
+
+
 @pytest.fixture
 def pool_name():
-    """A name that no other run uses. Whatever has it is deleted afterwards."""
+    """A pool name that no other run uses. The pool of that name is deleted after the test."""
     name = f"test-{uuid.uuid4().hex}"
     yield name
     Path(Location.of_name(name).path).unlink(missing_ok=True)

@@ -138,6 +138,12 @@ def test_a_reading_is_a_value():
     assert pool.snapshot()[0].reading != sample.reading
 
 
+@pytest.mark.parametrize("values", [(0.0, -0.0), (math.nan, -math.nan)], ids=str)
+def test_readings_ignore_the_sign_of_zero_and_of_nan(values):
+    one, other = map(sc._fast.GaugeReading, values)
+    assert (one, hash(one)) == (other, hash(other))
+
+
 def test_misuse_raises_and_never_crashes():
     blank = sc.Gauge.__new__(sc.Gauge)
     for use in (blank.inc, lambda: blank.set(1), lambda: blank.value, blank.track().__enter__):

@@ -102,6 +102,33 @@ def test_latest_follows_the_order_of_writes_and_falls_back(pool, start):
     assert gauge.value == 11
 
 
+def test_entering_and_leaving_track_are_writes_to_latest(pool, start):
+    gauge = pool.gauge("g", combine="latest")
+    gauge.set(10)
+    start(gauge.set, 2)
+    with gauge.track():
+        assert gauge.value == 11
+        start(gauge.set, 3)
+        assert gauge.value == 3
+    assert gauge.value == 10
+
+
+@pytest.mark.parametrize("combine", ["min", "max", "latest", "each"])
+@pytest.mark.parametrize("write", ["set", "inc", "track"])
+def test_a_gauge_takes_a_share_again_after_its_series_was_removed(pool, combine, write):
+    family = pool.gauge("g", ["route"], combine=combine)
+    gauge = family.labels("/")
+    gauge.set(5)
+    in_child(family.remove, "/")
+    family.labels("/")
+    assert shown(pool) == []
+    if write == "track":
+        gauge.track().__enter__()
+    else:
+        getattr(gauge, write)(1)
+    assert shown(pool) == [1]
+
+
 @pytest.mark.parametrize("keep_dead", [False, True])
 def test_joining_gives_a_share_that_is_not_the_latest_write(pool, start, keep_dead):
     gauge = pool.gauge("g", combine="latest", keep_dead=keep_dead)

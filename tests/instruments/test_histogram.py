@@ -106,6 +106,22 @@ def test_many_values_of_any_type_and_layout(histogram, convert):
     assert held_by(histogram) == ((1301, 1301, 2602), 8 * 1301)
 
 
+@pytest.mark.parametrize("code", "bBhHiIlLqQ")
+@pytest.mark.parametrize("end", ["min", "max"])
+def test_many_integers_keep_their_sign_at_the_ends_of_their_type(code, end):
+    value = getattr(np.iinfo(code), end)
+    one_by_one, at_once = sc.Histogram([-1, 0]), sc.Histogram([-1, 0])
+    for _ in range(16):
+        one_by_one.observe(value)
+    at_once.observe_many(np.full(16, value, code))
+    assert held_by(at_once) == held_by(one_by_one)
+
+
+def test_a_number_too_large_for_a_float_keeps_its_sign(histogram):
+    histogram.observe(-(10**400))
+    assert held_by(histogram) == ((1, 0, 0), -INF)
+
+
 def test_many_values_may_be_none_or_merely_like_an_array(histogram):
     for values in ([], np.empty(0), np.empty((3, 0)), ArrayLike(), np.array([True]), range(-1, 0)):
         assert histogram.observe_many(values) is None

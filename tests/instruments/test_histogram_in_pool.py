@@ -10,7 +10,7 @@ import signal
 import time
 
 import pytest
-from pool_tools import all_at_once, exit_code, fork
+from pool_tools import PATIENCE, all_at_once, exit_code, fork
 
 import scalable_counters as sc
 
@@ -57,7 +57,9 @@ def test_hundreds_of_kills_lose_no_finished_event_and_take_no_room(scheme):
     while kills < 120:
         before = list(finished)
         workers = [fork(work, worker) for worker in range(2)]
+        deadline = time.monotonic() + PATIENCE
         while any(now == then for now, then in zip(finished, before, strict=True)):
+            assert time.monotonic() < deadline
             time.sleep(chance.uniform(0, 3e-4))
         for worker in workers:
             os.kill(worker, signal.SIGKILL)

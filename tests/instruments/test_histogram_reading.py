@@ -61,6 +61,11 @@ def test_listed_buckets_are_interpolated_as_prometheus_does():
     assert reading_of([1, 5], []).quantile(0.5) == 3
 
 
+def test_a_bucket_wider_than_the_largest_float_is_interpolated():
+    reading = reading_of([0] * 4, [-1e308, 1e308])
+    assert [reading.quantile(q) for q in (0.25, 0.5, 0.75)] == pytest.approx([-5e307, 0, 5e307])
+
+
 def test_outside_an_exponentials_range():
     reading = reading_of([-5, 1e9])
     assert (reading.quantile(0), reading.quantile_interval(0)) == (0, (-INF, 2**-20))
@@ -104,6 +109,12 @@ def test_readings_add_subtract_and_pickle_with_their_quantiles(buckets):
         assert (found, hash(found), found.count) == (wanted, hash(wanted), wanted.count)
         assert (found.mean, found.quantile(0.6)) == (wanted.mean, wanted.quantile(0.6))
     assert later.mean == 6.5 / 4
+
+
+def test_a_sum_keeps_an_exponentials_estimates_whichever_side_it_is_on():
+    reading = reading_of([3, 50])
+    empty = sc.HistogramReading(reading.bounds, [0] * len(reading.bounds), 0)
+    assert (empty + reading).quantile(1) == (reading + empty).quantile(1) == reading.quantile(1)
 
 
 def test_arithmetic_that_makes_no_sense_is_refused():

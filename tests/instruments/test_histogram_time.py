@@ -146,6 +146,16 @@ def test_a_coroutine_is_timed_to_its_end_or_its_cancellation(histogram):
     assert histogram.read().counts == (0, 21)
 
 
+def test_an_object_whose_call_is_a_coroutine_is_timed_to_its_end(histogram):
+    class AsgiApplication:
+        async def __call__(self):
+            time.sleep(NAP)
+
+    asyncio.run(histogram.time()(AsgiApplication())())
+    assert histogram.read().counts == (0, 1)
+    assert inspect.iscoroutinefunction(histogram.time()(AsgiApplication()))
+
+
 def test_generators_are_timed_to_their_end_and_still_take_what_is_sent(histogram):
     @histogram.time()
     def echo():

@@ -8,6 +8,7 @@ import threading
 import time
 
 import pytest
+from counting import in_c
 from opentelemetry.metrics import CallbackOptions, NoOpMeter
 from opentelemetry.metrics._internal import _ProxyMeter
 from opentelemetry.sdk.metrics import Counter, MeterProvider, ObservableCounter
@@ -105,6 +106,13 @@ def test_a_series_that_is_made_again_and_passes_its_old_total_loses_nothing(pool
     family.remove(1)
     family.labels(1).inc(150)
     assert look() == {series("x", n="1"): 250}
+
+
+def test_a_reading_that_dips_neither_lowers_a_total_nor_counts_twice(pool, look):
+    counter = pool.counter("x", sc.Exact())
+    for state, total in [(10, 10), (9, 10), (11, 11)]:
+        in_c("set_state", counter, state)
+        assert look() == {series("x"): total}
 
 
 def test_a_rollback_counts_nothing_twice(pool, look):

@@ -8,7 +8,7 @@ import time
 
 import pytest
 from opentelemetry.sdk.metrics import MeterProvider, export
-from pool_tools import in_child
+from pool_tools import advance_generation, in_child
 from programs import ROOT, run_python
 
 import scalable_counters as sc
@@ -116,6 +116,15 @@ def test_a_start_time_moves_only_when_the_series_is_made_again(pool):
     family.labels(1).inc(150)
     third = only(collect(pool)["x"])
     assert (third.value, third.start_time_unix_nano > first.start_time_unix_nano) == (150, True)
+
+
+@needs_producers
+def test_a_point_never_ends_before_it_starts_though_the_clock_was_set_back(tmp_path):
+    pool = sc.Pool(path=tmp_path / "pool")
+    pool.family("x", ["n"]).labels("key").inc()
+    advance_generation(tmp_path / "pool", b"key\xff", seconds=3600)
+    point = only(collect(pool)["x"])
+    assert time.time_ns() < point.start_time_unix_nano <= point.time_unix_nano
 
 
 @needs_producers

@@ -2,6 +2,7 @@
 
 import enum
 import http
+import itertools
 import uuid
 import weakref
 
@@ -202,6 +203,42 @@ def test_labels_go_by_position_or_by_any_name(pool):
     assert totals(pool) == {("f", "a", "b"): 3}
     family.remove(values="b", self="a")
     assert totals(pool) == {}
+
+
+@pytest.mark.parametrize("names", ["abc", "bca", "cab", "cdab", "bdac"])
+def test_each_value_stays_with_its_label_in_any_order_of_keywords(pool, names):
+    family = pool.family("f", list(names))
+    # The same values in every arrangement, so that any mix-up reaches another series.
+    series = [dict(zip(names, each, strict=True)) for each in itertools.permutations(names)]
+    orders = list(itertools.permutations(names))
+    for amount, labels in enumerate(series, 1):
+        family.labels(*labels.values()).inc(amount)
+        for order in orders:
+            family.labels(**{name: labels[name] for name in order}).inc(amount)
+    expected = [(labels, amount * (1 + len(orders))) for amount, labels in enumerate(series, 1)]
+    for order in orders:
+        assert [(each.labels, each.reading.value) for each in pool.snapshot()] == expected
+        labels, _ = expected.pop()
+        family.remove(**{name: labels[name] for name in order})
+
+
+def test_the_core_takes_just_the_bytes_that_python_can_decode(pool):
+    """C programs pass bytes, and one that Python could not decode would spoil every snapshot."""
+    entry = pool.family("f", ["a"])._owner
+    leads = [0x7F, 0x80, 0xC1, 0xC2, 0xDF, 0xE0, 0xE1, 0xED, 0xEF, 0xF0, 0xF1, 0xF4, 0xF5]
+    seconds = [0x7F, 0x80, 0x8F, 0x90, 0x9F, 0xA0, 0xBF, 0xC0]
+    tails = [b"", b"\x80", b"\xc0", b"\x80\xbf", b"\x80\x7f"]
+    accepted = set()
+    for lead, second, tail in itertools.product(leads, seconds, tails):
+        encoded = bytes([lead, second]) + tail
+        try:
+            accepted.add(("f", encoded.decode("utf-8", "surrogatepass")))
+        except UnicodeDecodeError:
+            with pytest.raises(ValueError, match="UTF-8"):
+                entry.series(encoded + b"\xff")
+        else:
+            entry.series(encoded + b"\xff")
+    assert set(totals(pool)) == accepted
 
 
 def test_everything_can_be_at_its_limit_at_once(tmp_path):

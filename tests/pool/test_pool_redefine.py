@@ -1,5 +1,6 @@
 """A pool that outlives the code that made it."""
 
+import os
 import pickle
 
 import pytest
@@ -66,6 +67,11 @@ def test_a_share_label_counts_among_the_labels(pool):
     pool.gauge("g", ["pid"]).labels(1).set(1)
     pool.gauge("g", combine="each").set(2)
     assert list(totals(pool).values()) == [2]
+
+
+def test_a_share_label_differs_from_every_label_of_the_family(pool):
+    pool.gauge("g", ["pid_", "pid"], combine="each").labels("a", "b").set(1)
+    assert shown(pool) == [("gauge", {"pid_": "a", "pid": "b", "pid__": str(os.getpid())})]
 
 
 def test_an_array_can_change_its_shape_or_give_way(pool):

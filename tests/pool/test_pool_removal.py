@@ -10,7 +10,7 @@ import weakref
 from pathlib import Path
 
 import pytest
-from pool_tools import PATIENCE, exit_code, fork, in_child, totals
+from pool_tools import PATIENCE, advance_generation, exit_code, fork, in_child, totals
 from programs import run_python
 
 import scalable_counters as sc
@@ -95,6 +95,16 @@ def test_clear_drops_every_series_of_any_kind_in_every_process(pool):
     assert totals(pool) == {("other",): 0}
     count()
     assert totals(pool) == {("hits", "1"): 1, ("busy", "1"): 1, ("seconds", "1"): 1, ("other",): 0}
+
+
+def test_a_generation_rises_though_the_clock_was_set_back(tmp_path):
+    path = tmp_path / "pool"
+    family = sc.Pool(path=path).family("f", ["a"])
+    family.labels("key")
+    before = advance_generation(path, b"key\xff", seconds=3600)
+    family.remove("key")
+    family.labels("key")
+    assert advance_generation(path, b"key\xff", seconds=0) > before
 
 
 def test_a_read_only_pool_refuses_every_removal(pool, new_path):

@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "forking.h"
 #include "instruments/counter/counter.h"
 #include "instruments/counter/counter_layout.h"
 #include "instruments/counter/counter_reading.h"
@@ -45,8 +46,7 @@ static void count_in_handler(int number)
 /* Every third writer has no restartable sequences, whatever the others have. */
 static pid_t start_writer(int index, bool signalled)
 {
-    pid_t child = fork();
-    CHECK(child >= 0);
+    pid_t child = fork_mortal();
     if (child > 0)
         return child;
     if (index % 3 == 2)
@@ -54,7 +54,7 @@ static pid_t start_writer(int index, bool signalled)
     struct timeval often = {.tv_usec = signalled ? (SLOWED ? 1000 : 50) : 0};
     CHECK(sigaction(SIGALRM, &(struct sigaction){.sa_handler = count_in_handler}, NULL) == 0);
     CHECK(setitimer(ITIMER_REAL, &(struct itimerval){often, often}, NULL) == 0);
-    for (pid_t parent = getppid(); !ACQUIRE(&shared->stop) && getppid() == parent;) {
+    while (!ACQUIRE(&shared->stop)) {
         for (int events = 0; events < BATCH; events += 4) {
             sc_counter_inc(counter);
             sc_counter_add(counter, 3);

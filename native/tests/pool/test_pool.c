@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/words.h"
+#include "forking.h"
 #include "pool/text.h"
 #include "pool_tools.h"
 
@@ -350,7 +351,7 @@ static void killed_writers_lose_no_finished_count_and_double_no_series(void)
         unsigned goal = ACQUIRE(&book->next) + 1 + (unsigned)(sc_impl_random() % 200);
         pid_t writers[2];
         for (int index = 0; index < 2; index++) {
-            CHECK((writers[index] = fork()) >= 0);
+            writers[index] = fork_mortal();
             if (writers[index] == 0)
                 write_until_killed(family, book);
         }
