@@ -3,8 +3,9 @@
  *
  * Compile and link with: scalable-counters config --cflags --libs
  *
- * Every function may be called from any thread, with no set-up. Names that start with
- * sc_impl_ or SC_IMPL_ serve the inline functions and are not for callers.
+ * Every function may be called from any thread, with no set-up. A pointer must not be NULL
+ * unless the function says that it may be. Names that start with sc_impl_ or SC_IMPL_ serve the
+ * inline functions and are not for callers.
  */
 #ifndef SCALABLE_COUNTERS_H
 #define SCALABLE_COUNTERS_H

@@ -20,8 +20,9 @@
 #define SC_IMPL_CACHE_LINE_ALIGNED __attribute__((aligned(SC_IMPL_CACHE_LINE)))
 #define SC_IMPL_RARELY(condition) __builtin_expect(!!(condition), 0)
 
-/* Builtins, because C11 and C++17 share no atomic types. Relaxed is enough for counts: they
- * order no other memory, and readers want any recent value. */
+/* These use the compiler's builtins, because C11 and C++17 share no atomic types. Relaxed
+ * ordering is enough for counts: they guard no other memory, and a reader needs only a recent
+ * value. */
 #define SC_IMPL_LOAD(word) __atomic_load_n(word, __ATOMIC_RELAXED)
 #define SC_IMPL_FETCH_ADD(word, amount) __atomic_fetch_add(word, amount, __ATOMIC_RELAXED)
 
@@ -73,14 +74,15 @@ typedef enum sc_status {
     SC_BAD_HISTOGRAM_SCHEME
 } sc_status;
 
-/* A sentence that names the cause. The string is static. */
+/* Returns a message in English that names the cause of a status. The string is static, so do not
+ * free it. It is never NULL, even for an unknown status. */
 SC_API const char *sc_status_text(sc_status status);
 
 /* What a counter held at one moment. */
 typedef struct sc_reading {
     double value;   /* the estimate */
-    uint64_t count; /* the same without rounding, if `whole` */
-    double stddev;  /* of the estimate */
+    uint64_t count; /* the estimate as an exact integer, if `whole` */
+    double stddev;  /* the standard deviation of the estimate */
     double gap;     /* the most that one event may have moved the estimate */
     bool whole;     /* the scheme is Exact or Adaptive */
     bool exact;     /* the estimate is certainly the true count */

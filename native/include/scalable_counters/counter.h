@@ -1,8 +1,8 @@
 /*
  * A counter that threads and processes share.
  *
- * Nothing here takes a lock, and all but sc_counter_new and sc_counter_free may be called from a
- * signal handler.
+ * No function here takes a lock, and all but sc_counter_new and sc_counter_free may be called
+ * from a signal handler. To share a counter between processes, get it from a pool (pool.h).
  */
 #ifndef SCALABLE_COUNTERS_COUNTER_H
 #define SCALABLE_COUNTERS_COUNTER_H
@@ -13,70 +13,89 @@
 
 typedef struct sc_counter sc_counter;
 
-/* A counter at zero; a NULL scheme means Adaptive with its defaults. Returns NULL and sets errno
- * if memory is short (ENOMEM) or no sc_scheme_* function made the scheme (EINVAL). */
+/* Returns a new counter at zero, which is in no pool. The scheme is copied, and NULL means
+ * Adaptive with its defaults.
+ *
+ * Returns NULL and sets errno if memory is short (ENOMEM), or if the scheme did not come from
+ * one of the sc_scheme_* functions (EINVAL). */
 SC_API sc_counter *sc_counter_new(const sc_scheme *scheme);
 
-/* Only for counters from sc_counter_new, once no thread uses them. NULL is harmless. */
+/* Frees a counter from sc_counter_new, once no thread uses it. Never pass a counter from a pool.
+ * NULL is harmless. */
 SC_API void sc_counter_free(sc_counter *counter);
 
 /* Counts one event. */
 static inline void sc_counter_inc(sc_counter *counter);
 
-/* Counts `amount` events in constant time. */
+/* Counts `amount` events, in constant time. The count saturates at the scheme's maximum, and
+ * never wraps. */
 SC_API void sc_counter_add(sc_counter *counter, uint64_t amount);
 
-/* Adds any finite amount from 0 up to a Real counter, or a whole one below 2^64 to any other.
- * For anything else it returns SC_BAD_AMOUNT, and adds nothing. */
+/* Adds an amount that is given as a double. A Real counter takes any finite amount that is not
+ * negative. Other counters take only whole amounts from 0 to below 2^64.
+ *
+ * Returns SC_OK, or SC_BAD_AMOUNT for any other amount, which adds nothing. */
 SC_API sc_status sc_counter_add_real(sc_counter *counter, double amount);
 
-/* Draws no random number and writes nothing. If it races with a reset, it may see only a part of
- * what the reset takes. */
+/* Returns the estimate of the count, with its uncertainty. It writes nothing, draws no random
+ * number and waits for no writer. If it races with a reset, it may see only part of what the
+ * reset takes. */
 SC_API sc_reading sc_counter_read(const sc_counter *counter);
 
-/* The reading's value alone, which is quicker. */
+/* Returns only the `value` of sc_counter_read's reading, and is faster. */
 SC_API double sc_counter_value(const sc_counter *counter);
 
-/* Starts again from zero and returns the reading that it replaced. An event that races with it
- * is counted once, on one side. */
+/* Sets the count to zero, and returns the reading that it replaced. An event that races with it
+ * is counted exactly once: in that reading, or in the new count. */
 SC_API sc_reading sc_counter_reset(sc_counter *counter);
 
-/* Adds another counter's reading, with its uncertainty. `source` is the scheme that the reading
- * came from, or NULL if that is unknown; naming it can only tighten the standard deviation. */
+/* Adds another counter's reading to this counter, with its uncertainty. The two schemes may
+ * differ. A value that this counter cannot hold is rounded at random, without bias.
+ *
+ * `source` is the scheme that the reading came from, or NULL if that is unknown. Passing it can
+ * only make the standard deviation smaller. */
 SC_API void sc_counter_merge(sc_counter *counter, const sc_reading *reading,
                              const sc_scheme *source);
 
-/* The fields are private. They are laid out in pool files, and compiled into programs by the
- * function below, so they never move. docs/formats.md describes them all. */
+/* Everything from here on is private.
+ *
+ * The struct is stored in pool files, and compiled into programs by sc_counter_inc, so its
+ * fields never move. Some schemes use fields for other purposes than those given here. The
+ * library's counter_layout.h and docs/formats.md describe them all. */
 struct SC_IMPL_CACHE_LINE_ALIGNED sc_counter {
-    /* Every event reads this line, and almost none writes it. */
-    uint16_t gate; /* 0: count every event. SC_IMPL_PROBABILISTIC: ask the scheme. Else step - 1. */
+    /* Every event reads the first cache line, and almost none writes it. `gate` decides which
+     * events are written: all if it is 0, those that the scheme chooses if it is
+     * SC_IMPL_PROBABILISTIC, and otherwise one in gate + 1, which is Adaptive's step. */
+    uint16_t gate;
     uint16_t layout;
-    uint32_t processors; /* how many cells follow */
+    uint32_t processors; /* how many PerCPU cells follow the struct */
     sc_scheme scheme;
     uint64_t reset_total; /* what resets took away */
 
     uint64_t events;         /* counted one at a time */
-    uint64_t state;          /* larger amounts; or the state of a ladder */
+    uint64_t state;          /* larger amounts, or a probabilistic scheme's state */
     uint64_t steps;          /* what Adaptive added while it was sampling */
-    uint64_t variance;       /* a double: what merges added */
-    uint64_t inexact;        /* that chance had a part in the count */
-    uint64_t window;         /* Adaptive's view of contention */
-    uint64_t step_variance;  /* what steps added */
+    uint64_t variance;       /* a double: the variance that merges added */
+    uint64_t inexact;        /* whether chance had a part in the count */
+    uint64_t window;         /* Adaptive's recent measurements of contention */
+    uint64_t step_variance;  /* the variance that Adaptive's steps added */
     uint64_t reset_variance; /* a double */
 };
 
-#define SC_IMPL_PROBABILISTIC 0xffff /* a gate */
-#define SC_IMPL_PER_CPU 0x000c       /* a layout */
+#define SC_IMPL_PROBABILISTIC 0xffff /* a value of `gate` */
+#define SC_IMPL_PER_CPU 0x000c       /* a value of `layout` */
 #define SC_IMPL_PROBE_EVERY 128
 
+/* The slow paths of sc_counter_inc. Programs that were compiled against earlier releases call
+ * them, so their names and arguments never change. */
 SC_API void sc_impl_per_cpu_inc(sc_counter *counter);
 SC_API void sc_impl_adaptive_probe(sc_counter *counter, uint64_t events);
 SC_API void sc_impl_adaptive_step(sc_counter *counter, uint64_t step, uint64_t draw);
 SC_API void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw);
 
-/* Where the thread keeps its `rseq_area`. Hidden from the compiler, which would work it out anew
- * at each turn of a loop. On AMD's processors, that halves PerCPU's speed. */
+/* Returns the address of the thread's `rseq_area`. The empty asm hides where it came from, since
+ * the compiler would otherwise compute it again in each iteration of the caller's loop. On AMD's
+ * processors that halves PerCPU's speed. */
 static inline char *const *sc_impl_rseq_area_address(void)
 {
     char *const *area_address = NULL;
@@ -86,6 +105,9 @@ static inline char *const *sc_impl_rseq_area_address(void)
     return area_address;
 }
 
+/* Counts one event in this processor's cell, which is at byte 128 + 64 * processor of the
+ * counter. Afterwards it clears the pointer to the sequence's descriptor, since the caller may
+ * be in a library that is later unloaded. */
 static inline void sc_impl_inc_own_cell(sc_counter *counter, char *const *area_address)
 {
     (void)area_address;
@@ -102,13 +124,13 @@ static inline void sc_impl_inc_own_cell(sc_counter *counter, char *const *area_a
     return;
 no_word:
 #endif
-    sc_impl_per_cpu_inc(counter); /* whose own sequence takes the area_address of this one */
+    sc_impl_per_cpu_inc(counter); /* its own sequence replaces the pointer to this one */
 }
 
 static inline void sc_counter_inc(sc_counter *counter)
 {
     char *const *area_address = sc_impl_rseq_area_address();
-    /* The gate and the layout, in one load. */
+    /* Load `gate` and `layout` together. */
     typedef uint32_t __attribute__((may_alias)) both;
     uint32_t head = SC_IMPL_LOAD((both *)(void *)counter);
     uint64_t gate = (uint16_t)head;

@@ -1,9 +1,10 @@
 /*
- * A counter with a cell for each thread, so that events write no shared cache line.
+ * A counter with a cell for each thread, so that events write no shared cache line. It belongs
+ * to one process, and cannot be put in a pool.
  *
- * A thread that exits hands its cells, counts and all, to the next thread. Nothing here takes a
- * lock, and all but sc_local_counter_new and sc_local_counter_free may be called from a signal
- * handler.
+ * When a thread exits, its counts stay in its cell, and the next new thread carries on there. No
+ * function here takes a lock, and all but sc_local_counter_new and sc_local_counter_free may be
+ * called from a signal handler.
  */
 #ifndef SCALABLE_COUNTERS_LOCAL_COUNTER_H
 #define SCALABLE_COUNTERS_LOCAL_COUNTER_H
@@ -12,36 +13,46 @@
 
 typedef struct sc_local_counter sc_local_counter;
 
-/* A counter at zero; a NULL scheme means Exact in 64 bits. Returns NULL and sets errno if memory
- * is short (ENOMEM), or the scheme is Adaptive, Real or PerCPU, or no sc_scheme_* function made it
- * (EINVAL). */
+/* Returns a new counter at zero. The scheme is copied, and NULL means Exact with 64 bits.
+ *
+ * Returns NULL and sets errno if memory is short (ENOMEM), or if the scheme is Adaptive, Real or
+ * PerCPU, or did not come from one of the sc_scheme_* functions (EINVAL). */
 SC_API sc_local_counter *sc_local_counter_new(const sc_scheme *scheme);
 
-/* Once no thread uses the counter. NULL is harmless. */
+/* Frees the counter, once no thread uses it. NULL is harmless. */
 SC_API void sc_local_counter_free(sc_local_counter *counter);
 
-/* These have the contracts of their namesakes in counter.h. */
+/* Counts one event. A thread's first event may make system calls, to find the thread a cell. */
 static inline void sc_local_counter_inc(sc_local_counter *counter);
+
+/* Counts `amount` events, in constant time. The count saturates, and never wraps. */
 SC_API void sc_local_counter_add(sc_local_counter *counter, uint64_t amount);
+
+/* Returns the sum of all the threads' cells, with its uncertainty. It writes nothing. The cells are
+ * read one at a time, so if it races with a reset it may see only part of what the reset takes. */
 SC_API sc_reading sc_local_counter_read(const sc_local_counter *counter);
+
+/* Sets the count to zero, and returns the reading that it replaced. An event that races with it is
+ * counted exactly once: in that reading, or in the new count. */
 SC_API sc_reading sc_local_counter_reset(sc_local_counter *counter);
 
-/* Merges each cell into `target`, and leaves the cells as they are. */
+/* Adds each cell's count to `target`, with its uncertainty, as sc_counter_merge does. It leaves
+ * the cells as they are, so calling it twice adds them twice. */
 SC_API void sc_local_counter_merge_into(const sc_local_counter *counter, sc_counter *target);
 
+/* Everything from here on is private. The library's local.c has the overview. */
 struct SC_IMPL_CACHE_LINE_ALIGNED sc_impl_cell {
     uint64_t events;          /* Exact's single events; only the owner writes this */
-    uint64_t events_at_reset; /* so a reset moves this instead */
+    uint64_t events_at_reset; /* `events` at the last reset */
     uint64_t state;           /* Exact's larger amounts, or the state of any other scheme */
 };
 
 #define SC_IMPL_BLOCKS 13
 
-/* The fields are private. */
 struct SC_IMPL_CACHE_LINE_ALIGNED sc_local_counter {
-    /* Blocks of cells: in the first row if the scheme is Exact, and otherwise in the second. Block
-     * 0 is always NULL, so one test rules out another scheme, a thread with no slot, and a block
-     * not yet made. */
+    /* The blocks of cells: in the first row if the scheme is Exact, and otherwise in the second.
+     * Block 0 is always NULL. So a single test for NULL sends three cases off the fast path:
+     * another scheme, a thread with no slot, and a block that is not yet mapped. */
     char *blocks[2][SC_IMPL_BLOCKS];
     sc_scheme scheme;
 };
@@ -62,7 +73,8 @@ static inline void sc_impl_cell_count(struct sc_impl_cell *cell)
 
 static inline struct sc_impl_cell *sc_impl_own_cell_in(char *block)
 {
-    /* The offset is set before the block, so it is read after. */
+    /* A signal handler may give this thread its slot. It sets the offset before the block
+     * number, so the offset must be loaded after that number. */
     __atomic_signal_fence(__ATOMIC_ACQUIRE);
     return (struct sc_impl_cell *)(void *)(block + sc_impl_thread.offset);
 }
@@ -80,7 +92,7 @@ static inline void sc_local_counter_inc(sc_local_counter *counter)
         if (SC_IMPL_RARELY(sc_impl_may_advance(&counter->scheme, seen, draw)))
             sc_impl_cell_climb(counter, cell, seen, draw);
     } else {
-        sc_local_counter_add(counter, 1); /* which finds this thread a cell */
+        sc_local_counter_add(counter, 1); /* finds this thread a cell first */
     }
 }
 

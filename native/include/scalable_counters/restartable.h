@@ -7,11 +7,25 @@
 #ifndef SCALABLE_COUNTERS_RESTARTABLE_H
 #define SCALABLE_COUNTERS_RESTARTABLE_H
 
-/* Runs `body` with the processor's number in %rax, or goes to `no_word` unless that is below
- * `processors`. The `area` that glibc registered for the thread has that number at byte 4, where it
- * is negative if this thread is not registered, and the sequence's descriptor at byte 8. The kernel
- * may read that at any later time, so code that can be unloaded must take it back. "?" lets C++
- * discard all of a duplicate. */
+/*
+ * The assembly for a sequence that runs `body` with the processor's number in %rax. The last
+ * instruction of `body` commits it. If that number is not below the operand `processors`, it
+ * jumps to the label `no_word` instead.
+ *
+ * The operand `area` is the rseq area that glibc registered for the thread. Byte 4 holds the
+ * processor's number, which is negative if the thread is not registered. Byte 8 points to the
+ * current sequence's descriptor. The kernel may follow that pointer at any later time, so code
+ * that can be unloaded must clear it afterwards.
+ *
+ *     1:  the descriptor: version and flags, then the sequence's start, length and abort handler
+ *     2:  stores the descriptor's address in the area
+ *     3:  the start of the sequence
+ *     4:  its end
+ *     5:  the abort handler, which starts again at 2
+ *
+ * The "?" flag puts each extra section in the same group as the calling function, so that the
+ * linker can discard them together when C++ emits that function more than once.
+ */
 #define SC_IMPL_RESTARTABLE(body)                                                                  \
     ".pushsection .data.rel.ro.sc_restartable, \"aw?\"\n"                                          \
     ".balign 32\n"                                                                                 \
@@ -25,7 +39,7 @@
     "jae %l[no_word]\n" body "\n"                                                                  \
     "4:\n"                                                                                         \
     ".pushsection .text.sc_restarts, \"ax?\"\n"                                                    \
-    ".byte 0x0f, 0xb9, 0x3d\n" /* makes a trap of the signature that glibc registered */           \
+    ".byte 0x0f, 0xb9, 0x3d\n" /* with the signature below, a trapping instruction */              \
     ".long 0x53053053\n"                                                                           \
     "5: jmp 2b\n"                                                                                  \
     ".popsection\n"

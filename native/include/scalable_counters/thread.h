@@ -1,24 +1,26 @@
-/* What each thread keeps for itself: a generator, and the place of its cells. */
+/* The state that each thread keeps: a random number generator, and where its cells are. */
 #ifndef SCALABLE_COUNTERS_THREAD_H
 #define SCALABLE_COUNTERS_THREAD_H
 
 #include "base.h"
 
-/* Seeds the calling thread's generator, so that its run repeats. Without this, each thread and
- * each forked child seeds itself from the operating system. */
+/* Seeds the calling thread's generator, so that the same calls make the same random choices
+ * again. Any number is a valid seed, and other threads are not affected. Without this, each
+ * thread seeds itself from the operating system. A forked child always does, unless it calls
+ * this again. */
 SC_API void sc_seed(uint64_t seed);
 
 struct sc_impl_thread_state {
     uint64_t random;     /* 0 until seeded */
-    uint32_t block;      /* where its cell is in every LocalCounter; 0 until it has a slot */
-    uint32_t offset;     /* within that block, in bytes */
-    uint16_t name;       /* tells this writer from others, in any process; 0 until needed */
+    uint32_t block;      /* the block of its cell in every LocalCounter; 0 if no slot */
+    uint32_t offset;     /* of its cell within that block, in bytes */
+    uint16_t writer_id;  /* tells this thread from others, in any process; 0 until needed */
     uint64_t collisions; /* failed compare-and-swaps, for benchmarks */
     char *rseq_area;     /* see restartable.h; NULL until needed, or if there is none */
 };
 
-/* initial-exec makes an access one instruction, and never allocates inside a signal handler.
- * Only glibc keeps room for it in libraries that are loaded late. */
+/* The initial-exec model makes an access one instruction, and never allocates inside a signal
+ * handler. Only glibc supports it in libraries that are loaded by dlopen. */
 #ifdef __GLIBC__
 #define SC_IMPL_TLS_MODEL __attribute__((tls_model("initial-exec")))
 #else
@@ -44,8 +46,9 @@ static inline uint64_t sc_impl_next_random(uint64_t *state)
 #endif
 }
 
-/* For hot paths, which have no time to ask whether the thread is seeded. If it is not, this gives
- * 0. That wins every draw, so it reaches the slow path, which seeds the thread and draws anew. */
+/* Draws without checking that the thread is seeded, to keep that check off the fast paths. An
+ * unseeded thread draws 0. That passes every test of chance, so the event reaches a slow path,
+ * which seeds the thread and draws again. */
 static inline uint64_t sc_impl_random_unchecked(void)
 {
     return sc_impl_next_random(&sc_impl_thread.random);

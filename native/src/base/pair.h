@@ -1,10 +1,12 @@
-/* Two neighbouring words that change together, while others go on using each one alone. */
+/* Atomic updates of two adjacent words, which other threads may go on using one at a time. */
 #ifndef SC_PAIR_H
 #define SC_PAIR_H
 
 #include "scalable_counters/base.h"
 
-/* `pair` is aligned to 16 bytes, and writable. Fully ordered. On failure, load both again. */
+/* Replaces both words if both hold what was seen, and returns whether it did. It is sequentially
+ * consistent. `pair` must be aligned to 16 bytes and writable, even if the comparison fails. It
+ * does not report what it found, so after a failure load both words again. */
 static inline bool compare_and_swap_pair(uint64_t *pair, uint64_t seen_first, uint64_t seen_second,
                                          uint64_t first, uint64_t second)
 {
@@ -23,8 +25,9 @@ static inline bool compare_and_swap_pair(uint64_t *pair, uint64_t seen_first, ui
 #endif
 }
 
-/* Sets `pair[0]` to `value` once for each generation, which `pair[1]` remembers. A caller that
- * comes late changes nothing. */
+/* Sets `pair[0]` to `value` and `pair[1]` to `generation`, unless `pair[1]` has already reached
+ * that generation. So however many callers try, and however long one stalls, it happens at most
+ * once. */
 static inline void set_once_per_generation(uint64_t *pair, uint64_t value, uint64_t generation)
 {
     for (uint64_t had; (had = __atomic_load_n(&pair[1], __ATOMIC_ACQUIRE)) < generation;)

@@ -1,4 +1,5 @@
-/* Seeding, and the slots that give each live thread a cell of its own in every LocalCounter. */
+/* Seeding each thread's generator, and the *thread slots* that give each live thread its own
+ * cell in every LocalCounter. instruments/counter/local.c has the overview of those cells. */
 #include "base/thread.h"
 
 #include <errno.h>
@@ -40,10 +41,10 @@ void sc_seed(uint64_t seed)
 
 uint16_t sc_thread_writer_id(void)
 {
-    /* Not from the generator: two workers may well be given one seed. */
-    if (sc_impl_thread.name == 0)
-        sc_impl_thread.name = (uint16_t)(sc_impl_entropy() % UINT16_MAX + 1);
-    return sc_impl_thread.name;
+    /* Do not use the thread's generator, since two workers may well be given the same seed. */
+    if (sc_impl_thread.writer_id == 0)
+        sc_impl_thread.writer_id = (uint16_t)(sc_impl_entropy() % UINT16_MAX + 1);
+    return sc_impl_thread.writer_id;
 }
 
 static void free_slot(unsigned slot)
@@ -69,7 +70,8 @@ int sc_thread_take_slot(void)
 {
     if (!have_slot_key)
         return -1;
-    /* A handler that counted halfway through would claim a second slot, and leak one. */
+    /* Block signals, because a handler that counted halfway through would take a second slot,
+     * and one of the two would never be freed. */
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, &before);
@@ -92,7 +94,7 @@ unsigned sc_thread_slots_used(void)
 
 static void on_thread_exit(void *value)
 {
-    /* A later destructor that counts claims a slot anew, and brings us here again. */
+    /* If a later destructor counts, it takes a slot again, and this function runs again. */
     STORE(&sc_impl_thread.block, 0);
     free_slot((unsigned)(uintptr_t)value - 1);
 }
@@ -100,16 +102,16 @@ static void on_thread_exit(void *value)
 static void on_fork_in_child(void)
 {
     sc_impl_thread.random = 0;
-    sc_impl_thread.name = 0;
-    /* Only this thread came along, so the others' slots are free. */
+    sc_impl_thread.writer_id = 0;
+    /* Only the thread that forked exists in the child, so every other slot is free. */
     memset(slots_taken, 0, (slots_used + 63) / 64 * sizeof *slots_taken);
     unsigned own = have_slot_key ? (unsigned)(uintptr_t)pthread_getspecific(slot_key) : 0;
     if (own != 0)
         slots_taken[(own - 1) / 64] |= UINT64_C(1) << (own - 1) % 64;
 }
 
-/* At load time, because glibc allocates for all but a process's first 32 keys, and a signal
- * handler must not. */
+/* The key is created at load time so that it is likely to be among the process's first 32. For
+ * any later key glibc's pthread_setspecific allocates, which a signal handler must not do. */
 __attribute__((constructor)) static void on_load(void)
 {
     have_slot_key = pthread_key_create(&slot_key, on_thread_exit) == 0;

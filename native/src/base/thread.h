@@ -6,16 +6,19 @@
 
 #define SC_MAX_SLOTS 65536
 
-/* Never 0, and unlikely to be that of another live thread in any process. */
+/* Returns a random number that identifies this thread to Adaptive. It is never 0, and is
+ * unlikely to be that of another live thread in any process. */
 uint16_t sc_thread_writer_id(void);
 
-/* Takes the lowest free slot until this thread exits. Returns -1 if none is free. */
+/* Returns this thread's slot, first taking the lowest free one if it has none. The thread keeps
+ * it until it exits. Returns -1 if no slot can be had. */
 int sc_thread_take_slot(void);
 
-/* One more than the highest slot ever claimed. */
+/* Returns one more than the highest slot that was ever taken. */
 unsigned sc_thread_slots_used(void);
 
-/* Replaces a draw that sc_impl_random_unchecked gave for want of a seed. */
+/* Returns `draw`, unless it is the 0 that sc_impl_random_unchecked gives in an unseeded thread.
+ * In that case it seeds the thread and draws again. */
 static inline uint64_t seeded(uint64_t draw)
 {
     if (draw != 0)

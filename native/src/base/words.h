@@ -6,14 +6,16 @@
 
 #include "scalable_counters/thread.h"
 
-/* Relaxed, for counts; base.h says why that is enough. */
+/* Relaxed operations, for counts; base.h says why that is enough. A compare-and-swap that fails
+ * stores what it found in `*seen`. */
 #define LOAD(word) SC_IMPL_LOAD(word)
 #define STORE(word, value) __atomic_store_n(word, value, __ATOMIC_RELAXED)
 #define EXCHANGE(word, value) __atomic_exchange_n(word, value, __ATOMIC_RELAXED)
 #define COMPARE_AND_SWAP(word, seen, value)                                                        \
     __atomic_compare_exchange_n(word, seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)
 
-/* Ordered, for words that vouch for other memory. */
+/* Acquire and release operations, for words that tell a reader that other memory is ready.
+ * PUBLISH is the ordered compare-and-swap. */
 #define ACQUIRE(word) __atomic_load_n(word, __ATOMIC_ACQUIRE)
 #define PUBLISH(word, seen, value)                                                                 \
     __atomic_compare_exchange_n(word, seen, value, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)
@@ -46,6 +48,7 @@ static inline void add_saturating(uint64_t *word, uint64_t amount)
         sc_impl_thread.collisions++;
 }
 
+/* Atomically adds to a word that holds the bits of a double. */
 static inline void add_to_double(uint64_t *word, double amount)
 {
     uint64_t seen = LOAD(word);
@@ -53,7 +56,7 @@ static inline void add_to_double(uint64_t *word, double amount)
         continue;
 }
 
-/* Returns what the word held before. */
+/* Atomic maximum: raises the word to `value` if it is lower. Returns what it held before. */
 static inline uint64_t raise_to(uint64_t *word, uint64_t value)
 {
     uint64_t seen = ACQUIRE(word);

@@ -33,8 +33,10 @@ uint32_t sc_impl_this_processor(void)
     return (uint32_t)processor;
 }
 
-/* From a list such as "0-3,8-11". sysconf will not do: musl's counts only the processors that the
- * caller may use, and glibc's includes hundreds that a virtual machine might one day be given. */
+/* Returns one more than the last number in the kernel's list of processors, such as "0-3,8-11",
+ * or 0 if it cannot be read. sysconf is only a fallback: musl's counts just the processors that
+ * the caller may use, and glibc's includes hundreds that a virtual machine might one day be
+ * given. */
 static long processors_present(void)
 {
     char list[4096];

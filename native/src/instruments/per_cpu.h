@@ -1,14 +1,25 @@
 /*
  * Adding to a word that belongs to the processor that the caller is running on.
  *
- * A restartable sequence makes a plain add safe. But a plain add and an atomic one lose counts on
- * the same word, so a series has two sets of words:
+ * If each processor has its own word, on its own cache line, writers never contend. But a thread
+ * can be preempted or moved between finding its processor and adding. A *restartable sequence*
+ * (Linux's rseq; see restartable.h) closes that gap: the kernel starts the sequence again if
+ * that happens before its last instruction. The add can then be a plain one, with no lock
+ * prefix.
+ *
+ * A thread has no restartable sequences except on x86-64, with a C library that registers them.
+ * A processor may also have no word, if the series was made when the machine had fewer. Those
+ * writers use fetch-and-add. A plain add on one processor can overwrite an atomic add from
+ * another, and both sorts of writer may share a pool, so a series has two sets of words:
  *
  *     if (!add_on_this_processor(plain, stride, processors, n))
  *         SC_IMPL_FETCH_ADD(word_of_this_processor(atomic, stride, processors), n);
  *
- * Each pointer is to processor 0's word, and the next processor's lies `stride` bytes on. Anyone
- * may load a plain word. No one else may write it, not even to clear it: move a baseline instead.
+ * Each pointer is to processor 0's word, and the next processor's is `stride` bytes further on.
+ * Anyone may load a plain word. Only a sequence on its own processor may write it, so a reset or
+ * a clearing must not zero it, and subtracts a baseline instead.
+ *
+ * counter/counter_layout.h and histogram/histogram_cells.h describe the two users.
  */
 #ifndef SC_PER_CPU_H
 #define SC_PER_CPU_H
@@ -21,9 +32,11 @@
 /* One more than the highest number of any processor in this machine; 1 to SC_MAX_PROCESSORS. */
 SC_API uint32_t sc_impl_processors(void);
 
-/* The processor that the caller was on a moment ago. It may be past sc_impl_processors(). */
+/* Returns the processor that the caller was on a moment ago. The number may be
+ * sc_impl_processors() or more. */
 SC_API uint32_t sc_impl_this_processor(void);
 
+/* Returns the word for an atomic add. A processor that has no word shares another's. */
 static inline uint64_t *word_of_this_processor(uint64_t *first, size_t stride, uint32_t processors)
 {
     uint32_t processor = sc_impl_this_processor();
@@ -32,12 +45,14 @@ static inline uint64_t *word_of_this_processor(uint64_t *first, size_t stride, u
     return (uint64_t *)(void *)((char *)first + processor * stride);
 }
 
-/* From the thread pointer to the area that glibc registered with the kernel, or 0 if it did not. */
+/* The distance from the thread pointer to the rseq area that glibc registered with the kernel,
+ * or 0 if it registered none. */
 SC_API ptrdiff_t sc_impl_rseq_offset;
 
 #ifdef __x86_64__
 
-/* Reaching the area through %fs would halve the speed of a loop on AMD's processors. */
+/* Returns a plain address, because reaching the area through %fs would halve the speed of a loop
+ * on AMD's processors. */
 static inline char *from_thread_pointer(ptrdiff_t offset)
 {
     char *thread;
@@ -52,8 +67,8 @@ static inline char *from_thread_pointer(ptrdiff_t offset)
     [area] "r"(from_thread_pointer(area)), [first] "r"(first), [stride] "re"(stride),              \
         [processors] "r"(processors)
 
-/* False, with nothing added, if the caller has no restartable sequences or its processor no word.
- */
+/* Adds `amount` to this processor's plain word. Returns false, having added nothing, if the
+ * thread has no restartable sequences or its processor has no word. */
 static inline bool add_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
                                          uint64_t amount)
 {
@@ -70,7 +85,7 @@ no_word:
     return false;
 }
 
-/* The same, and also false if the word has reached `limit`. */
+/* The same, but also returns false if the word has reached `limit`. */
 static inline bool add_below_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
                                                uint64_t amount, uint64_t limit)
 {

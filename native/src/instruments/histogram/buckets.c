@@ -7,7 +7,8 @@
 
 enum { WIDEST_SHIFT = 30, NARROWEST_SHIFT = 1 };
 
-/* Enough to give each bound a slot of its own, unless some are far closer than others. */
+/* The limit on slots. It is enough to give each bound its own, unless some bounds are far closer
+ * together than others. */
 static uint64_t most_slots(uint32_t size)
 {
     return 1024 + 8 * (uint64_t)size;
@@ -18,7 +19,8 @@ static size_t bytes_of_table(uint32_t size, uint64_t slots)
     return sizeof(struct bucket_table) + size * sizeof(double) + (slots + 3) / 4 * 8;
 }
 
-/* Spreads slots of this shift over the positive, finite bounds. False if that takes too many. */
+/* Sets up the table for this shift, with slots that cover the positive, finite bounds. Returns
+ * false, and changes nothing, if that needs too many slots. */
 static bool try_shift(struct bucket_table *table, uint32_t shift)
 {
     const double *bounds = table->bounds;
@@ -47,7 +49,7 @@ static bool is_narrow(const struct bucket_table *table)
     return table->width == 2 && table->bounds[0] >= 0;
 }
 
-/* The fewest slots that give the least width. */
+/* Chooses the shift that gives the smallest width, and among those the fewest slots. */
 static void choose_slots(struct bucket_table *table)
 {
     uint32_t best = WIDEST_SHIFT, least = UINT32_MAX;
@@ -70,7 +72,8 @@ static void fill_slots(struct bucket_table *table)
     }
 }
 
-/* With buffer for the most slots, and only its last bound set. */
+/* Allocates a table with space for the most slots that it could need. Only its last bound is
+ * set. */
 static struct bucket_table *new_table(uint32_t size, int32_t scale, int32_t first)
 {
     struct bucket_table *table = calloc(1, bytes_of_table(size, most_slots(size)));

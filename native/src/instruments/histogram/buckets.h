@@ -7,18 +7,26 @@
 
 enum { NO_SCALE = INT32_MIN };
 
-/* A histogram's parameters, as they lie in a pool. Equal bounds give equal bytes on any machine.
+/*
+ * A histogram's bounds with an index over them, as they are stored in a pool. Equal bounds give
+ * equal bytes on any machine, which matters because the table is part of a definition's key.
  *
- * A positive double's bits rise with it, so its top bits pick a slot in a table that follows the
- * bounds. The slot gives the first of `width` buckets that the value may be in. Nearly always that
- * is two, and one comparison settles it, with no logarithm and no branch to mispredict. */
+ * The bits of a positive double rise with its value. So a value's top bits, its *key*, pick a
+ * *slot* in a small array that follows the bounds:
+ *
+ *     slot = ((top 32 bits of the value) >> shift) - first_key,  clamped to 0..last_slot
+ *
+ * The slot gives the first of `width` consecutive buckets, one of which holds the value. The
+ * width is nearly always 2, and one comparison then decides, with no logarithm and no branch to
+ * mispredict. A larger width takes a binary search.
+ */
 struct bucket_table {
     uint32_t size;        /* how many buckets */
     int32_t scale, first; /* as in a reading; NO_SCALE and 0 for listed bounds */
     uint32_t width;
     uint32_t narrow;   /* the width is 2, and no bound is negative */
-    uint32_t shift;    /* of a value's top 32 bits */
-    int32_t first_key; /* what that leaves for slot 0, which also takes all that is lower */
+    uint32_t shift;    /* applied to a value's top 32 bits to give its key */
+    int32_t first_key; /* the key of slot 0, which also takes every lower key */
     int32_t last_slot;
     double bounds[]; /* and then a uint16_t for each slot, padded with zeros to 8 bytes */
 };
@@ -38,7 +46,8 @@ static inline uint32_t slot_of(const struct bucket_table *table, double value)
     return (uint32_t)(slot < table->last_slot ? slot : table->last_slot);
 }
 
-/* Integers compare sooner than doubles, and agree with them unless both are negative. */
+/* Finds the bucket in a `narrow` table. It compares the doubles as integers, which is faster,
+ * and gives the same order unless both are negative. */
 static inline size_t bucket_in_narrow_slot(const struct bucket_table *table, size_t slot,
                                            double value)
 {
@@ -46,14 +55,16 @@ static inline size_t bucket_in_narrow_slot(const struct bucket_table *table, siz
     return bucket + ((int64_t)bits_of(value) > (int64_t)bits_of(table->bounds[bucket]));
 }
 
-/* Of `width` buckets from `first` on, where the half that holds the value starts. */
+/* One step of a binary search among the `width` buckets from `first` on. Returns the first
+ * bucket of the half that holds the value. */
 static inline size_t halve_search(const struct bucket_table *table, size_t first, size_t width,
                                   double value)
 {
     return first + (width / 2 & -(size_t)(value > table->bounds[first + width / 2 - 1]));
 }
 
-/* The first bucket whose bound is at least the value. For NaN, some bucket or other. */
+/* Returns the first bucket whose bound is at least the value. For NaN it returns an arbitrary
+ * bucket. */
 static inline size_t bucket_of(const struct bucket_table *table, double value)
 {
     if (!SC_IMPL_RARELY(!table->narrow))
@@ -64,12 +75,13 @@ static inline size_t bucket_of(const struct bucket_table *table, double value)
     return bucket;
 }
 
-/* Makes a table, in memory from malloc. NULL means the default buckets. */
+/* Makes a bucket table, and gives its address and its size in bytes. NULL `buckets` means the
+ * default ones. Free the table with sc_impl_buckets_free. */
 SC_API sc_status sc_impl_buckets_parameters(const sc_buckets *buckets, void **parameters,
                                             size_t *size);
 
-/* The same for listed bounds that may repeat, as prometheus_client's may. The first of equals gets
- * the counts. */
+/* The same for listed bounds that may repeat, as prometheus_client's may. Of the buckets that
+ * share a bound, the first gets the counts. */
 SC_API sc_status sc_impl_buckets_with_repeats(const double *bounds, size_t count, void **parameters,
                                               size_t *size);
 
@@ -79,7 +91,8 @@ SC_API void sc_impl_buckets_free(void *parameters);
 /* Whether these bytes are a table that is safe to use. */
 SC_API bool sc_impl_buckets_are_valid(const void *parameters, size_t size);
 
-/* Buckets that give a sound table. Listed bounds point into it, and lack the infinite one. */
+/* Returns buckets from which this valid table could be made again. Listed bounds point into the
+ * table, and leave out the infinite one. */
 SC_API sc_buckets sc_impl_buckets_of(const void *parameters);
 
 #endif

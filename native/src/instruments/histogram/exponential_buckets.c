@@ -9,8 +9,10 @@ enum { COARSEST_SCALE = -4, FINEST_SCALE = 20 };
 /* Far enough inside a double's range that the bound beyond each is normal, at any scale. */
 static const double LOWEST = 1e-300, HIGHEST = 1e300;
 
-/* Bounds are a part of a definition, so every process must find the same ones, and exp2 differs
- * between C libraries. These sums of two doubles carry 100 bits, by operations that do not. */
+/* Bounds are part of a definition, so every process must compute the same ones, and exp2 differs
+ * between C libraries. So they are computed in double-double arithmetic: a number is the sum of
+ * two doubles, which carries about 100 bits, and uses only operations that IEEE 754 specifies
+ * exactly. */
 struct precise {
     double head, tail;
 };
@@ -47,7 +49,8 @@ static double power(int32_t scale, int32_t index)
     return ldexp(result.head, index >> scale);
 }
 
-/* That of the estimate which is as far, relatively, from either end of a bucket. */
+/* The worst relative error of a quantile at this scale, when it is estimated by the harmonic
+ * mean of its bucket's bounds. */
 static double error_at(int32_t scale)
 {
     double base = power(scale, 1);

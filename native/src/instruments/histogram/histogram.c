@@ -1,4 +1,4 @@
-/* Observing and reading. */
+/* Observing values, and reading a histogram. histogram_cells.h has the overview. */
 #include "instruments/histogram/histogram.h"
 
 #include <math.h>
@@ -27,7 +27,7 @@ __attribute__((noinline)) void sc_impl_histogram_add_to_sum(sc_histogram *histog
         add_to_double(&this_atomic_cell(histogram)->sum, amount);
 }
 
-/* Out of line, so that the plain way needs no stack frame. */
+/* Not inlined, so that the path with plain adds needs no stack frame. */
 __attribute__((noinline)) static void observe_atomically(sc_histogram *histogram, size_t bucket,
                                                          double value)
 {
@@ -71,7 +71,7 @@ static double read_sum(const sc_histogram *histogram)
 
 static void read_counts(const sc_histogram *histogram, size_t size, uint64_t *counts)
 {
-    /* The baseline first: plain counts only rise, so it cannot then be ahead of them. */
+    /* Load the baseline first. Plain counts only rise, so it then cannot exceed their total. */
     for (size_t bucket = 0; bucket < size; bucket++)
         counts[bucket] =
             histogram->processors ? -ACQUIRE(&baseline_cell(histogram)->counts[bucket]) : 0;
@@ -90,7 +90,7 @@ static void read_counts(const sc_histogram *histogram, size_t size, uint64_t *co
 sc_histogram_reading sc_histogram_read(const sc_histogram *histogram, uint64_t *counts)
 {
     const struct bucket_table *table = bucket_table_of(histogram);
-    /* The sum first, so that it holds no value that the counts lack. */
+    /* Load the sum before the counts, so that it includes no value that they lack. */
     sc_histogram_reading reading = {
         .size = table->size, .bounds = table->bounds, .counts = counts, .sum = read_sum(histogram)};
     if (table->scale != NO_SCALE) {
@@ -100,8 +100,9 @@ sc_histogram_reading sc_histogram_read(const sc_histogram *histogram, uint64_t *
     }
     read_counts(histogram, reading.size, counts);
     for (size_t bucket = 0; bucket < reading.size; bucket++) {
+        /* Keep the total from wrapping, which only a damaged file could make it do. */
         counts[bucket] = counts[bucket] < ~reading.count ? counts[bucket] : ~reading.count;
-        reading.count += counts[bucket]; /* only a damaged file could have made that wrap */
+        reading.count += counts[bucket];
     }
     return reading;
 }

@@ -1,4 +1,5 @@
-/* A histogram's making and clearing: as a pool knows it, and outside one. */
+/* Making a histogram, and the functions through which a pool makes, checks, clears and reads
+ * one. histogram_cells.h explains why a clearing works as it does. */
 #include <stdlib.h>
 
 #include "base/pair.h"
@@ -56,6 +57,7 @@ static bool is_valid(const void *series, const struct series_plan *plan,
            histogram->cell_bytes == cell_bytes(plan) && histogram->processors == processors(plan);
 }
 
+/* Zeroes the count and adds one to the byte above it, in one compare-and-swap. */
 static void clear_atomic_count(uint64_t *word, const struct clearing *clearing)
 {
     uint64_t seen = ACQUIRE(word);

@@ -1,11 +1,13 @@
-/* Many values at once. They are tallied apart, so that a NaN among them can still be refused, and
- * so that each shared bucket is written once. */
+/* Observing many values at once. They are first tallied in private memory, so that a NaN among
+ * them can be refused before anything is counted, and so that each shared bucket is written only
+ * once. */
 #include <math.h>
 #include <stdlib.h>
 
 #include "instruments/histogram/histogram.h"
 
-/* Neighbouring values are often in one bucket, and each would wait for the other's store. */
+/* Consecutive values often fall in one bucket, and each increment would wait for the previous
+ * store. So each bucket has this many private counts, which are used in rotation. */
 enum { LANES = 4 };
 
 static bool holds_nan(const double *values, size_t count)
@@ -16,7 +18,8 @@ static bool holds_nan(const double *values, size_t count)
     return found;
 }
 
-/* A pass for each step, so that the compiler, and then the processor, takes several at once. */
+/* bucket_of for many values. Each stage is a loop of its own, so that the compiler can vectorise
+ * it and the processor can overlap its iterations. */
 static void find_buckets(const struct bucket_table *restrict table, const double *restrict values,
                          size_t count, uint32_t *restrict buckets)
 {
@@ -35,7 +38,7 @@ static void find_buckets(const struct bucket_table *restrict table, const double
             buckets[at] = (uint32_t)halve_search(table, buckets[at], width, values[at]);
 }
 
-/* Returns the run's sum. */
+/* Adds one run of values to `tally`, and returns their sum. */
 static double tally_run(const struct bucket_table *table, const double *values, size_t count,
                         uint64_t (*tally)[LANES])
 {
@@ -44,7 +47,8 @@ static double tally_run(const struct bucket_table *table, const double *values, 
     double sums[LANES] = {0};
     size_t at = 0;
     for (; at + LANES <= count; at += LANES) {
-        /* The next run may follow this one, and only the first pass would be fetching it. */
+        /* Prefetch the memory after this run, which usually holds the next. Otherwise this loop
+         * would leave the memory bus idle. */
         __builtin_prefetch((const void *)((uintptr_t)&values[at] + count * sizeof *values));
 #pragma GCC unroll 4
         for (size_t lane = 0; lane < LANES; lane++) {

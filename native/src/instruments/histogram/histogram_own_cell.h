@@ -1,17 +1,19 @@
-/* Plain adds to a PerCPU histogram, in restartable sequences. Each is false if it added nothing. */
+/* Plain adds to a PerCPU histogram, in restartable sequences (per_cpu.h). Each function returns
+ * false, having added nothing, if the caller must use an atomic cell instead. */
 #ifndef SC_HISTOGRAM_OWN_CELL_H
 #define SC_HISTOGRAM_OWN_CELL_H
 
 #include "instruments/histogram/histogram_cells.h"
 #include "instruments/per_cpu.h"
 
-/* The plain cell of the processor that the caller was on a moment ago. Each sequence only checks
- * that it still is, so the second need not wait for the first to work out an address. */
+/* The plain cell of the processor that the caller was on a moment ago. Its address is computed
+ * once for both adds of an observation. Each sequence then only checks that the thread is still
+ * on that processor. */
 struct own_cell {
     char *area;
     size_t stride, distance;
     uint32_t processors;
-    uintptr_t address; /* of no cell, if the processor has none */
+    uintptr_t address; /* invalid if the processor has no cell; the sequences check */
 };
 
 #ifdef __x86_64__
@@ -51,8 +53,10 @@ no_word:
     return false;
 }
 
-/* Only a writer on this processor may set its sum back to zero. It does that when it finds the cell
- * a generation behind, by stores that are safe to abandon or repeat. */
+/* Adds to the cell's sum. A clearing cannot zero that sum, because only this processor may write
+ * it. So a writer that finds the cell's generation out of date first zeroes the sum, and then
+ * updates the generation. If the sequence restarts, those stores are safe to abandon or to
+ * repeat. */
 static inline bool add_to_own_sum(const struct own_cell *own, const uint64_t *generation,
                                   double amount)
 {

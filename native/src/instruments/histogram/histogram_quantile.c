@@ -8,15 +8,15 @@ static uint64_t rank_of(double q, uint64_t count)
     return rank >= (double)count ? count : rank > 1 ? (uint64_t)rank : 1;
 }
 
-/* The harmonic mean is as far, relatively, from one bound as from the other. The first bucket is
- * where zero lands. */
+/* Returns the harmonic mean of the bounds, which has the same relative error from each. The
+ * first bucket has no lower bound and is where zero lands, so its estimate is 0. */
 static double exponential_estimate(double low, double high)
 {
     return low > 0 ? low * (2 * high / (low + high)) : 0;
 }
 
-/* As Prometheus's histogram_quantile has it: values are spread evenly through a bucket, and the
- * first starts at 0 if it can. */
+/* Interpolates as Prometheus's histogram_quantile does. Values are taken to be spread evenly
+ * through a bucket, and the first bucket starts at 0 if its upper bound is positive. */
 static double listed_estimate(double low, double high, double fraction)
 {
     if (low == -INFINITY)
