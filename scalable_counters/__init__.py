@@ -1,12 +1,24 @@
-"""Statistics counters that stay fast under contention and say how accurate they are."""
+"""Statistics counters that stay fast under contention and say how accurate they are.
+
+`Counter`, `Gauge` and `Histogram` are for the threads of one process. A `Pool` holds the same
+instruments in memory that processes share. A counter's scheme, such as `Adaptive()` or `PerCPU()`,
+chooses between speed, memory and accuracy.
+
+Example:
+    >>> import scalable_counters as sc
+    >>> hits = sc.Counter(sc.PerCPU())
+    >>> hits.inc()
+    >>> hits.value
+    1
+"""
 
 import importlib
 import sys
 from typing import TYPE_CHECKING
 
-from ._installed import hand_over as _hand_over
+from ._installed import import_built_copy as _import_built_copy
 
-if not _hand_over():
+if not _import_built_copy():
     from ._base.binding import seed
     from ._base.errors import PoolError, PoolFormatError, PoolFullError
     from ._instruments.buckets import Exponential
@@ -31,7 +43,7 @@ if not _hand_over():
         Scheme,
     )
 
-    # Released pickles name these modules as they were then.
+    # Pickles that release 1.0 wrote refer to these modules by their old names.
     for _old, _new in {
         "_counter": "_instruments.counter",
         "_entry": "_pool.entry",

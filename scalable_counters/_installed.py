@@ -1,7 +1,8 @@
-"""Lets Python that starts in a clone's root use the installed package.
+"""Lets a Python that starts in the root of a clone use the installed package.
 
-There the sources come first on `sys.path`, and they have no extension modules. The installed copy
-takes their place whole, since its binaries may be older than the clone's Python.
+In that folder the source tree comes first on `sys.path`, and it has no compiled extension modules.
+The installed copy is then imported in its place. All of it is used, and not just its extension
+modules, because those may be older than the clone's Python files.
 """
 
 import os
@@ -26,7 +27,7 @@ def _built_copy() -> ModuleSpec | None:
     return None
 
 
-def hand_over() -> bool:
+def import_built_copy() -> bool:
     """If this copy is not built, imports the installed one in its place, and returns True."""
     if find_spec(_EXTENSION):
         return False

@@ -1,5 +1,6 @@
-# The two extension modules. Both link the one shared core, which lies beside them, so that they
-# and a user's own C code share one generator and one set of thread cells.
+# The extension modules: _binding, which is cffi over the whole core, and _fast (see module.c).
+# They link to the core as a shared library that is installed beside them, so that they and a
+# user's own C code share one random generator and one set of thread cells.
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 
 set(header_folders "${PROJECT_SOURCE_DIR}/include" "${PROJECT_SOURCE_DIR}/src")

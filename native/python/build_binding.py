@@ -25,12 +25,12 @@ def code_of(header: Path) -> str:
 
 
 def exporting_headers(folders: list[Path]) -> list[Path]:
-    """Each comes after those that it includes."""
+    """Returns the headers that export something, each after the ones that it includes."""
 
     def included_by(header: Path) -> list[Path]:
         names = re.findall(r'^#include "(.*)"', code_of(header), re.MULTILINE)
-        places = [folder / name for name in names for folder in (header.parent, *folders)]
-        return [place for place in places if place.exists()]
+        paths = [folder / name for name in names for folder in (header.parent, *folders)]
+        return [path for path in paths if path.exists()]
 
     headers = sorted(header for folder in folders for header in folder.rglob("*.h"))
     ordered = TopologicalSorter({header: included_by(header) for header in headers}).static_order()

@@ -1,3 +1,22 @@
+/*
+ * The extension module scalable_counters._fast: the calls that are made once for each event.
+ *
+ * The rest of the package reaches the core through cffi. But cffi releases and retakes the GIL on
+ * every call, which costs several times what an event does, and a whole switch interval when
+ * another thread is busy. So counting, reading, `labels` and unpacking a snapshot are written
+ * against the C API, here.
+ *
+ * Each public class, such as Counter, is a Python subclass of a base type in this module, such as
+ * CounterBase. The subclass does whatever is rare: construction, pickling and most error messages.
+ * scalable_counters/_fast.pyi declares the module's names, and holds their docstrings.
+ *
+ *   common/       the base of all the types, number parsing and context managers
+ *   counter/  gauge/  histogram/    each instrument's methods and readings
+ *   family/       `labels`, and its cache
+ *   snapshot/     the core's snapshots as Python objects
+ *   prometheus/   the fast methods that `install` puts on prometheus_client's classes
+ *   array/        a separate module, because it loads NumPy
+ */
 #include "counter/counters.h"
 #include "family/family.h"
 #include "gauge/gauges.h"
@@ -9,13 +28,16 @@
 #define Py_IsFinalizing _Py_IsFinalizing
 #endif
 
-/* The interpreter takes its quickest way into a C method only when the object's type is exactly
- * the descriptor's, so a Python subclass needs a descriptor of its own. */
-static PyObject *adopt_hot_method(PyObject *module, PyObject *subclass)
+/*
+ * A class decorator, which gives a Python subclass its own descriptor for each method of its C
+ * base. CPython's specialised call of a C method applies only when the object's type is exactly the
+ * descriptor's type, so an inherited method would take the slower, general path.
+ */
+static PyObject *adopt_methods(PyObject *module, PyObject *subclass)
 {
     PyTypeObject *type = (PyTypeObject *)subclass, *base = type;
     if (!PyType_Check(subclass) || !PyType_IsSubtype(type, &handle_type))
-        return PyErr_Format(PyExc_TypeError, "%R has no hot method to adopt", subclass);
+        return PyErr_Format(PyExc_TypeError, "%R has no C methods to adopt", subclass);
     while (base->tp_flags & Py_TPFLAGS_HEAPTYPE)
         base = base->tp_base;
     for (PyMethodDef *method = base->tp_methods; method != NULL && method->ml_name; method++) {
@@ -40,8 +62,11 @@ static void release_owned(PyObject *capsule)
     release(PyCapsule_GetPointer(capsule, NULL));
 }
 
-/* Unlike ffi.gc, whose destructor can run before a __del__ in the same garbage, a capsule lets go
- * only when nothing at all can reach it. */
+/*
+ * own(address, release) returns a capsule that calls the C function `release` on `address` when it
+ * is freed. ffi.gc is not used, because the garbage collector may run its destructor before the
+ * __del__ of another object in the same cycle, which could then use freed memory.
+ */
 static PyObject *own(PyObject *module, PyObject *arguments)
 {
     unsigned long long address, release;
@@ -53,7 +78,7 @@ static PyObject *own(PyObject *module, PyObject *arguments)
     return capsule;
 }
 
-static PyMethodDef functions[] = {{"adopt_hot_method", adopt_hot_method, METH_O, NULL},
+static PyMethodDef functions[] = {{"adopt_methods", adopt_methods, METH_O, NULL},
                                   {"own", own, METH_VARARGS, NULL},
                                   {"unpack_groups", unpack_groups, METH_O, NULL},
                                   {0}};

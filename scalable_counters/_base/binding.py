@@ -1,4 +1,4 @@
-"""The cffi binding, and what every user of it needs."""
+"""The cffi binding to the core, with helpers for pointers, ownership and statuses."""
 
 from typing import Any, SupportsIndex
 
@@ -14,7 +14,7 @@ def address_of(pointer: Any) -> int:
 
 
 def own(pointer: Any, release: str) -> object:
-    """An object that calls the core's function `release` on the pointer when it is dropped."""
+    """Returns an object that calls the C function `release` on the pointer when it is freed."""
     if pointer == ffi.NULL:
         raise MemoryError
     return _fast.own(address_of(pointer), address_of(ffi.addressof(lib, release)))
@@ -26,7 +26,26 @@ def status_text(status: int) -> str:
 
 
 def seed(n: SupportsIndex) -> None:
-    """Seeds the calling thread's generator, so that one thread's run repeats."""
+    """Seeds the calling thread's random generator, so that its approximate counts repeat.
+
+    Each thread has a generator of its own, and other threads are not affected.
+
+    Args:
+        n: Any integer.
+
+    Raises:
+        TypeError: If `n` is not an integer.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> def estimate():
+        ...     sc.seed(7)
+        ...     counter = sc.Counter(sc.Morris())
+        ...     counter.inc(1_000_000)
+        ...     return counter.value
+        >>> estimate() == estimate()
+        True
+    """
     number = integer("seed", n)
     if not 0 <= number < 1 << 64:
         size = (number.bit_length() + 8) // 8

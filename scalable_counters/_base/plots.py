@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 def figure(width: float = 8, height: float = 4.5) -> Figure:
-    """An empty figure of this size in inches. Call it before long work: it checks the extra."""
+    """Returns an empty figure of this size in inches.
+
+    It raises `ImportError` if matplotlib is missing, so call it before any long computation.
+    """
     try:
         from matplotlib.figure import Figure
     except ImportError as error:
@@ -23,7 +26,7 @@ def figure(width: float = 8, height: float = 4.5) -> Figure:
 
 
 def checked_format(figure: Figure, path: str | os.PathLike[str]) -> str:
-    """The format that the path's suffix names; PNG if it has none."""
+    """Returns the image format that the path's suffix names, or PNG if it has no suffix."""
     suffix = Path(path).suffix.removeprefix(".").lower() or "png"
     known = sorted(figure.canvas.get_supported_filetypes())
     if suffix not in known:
@@ -32,7 +35,7 @@ def checked_format(figure: Figure, path: str | os.PathLike[str]) -> str:
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Draws first and writes after, so that a failure to draw leaves an older file as it was."""
+    """Saves the figure. It is drawn first, so that a failure to draw spares an existing file."""
     drawn = io.BytesIO()
     figure.savefig(drawn, format=checked_format(figure, path))
     Path(path).write_bytes(drawn.getvalue())

@@ -1,10 +1,10 @@
-"""A base for immutable values. `dataclasses` would treble the time that importing us takes."""
+"""A base for immutable values. Importing `dataclasses` would treble the package's import time."""
 
 from typing import Any, ClassVar, NoReturn
 
 
 class Value:
-    """Compared, hashed, printed and pickled by the attributes named in `__match_args__`."""
+    """An immutable object that is compared, hashed, printed and pickled by its `__match_args__`."""
 
     __slots__ = ()
     __match_args__: ClassVar[tuple[str, ...]] = ()

@@ -1,4 +1,4 @@
-"""A histogram's buckets, and the bytes that the core and a pool know them by."""
+"""A histogram's buckets, and their encoding as the `parameters` bytes of a definition."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Set
@@ -11,10 +11,27 @@ from .._base.values import Value
 
 
 class Exponential(Value):
-    """Buckets that keep every quantile from `low` to `high` within a relative `error`.
+    """Describes buckets that keep every quantile from `low` to `high` within a relative error.
 
-    The bounds are the powers of `2 ** (2 ** -scale)`, at the coarsest scale that does so. Values
-    outside the range, zero and negatives among them, land in a first or a last bucket.
+    The bounds are the powers of `2 ** (2 ** -scale)`, at the coarsest scale that meets `error`.
+    Values below the range, zero and negative ones among them, land in the first bucket. Values
+    above it land in the last.
+
+    Args:
+        error: The largest relative error of a quantile, such as 0.05 for 5 %.
+        low: The smallest value that must be measured that well.
+        high: The largest such value.
+
+    Raises:
+        TypeError: If an argument is not a number.
+        ValueError: If an argument is out of range, or the buckets would be too many.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> latency = sc.Histogram(sc.Exponential(error=0.01, low=0.001, high=60))
+        >>> latency.observe(0.25)
+        >>> abs(latency.read().quantile(0.5) / 0.25 - 1) <= 0.01
+        True
     """
 
     __slots__ = ("_parameters", "error", "high", "low")
@@ -37,19 +54,20 @@ Buckets = Exponential | Iterable[SupportsFloat]
 
 
 def _parameters(asked: object, maker: Any, *arguments: object) -> bytes:
+    """Calls the core's function `maker` to encode buckets. `asked` is for the error message."""
     made, size = ffi.new("void **"), ffi.new("size_t *")
     status = maker(*arguments, made, size)
     if status == lib.SC_SYSTEM_ERROR:
         raise MemoryError
     if status:
-        raise ValueError(f"{status_text(status)}, got {_fault_in(asked, status)}")
+        raise ValueError(f"{status_text(status)}, got {_describe_bad_buckets(asked, status)}")
     try:
         return bytes(ffi.buffer(made[0], size[0]))
     finally:
         lib.sc_impl_buckets_free(made[0])
 
 
-def _fault_in(asked: object, status: int) -> str:
+def _describe_bad_buckets(asked: object, status: int) -> str:
     if not isinstance(asked, list):
         return repr(asked)
     if status == lib.SC_TOO_MANY_BUCKETS:
@@ -59,7 +77,7 @@ def _fault_in(asked: object, status: int) -> str:
 
 
 def listed_bounds(name: str, bounds: Any) -> list[float]:
-    """As floats. Of too many, which may never end, just enough to be refused."""
+    """Converts bounds to floats. It stops just past the limit, in case they are endless."""
     if isinstance(bounds, str | bytes | bytearray | Mapping | Set) or not hasattr(
         type(bounds), "__iter__"
     ):
@@ -69,7 +87,11 @@ def listed_bounds(name: str, bounds: Any) -> list[float]:
 
 
 def parameters_of(buckets: Buckets | None, *, repeats: bool = False) -> bytes:
-    """Equal bounds give equal bytes. With `repeats`, the first of equal bounds gets the counts."""
+    """Encodes buckets as bytes. Equal bounds give equal bytes.
+
+    With `repeats`, a bound may appear twice, as prometheus_client allows. The first of the equal
+    buckets then gets the counts.
+    """
     if buckets is None:
         return _DEFAULT._parameters
     if isinstance(buckets, Exponential):
@@ -83,7 +105,7 @@ def parameters_of(buckets: Buckets | None, *, repeats: bool = False) -> bytes:
 
 
 def buckets_of(parameters: bytes) -> Exponential | tuple[float, ...]:
-    """Buckets that give these parameters. Listed ones lack the infinite bound."""
+    """Decodes what `parameters_of` returns. Listed bounds come back without the infinite one."""
     if parameters == _DEFAULT._parameters:
         return _DEFAULT
     if not lib.sc_impl_buckets_are_valid(parameters, len(parameters)):

@@ -1,4 +1,4 @@
-"""What makes `Histogram.time()` and `Gauge.track()` decorators."""
+"""Lets `Histogram.time()` and `Gauge.track()` be used as decorators."""
 
 import functools
 import sys
@@ -14,9 +14,10 @@ _Factory = Callable[[], AbstractContextManager[Any, Any]]
 
 
 def decorate(function: Function, new_context: _Factory) -> Function:
-    """A function of the same sort, each run of which is inside a context of its own.
+    """Wraps a function so that each call runs inside a new context manager from `new_context`.
 
-    A coroutine's or a generator's run lasts from its first step to its end.
+    A coroutine function or a generator function stays one, and its context lasts from its first
+    step to its end.
     """
     import inspect  # slow to import, and few programs get here
 
@@ -26,13 +27,13 @@ def decorate(function: Function, new_context: _Factory) -> Function:
         raise type_error("what is decorated", "callable", function)
 
     wrap = _plain
-    for is_of_sort, wrap_sort in (
+    for is_of_kind, wrap_kind in (
         (inspect.iscoroutinefunction, _coroutine),
         (inspect.isgeneratorfunction, _generator),
         (inspect.isasyncgenfunction, _async_generator),
     ):
-        if is_of_sort(function) or is_of_sort(type(function).__call__):
-            wrap = wrap_sort
+        if is_of_kind(function) or is_of_kind(type(function).__call__):
+            wrap = wrap_kind
     return cast(Function, functools.wraps(function)(wrap(function, new_context)))
 
 
@@ -70,7 +71,11 @@ def _can_be_awaited(generator_function: Any) -> bool:
 
 
 def _first_step(inner: AsyncGenerator[Any, Any]) -> Awaitable[Any]:
-    """Hides the generator from the event loop, which would close it while its wrapper does."""
+    """Starts an async generator without registering it with the event loop.
+
+    At shutdown the loop closes every registered generator at once. It would close this one while
+    its wrapper was doing the same, which is an error.
+    """
     hooks = sys.get_asyncgen_hooks()
     try:
         sys.set_asyncgen_hooks(firstiter=None, finalizer=lambda _: None)
@@ -81,7 +86,7 @@ def _first_step(inner: AsyncGenerator[Any, Any]) -> Awaitable[Any]:
 
 def _async_generator(function: Callable[..., Any], new_context: _Factory) -> Callable[..., Any]:
     async def wrapper(*args: Any, **kwargs: Any) -> AsyncGenerator[Any, Any]:
-        # There is no `yield from` for these, so what is sent or thrown is passed on by hand.
+        # Async generators have no `yield from`, so sends and throws are passed on by hand.
         with new_context():
             inner = function(*args, **kwargs)
             step = _first_step(inner)

@@ -1,4 +1,4 @@
-"""`Gauge`. Its hot methods are in native/python."""
+"""`Gauge`. Its per-event methods are in native/python/gauge."""
 
 from typing import Literal, TypeAlias
 
@@ -24,7 +24,10 @@ _COMBINES = {number: combine for combine, number in _NUMBERS.items()}
 
 
 def parameters_of(combine: Combine | None, keep_dead: bool, *, vanishes: bool = False) -> bytes:
-    """An sc_gauge_parameters. With `vanishes`, snapshots leave out a sum that has no shares."""
+    """Checks a gauge's options, and encodes them as the bytes of an `sc_gauge_parameters`.
+
+    With `vanishes`, snapshots leave out a `sum` gauge while no process has a share in it.
+    """
     if combine is not None and not isinstance(combine, str):
         raise type_error("combine", "a string or None", combine)
     if combine not in _NUMBERS:
@@ -39,13 +42,25 @@ def parameters_of(combine: Combine | None, keep_dead: bool, *, vanishes: bool = 
 
 
 def combine_of(parameters: bytes) -> tuple[Combine | None, bool]:
-    """`combine` and `keep_dead`."""
+    """Decodes `combine` and `keep_dead` from what `parameters_of` returns."""
     return (_COMBINES[parameters[0]], bool(parameters[1])) if parameters else (None, False)
 
 
-@_fast.adopt_hot_method
+@_fast.adopt_methods
 class Gauge(_fast.GaugeBase, Instrument):
-    """A real number that goes up and down. `Pool.gauge` gives one that processes share."""
+    """Holds a real number that goes up and down, such as the length of a queue.
+
+    It starts at 0, and any number of threads may change it at once. `Pool.gauge` returns one that
+    processes share too.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> waiting = sc.Gauge()
+        >>> waiting.set(10)
+        >>> waiting.dec(3)
+        >>> waiting.value
+        7.0
+    """
 
     __slots__ = ("__weakref__",)
     _noun = "gauge"
@@ -55,7 +70,7 @@ class Gauge(_fast.GaugeBase, Instrument):
         check_kind(self, Gauge)
         self._bind_private(lib.sc_gauge_new(), "sc_gauge_free")
 
-    def _refuse(self, status: int, errno: int) -> None:
+    def _raise_for_status(self, status: int, errno: int) -> None:
         ffi.errno = errno
         self._owner.mapping.check(status)
 

@@ -1,4 +1,4 @@
-"""`Histogram`. What it does once for each value is in native/python."""
+"""`Histogram`. Its per-event methods are in native/python/histogram."""
 
 import operator
 import sys
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 __all__ = ["Histogram", "buckets_of", "checked_histogram_scheme", "parameters_of"]
 
 _EXACT = Exact()
-_MOST_VALUES = 1 << 36  # a broadcast or a range has any size, and no scan can be interrupted
+# A broadcast array or a range can have any size, and Ctrl-C cannot interrupt the scan of one.
+_MAX_VALUES = 1 << 36
 
 
 def checked_histogram_scheme(scheme: Scheme) -> Scheme:
@@ -28,12 +29,29 @@ def checked_histogram_scheme(scheme: Scheme) -> Scheme:
     return scheme
 
 
-@_fast.adopt_hot_method
+@_fast.adopt_methods
 class Histogram(_fast.HistogramBase, Instrument):
-    """Counts values in buckets, for their quantiles.
+    """Counts values in buckets, so that their quantiles can be estimated.
 
-    `buckets` is a rising sequence of inclusive upper bounds, to which infinity is added, or an
-    `Exponential`, which is the default. `scheme` is `Exact()`, the default, or `PerCPU()`.
+    Any number of threads may observe at once. `Pool.histogram` returns one that processes share.
+
+    Args:
+        buckets: An `Exponential`, or a rising sequence of inclusive upper bounds, to which
+            infinity is added. The default is `Exponential()`.
+        scheme: `Exact()`, the default, or `PerCPU()`. That is faster under contention, but keeps
+            a copy of the buckets for each processor of the machine.
+
+    Raises:
+        TypeError: If `buckets` or `scheme` is of another type.
+        ValueError: If the bounds do not rise or are too many, or `scheme` is another scheme.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> sizes = sc.Histogram([10, 100])
+        >>> for size in (3, 7, 50, 400):
+        ...     sizes.observe(size)
+        >>> sizes.read().counts
+        (2, 1, 1)
     """
 
     __slots__ = ("__weakref__",)
@@ -51,7 +69,18 @@ class Histogram(_fast.HistogramBase, Instrument):
         self._bind_private(made[0], "sc_histogram_free", scheme)
 
     def observe_many(self, values: "ArrayLike | Iterable[SupportsFloat]") -> None:
-        """Observes an array of any shape, or a sequence. One NaN, and nothing is counted."""
+        """Observes each of many values, much faster than a loop of `observe` does.
+
+        After an error, none of the values has been counted.
+
+        Args:
+            values: A NumPy array of any shape, or any iterable of real numbers.
+
+        Raises:
+            TypeError: If a value is not a real number.
+            ValueError: If a value is NaN, or there are more than 2**36 values.
+            PoolError: If the histogram's pool is open read-only.
+        """
         numbers: Any = values
         if hasattr(numbers, "__array__"):
             numbers = _flat_array(numbers)
@@ -63,6 +92,7 @@ class Histogram(_fast.HistogramBase, Instrument):
 
     @property
     def scheme(self) -> Scheme:
+        """Returns the scheme that the buckets count with: `Exact()` or `PerCPU()`."""
         scheme: Scheme = self._owner.scheme
         return scheme
 
@@ -72,8 +102,8 @@ class Histogram(_fast.HistogramBase, Instrument):
 
 
 def _holds_values(values: object) -> bool:
-    """Text and mappings can be iterated too, but not for values to observe."""
-    if hasattr(values, "keys") and isinstance(values, Mapping):  # the second test is the slower
+    """Returns whether this is a collection of values. Strings and mappings do not count."""
+    if hasattr(values, "keys") and isinstance(values, Mapping):  # isinstance alone is slow
         return False
     return not isinstance(values, (str, bytes, bytearray)) and (
         hasattr(values, "__iter__") or hasattr(values, "__getitem__")
@@ -81,12 +111,12 @@ def _holds_values(values: object) -> bool:
 
 
 def _check_size(size: int) -> None:
-    if size > _MOST_VALUES:
+    if size > _MAX_VALUES:
         raise ValueError(f"values must be at most 2**36 at a time, got {size}")
 
 
 def _flat_array(values: Any) -> Any:
-    """An array with one axis, of a type that C has or of objects; None for a lone number."""
+    """Returns a 1-D array of a native C type or of objects, or None for a scalar."""
     import numpy as np
 
     if "numpy.ma" in sys.modules and np.ma.isMaskedArray(values):

@@ -9,26 +9,29 @@ from .._base.errors import PoolError
 from .._schemes import Scheme
 
 
-class Private(NamedTuple):
-    """Owns an instrument that is in no pool. In a pool, its `Entry` plays this part."""
+class PrivateOwner(NamedTuple):
+    """Keeps the memory of an instrument that is in no pool. In a pool, an `Entry` does that."""
 
     memory: object
     scheme: Scheme | None
 
 
 def check_kind(instrument: object, kind: "type[Instrument]") -> None:
-    """The core would crash on another kind's memory, as in `LocalCounter.reset(Counter())`."""
+    """Raises `TypeError` for a call such as `LocalCounter.reset(Counter())`, which would crash."""
     if not issubclass(type(instrument), kind):  # isinstance believes a mock's __class__
         raise type_error(f"the {kind._noun}", f"a {kind.__name__}", instrument)
 
 
 class Instrument(_fast.Handle):
+    """The Python half of an instrument. `_owner` is a `PrivateOwner` or an `Entry`."""
+
     __slots__ = ()
     _noun: ClassVar[str]
+    # What an error message suggests sending in place of an instrument that cannot be pickled.
     _copyable: ClassVar[str] = "what read() returns"
 
     def _bind_private(self, pointer: Any, release: str, scheme: Scheme | None = None) -> None:
-        self._bind(address_of(pointer), Private(own(pointer, release), scheme), True)
+        self._bind(address_of(pointer), PrivateOwner(own(pointer, release), scheme), True)
 
     @classmethod
     def _in_pool(cls, address: int, entry: object, writable: bool) -> Self:
@@ -38,14 +41,20 @@ class Instrument(_fast.Handle):
 
     @property
     def address(self) -> int:
-        """The pointer for native code, which must not outlive this object."""
+        """Returns the address of the instrument, to pass to C code that uses the public header.
+
+        The address is valid only for as long as this object is kept.
+
+        Raises:
+            PoolError: If the instrument's pool is open read-only.
+        """
         return self._writable_address
 
     def _refuse_write(self) -> NoReturn:
         raise PoolError(f"this {self._noun}'s pool is open read-only")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if isinstance(self._owner, Private):
+        if isinstance(self._owner, PrivateOwner):
             raise TypeError(
                 f"a {self._noun} that is not in a pool cannot be pickled or copied, because the "
                 f"copy's changes would be lost: share one from a Pool, or send {self._copyable}"

@@ -1,6 +1,6 @@
 """Pools: instruments in memory that processes share."""
 
-# Released pickles look for these here.
+# Pickles that release 1.0 wrote look for these names in this module.
 from .pool import Pool
 from .snapshot import Sample
 

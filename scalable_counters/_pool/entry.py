@@ -1,4 +1,12 @@
-"""Entries: each is one definition of a name in a pool, of an instrument, a family or an array."""
+"""Entries: a pool's records of what each name stands for.
+
+A `Definition` says what an instrument, a family or an array is: its kind, scheme, labels and so on.
+A `Request` asks a pool for a name with such a definition. The answer is an `Entry`, this process's
+handle on that definition in the pool. A name has several entries if it has been redefined.
+
+Records in a pool never move, so a pickle refers to one by the number of its first cache line in
+the file, which is called `line` here.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +37,7 @@ _INSTRUMENTS: dict[int, Callable[[int, Entry, bool], Any]] = {
 
 
 class Definition(NamedTuple):
-    """What a name stands for. In a request, `None` takes what the pool has."""
+    """What a name stands for. In a request, a field that is `None` accepts what the pool has."""
 
     kind: int
     scheme: Scheme | None = None
@@ -60,7 +68,7 @@ class Definition(NamedTuple):
 
 
 class Request(NamedTuple):
-    """Asks a pool for a name."""
+    """A request to find or create a name in a pool."""
 
     name: str
     definition: Definition
@@ -68,6 +76,7 @@ class Request(NamedTuple):
     redefine: bool = False
 
     def send(self, mapping: Mapping, function: Any, *results: Any) -> None:
+        """Calls the core's `function` with this request, and raises an exception if it fails."""
         wanted = self.definition
         detail = _text.encode_list("a label's name", wanted.label_names, lib.SC_MAX_NAME)
         fields = {
@@ -91,6 +100,7 @@ class Request(NamedTuple):
         mapping.check(status)
 
     def _explain(self, mapping: Mapping, status: int) -> None:
+        """Raises an error that compares this request with what the pool already has."""
         other = Entry.named(mapping, self.name)
         if status == lib.SC_POOL_READONLY:
             lacks = "nothing named" if other is None else f"no such series as {self.definition} in"
@@ -103,7 +113,11 @@ class Request(NamedTuple):
 
 
 class Entry:
-    """Keeps its pool mapped for the handles that it gives out, and pickles as a reference."""
+    """One definition in a pool.
+
+    Each instrument refers to its entry, and the entry to its `Mapping`, so the pool stays mapped
+    for as long as any instrument is in use. An entry pickles as a reference.
+    """
 
     def __init__(self, mapping: Mapping, pointer: Any) -> None:
         self._memory = own(pointer, "sc_family_free")
@@ -112,7 +126,7 @@ class Entry:
         core = lib.sc_impl_entry_definition(pointer)
         self.kind: int = core.kind
         self.name = _text.decode(core.name)
-        # A gauge has none.
+        # A gauge has no scheme.
         self.scheme: Any = (
             None if core.kind == lib.SC_ENTRY_GAUGE else scheme_from_core(core.scheme)
         )
@@ -147,6 +161,7 @@ class Entry:
 
     @classmethod
     def named(cls, mapping: Mapping, name: str) -> Self | None:
+        """Returns the current entry of a name, or None if the pool does not have the name."""
         found = ffi.new("sc_family **")
         text = _text.to_core(_text.encode("name", name, lib.SC_MAX_NAME))
         status = lib.sc_impl_entry_named(mapping.pointer, text, found)
@@ -157,6 +172,7 @@ class Entry:
 
     @classmethod
     def at(cls, mapping: Mapping, line: int) -> Self:
+        """Returns the entry whose record starts at this cache line."""
         found = ffi.new("sc_family **")
         mapping.check(lib.sc_impl_entry_at(mapping.pointer, line, found))
         return cls(mapping, found[0])
@@ -170,7 +186,7 @@ class Entry:
         return array_of(self)
 
     def instrument(self, address: int) -> Any:
-        """A handle on one of this entry's series."""
+        """Returns a `Counter`, `Gauge` or `Histogram` for the series at this address."""
         return _INSTRUMENTS[self.kind](address, self, self.writable)
 
     def series(self, values: bytes) -> Any:
@@ -194,8 +210,9 @@ class Entry:
         return int(lib.sc_impl_series_line(self.pointer, ffi.cast("void *", address)))
 
     def reference_to(self, address: int) -> tuple[Any, ...]:
-        """How one of this entry's instruments pickles."""
+        """Returns what `__reduce__` should for the instrument at this address."""
         return Entry.series_at, (self, self._line_of(address))
 
     def identity_of(self, address: int) -> object:
+        """Returns a value that identifies the series at this address, through any mapping."""
         return self.mapping.file, self._line_of(address) or address

@@ -1,4 +1,4 @@
-"""`Family`. The usual case of its `labels` is in native/python."""
+"""`Family`. Its `labels` method is in native/python/family."""
 
 import sys
 from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self
@@ -14,7 +14,7 @@ from .snapshot import Group, take_groups
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
 
-    # So that a bare `Family` means what it did before there were other kinds.
+    # With this default, a bare `Family` in an annotation means a family of counters.
     _Series = TypeVar("_Series", covariant=True, default=Counter)
 else:
     from typing import TypeVar
@@ -22,9 +22,20 @@ else:
     _Series = TypeVar("_Series", covariant=True)
 
 
-@_fast.adopt_hot_method
+@_fast.adopt_methods
 class Family(_fast.FamilyBase, Generic[_Series]):
-    """Counters, gauges or histograms that share a name, told apart by their labels."""
+    """Holds counters, gauges or histograms that share a name and differ in their label values.
+
+    Get one from `Pool.family`, `Pool.gauge` or `Pool.histogram`. Each combination of label values
+    is a series, which `labels` creates on first use.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> requests = sc.Pool().family("requests", ["route", "status"])
+        >>> requests.labels("/cart", 200).inc()
+        >>> requests.labels(route="/cart", status="200").value
+        1
+    """
 
     __slots__ = ("__weakref__",)
 
@@ -39,47 +50,63 @@ class Family(_fast.FamilyBase, Generic[_Series]):
         return self
 
     def remove(self, /, *values: object, **named: object) -> None:
-        """Drops the series with these label values, in every process, if there is one."""
+        """Removes the series with these label values, for every process, if it exists.
+
+        Args:
+            *values: One value for each label, as for `labels`.
+            **named: The same values by label name, in place of `values`.
+
+        Raises:
+            ValueError: If the values do not match the label names.
+            PoolError: If the pool is open read-only.
+        """
         entry: Entry = self._owner
         if named and not values and named.keys() == set(entry.label_names):
             values = tuple([named[name] for name in entry.label_names])
         elif named or len(values) != len(entry.label_names):
             self._misfit((*values, *named.values()), tuple(named))
         entry.remove_series(_encoded(tuple(map(str, values))))
-        self._note_removals(1)
+        self._count_removals(1)
 
     def clear(self) -> None:
-        """Drops every series, in every process. The family goes on working."""
+        """Removes every series, for every process. `labels` then creates them again from zero.
+
+        Raises:
+            PoolError: If the pool is open read-only.
+        """
         entry: Entry = self._owner
         entry.mapping.check(lib.sc_family_clear(entry.pointer))
-        self._note_removals(sys.maxsize)
+        self._count_removals(sys.maxsize)
 
     def _group(self, lifetime: bool = True, **options: object) -> Group:
-        """This definition, whether or not snapshots show it."""
+        """Reads this family's series, even if a newer definition hides it from snapshots."""
         entry: Entry = self._owner
         take = lib.sc_impl_entry_snapshot
         return take_groups(entry.mapping, take, entry.pointer, lifetime=lifetime, **options)[0]
 
     def _series(self) -> list[tuple[tuple[str, ...], Any]]:
-        """The label values and the instrument of each series that exists."""
+        """Returns the label values and the instrument of each series that exists."""
         rows = self._group(without_readings=True).series
         return [(values, self._owner.series_at(line)) for values, _, line, _ in rows]
 
     def _wrap(self, values: tuple[str, ...], instrument: Any) -> Any:
-        """What `labels` returns for a series. It may be asked for the same one again."""
+        """Returns what `labels` should for a series. A subclass may override it.
+
+        It may be called more than once for the same series.
+        """
         return instrument
 
     def _refused(self, values: tuple[str, ...], error: Exception) -> Any:
-        """What `labels` does if the pool is full, or a value is past its limit."""
+        """Handles a full pool, or a value that is too long. A subclass may override it."""
         raise error
 
-    # `labels` calls these three.
+    # The C code of `labels` calls the next three methods.
 
-    def _made(self, values: tuple[str, ...], address: int) -> Any:
+    def _series_found(self, values: tuple[str, ...], address: int) -> Any:
         return self._wrap(values, self._owner.instrument(address))
 
-    def _find(self, values: tuple[str, ...]) -> Any:
-        """Tries again after a failure, to learn its cause."""
+    def _series_not_found(self, values: tuple[str, ...]) -> Any:
+        """Repeats a look-up that failed in C, to learn the cause."""
         try:
             instrument = self._owner.series(_encoded(values))
         except (PoolFullError, ValueError) as error:
@@ -87,7 +114,10 @@ class Family(_fast.FamilyBase, Generic[_Series]):
         return self._wrap(values, instrument)
 
     def _misfit(self, values: tuple[object, ...], keywords: tuple[str, ...]) -> NoReturn:
-        """The last of the values came by keyword."""
+        """Raises the error for values that do not match the labels.
+
+        The last `len(keywords)` of the values were given by keyword.
+        """
         name, labels = self._owner.name, list(self._owner.label_names)
         if not keywords:
             raise ValueError(f"{name!r} takes one value for each of {labels}, got {len(values)}")

@@ -1,4 +1,13 @@
-"""A pool's file, mapped into this process for as long as anything refers to it."""
+"""A pool's file, mapped into this process for as long as anything refers to it.
+
+A `Mapping` pickles as a reference to the file, in one of three forms:
+
+- A pool with a name or a path is opened again by that path (`_by_location`).
+- An anonymous pool that is sent to a `multiprocessing` child as it starts is inherited as a
+  descriptor (`_by_inheritance`).
+- Any other anonymous pool is opened through `/proc/PID/fd` of the sender, or of the process that
+  made it (`_by_descriptors`).
+"""
 
 import contextlib
 import errno
@@ -65,18 +74,19 @@ class Location(NamedTuple):
             self.check(lib.sc_pool_unlink_path(os.fsencode(path)))
 
 
-class Holder(NamedTuple):
-    """A process that had an anonymous pool open, and its descriptor."""
+class ProcessDescriptor(NamedTuple):
+    """A process that had an anonymous pool open, and the number of its descriptor."""
 
     process: int
     descriptor: int
 
 
-class _Mapped:
-    """This process's mappings, held weakly. One pool can be mapped several times.
+class _OpenMappings:
+    """Weak references to this process's mappings, so that unpickling can reuse one.
 
-    Without the GIL, a fork can leave a container locked for good, by a thread that the child does
-    not have. So the child gets a new list, and there are no callbacks, which could run before that.
+    Without the GIL, each list has a lock, and a fork can leave it held by a thread that the child
+    does not have. So the child makes a new list. A `WeakSet` is not used, because its callbacks
+    could run in the child before that, and wait for the lock for ever.
     """
 
     def __init__(self) -> None:
@@ -84,12 +94,12 @@ class _Mapped:
         os.register_at_fork(after_in_child=self._renew)
 
     def _renew(self) -> None:
-        self._references = [each for each in self._references if each()]  # a loop takes no lock
+        self._references = [each for each in self._references if each()]  # iterating takes no lock
 
     def add(self, mapping: "Mapping") -> None:
         for reference in self._references.copy():
             if reference() is None:
-                with contextlib.suppress(ValueError):  # another thread came first
+                with contextlib.suppress(ValueError):  # another thread has removed it
                     self._references.remove(reference)
         self._references.append(weakref.ref(mapping))
 
@@ -101,11 +111,11 @@ class _Mapped:
         return None
 
 
-_MAPPED = _Mapped()
+_OPEN_MAPPINGS = _OpenMappings()
 
 
 class Mapping:
-    """Pickles as a reference, which the receiver maps unless it has the pool mapped already."""
+    """One mapping of a pool's file. A process may have several of the same pool."""
 
     def __init__(self, pointer: Any, location: Location, readonly: bool) -> None:
         self._memory = own(pointer, "sc_pool_close")
@@ -116,14 +126,15 @@ class Mapping:
         self.max_bytes: int = lib.sc_pool_max_bytes(pointer)
         file = os.fstat(self.descriptor)
         self.file = file.st_dev, file.st_ino
-        # A copy has the same random bytes, and a later file can have the same inode.
+        # The pool's random ID alone would match a copy of the file, and the inode alone could
+        # match a later file.
         self.id: bytes = ffi.unpack(lib.sc_impl_pool_id(pointer), 16) + b"%d" % file.st_ino
-        self._first_holder = Holder(os.getpid(), self.descriptor)
-        _MAPPED.add(self)
+        self._origin = ProcessDescriptor(os.getpid(), self.descriptor)
+        _OPEN_MAPPINGS.add(self)
 
     @property
     def descriptor(self) -> int:
-        """The process's one descriptor of the file, opened again if the program has closed it."""
+        """Returns the process's descriptor of the file, reopening it if the program closed it."""
         descriptor: int = lib.sc_impl_pool_descriptor(self.pointer)
         self.check(lib.SC_OK if descriptor >= 0 else lib.SC_SYSTEM_ERROR)
         return descriptor
@@ -133,16 +144,17 @@ class Mapping:
         used: int = lib.sc_pool_used_bytes(self.pointer)
         return used
 
-    def claim(self, key: int) -> bool:
-        """Whether this process now holds the key, as one at a time can.
+    def take_leader_lock(self, key: int) -> bool:
+        """Tries to take the lock with this key, and returns whether this process now holds it.
 
-        It does until it releases it or dies. A forked child does not inherit it.
+        One process at a time can hold it, until it releases it or dies. A forked child does not
+        inherit it.
         """
         held = ffi.new("bool *")
         self.check(lib.sc_impl_pool_take_leader_lock(self.pointer, key, held))
         return bool(held[0])
 
-    def release(self, key: int) -> None:
+    def release_leader_lock(self, key: int) -> None:
         lib.sc_impl_pool_release_leader_lock(self.pointer, key)
 
     @classmethod
@@ -160,14 +172,14 @@ class Mapping:
 
     @classmethod
     def adopt(cls, descriptor: int) -> Self:
-        """Takes the descriptor over, and closes it at once if the process has the file open."""
+        """Maps the pool that is open at this descriptor, and takes ownership of the descriptor."""
         found = ffi.new("sc_pool **")
         Location().check(lib.sc_impl_pool_map_descriptor(descriptor, False, found))
         return cls(found[0], Location(), readonly=False)
 
     @classmethod
     def _through(cls, link: str) -> Self:
-        """An anonymous pool, by another process's link to it in /proc."""
+        """Opens an anonymous pool through another process's link to it in /proc."""
         found = ffi.new("sc_pool **")
         status = lib.sc_impl_pool_map_path(link.encode(), True, _existing(readonly=False), found)
         Location().check(status)
@@ -182,8 +194,11 @@ class Mapping:
         if context is not None and context.get_spawning_popen() is not None:
             from multiprocessing.reduction import DupFd
 
-            return _by_inheritance, (DupFd(self.descriptor), self._first_holder)
-        return _by_holders, (self.id, [Holder(os.getpid(), self.descriptor), self._first_holder])
+            return _by_inheritance, (DupFd(self.descriptor), self._origin)
+        return _by_descriptors, (
+            self.id,
+            [ProcessDescriptor(os.getpid(), self.descriptor), self._origin],
+        )
 
 
 def _existing(readonly: bool) -> Any:
@@ -205,7 +220,7 @@ def _about_address_space(max_bytes: int) -> str:
     import resource
 
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    has = "has no room for that" if limit < 0 else f"may have {limit:,} bytes in all (ulimit -v)"
+    has = "has no space for that" if limit < 0 else f"may have {limit:,} bytes in all (ulimit -v)"
     return (
         f". A pool takes address space for the whole of its max_bytes ({max_bytes:,}, unless it "
         f"was made with another), and this process {has}: make the pool with a smaller max_bytes"
@@ -234,7 +249,7 @@ def _about_permissions(path: str, readonly: bool) -> str:
 
 
 def _by_location(pool_id: bytes, location: Location, readonly: bool) -> Mapping:
-    mapping = _MAPPED.find(pool_id, location, readonly)
+    mapping = _OPEN_MAPPINGS.find(pool_id, location, readonly)
     if mapping is None:
         mapping = Mapping.open(location, _existing(readonly))
         if mapping.id != pool_id:
@@ -242,22 +257,22 @@ def _by_location(pool_id: bytes, location: Location, readonly: bool) -> Mapping:
     return mapping
 
 
-def _by_inheritance(inherited: Any, first_holder: Holder) -> Mapping:
+def _by_inheritance(inherited: Any, origin: ProcessDescriptor) -> Mapping:
     descriptor = inherited.detach()
     os.set_inheritable(descriptor, False)
     mapping = Mapping.adopt(descriptor)
-    mapping._first_holder = first_holder
+    mapping._origin = origin
     return mapping
 
 
-def _by_holders(pool_id: bytes, holders: list[Holder]) -> Mapping:
-    if (mapping := _MAPPED.find(pool_id, Location(), False)) is not None:
+def _by_descriptors(pool_id: bytes, sources: list[ProcessDescriptor]) -> Mapping:
+    if (mapping := _OPEN_MAPPINGS.find(pool_id, Location(), False)) is not None:
         return mapping
     refusal = None
-    for holder in holders:
-        link = f"/proc/{holder.process}/fd/{holder.descriptor}"
+    for source in sources:
+        link = f"/proc/{source.process}/fd/{source.descriptor}"
         try:
-            # The number may have gone to another file since, which is not ours to open.
+            # The descriptor's number may have been reused for a file that must not be opened.
             if not os.readlink(link).startswith("/memfd:scalable_counters"):
                 continue
             mapping = Mapping._through(link)
@@ -267,7 +282,7 @@ def _by_holders(pool_id: bytes, holders: list[Holder]) -> Mapping:
             continue
         else:
             if mapping.id == pool_id:
-                mapping._first_holder = holders[-1]
+                mapping._origin = sources[-1]
                 return mapping
     if refusal is not None:
         raise PoolError(
@@ -278,3 +293,7 @@ def _by_holders(pool_id: bytes, holders: list[Holder]) -> Mapping:
         "the anonymous pool is gone from the process that sent it: keep the Pool, or one of its "
         "counters, until the receiver has it, or give the pool a name"
     )
+
+
+# The names that pickles of releases 1.0 and 1.1 use.
+Holder, _by_holders = ProcessDescriptor, _by_descriptors

@@ -36,12 +36,33 @@ _FAMILY_KINDS = {
 
 
 class Pool:
-    """Named counters, gauges, histograms and arrays in shared memory.
+    """Holds named counters, gauges, histograms and arrays in memory that processes share.
 
-    `Pool()` lives until its last user exits, and reaches workers by fork or pickling.
-    `Pool("shop")` lives until `unlink()` or a reboot, and `Pool(path=...)` lives in that file.
-    `mode` and `max_bytes` apply to a new pool; one that exists keeps its own.
-    With `redefine`, asking for a name with another definition is no error.
+    `Pool()` is anonymous: it reaches workers by fork or by pickling, and lives until its last user
+    exits. `Pool("shop")` can be opened by any process, and lives until `unlink()` or a reboot.
+    `Pool(path=...)` lives in that file. Leaving a `with` block calls `close()`.
+
+    Args:
+        name: A name of 1 to 200 bytes with no slash, for a pool in `/dev/shm`.
+        path: The pool's file, in place of a name.
+        create: Whether to create the pool if it does not exist.
+        readonly: Whether to open an existing pool only to read it.
+        mode: The permissions of a new pool's file. The umask does not apply.
+        max_bytes: The most that a new pool may grow to. It takes memory only as it is used.
+        redefine: Whether a name may be asked for with a definition other than the one that it
+            has, as after a deploy. Each definition then keeps its own counts.
+
+    Raises:
+        ValueError: If an argument is out of range, or both `name` and `path` are given.
+        PoolFormatError: If the file is damaged, is not a pool, or is of a newer format.
+        OSError: If the file cannot be opened, as when it is missing and `create` is false.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> pool = sc.Pool()
+        >>> pool.counter("jobs").inc(3)
+        >>> [(sample.name, sample.reading.value) for sample in pool.snapshot()]
+        [('jobs', 3)]
     """
 
     _location = Location()
@@ -71,7 +92,7 @@ class Pool:
         return self._mapping, self._redefine
 
     def __setstate__(self, state: tuple[Mapping, bool] | Mapping) -> None:
-        """Release 1.0 pickled the mapping alone."""
+        """Also accepts a mapping alone, which is what release 1.0 pickled."""
         mapping, self._redefine = state if isinstance(state, tuple) else (state, False)
         self._location, self._readonly = mapping.location, mapping.readonly
         self._open_mapping = mapping
@@ -85,23 +106,51 @@ class Pool:
 
     @property
     def used_bytes(self) -> int:
-        """How much of `max_bytes` has been handed out."""
+        """Returns how many bytes of `max_bytes` have been allocated."""
         return self._mapping.used_bytes
 
     @property
     def max_bytes(self) -> int:
-        """The most that the pool may grow to, which was set when it was made."""
+        """Returns the most that the pool may grow to, which was set when it was created."""
         return self._mapping.max_bytes
 
     def counter(self, name: str, scheme: Scheme | None = None, *, help: str = "") -> Counter:
-        """Finds or creates a counter. `None` takes the scheme that it has, or `Adaptive()`."""
+        """Returns the counter with this name, and creates it if it does not exist.
+
+        Args:
+            name: The name in the pool, of at most 4,096 bytes of UTF-8.
+            scheme: How to count. `None` accepts the scheme that the pool has for this name, and
+                means `Adaptive()` for a new one.
+            help: A description, which reports and exporters show.
+
+        Raises:
+            ValueError: If an argument is out of range, or the name already has another definition
+                and the pool was not opened with `redefine=True`.
+            PoolFullError: If the name is new, and the pool has no space for it.
+            PoolError: If the pool is closed, or is read-only and does not have the name.
+        """
         counter: Counter = self._open(name, Definition(lib.SC_ENTRY_COUNTER, scheme), help)
         return counter
 
     def family(
         self, name: str, label_names: Iterable[str], scheme: Scheme | None = None, *, help: str = ""
     ) -> Family[Counter]:
-        """Finds or creates a family of counters, one for each combination of label values."""
+        """Returns the family of counters with this name, and creates it if it does not exist.
+
+        Args:
+            name: The name in the pool, of at most 4,096 bytes of UTF-8.
+            label_names: The names of up to 64 labels. The family has a counter for each
+                combination of their values.
+            scheme: How to count. `None` accepts the scheme that the pool has for this name, and
+                means `Adaptive()` for a new one.
+            help: A description, which reports and exporters show.
+
+        Raises:
+            ValueError: If an argument is out of range, or the name already has another definition
+                and the pool was not opened with `redefine=True`.
+            PoolFullError: If the name is new, and the pool has no space for it.
+            PoolError: If the pool is closed, or is read-only and does not have the name.
+        """
         family: Family[Counter] = self._family(
             "counter", name, label_names, scheme=scheme, help=help
         )
@@ -136,10 +185,22 @@ class Pool:
         keep_dead: bool = False,
         help: str = "",
     ) -> Any:
-        """Finds or creates a gauge, or with label names a family of them.
+        """Returns the gauge with this name, and creates it if it does not exist.
 
-        With `combine`, each process writes a share of its own, which ends when the process does
-        unless `keep_dead` is true.
+        Args:
+            name: The name in the pool, of at most 4,096 bytes of UTF-8.
+            label_names: The names of up to 64 labels. With any, the result is a `Family` of gauges.
+            combine: With `None`, all processes write one value. Otherwise each process writes a
+                share of its own, and readers see the `"sum"`, `"min"`, `"max"` or `"latest"` of
+                the shares. With `"each"`, a snapshot lists every share.
+            keep_dead: Whether a process's share still counts after the process has ended.
+            help: A description, which reports and exporters show.
+
+        Raises:
+            ValueError: If an argument is out of range, or the name already has another definition
+                and the pool was not opened with `redefine=True`.
+            PoolFullError: If the name is new, and the pool has no space for it.
+            PoolError: If the pool is closed, or is read-only and does not have the name.
         """
         names, parameters = (
             _checked_label_names(label_names),
@@ -176,9 +237,23 @@ class Pool:
         scheme: Scheme | None = None,
         help: str = "",
     ) -> Any:
-        """Finds or creates a histogram, or with label names a family of them.
+        """Returns the histogram with this name, and creates it if it does not exist.
 
-        `None` takes what the pool has, or for a new one `Exponential()` and `Exact()`.
+        Args:
+            name: The name in the pool, of at most 4,096 bytes of UTF-8.
+            label_names: The names of up to 64 labels. With any, the result is a `Family` of
+                histograms.
+            buckets: As for `Histogram`. `None` accepts the buckets that the pool has for this name,
+                and means `Exponential()` for a new one.
+            scheme: `Exact()` or `PerCPU()`. `None` accepts the scheme that the pool has, and means
+                `Exact()` for a new one.
+            help: A description, which reports and exporters show.
+
+        Raises:
+            ValueError: If an argument is out of range, or the name already has another definition
+                and the pool was not opened with `redefine=True`.
+            PoolFullError: If the name is new, and the pool has no space for it.
+            PoolError: If the pool is closed, or is read-only and does not have the name.
         """
         definition = Definition(
             lib.SC_ENTRY_HISTOGRAM,
@@ -189,7 +264,21 @@ class Pool:
         return self._open(name, definition, help)
 
     def array(self, name: str, shape: int | Iterable[int], scheme: Scheme) -> CounterArray:
-        """Finds or creates an array that many processes can update at once."""
+        """Returns the `CounterArray` with this name, and creates it if it does not exist.
+
+        Any number of processes may update it at once.
+
+        Args:
+            name: The name in the pool, of at most 4,096 bytes of UTF-8.
+            shape: The number of cells, or the size of each axis.
+            scheme: How each cell counts. It must have at most 16 bits.
+
+        Raises:
+            ValueError: If an argument is out of range, or the name already has another definition
+                and the pool was not opened with `redefine=True`.
+            PoolFullError: If the name is new, and the pool has no space for it.
+            PoolError: If the pool is closed, or is read-only and does not have the name.
+        """
         from .arrays import layout_of
 
         sizes, ladder, cell_bytes = layout_of(shape, scheme)
@@ -215,14 +304,25 @@ class Pool:
         redefine: bool | None = None,
         cls: type[Family[Any]] = Family,
     ) -> Any:
-        """A family of any kind, even with no labels. Flavours count as kinds of their own."""
+        """Finds or creates a family of any kind, even one with no labels.
+
+        `client_type` names the other library's type that it stands for, if any. Families with
+        different client types are different definitions.
+        """
         names = _checked_label_names(label_names)
         definition = Definition(_FAMILY_KINDS[kind], scheme, names, parameters, client_type)
         request = Request(name, definition, help, self._redefine if redefine is None else redefine)
         return cls._of(Entry.open(self._mapping, request))
 
     def snapshot(self) -> list[Sample]:
-        """A sample of each series, grouped by name, in the order that they were made."""
+        """Reads every series, and returns a `Sample` for each.
+
+        Samples are grouped by name, in the order that they were created. Writers are not stopped,
+        so the series are read one after another, and not at a single instant.
+
+        Raises:
+            PoolError: If the pool is closed.
+        """
         return self._samples(lifetime=False)
 
     def _samples(self, *, lifetime: bool) -> list[Sample]:
@@ -231,8 +331,10 @@ class Pool:
     def _groups(
         self, lifetime: bool = True, series: bool = True, name: str | None = None
     ) -> list[Group]:
-        """Each definition that is shown. With `lifetime`, counters include what `reset()` took
-        away, so they never fall."""
+        """Returns a `Group` for each definition that snapshots show.
+
+        With `lifetime`, counters include what `reset()` took away, so they never fall.
+        """
         mapping = self._mapping
         text = None if name is None else _text.to_core(_text.encode("name", name, lib.SC_MAX_NAME))
         only = ffi.NULL if text is None else ffi.new("sc_text *", text)
@@ -240,7 +342,16 @@ class Pool:
         return take_groups(mapping, lib.sc_impl_pool_snapshot, mapping.pointer, **options)
 
     def remove(self, name: str) -> None:
-        """Drops every definition of a name, if it has any. Handles to them stay harmless."""
+        """Removes a name with all its definitions and series, for every process, if it exists.
+
+        Objects that refer to them can still be used, but no snapshot shows what they count.
+
+        Args:
+            name: The name of a counter, gauge, histogram, family or array.
+
+        Raises:
+            PoolError: If the pool is closed or read-only.
+        """
         mapping = self._mapping
         text = _text.to_core(_text.encode("name", name, lib.SC_MAX_NAME))
         status = lib.sc_impl_name_remove(mapping.pointer, text)
@@ -248,11 +359,16 @@ class Pool:
             mapping.check(status)
 
     def close(self) -> None:
-        """Ends this object's use. Counters already handed out keep working."""
+        """Closes this object. Instruments that it has already returned go on working."""
         self._open_mapping = None
 
     def unlink(self) -> None:
-        """Deletes the name or the file, if it is there. Those who have the pool open keep it."""
+        """Deletes the pool's name or file, if it exists. Processes that have it open can go on.
+
+        Raises:
+            PoolError: If the pool is open read-only.
+            PoolFormatError: If the file at that path is not a pool.
+        """
         if self._readonly:
             self._location.check(lib.SC_POOL_READONLY)
         with contextlib.suppress(FileNotFoundError):
@@ -265,8 +381,8 @@ class Pool:
         self.close()
 
     def __repr__(self) -> str:
-        notes = ", read-only" * self._readonly + ", closed" * (self._open_mapping is None)
-        return f"<{self._location}{notes}>"
+        details = ", read-only" * self._readonly + ", closed" * (self._open_mapping is None)
+        return f"<{self._location}{details}>"
 
 
 def _location_of(name: object, path: Any) -> Location:

@@ -1,4 +1,4 @@
-"""Names and labels, to and from the bytes that pools store."""
+"""Converts names and labels to and from the UTF-8 bytes that pools store."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -25,7 +25,7 @@ def encode_list(what: str, texts: Iterable[str], limit: int) -> bytes:
 
 
 def to_core(encoded: bytes) -> tuple[Any, int]:
-    """An `sc_text`, valid for as long as the returned tuple is kept."""
+    """Returns the fields of an `sc_text`, which is valid for as long as the tuple is kept."""
     return ffi.from_buffer(encoded), len(encoded)
 
 
@@ -35,7 +35,7 @@ def bytes_of(text: Any) -> bytes:
 
 
 def overwritten() -> PoolFormatError:
-    """For text that the core has just checked, and that does not decode."""
+    """Returns the error for text that the core has just validated, and that does not decode."""
     return PoolFormatError("the pool's file was overwritten while it was being read")
 
 

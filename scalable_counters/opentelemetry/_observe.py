@@ -12,9 +12,9 @@ from .._exporting.client_types import full_name
 from .._exporting.common import GAUGE_HELP, encodable, groups_by_name, own_handle
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
+from ._leadership import Leadership
 from ._names import InstrumentNames, attribute_keys, counters_first, exportable
-from ._totals import Total
-from ._turns import Turn
+from ._totals import MonotonicTotal
 
 try:
     from opentelemetry.metrics import CallbackOptions, Meter, Observation
@@ -35,11 +35,28 @@ _METERS: "weakref.WeakKeyDictionary[Meter, _MeterState]" = weakref.WeakKeyDictio
 
 
 def observe(pool: Pool, meter: Meter) -> None:
-    """Has `meter` report the pool's counters and gauges, later ones too, for as long as it lives.
+    """Makes `meter` report the pool's counters and gauges, including those created later.
 
-    A counter never falls. Beside a counter `x`, the gauge `x/stddev` holds the series that are
-    estimates, and `x/saturated` those that are losing events. Each call reports the whole pool, so
-    make one: of the processes that inherit it by fork, one at a time reports.
+    A reported counter never falls. Beside a counter `x`, the gauge `x/stddev` has the series that
+    are estimates, and `x/saturated` has those that are losing events. Histograms are left out,
+    because the API has no observable histogram; `PoolProducer` exports them.
+
+    Each call reports the whole pool, so call it in only one process. Among the processes that
+    inherit the call by fork, one at a time reports.
+
+    Args:
+        pool: The pool to report. Reporting goes on after it is closed.
+        meter: An OpenTelemetry `Meter`. It reports for as long as it lives.
+
+    Raises:
+        TypeError: If `pool` is not a `Pool`, or `meter` is not a `Meter`.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> from opentelemetry import metrics
+        >>> pool = sc.Pool()
+        >>> sc.opentelemetry.observe(pool, metrics.get_meter("shop"))
+        >>> pool.counter("orders").inc()
     """
     pool = own_handle(pool)
     if not isinstance(meter, Meter):
@@ -66,17 +83,20 @@ def _keyed(groups: list[Group]) -> Iterator[tuple[_Key, Any, int, int]]:
             yield key, reading, line, generation
 
 
-class _Gauge:
-    """One name in the pool, and the values that its instruments are to report."""
+class _ObservedGauge:
+    """One gauge name in the pool, and the values that its instruments are to report.
+
+    `values` is keyed by the last word of an accuracy gauge's name, or by "" for the name itself.
+    """
 
     def __init__(self, group: Group, names: InstrumentNames) -> None:
-        self._name, self._gauge_names = names.claim(full_name(group))
+        self._name, self._gauge_names = names.reserve(full_name(group))
         self._help = encodable(group.help)
         self.values: dict[str, dict[_Key, float]] = {}
 
     def update(self, groups: list[Group]) -> None:
         levels = {key: reading.value for key, reading, _, _ in _keyed(groups[::-1])}
-        # The SDK would log a warning about each of the others at every collection.
+        # The SDK would log a warning about each infinity or NaN at every collection.
         self.values = {"": {key: each for key, each in levels.items() if math.isfinite(each)}}
 
     def register(self, meter: Meter) -> None:
@@ -89,19 +109,23 @@ class _Gauge:
         ]
 
 
-class _Counter(_Gauge):
-    """A series that is removed stays at its total, or a view that adds series up would fall."""
+class _ObservedCounter(_ObservedGauge):
+    """One counter name in the pool.
+
+    A removed series is still reported at its last total. Otherwise a view that adds series up
+    would fall.
+    """
 
     def __init__(self, group: Group, names: InstrumentNames) -> None:
         super().__init__(group, names)
-        self._totals: dict[_Key, Total] = {}
+        self._totals: dict[_Key, MonotonicTotal] = {}
 
     def update(self, groups: list[Group]) -> None:
         stddev: dict[_Key, float] = {}
         saturated: dict[_Key, float] = {}
         for key, reading, line, generation in _keyed(groups):
             if key not in self._totals:
-                self._totals[key] = Total()
+                self._totals[key] = MonotonicTotal()
             self._totals[key].advance(line, generation, reading.value)
             if not reading.exact:
                 stddev[key] = exportable(reading.stddev)
@@ -118,28 +142,30 @@ class _Counter(_Gauge):
 
 
 # The API has no observable histogram.
-_METRIC_TYPES = {"counter": _Counter, "gauge": _Gauge}
+_METRIC_TYPES = {"counter": _ObservedCounter, "gauge": _ObservedGauge}
 
 
 class _Observer:
     """Reads a pool once for each collection, on behalf of all its instruments.
 
-    They are all observable: a synchronous one would keep its last value, in a forked child too.
+    The instruments are all observable. A synchronous one would repeat its last value, even in a
+    forked child that is not the leader.
     """
 
     def __init__(self, pool: Pool, meter: Meter, names: InstrumentNames) -> None:
         self._pool, self._meter, self._names = pool, meter, names
-        self._turn = Turn.among_forks(pool._mapping)
-        self._metrics: dict[tuple[str, str], _Gauge] = {}
+        self._leadership = Leadership.among_forks(pool._mapping)
+        self._metrics: dict[tuple[str, str], _ObservedGauge] = {}
 
     def start(self, found: dict[str, list[Group]]) -> None:
         metrics = self._add_new(found)
-        # It reports nothing. Callbacks run in the order that they were registered, so it is first.
-        trigger, _ = self._names.claim("scalable_counters.collection")
+        # This gauge reports nothing: its callback reads the pool for the others. Callbacks run in
+        # the order that they were registered, so it is registered first.
+        trigger, _ = self._names.reserve("scalable_counters.collection")
         self._meter.create_observable_gauge(trigger, [self._collect])
         _register(metrics, self._meter)
 
-    def _add_new(self, found: dict[str, list[Group]]) -> list[_Gauge]:
+    def _add_new(self, found: dict[str, list[Group]]) -> list[_ObservedGauge]:
         new = []
         in_use = (groups for groups in found.values() if any(each.series for each in groups))
         for group, *_ in counters_first(in_use):
@@ -149,10 +175,10 @@ class _Observer:
         return new
 
     def _collect(self, _: CallbackOptions) -> Iterable[Observation]:
-        # A pool that cannot be read then reports nothing, rather than its old values.
+        # Cleared first, so that a pool that cannot be read reports nothing, and not old values.
         for metric in self._metrics.values():
             metric.values = {}
-        if not self._turn.take():
+        if not self._leadership.acquire():
             return ()
         found = groups_by_name(self._pool)
         if new := self._add_new(found):
@@ -162,6 +188,6 @@ class _Observer:
         return ()
 
 
-def _register(metrics: list[_Gauge], meter: Meter) -> None:
+def _register(metrics: list[_ObservedGauge], meter: Meter) -> None:
     for metric in metrics:
         metric.register(meter)

@@ -1,4 +1,4 @@
-"""Readings as the SDK's data points."""
+"""Converts a pool's readings to the SDK's data points."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -28,12 +28,12 @@ _CUMULATIVE = AggregationTemporality.CUMULATIVE
 _NONE = Buckets(0, ())
 
 
-_Head = tuple[dict[str, str], int, int]  # how each point begins: attributes, start and time
-_Level = tuple[_Head, float]
+_PointFields = tuple[dict[str, str], int, int]  # a point's attributes, start time and time
+_GaugeValue = tuple[_PointFields, float]
 
 
-class _Series(NamedTuple):
-    head: _Head
+class _PointSource(NamedTuple):
+    fields: _PointFields
     reading: Any
 
 
@@ -50,7 +50,7 @@ def scopes_of(found: dict[str, list[Group]], now: int) -> list[ScopeMetrics]:
 
 
 def _metrics(groups: list[Group], names: InstrumentNames, now: int) -> Iterator[Metric]:
-    name, gauge_names = names.claim(full_name(groups[0]))
+    name, gauge_names = names.reserve(full_name(groups[0]))
     series = list(_series(groups, now))
 
     def metric(name: str, help: str, data: Any) -> Metric:
@@ -60,54 +60,61 @@ def _metrics(groups: list[Group], names: InstrumentNames, now: int) -> Iterator[
     if kind == "histogram":
         yield metric(name, help, _histogram(series))
     elif kind == "gauge":
-        # One definition's `pid` can be another's own label. The newer one's series stays.
-        levels: dict[object, _Level] = {}
-        for head, each in series:
-            levels.setdefault(frozenset(head[0].items()), (head, each.value))
+        # Two definitions can give the same attributes, if one has shares by `pid` and the other
+        # has a label of that name. The newer definition's series is kept.
+        levels: dict[object, _GaugeValue] = {}
+        for fields, each in series:
+            levels.setdefault(frozenset(fields[0].items()), (fields, each.value))
         yield metric(name, help, _gauge(list(levels.values())))
     else:
-        totals = [NumberDataPoint(*head, exportable(each.value)) for head, each in series]
+        totals = [NumberDataPoint(*fields, exportable(each.value)) for fields, each in series]
         yield metric(name, help, Sum(totals, _CUMULATIVE, is_monotonic=True))
-        beside: dict[str, list[_Level]] = {
-            "stddev": [(head, exportable(each.stddev)) for head, each in series if not each.exact],
-            "saturated": [(head, 1) for head, each in series if each.saturated],
+        accuracy_gauges: dict[str, list[_GaugeValue]] = {
+            "stddev": [
+                (fields, exportable(each.stddev)) for fields, each in series if not each.exact
+            ],
+            "saturated": [(fields, 1) for fields, each in series if each.saturated],
         }
-        for word, flagged in beside.items():
+        for word, flagged in accuracy_gauges.items():
             yield metric(gauge_names[word], GAUGE_HELP[word].format(name), _gauge(flagged))
 
 
-def _series(groups: list[Group], now: int) -> Iterator[_Series]:
+def _series(groups: list[Group], now: int) -> Iterator[_PointSource]:
     for group in groups:
         keys = attribute_keys(group.label_names)
         for values, reading, _, generation in group.series:
             attributes = dict(zip(keys, map(encodable, values), strict=True))
-            start = made_at(generation) or 0  # OTLP's word for unknown
-            yield _Series((attributes, start, max(start, now)), reading)
+            start = made_at(generation) or 0  # in OTLP, 0 means unknown
+            yield _PointSource((attributes, start, max(start, now)), reading)
 
 
-def _gauge(levels: list[_Level]) -> Gauge:
-    return Gauge([NumberDataPoint(*head, value) for head, value in levels])
+def _gauge(levels: list[_GaugeValue]) -> Gauge:
+    return Gauge([NumberDataPoint(*fields, value) for fields, value in levels])
 
 
-def _histogram(series: list[_Series]) -> Histogram | ExponentialHistogram:
-    """A metric has one type, so an `Exponential` beside other buckets goes out by its bounds."""
+def _histogram(series: list[_PointSource]) -> Histogram | ExponentialHistogram:
+    """Returns exponential points if every series has them, since a metric has only one type."""
     if all(each.reading._scale is not None for each in series):
         return ExponentialHistogram([_exponential_point(each) for each in series], _CUMULATIVE)
     points = [
-        HistogramDataPoint(*head, each.count, each.sum, each.counts, each.bounds[:-1], None, None)
-        for head, each in series
+        HistogramDataPoint(*fields, each.count, each.sum, each.counts, each.bounds[:-1], None, None)
+        for fields, each in series
     ]
     return Histogram(points, _CUMULATIVE)
 
 
-def _exponential_point(series: _Series) -> ExponentialHistogramDataPoint:
-    """OpenTelemetry numbers a bucket by its lower bound, which for our second is the first."""
+def _exponential_point(series: _PointSource) -> ExponentialHistogramDataPoint:
+    """Converts a reading of `Exponential` buckets.
+
+    Our first bucket becomes the zero bucket. OpenTelemetry numbers a bucket by its lower bound, so
+    our second bucket has the number of our first bound, `_first`.
+    """
     reading = series.reading
     counts = reading.counts[1:]
     used = [at for at, count in enumerate(counts) if count]
     positive = Buckets(reading._first + used[0], counts[used[0] : used[-1] + 1]) if used else _NONE
     return ExponentialHistogramDataPoint(
-        *series.head,
+        *series.fields,
         count=reading.count,
         sum=reading.sum,
         scale=reading._scale,

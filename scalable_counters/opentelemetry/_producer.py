@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from .._exporting.common import groups_by_name, own_handle
 from .._pool.pool import Pool
-from ._turns import Turn
+from ._leadership import Leadership
 
-_LEAST_SDK = "1.46"
+_MIN_SDK = "1.46"
 
 if TYPE_CHECKING:
     from opentelemetry.sdk.metrics.export import MetricProducer, ScopeMetrics
@@ -21,26 +21,45 @@ else:
 
 
 class PoolProducer(MetricProducer):
-    """Gives a reader every series of a pool, cumulatively. Pass it in `metric_producers`.
+    """Gives an OpenTelemetry SDK reader every series of a pool, as cumulative metrics.
 
-    Every worker may make one: one process at a time reports the pool, and another takes over when
-    it dies.
+    Pass it to a reader in `metric_producers`. Every worker may make one: one process at a time
+    reports the pool, and another takes over when that one dies.
+
+    Args:
+        pool: The pool to report. Reporting goes on after it is closed.
+
+    Raises:
+        TypeError: If `pool` is not a `Pool`.
+        ImportError: If opentelemetry-sdk is missing, or is older than 1.46.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> pool = sc.Pool()
+        >>> pool.counter("orders").inc()
+        >>> producer = sc.opentelemetry.PoolProducer(pool)
+        >>> [metric.name for scope in producer.produce() for metric in scope.metrics]
+        ['orders']
     """
 
     def __init__(self, pool: Pool) -> None:
         if MetricProducer is object:
             raise ImportError(
-                f"PoolProducer needs opentelemetry-sdk {_LEAST_SDK} or later: "
-                f"pip install 'opentelemetry-sdk>={_LEAST_SDK}'"
+                f"PoolProducer needs opentelemetry-sdk {_MIN_SDK} or later: "
+                f"pip install 'opentelemetry-sdk>={_MIN_SDK}'"
             )
         self._pool = own_handle(pool)
-        self._turn = Turn.among_producers(self._pool._mapping)
+        self._leadership = Leadership.among_producers(self._pool._mapping)
 
     def produce(self, timeout_millis: float = 10_000) -> list[ScopeMetrics]:
-        """Reads the pool, or returns nothing while another process is its reporter."""
+        """Returns the pool's metrics, or an empty list while another process is reporting them.
+
+        Args:
+            timeout_millis: Ignored, because reading a pool never waits.
+        """
         from ._points import scopes_of
 
-        if not self._turn.take():
+        if not self._leadership.acquire():
             return []
         found = groups_by_name(self._pool)
         return scopes_of(found, time.time_ns())

@@ -1,16 +1,17 @@
-"""Totals that never fall, for a meter, which has no way to say that a series began again."""
+"""Totals that never fall. An observable counter has no way to say that a series restarted."""
 
 from .._exporting.common import made_at
 
 
-class Total:
-    """What has been counted under one set of attributes, by every series that has had them."""
+class MonotonicTotal:
+    """The total counted under one set of attributes, by every series that has had them."""
 
     __slots__ = ("_ended", "_latest")
 
     def __init__(self) -> None:
         self._ended: float = 0
-        # By line, since a rollback shows an older definition's series again as it was.
+        # The generation and value last seen of each series, by its cache line in the pool. There
+        # can be several, since a rollback shows an older definition's series again.
         self._latest: dict[int, tuple[int, float]] = {}
 
     def advance(self, line: int, generation: int, value: float) -> None:

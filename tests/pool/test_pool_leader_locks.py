@@ -27,17 +27,17 @@ def check(request, tmp_path):
 
 
 def another_gets(mapping, key):
-    return exit_code(fork(lambda: os._exit(7 * mapping.claim(key)))) == 7
+    return exit_code(fork(lambda: os._exit(7 * mapping.take_leader_lock(key)))) == 7
 
 
 def test_one_process_holds_a_key_until_it_releases_it(check):
     def work(mapping):
-        assert [mapping.claim(key) for key in (1, 1, 2)] == [True] * 3
+        assert [mapping.take_leader_lock(key) for key in (1, 1, 2)] == [True] * 3
         assert [another_gets(mapping, key) for key in range(4)] == [True, False, False, True]
-        in_child(mapping.release, 1)  # not the child's to release
+        in_child(mapping.release_leader_lock, 1)  # not the child's to release
         assert not another_gets(mapping, 1)
-        mapping.release(1)
-        mapping.release(1)
+        mapping.release_leader_lock(1)
+        mapping.release_leader_lock(1)
         assert [another_gets(mapping, key) for key in (1, 2)] == [True, False]
 
     check(work)
@@ -46,10 +46,10 @@ def test_one_process_holds_a_key_until_it_releases_it(check):
 def test_another_takes_over_after_a_kill(check):
     def work(mapping):
         with idle_children() as start:
-            child = start(mapping.claim, 1)
-            assert not mapping.claim(1)
+            child = start(mapping.take_leader_lock, 1)
+            assert not mapping.take_leader_lock(1)
             child.kill()
-            assert mapping.claim(1)
+            assert mapping.take_leader_lock(1)
 
     check(work)
 
@@ -58,7 +58,13 @@ def test_a_claim_writes_nothing_and_leaves_shares_alone(tmp_path):
     pool = sc.Pool(path=tmp_path / "pool")
     busy = pool.gauge("busy", combine="sum")
     with idle_children() as start:
-        start(lambda: (busy.inc(), pool._mapping.claim(0), pool._mapping.release(0)))
+        start(
+            lambda: (
+                busy.inc(),
+                pool._mapping.take_leader_lock(0),
+                pool._mapping.release_leader_lock(0),
+            )
+        )
         before = (tmp_path / "pool").read_bytes()
-        assert pool._mapping.claim(0)
+        assert pool._mapping.take_leader_lock(0)
         assert ((tmp_path / "pool").read_bytes(), busy.value) == (before, 1)

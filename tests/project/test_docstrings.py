@@ -18,9 +18,11 @@ NAMES = public_api.public_names()
 @pytest.mark.parametrize("name", NAMES)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if name.startswith("mpi.") and not find_spec("mpi4py"):
+        pytest.skip("needs mpi4py")
+    if name == "opentelemetry.PoolProducer" and sc.opentelemetry.PoolProducer.__base__ is object:
+        pytest.skip("needs a newer opentelemetry-sdk")
     if name.startswith(("mpi.", "prometheus.")):  # these change the process that they run in
-        if name.startswith("mpi.") and not find_spec("mpi4py"):
-            pytest.skip("needs mpi4py")
         run(sys.executable, public_api.__file__, name)
     else:
         assert public_api.run_examples(name) == 0

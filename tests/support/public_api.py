@@ -1,5 +1,6 @@
 """Lists the public API. Run with a public name, such as `prometheus.install`, it runs the examples
-in the docstrings of that name and of its members."""
+in the docstrings of that name and of its members. Run with `--missing`, it lists what is
+undocumented."""
 
 import doctest
 import importlib
@@ -43,6 +44,14 @@ def docstrings_of(name):
     return found
 
 
+def missing_documentation():
+    for name in public_names():
+        docstrings = docstrings_of(name)
+        yield from (f"{title} has no docstring" for title, text in docstrings.items() if not text)
+        if ">>> import scalable_counters as sc" not in (docstrings[name] or ""):
+            yield f"{name} has no example"
+
+
 def run_examples(name):
     """Prints each example that fails, and returns how many did."""
     runner = doctest.DocTestRunner(
@@ -56,4 +65,6 @@ def run_examples(name):
 
 
 if __name__ == "__main__":
+    if sys.argv[1] == "--missing":
+        sys.exit("\n".join(missing_documentation()) or None)
     sys.exit(run_examples(sys.argv[1]))

@@ -1,5 +1,6 @@
 #include "context.h"
 
+/* A descriptor that returns the instance when it is looked up on one, and otherwise `method`. */
 typedef struct {
     PyObject_HEAD
     PyObject *method;
@@ -10,7 +11,8 @@ static PyObject *bind(PyObject *self, PyObject *object, PyObject *type)
     return Py_NewRef(object != NULL ? object : ((SelfBinder *)self)->method);
 }
 
-/* Its few objects last as long as the static types that hold them. */
+/* It needs no destructor, because its few instances last as long as the static types that hold
+ * them. */
 static PyTypeObject self_binder_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.SelfBinder",
     .tp_basicsize = sizeof(SelfBinder),

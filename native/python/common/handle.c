@@ -12,7 +12,7 @@ void *handle_target(PyObject *self)
 
 PyObject *handle_refuse_write(PyObject *self)
 {
-    /* The error's class lives in Python. */
+    /* PoolError is defined in Python, so the subclass raises it. */
     PyObject *result =
         handle_target(self) ? PyObject_CallMethod(self, "_refuse_write", NULL) : NULL;
     if (result != NULL) {
@@ -23,15 +23,18 @@ PyObject *handle_refuse_write(PyObject *self)
 }
 
 #if defined(Py_GIL_DISABLED) && PY_VERSION_HEX >= 0x030e0000
-void handle_share(PyObject *self)
+void handle_stop_refcounting(PyObject *self)
 {
     PyUnstable_Object_EnableDeferredRefcount(self);
 }
 #elif defined(Py_GIL_DISABLED)
-/* 3.13 cannot defer reference counts, and makes its own functions and classes immortal instead.
- * Py_SET_REFCNT does that only for an object that no other thread is using. Here they are, and
- * their updates under way may go astray, so first add more references than can ever be dropped. */
-void handle_share(PyObject *self)
+/*
+ * Python 3.13 cannot defer reference counting, so the object is made immortal, as 3.13 does with
+ * its own functions and classes. Py_SET_REFCNT is safe only while no other thread uses the object.
+ * Here others do, and an update of theirs that is under way may be lost or misapplied. So first add
+ * more references than can ever be dropped.
+ */
+void handle_stop_refcounting(PyObject *self)
 {
     SC_IMPL_FETCH_ADD(&self->ob_ref_shared, (Py_ssize_t)1 << 56);
     __atomic_store_n(&self->ob_ref_local, _Py_IMMORTAL_REFCNT_LOCAL, __ATOMIC_RELEASE);
@@ -46,7 +49,7 @@ static PyObject *handle_bind(PyObject *object, PyObject *arguments)
     int writable;
     if (!PyArg_ParseTuple(arguments, "KOp", &address, &owner, &writable))
         return NULL;
-    /* Once only: another thread, or native code, may be using the first target. */
+    /* A handle is bound only once, since another thread or native code may be using its target. */
     if (!__atomic_compare_exchange_n(&self->owner, &none, owner, false, __ATOMIC_ACQ_REL,
                                      __ATOMIC_ACQUIRE))
         return PyErr_Format(PyExc_TypeError, "this %.100s is already initialised",
@@ -70,7 +73,7 @@ static PyObject *handle_address(PyObject *self, void *unused)
 
 static PyObject *handle_writable_address(PyObject *self, void *unused)
 {
-    void *target = __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
+    void *target = handle_writable(self);
     return target != NULL ? PyLong_FromVoidPtr(target) : handle_refuse_write(self);
 }
 

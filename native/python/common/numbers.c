@@ -1,7 +1,6 @@
-/* The rarer kinds of number that users pass. fast.h has the common ones. */
 #include "numbers.h"
 
-static bool is_array_of_other_things(PyObject *array)
+static bool is_non_numeric_array(PyObject *array)
 {
     PyObject *dtype = PyObject_GetAttrString(array, "dtype");
     PyObject *kind = dtype != NULL ? PyObject_GetAttrString(dtype, "kind") : NULL;
@@ -13,8 +12,9 @@ static bool is_array_of_other_things(PyObject *array)
     return other;
 }
 
-/* NumPy gives __float__ to its strings, dates and complex numbers too, and to arrays of them. */
-static bool only_converts_to_float(PyObject *object)
+/* Whether the object has __float__ without being a real number. NumPy gives that method to its
+ * strings, dates and complex numbers, and to arrays of them. */
+static bool has_misleading_float(PyObject *object)
 {
     static const char *const names[] = {"numpy.complex64", "numpy.clongdouble", "numpy.datetime64",
                                         "numpy.timedelta64", "numpy.void"};
@@ -23,7 +23,7 @@ static bool only_converts_to_float(PyObject *object)
         if (strcmp(name, names[index]) == 0)
             return true;
     if (name[0] == 'n' && strcmp(name, "numpy.ndarray") == 0)
-        return is_array_of_other_things(object);
+        return is_non_numeric_array(object);
     return PyUnicode_Check(object) || PyBytes_Check(object) || PyComplex_Check(object);
 }
 
@@ -31,7 +31,7 @@ bool is_real_number(PyObject *object)
 {
     PyNumberMethods *methods = Py_TYPE(object)->tp_as_number;
     return methods != NULL && (methods->nb_float != NULL || methods->nb_index != NULL) &&
-           !only_converts_to_float(object);
+           !has_misleading_float(object);
 }
 
 int parse_other_real(PyObject *object, const char *name, double *number)

@@ -1,10 +1,11 @@
-/* Converts the numbers that users pass to C's. */
+/* Converts Python numbers to C numbers. The common types are inline, and numbers.c has the rest. */
 #ifndef SC_PYTHON_COMMON_NUMBERS_H
 #define SC_PYTHON_COMMON_NUMBERS_H
 
 #include "handle.h"
 
-/* Whether `object` is an int of one digit, as nearly all are, and if so its value. */
+/* Returns whether `object` is an int that fits one of CPython's 30-bit digits, and if so stores it.
+ */
 static inline bool is_small_int(PyObject *object, Py_ssize_t *value)
 {
     if (!PyLong_CheckExact(object))
@@ -25,8 +26,11 @@ static inline bool is_small_int(PyObject *object, Py_ssize_t *value)
 bool is_real_number(PyObject *object);
 int parse_other_real(PyObject *object, const char *name, double *number);
 
-/* Any real number as a double: infinite if it is too large, and NaN if it is NaN. Returns 0, or -1
- * with an exception set, which for anything else is a TypeError about the argument `name`. */
+/*
+ * Converts any real number to a double. One that is too large becomes an infinity, and NaN is let
+ * through. Returns 0, or -1 with an exception set. For something that is not a real number, that is
+ * a TypeError about the argument `name`.
+ */
 static inline int parse_real(PyObject *object, const char *name, double *number)
 {
     Py_ssize_t small;

@@ -1,4 +1,4 @@
-/* `inc` and reading, for Counter and LocalCounter. */
+/* The base types of Counter and LocalCounter: `inc`, `value` and `read`. */
 #include "counters.h"
 
 #include "instruments/counter/whole_count.h"
@@ -9,7 +9,7 @@
 
 static int refuse_range(const char *range, PyObject *amount)
 {
-    PyObject *shown = PyObject_Repr(amount); /* fails past 4300 digits */
+    PyObject *shown = PyObject_Repr(amount); /* repr() fails for an int of over 4300 digits */
     PyErr_Clear();
     PyErr_Format(PyExc_ValueError, "amount must be %s, got %.40V", range, shown,
                  "a number too long to print");
@@ -95,8 +95,10 @@ static bool is_amount(PyObject *keyword)
                : PyUnicode_CompareWithASCIIString(keyword, "amount") == 0;
 }
 
-/* Any call but one with a lone amount, by position, on a counter that can take it. Returns how many
- * arguments it has, or -1 with an exception set. */
+/*
+ * Checks a call that is not the usual one, of a writable counter with one positional argument.
+ * Returns the number of arguments, 0 or 1, or -1 with an exception set.
+ */
 static Py_ssize_t check_other_call(PyObject *self, const void *target, Py_ssize_t count,
                                    PyObject *keywords)
 {
@@ -113,16 +115,11 @@ static Py_ssize_t check_other_call(PyObject *self, const void *target, Py_ssize_
     return -1;
 }
 
-static inline void *writable_target(PyObject *self)
-{
-    return __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
-}
-
-/* Each is out of line, so that a plain inc() needs no stack frame. */
+/* These two are kept out of line, so that inc() with no argument needs no stack frame. */
 __attribute__((noinline)) static PyObject *
 counter_inc_by(PyObject *self, PyObject *const *arguments, Py_ssize_t count, PyObject *keywords)
 {
-    sc_counter *counter = writable_target(self);
+    sc_counter *counter = handle_writable(self);
     if (SC_IMPL_RARELY(counter == NULL || count != 1 || keywords != NULL))
         count = check_other_call(self, counter, count, keywords);
     if (count == 0)
@@ -137,7 +134,7 @@ __attribute__((noinline)) static PyObject *local_counter_inc_by(PyObject *self,
                                                                 Py_ssize_t count,
                                                                 PyObject *keywords)
 {
-    sc_local_counter *counter = writable_target(self);
+    sc_local_counter *counter = handle_writable(self);
     if (SC_IMPL_RARELY(counter == NULL || count != 1 || keywords != NULL))
         count = check_other_call(self, counter, count, keywords);
     if (count == 0)
@@ -147,11 +144,12 @@ __attribute__((noinline)) static PyObject *local_counter_inc_by(PyObject *self,
     Py_RETURN_NONE;
 }
 
-/* The target, if this is a plain inc() on a counter that can take it. */
+/* Returns the target if this is inc() with no argument on a writable counter, and otherwise NULL.
+ */
 static inline void *plain_target(PyObject *self, Py_ssize_t count, PyObject *keywords)
 {
-    handle_note_call(self);
-    return count == 0 && keywords == NULL ? writable_target(self) : NULL;
+    handle_count_foreign_call(self);
+    return count == 0 && keywords == NULL ? handle_writable(self) : NULL;
 }
 
 static PyObject *counter_inc(PyObject *self, PyObject *const *arguments, Py_ssize_t count,

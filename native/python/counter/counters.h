@@ -1,4 +1,4 @@
-/* The paths that an event takes into a Counter, for other types that stand on one. */
+/* Adds a Python number to a counter. The Prometheus methods use this too. */
 #ifndef SC_COUNTERS_H
 #define SC_COUNTERS_H
 
@@ -10,6 +10,7 @@ extern PyTypeObject counter_type, local_counter_type;
 
 int add_counters(PyObject *module);
 
+/* The slow path of add_amount. */
 int add_other_amount(sc_counter *counter, PyObject *amount);
 
 /* What `inc(amount)` does. Returns 0, or -1 with an exception set and nothing added: TypeError for

@@ -27,7 +27,8 @@ PyObject *use_for_readings(PyObject *module, PyObject *class)
     for (int field = 0; field < FIELDS; field++)
         if ((found[field] = offset_of_slot(type, names[field])) < 0)
             return NULL;
-    /* Other threads may be using the first. A reloaded module gets it back. */
+    /* Other threads may be using the first class that was registered, so it stays. If its module is
+     * reloaded, this decorator returns the first class again. */
     if (reading_class == NULL) {
         memcpy(offsets, found, sizeof offsets);
         reading_class = (PyTypeObject *)Py_NewRef(class);
@@ -42,7 +43,8 @@ PyObject *reading_object(const sc_reading *reading)
     PyObject *self = reading_class->tp_alloc(reading_class, 0);
     if (self == NULL)
         return NULL;
-    /* It holds only numbers, and the collector would otherwise walk a scrape's many times. */
+    /* A reading holds only numbers, so it can be in no cycle. Untracking it saves the garbage
+     * collector from visiting every reading of a large snapshot, again and again. */
     if (PyType_IS_GC(reading_class))
         PyObject_GC_UnTrack(self);
     PyObject *fields[FIELDS] = {[VALUE] = value_object(reading),

@@ -1,19 +1,20 @@
-/* The core's readings as Python objects. */
+/* Converts the core's counter readings to Python objects. */
 #ifndef SC_READINGS_H
 #define SC_READINGS_H
 
 #include "common/handle.h"
 
-/* A class decorator, by which `Reading` makes itself known. */
+/* A class decorator, which registers `Reading` as the class that reading_object instantiates. */
 PyObject *use_for_readings(PyObject *module, PyObject *class);
 
 PyObject *reading_object(const sc_reading *reading);
 
+/* The same, with the signature that snapshots use for every kind. `shared` is unused. */
 PyObject *counter_reading_object(const void *reading, PyObject **shared);
 
 static inline PyObject *count_object(uint64_t count)
 {
-    return count <= LONG_MAX ? PyLong_FromLong((long)count) /* which has a short cut */
+    return count <= LONG_MAX ? PyLong_FromLong((long)count) /* faster for small numbers */
                              : PyLong_FromUnsignedLong(count);
 }
 

@@ -1,4 +1,10 @@
-/* `labels`. The Python subclass makes the instruments, and explains whatever goes wrong. */
+/*
+ * The base type of Family, and `labels`.
+ *
+ * `labels` turns each value into a key, and looks the keys up in the cache (label_cache.h). On a
+ * miss, it converts the values to text, and finds or creates the series in the pool. The Python
+ * subclass then makes the instrument object, or raises the error if there was a failure.
+ */
 #include "family.h"
 #include "label_cache.h"
 #include "pool/series.h"
@@ -9,7 +15,7 @@ typedef struct {
     struct label_cache cache;
 } Family;
 
-static PyObject *made_name, *find_name;
+static PyObject *on_found_name, *on_failure_name;
 
 static PyObject *tuple_of(PyObject *const *values, Py_ssize_t count)
 {
@@ -21,7 +27,8 @@ static PyObject *tuple_of(PyObject *const *values, Py_ssize_t count)
 
 static PyObject *texts_of(PyObject *const *values, const struct label_key *keys, Py_ssize_t count)
 {
-    /* Not in a tuple from the start, where a __str__ could find it half filled. */
+    /* The tuple is made last, because a value's __str__ could find a half-filled one through the gc
+     * module. */
     PyObject *texts[SC_MAX_LABELS];
     Py_ssize_t made = 0;
     while (made < count && (texts[made] = text_of_label(values[made], &keys[made])) != NULL)
@@ -32,7 +39,8 @@ static PyObject *texts_of(PyObject *const *values, const struct label_key *keys,
     return tuple;
 }
 
-/* NULL for any failure, with no exception set. */
+/* Finds or creates a series. After any failure it returns NULL with no exception set, and the
+ * Python subclass repeats the call to learn the cause. */
 static void *open_series(sc_family *entry, PyObject *texts)
 {
     sc_text values[SC_MAX_LABELS];
@@ -58,23 +66,23 @@ static PyObject *labels_from_pool(Family *self, const struct label_key *keys, Py
 {
     void *series = open_series(self->handle.target, texts);
     if (series == NULL)
-        return PyObject_CallMethodOneArg((PyObject *)self, find_name, texts);
+        return PyObject_CallMethodOneArg((PyObject *)self, on_failure_name, texts);
     const uint64_t *record_state = sc_impl_series_record_state(self->handle.target, series);
-    uint64_t record_state_then =
+    uint64_t cached_state =
         record_state != NULL ? __atomic_load_n(record_state, __ATOMIC_ACQUIRE) : 0;
 
     PyObject *address = PyLong_FromVoidPtr(series);
     PyObject *object =
-        address ? PyObject_CallMethodObjArgs((PyObject *)self, made_name, texts, address, NULL)
+        address ? PyObject_CallMethodObjArgs((PyObject *)self, on_found_name, texts, address, NULL)
                 : NULL;
     Py_XDECREF(address);
-    if (object != NULL && is_live(&record_state_then) && keys_can_recur(keys, self->cache.arity))
-        label_cache_keep(&self->cache, keys, texts, object, record_state, record_state_then);
+    if (object != NULL && is_live(&cached_state) && keys_can_recur(keys, self->cache.arity))
+        label_cache_insert(&self->cache, keys, texts, object, record_state, cached_state);
     return object;
 }
 
-__attribute__((noinline)) static PyObject *labels_unseen(Family *self, PyObject *const *values,
-                                                         const struct label_key *keys)
+__attribute__((noinline)) static PyObject *labels_on_miss(Family *self, PyObject *const *values,
+                                                          const struct label_key *keys)
 {
     PyObject *texts = texts_of(values, keys, self->cache.arity);
     PyObject *object = texts != NULL ? labels_from_pool(self, keys, texts) : NULL;
@@ -90,12 +98,13 @@ static inline PyObject *labels_of(Family *self, PyObject *const *values)
         count++;
     PyObject *object = NULL;
     if (count == self->cache.arity && (object = label_cache_find(&self->cache, keys)) == NULL)
-        object = labels_unseen(self, values, keys);
+        object = labels_on_miss(self, values, keys);
     release_keys(keys, count);
     return object;
 }
 
-/* Puts values that came by keyword in the order of the label names, if they match. */
+/* Puts the values that came by keyword in the order of the label names. Returns false if the
+ * keywords are not exactly those names. */
 static bool put_in_order(PyObject *names, PyObject *const *arguments, PyObject *keywords,
                          PyObject **values)
 {
@@ -118,7 +127,7 @@ static bool put_in_order(PyObject *names, PyObject *const *arguments, PyObject *
 }
 
 __attribute__((noinline)) static PyObject *
-labels_otherwise(Family *self, PyObject *const *arguments, Py_ssize_t count, PyObject *keywords)
+labels_by_keyword(Family *self, PyObject *const *arguments, Py_ssize_t count, PyObject *keywords)
 {
     PyObject *values[SC_MAX_LABELS];
     Py_ssize_t named = keywords != NULL ? PyTuple_GET_SIZE(keywords) : 0;
@@ -146,10 +155,10 @@ PyObject *family_labels(PyObject *object, PyObject *const *arguments, Py_ssize_t
     Family *self = (Family *)object;
     if (!is_bound(self))
         return NULL;
-    handle_note_call(object);
+    handle_count_foreign_call(object);
     return keywords == NULL && count == self->cache.arity
                ? labels_of(self, arguments)
-               : labels_otherwise(self, arguments, count, keywords);
+               : labels_by_keyword(self, arguments, count, keywords);
 }
 
 static PyObject *family_bind_labels(PyObject *object, PyObject *names)
@@ -168,12 +177,12 @@ static PyObject *family_bind_labels(PyObject *object, PyObject *names)
     Py_RETURN_NONE;
 }
 
-static PyObject *family_note_removals(PyObject *self, PyObject *number)
+static PyObject *family_count_removals(PyObject *self, PyObject *number)
 {
     size_t count = PyLong_AsSize_t(number);
     if (PyErr_Occurred())
         return NULL;
-    label_cache_note_removals(&((Family *)self)->cache, count);
+    label_cache_count_removals(&((Family *)self)->cache, count);
     Py_RETURN_NONE;
 }
 
@@ -199,7 +208,7 @@ static void family_dealloc(PyObject *self)
 static PyMethodDef family_methods[] = {
     KEYWORD_METHOD("labels", family_labels, DOC_FamilyBase_labels),
     {"_bind_labels", family_bind_labels, METH_O, NULL},
-    {"_note_removals", family_note_removals, METH_O, NULL},
+    {"_count_removals", family_count_removals, METH_O, NULL},
     {0}};
 
 PyTypeObject family_type = {
@@ -216,8 +225,8 @@ PyTypeObject family_type = {
 
 int add_families(PyObject *module)
 {
-    bool ready = (made_name = PyUnicode_InternFromString("_made")) &&
-                 (find_name = PyUnicode_InternFromString("_find")) && prepare_label_keys() == 0 &&
-                 prepare_label_caches() == 0;
+    bool ready = (on_found_name = PyUnicode_InternFromString("_series_found")) &&
+                 (on_failure_name = PyUnicode_InternFromString("_series_not_found")) &&
+                 prepare_label_keys() == 0 && prepare_label_caches() == 0;
     return ready ? 0 : -1;
 }

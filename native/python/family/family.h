@@ -6,7 +6,7 @@
 
 extern PyTypeObject family_type;
 
-/* `labels`, as a vectorcall method. `family` is of family_type. */
+/* Family.labels, with the arguments of a vectorcall. `family` must be of family_type. */
 PyObject *family_labels(PyObject *family, PyObject *const *arguments, Py_ssize_t count,
                         PyObject *keywords);
 

@@ -8,30 +8,31 @@ struct item {
         struct item *next_dropped;
     };
     const uint64_t *record_state;
-    uint64_t record_state_then;
+    uint64_t cached_state;
     PyObject *object;
     struct label_key keys[];
 };
 
-/* Open addressing, at most half full. No Python code runs while a table is taken. */
+/* No Python code may run while a table is locked. */
 struct label_table {
     struct item **slots;
     size_t mask, count;
     int64_t until_sweep;
-    bool taken;
+    bool locked;
 } SC_IMPL_CACHE_LINE_ALIGNED;
 
-/* A sweep comes after 128 hits for each item, or when half may have gone stale. */
-enum { FEWEST_SLOTS = 8, HITS_PER_ITEM = 128, HITS_PER_CHANGE = 256, FEWEST_HITS = 1 << 14 };
+/* A table's budget, `until_sweep`, is counted in hits. It runs out after 128 hits for each item, or
+ * after enough inserts and removals that half of the items may be stale. */
+enum { MIN_SLOTS = 8, HITS_PER_ITEM = 128, HITS_PER_CHANGE = 256, MIN_HITS_PER_SWEEP = 1 << 14 };
 
-/* So that no one can choose numbers that collide. */
+/* Random keys for the hash, so that whoever chooses label values cannot make them collide. */
 static uint64_t secrets[2];
 
 static inline uint64_t hash_of(const struct label_key *keys, Py_ssize_t count)
 {
     uint64_t hash = secrets[0];
     for (Py_ssize_t at = 0; at < count; at++) {
-        uint64_t high = keys[at].sort < KEY_TEXT ? keys[at].high_word : 0;
+        uint64_t high = keys[at].type < KEY_TEXT ? keys[at].high_word : 0;
         sc_impl_wide product = (sc_impl_wide)(hash ^ keys[at].word) * (secrets[1] ^ high);
         hash = (uint64_t)product ^ (uint64_t)(product >> 64);
     }
@@ -39,22 +40,23 @@ static inline uint64_t hash_of(const struct label_key *keys, Py_ssize_t count)
     return __builtin_bswap64(hash * UINT64_C(0x9e3779b97f4a7c15));
 }
 
-/* Taking a table */
+/* Choosing and locking a table */
 
 #ifdef Py_GIL_DISABLED
 static pthread_key_t exit_key;
 static uint64_t numbers_in_use;
-static _Thread_local unsigned thread_number; /* from 1 */
+static _Thread_local unsigned thread_number; /* the index of this thread's table, plus 1; or 0 */
 
-static void give_number_back(void *number)
+static void free_thread_number(void *number)
 {
     __atomic_fetch_and(&numbers_in_use, ~(uint64_t)(uintptr_t)number, __ATOMIC_RELAXED);
 }
 
-/* The lowest that is free, so that threads which come and go reuse a few tables. */
-static unsigned draw_number(void)
+/* Takes the lowest free number, so that threads which come and go reuse a few tables. When all are
+ * in use, further threads share them in turn. */
+static unsigned allocate_thread_number(void)
 {
-    static unsigned latecomers;
+    static unsigned extra_threads;
     for (uint64_t free; (free = ~SC_IMPL_LOAD(&numbers_in_use)) != 0;) {
         uint64_t bit = free & -free;
         if (__atomic_fetch_or(&numbers_in_use, bit, __ATOMIC_RELAXED) & bit)
@@ -62,38 +64,38 @@ static unsigned draw_number(void)
         pthread_setspecific(exit_key, (void *)(uintptr_t)bit);
         return (unsigned)__builtin_ctzll(bit);
     }
-    return SC_IMPL_FETCH_ADD(&latecomers, 1) % LABEL_TABLES;
+    return SC_IMPL_FETCH_ADD(&extra_threads, 1) % LABEL_TABLES;
 }
 
-static inline struct label_table **place_of_table(struct label_cache *cache)
+static inline struct label_table **table_pointer(struct label_cache *cache)
 {
     if (SC_IMPL_RARELY(thread_number == 0))
-        thread_number = draw_number() + 1;
+        thread_number = allocate_thread_number() + 1;
     return &cache->tables[thread_number - 1];
 }
 
-/* No one waits: a thread that finds a table taken goes to the pool instead. */
-static inline bool take(struct label_table *table)
+/* Never waits. A thread that finds a table locked goes to the pool instead. */
+static inline bool try_lock(struct label_table *table)
 {
-    return table != NULL && !__atomic_exchange_n(&table->taken, true, __ATOMIC_ACQUIRE);
+    return table != NULL && !__atomic_exchange_n(&table->locked, true, __ATOMIC_ACQUIRE);
 }
 
-static inline void give_back(struct label_table *table)
+static inline void unlock(struct label_table *table)
 {
-    __atomic_store_n(&table->taken, false, __ATOMIC_RELEASE);
+    __atomic_store_n(&table->locked, false, __ATOMIC_RELEASE);
 }
 #else
-static inline struct label_table **place_of_table(struct label_cache *cache)
+static inline struct label_table **table_pointer(struct label_cache *cache)
 {
     return cache->tables;
 }
 
-static inline bool take(struct label_table *table)
+static inline bool try_lock(struct label_table *table)
 {
     return table != NULL;
 }
 
-static inline void give_back(struct label_table *table)
+static inline void unlock(struct label_table *table)
 {
 }
 #endif
@@ -108,7 +110,7 @@ int prepare_label_caches(void)
         Py_DECREF(text);
     }
 #ifdef Py_GIL_DISABLED
-    if ((errno = pthread_key_create(&exit_key, give_number_back)) != 0) {
+    if ((errno = pthread_key_create(&exit_key, free_thread_number)) != 0) {
         PyErr_SetFromErrno(PyExc_OSError);
         return -1;
     }
@@ -118,15 +120,15 @@ int prepare_label_caches(void)
 
 static struct label_table *own_table(struct label_cache *cache)
 {
-    struct label_table **place = place_of_table(cache);
-    struct label_table *found = __atomic_load_n(place, __ATOMIC_ACQUIRE);
+    struct label_table **index = table_pointer(cache);
+    struct label_table *found = __atomic_load_n(index, __ATOMIC_ACQUIRE);
     if (found != NULL)
         return found;
     struct label_table *made = aligned_alloc(SC_IMPL_CACHE_LINE, sizeof *made);
-    struct item **slots = PyMem_Calloc(FEWEST_SLOTS, sizeof *slots);
+    struct item **slots = PyMem_Calloc(MIN_SLOTS, sizeof *slots);
     if (made != NULL && slots != NULL) {
-        *made = (struct label_table){slots, FEWEST_SLOTS - 1, .until_sweep = FEWEST_HITS};
-        if (__atomic_compare_exchange_n(place, &found, made, false, __ATOMIC_ACQ_REL,
+        *made = (struct label_table){slots, MIN_SLOTS - 1, .until_sweep = MIN_HITS_PER_SWEEP};
+        if (__atomic_compare_exchange_n(index, &found, made, false, __ATOMIC_ACQ_REL,
                                         __ATOMIC_ACQUIRE))
             return made;
     }
@@ -139,7 +141,7 @@ static struct label_table *own_table(struct label_cache *cache)
 
 static inline bool is_current(const struct item *item)
 {
-    return __atomic_load_n(item->record_state, __ATOMIC_ACQUIRE) == item->record_state_then;
+    return __atomic_load_n(item->record_state, __ATOMIC_ACQUIRE) == item->cached_state;
 }
 
 static void drop(struct item *item, struct item **dropped)
@@ -148,7 +150,7 @@ static void drop(struct item *item, struct item **dropped)
     *dropped = item;
 }
 
-/* This can run Python code. */
+/* This can run Python code, so the table must be unlocked. */
 static void free_dropped(struct item *dropped, Py_ssize_t arity)
 {
     for (struct item *next; dropped != NULL; dropped = next) {
@@ -159,18 +161,18 @@ static void free_dropped(struct item *dropped, Py_ssize_t arity)
     }
 }
 
-/* Drops what is stale, and sizes the table for the rest. */
+/* Moves the stale items to `dropped`, and resizes the table for the rest. */
 static void sweep(struct label_table *table, struct item **dropped)
 {
-    size_t current = 0, size = FEWEST_SLOTS;
+    size_t current = 0, size = MIN_SLOTS;
     for (size_t at = 0; at <= table->mask; at++) {
-        /* Items and their series lie all over memory. */
+        /* Items and their series are scattered in memory, so fetch them ahead. */
         const struct item *soon = table->slots[(at + 16) & table->mask];
         __builtin_prefetch(table->slots[(at + 48) & table->mask]);
         __builtin_prefetch(soon != NULL ? soon->record_state : NULL);
         current += table->slots[at] != NULL && is_current(table->slots[at]);
     }
-    table->until_sweep = (int64_t)current * HITS_PER_ITEM + FEWEST_HITS;
+    table->until_sweep = (int64_t)current * HITS_PER_ITEM + MIN_HITS_PER_SWEEP;
     while (size < 3 * current)
         size *= 2;
     if (current == table->count && size <= table->mask + 1)
@@ -184,15 +186,17 @@ static void sweep(struct label_table *table, struct item **dropped)
         __builtin_prefetch(table->slots[(at + 32) & table->mask]);
         if (item == NULL)
             continue;
-        /* In a version 1 file a series can come back with the life that it had. */
+        /* In a version 1 file, a series that is made again has the same record state as before, so
+         * a stale item can become current between the two passes. Keep no more than the first pass
+         * counted, since the table is sized for those. */
         if (current < table->count && (kept == current || !is_current(item))) {
             drop(item, dropped);
             continue;
         }
-        size_t place = item->hash;
-        while (slots[place & (size - 1)] != NULL)
-            place++;
-        slots[place & (size - 1)] = item;
+        size_t index = item->hash;
+        while (slots[index & (size - 1)] != NULL)
+            index++;
+        slots[index & (size - 1)] = item;
         kept++;
     }
     PyMem_Free(table->slots);
@@ -201,28 +205,28 @@ static void sweep(struct label_table *table, struct item **dropped)
     table->count = kept;
 }
 
-/* Gives the table back. */
+/* Sweeps the table if it is time to, unlocks it, and releases the dropped items. */
 __attribute__((noinline)) static void sweep_if_due(struct label_table *table, Py_ssize_t arity,
                                                    struct item *dropped)
 {
     if (table->until_sweep < 0 || 2 * table->count > table->mask)
         sweep(table, &dropped);
-    give_back(table);
+    unlock(table);
     free_dropped(dropped, arity);
 }
 
-void label_cache_note_removals(struct label_cache *cache, size_t count)
+void label_cache_count_removals(struct label_cache *cache, size_t count)
 {
     for (int at = 0; at < LABEL_TABLES; at++) {
         struct label_table *table = __atomic_load_n(&cache->tables[at], __ATOMIC_ACQUIRE);
-        if (!take(table))
+        if (!try_lock(table))
             continue;
         table->until_sweep -= (int64_t)Py_MIN(count, UINT32_MAX) * HITS_PER_CHANGE;
         sweep_if_due(table, cache->arity, NULL);
     }
 }
 
-/* Finding and keeping */
+/* Finding and inserting */
 
 static inline bool same_keys(const struct label_key *one, const struct label_key *other,
                              Py_ssize_t count)
@@ -237,8 +241,8 @@ static inline bool same_keys(const struct label_key *one, const struct label_key
 static inline struct item **slot_for(struct label_table *table, uint64_t hash,
                                      const struct label_key *keys, Py_ssize_t count)
 {
-    for (size_t place = hash;; place++) {
-        struct item **slot = &table->slots[place & table->mask];
+    for (size_t index = hash;; index++) {
+        struct item **slot = &table->slots[index & table->mask];
         if (*slot == NULL || ((*slot)->hash == hash && same_keys((*slot)->keys, keys, count)))
             return slot;
     }
@@ -246,38 +250,38 @@ static inline struct item **slot_for(struct label_table *table, uint64_t hash,
 
 PyObject *label_cache_find(struct label_cache *cache, const struct label_key *keys)
 {
-    struct label_table *table = __atomic_load_n(place_of_table(cache), __ATOMIC_ACQUIRE);
-    if (!take(table))
+    struct label_table *table = __atomic_load_n(table_pointer(cache), __ATOMIC_ACQUIRE);
+    if (!try_lock(table))
         return NULL;
     struct item *item = *slot_for(table, hash_of(keys, cache->arity), keys, cache->arity);
     PyObject *object = item != NULL && is_current(item) ? Py_NewRef(item->object) : NULL;
     if (SC_IMPL_RARELY(--table->until_sweep < 0))
         sweep_if_due(table, cache->arity, NULL);
     else
-        give_back(table);
+        unlock(table);
     return object;
 }
 
-void label_cache_keep(struct label_cache *cache, const struct label_key *keys, PyObject *texts,
-                      PyObject *object, const uint64_t *record_state, uint64_t record_state_then)
+void label_cache_insert(struct label_cache *cache, const struct label_key *keys, PyObject *texts,
+                        PyObject *object, const uint64_t *record_state, uint64_t cached_state)
 {
     struct label_table *table = own_table(cache);
     struct item *item = PyMem_Malloc(sizeof *item + (size_t)cache->arity * sizeof *keys);
     if (item == NULL)
         return;
-    *item = (struct item){
-        {hash_of(keys, cache->arity)}, record_state, record_state_then, Py_NewRef(object)};
+    *item =
+        (struct item){{hash_of(keys, cache->arity)}, record_state, cached_state, Py_NewRef(object)};
     for (Py_ssize_t at = 0; at < cache->arity; at++) {
         struct label_key *key = &item->keys[at];
         *key = keys[at];
-        key->owned = key->sort >= KEY_TEXT;
+        key->owned = key->type >= KEY_TEXT;
         if (key->owned)
             key->object =
-                Py_NewRef(key->sort == KEY_TEXT ? PyTuple_GET_ITEM(texts, at) : key->object);
+                Py_NewRef(key->type == KEY_TEXT ? PyTuple_GET_ITEM(texts, at) : key->object);
     }
 
     struct item *dropped = NULL;
-    if (!take(table)) {
+    if (!try_lock(table)) {
         drop(item, &dropped);
         free_dropped(dropped, cache->arity);
         return;
@@ -301,14 +305,14 @@ void label_cache_keep(struct label_cache *cache, const struct label_key *keys, P
 int label_cache_traverse(struct label_cache *cache, visitproc visit, void *arg)
 {
     for (struct label_table **table = cache->tables; table < cache->tables + LABEL_TABLES; table++)
-        /* One can be left taken, and half changed, by a fork. */
-        for (size_t at = 0; *table != NULL && !(*table)->taken && at <= (*table)->mask; at++) {
+        /* A fork can leave a table locked and half changed, so locked tables are skipped. */
+        for (size_t at = 0; *table != NULL && !(*table)->locked && at <= (*table)->mask; at++) {
             struct item *item = (*table)->slots[at];
             if (item == NULL)
                 continue;
             Py_VISIT(item->object);
             for (Py_ssize_t label = 0; label < cache->arity; label++)
-                if (item->keys[label].sort == KEY_SINGLETON)
+                if (item->keys[label].type == KEY_SINGLETON)
                     Py_VISIT(item->keys[label].object);
         }
     return 0;
@@ -320,7 +324,7 @@ void label_cache_clear(struct label_cache *cache)
     for (int number = 0; number < LABEL_TABLES; number++) {
         struct label_table *table = cache->tables[number];
         cache->tables[number] = NULL;
-        if (!take(table))
+        if (!try_lock(table))
             continue;
         for (size_t at = 0; at <= table->mask; at++)
             if (table->slots[at] != NULL)

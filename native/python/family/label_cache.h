@@ -1,11 +1,36 @@
 /*
- * What `labels` has returned in this process, by the keys of its values.
+ * The label cache: the objects that one family's `labels` has returned in this process.
  *
- * Any process may remove a series, so each item knows the life that its series had, and is stale
- * once that has changed. Stale items are swept at a rate that keeps their cost constant.
+ * Purpose. Finding a series in the pool means converting each value to text, encoding it, hashing
+ * it and making a Python object. That costs many times what the event does, so `labels` does it
+ * once for each series, and afterwards finds the object here.
  *
- * Without the GIL each thread has a table of its own, and so handles of its own: one shared object
- * would have its reference count written by all.
+ * Layout. A table is an array of pointers to items, with open addressing and linear probing. It is
+ * kept at most half full. An item holds:
+ *
+ *   keys          one for each label; label_key.h says how a value becomes a key
+ *   object        the Counter, Gauge or Histogram to return
+ *   record_state  a pointer to the word in the pool that changes when the series is removed
+ *   cached_state  what that word held when the item was made
+ *
+ * Removal. Any process may remove a series, and it cannot tell the others. So each hit compares
+ * `*record_state` with `cached_state`. If they differ the item is stale, and the look-up is a miss.
+ *
+ * Sweeps. A stale item that is never asked for again would stay for ever. So each table has a
+ * budget, which hits lower a little and inserts and removals lower by more. When it runs out, a
+ * sweep drops the stale items and sets a new budget in proportion to the rest. The cost for each
+ * call is thus constant, and memory follows the series that exist.
+ *
+ * Threads. With the GIL there is one table. Without it each thread has its own table, and so its
+ * own objects, since all threads would contend for the reference count of a shared one. A table
+ * then has a lock, for when threads outnumber tables or one thread sweeps another's. No thread
+ * waits for it: one that finds a table locked treats the look-up as a miss. So a table that a fork
+ * leaves locked is slow and never wrong.
+ *
+ * Reentrancy. Releasing an object can run Python code, which may call `labels`. So dropped items go
+ * on a list, and are released only after the table is consistent and unlocked.
+ *
+ * tests/pool/test_pool_labels.py and test_pool_removal.py check the cache.
  */
 #ifndef SC_LABEL_CACHE_H
 #define SC_LABEL_CACHE_H
@@ -18,25 +43,26 @@ enum { LABEL_TABLES = 64 };
 enum { LABEL_TABLES = 1 };
 #endif
 
-/* Zeroed at first. */
+/* All zeros is an empty cache. */
 struct label_cache {
     struct label_table *tables[LABEL_TABLES];
-    Py_ssize_t arity;
+    Py_ssize_t arity; /* the number of labels */
 };
 
-/* Returns 0, or -1 with an exception set. */
+/* Call it once, when the module is imported. Returns 0, or -1 with an exception set. */
 int prepare_label_caches(void);
 
-/* A new reference, or NULL. No exception is set. */
+/* Returns a new reference, or NULL on a miss. It never sets an exception. */
 PyObject *label_cache_find(struct label_cache *cache, const struct label_key *keys);
 
-/* Keeps the object for as long as `*life` stays `record_state_then`, memory permitting. `texts` is
- * a tuple with the text of each key. */
-void label_cache_keep(struct label_cache *cache, const struct label_key *keys, PyObject *texts,
-                      PyObject *object, const uint64_t *record_state, uint64_t record_state_then);
+/* Caches the object for as long as `*record_state` equals `cached_state`. It does nothing if memory
+ * is short. `texts` is a tuple with the text of each key. */
+void label_cache_insert(struct label_cache *cache, const struct label_key *keys, PyObject *texts,
+                        PyObject *object, const uint64_t *record_state, uint64_t cached_state);
 
-/* Brings the next sweep nearer, as if so many series had been removed. */
-void label_cache_note_removals(struct label_cache *cache, size_t count);
+/* Tells the cache that this process has removed `count` series, which brings the next sweep nearer.
+ */
+void label_cache_count_removals(struct label_cache *cache, size_t count);
 
 /* For the garbage collector. No other thread may be using the cache. */
 int label_cache_traverse(struct label_cache *cache, visitproc visit, void *arg);

@@ -1,4 +1,4 @@
-/* Gauge's methods. */
+/* The base type of Gauge, and its methods. */
 #include "gauges.h"
 #include "common/context.h"
 #include "common/numbers.h"
@@ -10,6 +10,7 @@ static inline PyObject *none_unless_failed(int result)
     return result == 0 ? Py_NewRef(Py_None) : NULL;
 }
 
+/* What distinguishes `set`, `inc` and `dec`, which share their code. */
 struct writer {
     const char *name, *argument;
     gauge_change change;
@@ -18,11 +19,12 @@ struct writer {
 
 static inline double signed_for(const struct writer *writer, double number)
 {
-    return writer->subtracts ? 0 - number : number; /* -number could begin a share at -0.0 */
+    return writer->subtracts ? 0 - number : number; /* -number would turn 0 into -0.0 */
 }
 
-/* Out of line, so that the usual calls need no stack frame. */
-__attribute__((noinline)) static PyObject *write_generally(PyObject *self,
+/* Handles keywords, rare types, errors and first writes. It is kept out of line, so that the usual
+ * calls need no stack frame. */
+__attribute__((noinline)) static PyObject *write_slow_path(PyObject *self,
                                                            PyObject *const *arguments,
                                                            Py_ssize_t count, PyObject *keywords,
                                                            const struct writer *writer)
@@ -43,9 +45,10 @@ __attribute__((noinline)) static PyObject *write_generally(PyObject *self,
     return none_unless_failed(gauge_object_write(self, writer->change, signed_for(writer, number)));
 }
 
-/* The argument if it is a float, a small int or the default. Otherwise NaN. */
-static inline double usual_number(const struct writer *writer, PyObject *const *arguments,
-                                  Py_ssize_t count)
+/* Returns the argument if it is a float, a small int or the default. Otherwise it returns NaN,
+ * which sends the call to the slow path. */
+static inline double common_argument(const struct writer *writer, PyObject *const *arguments,
+                                     Py_ssize_t count)
 {
     Py_ssize_t small;
     if (count != 1)
@@ -59,11 +62,11 @@ __attribute__((always_inline)) static inline PyObject *
 write_as(PyObject *self, PyObject *const *arguments, Py_ssize_t count, PyObject *keywords,
          const struct writer *writer)
 {
-    double number = usual_number(writer, arguments, count);
+    double number = common_argument(writer, arguments, count);
     if (SC_IMPL_RARELY(
             keywords != NULL || isnan(number) ||
-            !gauge_object_write_quickly(self, writer->change, signed_for(writer, number))))
-        return write_generally(self, arguments, count, keywords, writer);
+            !gauge_object_try_fast_write(self, writer->change, signed_for(writer, number))))
+        return write_slow_path(self, arguments, count, keywords, writer);
     Py_RETURN_NONE;
 }
 
@@ -88,6 +91,7 @@ static PyObject *gauge_dec(PyObject *self, PyObject *const *arguments, Py_ssize_
     return write_as(self, arguments, count, keywords, &writer);
 }
 
+/* Unlike the public methods, this accepts NaN, because prometheus_client's gauges do. */
 static PyObject *write_any(PyObject *self, gauge_change change, PyObject *argument)
 {
     double number;
@@ -105,9 +109,10 @@ static PyObject *gauge_add_any(PyObject *self, PyObject *amount)
     return write_any(self, GAUGE_ADD, amount);
 }
 
+/* Gives this process a share of 0, if it has none. */
 static PyObject *gauge_join(PyObject *self, PyObject *unused)
 {
-    sc_gauge *gauge = ACQUIRE(&((Handle *)self)->writable);
+    sc_gauge *gauge = handle_writable(self);
     if (gauge == NULL)
         return handle_refuse_write(self);
     sc_status status = sc_impl_gauge_join(gauge);
@@ -116,6 +121,7 @@ static PyObject *gauge_join(PyObject *self, PyObject *unused)
 
 /* Reading */
 
+/* The getter of `value`, and with a closure of `_own`, which is this process's share. */
 static PyObject *gauge_value(PyObject *self, void *only_own)
 {
     const sc_gauge *gauge = handle_target(self);

@@ -1,4 +1,4 @@
-/* What a snapshot shows of a gauge. In C, since a scrape makes one for every series. */
+/* GaugeReading. It is written in C because a snapshot makes one for every series. */
 #include "readings.h"
 #include "instruments/gauge/gauge.h"
 
@@ -39,8 +39,8 @@ static PyObject *reading_repr(PyObject *self)
     return text;
 }
 
-/* So that equal readings have equal bits: NaN equals itself here, as 0.0 does -0.0. */
-static uint64_t plain_bits(PyObject *self)
+/* Returns the same bits for equal readings: every NaN is equal here, and so are 0.0 and -0.0. */
+static uint64_t canonical_bits(PyObject *self)
 {
     return bits_of(isnan(value_of(self)) ? NAN : value_of(self) + 0.0);
 }
@@ -49,12 +49,12 @@ static PyObject *reading_compare(PyObject *self, PyObject *other, int operation)
 {
     if (!Py_IS_TYPE(other, &gauge_reading_type) || (operation != Py_EQ && operation != Py_NE))
         Py_RETURN_NOTIMPLEMENTED;
-    return PyBool_FromLong((plain_bits(self) == plain_bits(other)) == (operation == Py_EQ));
+    return PyBool_FromLong((canonical_bits(self) == canonical_bits(other)) == (operation == Py_EQ));
 }
 
 static Py_hash_t reading_hash(PyObject *self)
 {
-    return (Py_hash_t)(plain_bits(self) % UINT64_C(0x1fffffffffffffff));
+    return (Py_hash_t)(canonical_bits(self) % UINT64_C(0x1fffffffffffffff));
 }
 
 static PyObject *reading_reduce(PyObject *self, PyObject *unused)

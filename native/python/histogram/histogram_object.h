@@ -5,10 +5,10 @@
 #include "common/handle.h"
 #include "instruments/histogram/histogram.h"
 
-/* Its target is an sc_histogram, for histogram_observe and its neighbours in the core. */
+/* The handle's target is an sc_histogram. */
 typedef struct {
     Handle handle;
-    PyObject *bounds; /* a tuple that its readings share; NULL until the first */
+    PyObject *bounds; /* the tuple that all its readings share; NULL until the first is made */
 } HistogramHandle;
 
 #endif

@@ -1,15 +1,16 @@
-/* Histogram's base type, and `observe`. */
+/* The base type of Histogram, and `observe`. */
 #include "histograms.h"
 #include "common/numbers.h"
 #include "many.h"
 #include "readings.h"
 #include "timer.h"
 
-/* Out of line, so that observing a float needs no stack frame. */
+/* Handles every call but one with a float. It is kept out of line, so that the usual call needs no
+ * stack frame. */
 __attribute__((noinline)) static PyObject *observe_other(PyObject *self, PyObject *const *arguments,
                                                          Py_ssize_t count, PyObject *keywords)
 {
-    sc_histogram *histogram = __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
+    sc_histogram *histogram = handle_writable(self);
     Py_ssize_t named = keywords != NULL ? PyTuple_GET_SIZE(keywords) : 0;
     double value;
     if (histogram == NULL)
@@ -29,8 +30,8 @@ __attribute__((noinline)) static PyObject *observe_other(PyObject *self, PyObjec
 static PyObject *observe(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
                          PyObject *keywords)
 {
-    handle_note_call(self);
-    sc_histogram *histogram = __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
+    handle_count_foreign_call(self);
+    sc_histogram *histogram = handle_writable(self);
     if (SC_IMPL_RARELY(histogram == NULL || count != 1 || keywords != NULL ||
                        !PyFloat_CheckExact(arguments[0]) || isnan(PyFloat_AS_DOUBLE(arguments[0]))))
         return observe_other(self, arguments, count, keywords);
@@ -38,10 +39,11 @@ static PyObject *observe(PyObject *self, PyObject *const *arguments, Py_ssize_t 
     Py_RETURN_NONE;
 }
 
-/* (bucket, count, amount): prometheus_client lets its callers write buckets and the sum apart. */
+/* _add(bucket, count, amount) adds to one bucket and to the sum. prometheus_client lets its callers
+ * write the two separately. */
 static PyObject *add(PyObject *self, PyObject *arguments)
 {
-    sc_histogram *histogram = __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
+    sc_histogram *histogram = handle_writable(self);
     Py_ssize_t bucket;
     long long count;
     double amount;
@@ -79,7 +81,8 @@ PyTypeObject histogram_type = {
     .tp_methods = methods,
 };
 
-/* (name, object): a bound is whatever `observe` would take. */
+/* real_of(name, object) converts a number as `observe` does, so that bounds follow the same rules.
+ */
 static PyObject *real_of(PyObject *module, PyObject *arguments)
 {
     const char *name;

@@ -1,25 +1,27 @@
-/* `observe_many`: buffers and iterables as the core's values. */
+/* `observe_many`: passes the values of a buffer or an iterable to the core. */
 #include "many.h"
 #include "common/numbers.h"
 #include "histogram_object.h"
 
-/* Dropping the GIL can cost a whole switch interval, which so few values are not worth. */
+/* The GIL is kept for up to this many values, since retaking it can cost a whole switch interval.
+ */
 enum { FEW_VALUES = 4096 };
 
 typedef const double *run_function(const struct value_source *, size_t, size_t, double *);
 
-/* By memcpy, since a buffer need not be aligned. */
+/* Defines a function that converts a run of values of one C type to doubles. It reads with memcpy,
+ * since a buffer need not be aligned. */
 #define DEFINE_RUN(name, type)                                                                     \
     static const double *name(const struct value_source *source, size_t start, size_t count,       \
-                              double *room)                                                        \
+                              double *scratch)                                                     \
     {                                                                                              \
         const char *next = (const char *)source->values + (ptrdiff_t)start * source->stride;       \
         for (size_t at = 0; at < count; at++) {                                                    \
             type value;                                                                            \
             memcpy(&value, next + (ptrdiff_t)at * source->stride, sizeof value);                   \
-            room[at] = (double)value;                                                              \
+            scratch[at] = (double)value;                                                           \
         }                                                                                          \
-        return room;                                                                               \
+        return scratch;                                                                            \
     }
 
 DEFINE_RUN(run_of_double, double)
@@ -53,7 +55,7 @@ static run_function *run_for(const Py_buffer *view)
 
 static PyObject *observe_source(PyObject *self, const struct value_source *source)
 {
-    sc_histogram *histogram = __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
+    sc_histogram *histogram = handle_writable(self);
     if (histogram == NULL)
         return handle_refuse_write(self);
     bool in_place = source->run == run_of_double && source->stride == sizeof(double) &&
@@ -69,7 +71,8 @@ static PyObject *observe_source(PyObject *self, const struct value_source *sourc
     return status == SC_OK ? Py_NewRef(Py_True) : PyErr_NoMemory();
 }
 
-/* False, with nothing counted, unless it is a buffer of C's numbers at even steps. */
+/* Observes the values and returns True if the object is a buffer of C numbers with a constant
+ * stride. Otherwise it counts nothing, and returns False. */
 PyObject *histogram_observe_buffer(PyObject *self, PyObject *values)
 {
     Py_buffer view;

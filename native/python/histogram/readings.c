@@ -1,4 +1,4 @@
-/* A HistogramReading from the core's reading, and back again for a quantile. */
+/* Converts the core's reading to a HistogramReading, and back again to find a quantile. */
 #include "readings.h"
 #include "common/numbers.h"
 #include "histogram_object.h"
@@ -12,13 +12,15 @@ static PyObject *use_for_histogram_readings(PyObject *module, PyObject *class)
 {
     if (!PyType_Check(class) || ((PyTypeObject *)class)->tp_base->tp_basicsize != sizeof(PyObject))
         return PyErr_Format(PyExc_TypeError, "%R is not a class of plain slots", class);
-    /* Other threads may be using the first. A reloaded module gets it back. */
+    /* Other threads may be using the first class that was registered, so it stays. If its module is
+     * reloaded, this decorator returns the first class again. */
     if (reading_class == NULL)
         reading_class = (PyTypeObject *)Py_NewRef(class);
     return Py_NewRef(reading_class);
 }
 
-/* It holds only numbers, and the collector would otherwise walk a scrape's millions. */
+/* Makes a tuple of the bounds, or if they are NULL of the counts. It holds only numbers, so it is
+ * untracked, which saves the garbage collector from visiting every bucket of a large snapshot. */
 static PyObject *tuple_of(const double *bounds, const uint64_t *counts, size_t size)
 {
     PyObject *tuple = PyTuple_New((Py_ssize_t)size), *zero = PyLong_FromLong(0);
@@ -55,7 +57,8 @@ static PyObject *field_of(const sc_histogram_reading *reading, int field, PyObje
     }
 }
 
-/* What is shared is the tuple of bounds. */
+/* `*shared` caches the tuple of bounds for all readings of one definition. It is NULL at first, and
+ * the caller releases it. */
 PyObject *histogram_reading_object(const void *core, PyObject **shared)
 {
     const sc_histogram_reading *reading = core;

@@ -5,7 +5,8 @@
 
 enum { STOPPED = -1 };
 
-/* It holds the histogram's owner and not the histogram, so no cycle can run through it. */
+/* A timer refers to the owner of the histogram's memory, and not to the Histogram, which a subclass
+ * could make part of a cycle. So it needs no support for garbage collection. */
 typedef struct {
     PyObject_HEAD
     vectorcallfunc call;
@@ -23,7 +24,7 @@ static PyObject *timer_call(PyObject *, PyObject *const *, size_t, PyObject *);
 #define KEEPS_A_SPARE true
 #endif
 
-static PyObject *spare; /* the memory of the last timer, for the next */
+static PyObject *spare; /* a free list of one, which the GIL protects */
 
 static Timer *allocate_timer(void)
 {
@@ -48,8 +49,8 @@ static PyObject *new_timer(sc_histogram *histogram, PyObject *owner)
 
 PyObject *histogram_time(PyObject *self, PyObject *unused)
 {
-    handle_note_call(self);
-    sc_histogram *histogram = __atomic_load_n(&((Handle *)self)->writable, __ATOMIC_ACQUIRE);
+    handle_count_foreign_call(self);
+    sc_histogram *histogram = handle_writable(self);
     return histogram != NULL ? new_timer(histogram, ((Handle *)self)->owner)
                              : handle_refuse_write(self);
 }

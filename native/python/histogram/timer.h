@@ -4,7 +4,7 @@
 
 #include "common/handle.h"
 
-/* time.perf_counter's clock. */
+/* Reads the clock that time.perf_counter uses. */
 static inline int64_t nanoseconds_now(void)
 {
     struct timespec now;
