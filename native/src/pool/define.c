@@ -2,23 +2,16 @@
 
 #include "base/words.h"
 #include "instruments/histogram/buckets.h"
+#include "instruments/per_cpu.h"
 #include "pool/name.h"
 #include "pool/series.h"
 #include "pool/text.h"
+#include "pool/version_1/define.h"
 #include "schemes/scheme.h"
 
-/* Within this file: the view is out of date, so look again. */
+/* Within this file, this status means that the view of the name is out of date. The caller takes a
+ * new view and tries again. */
 #define LOOK_AGAIN SC_POOL_NOT_FOUND
-
-static bool suits(const sc_request *request, const pool_entry *entry)
-{
-    const sc_definition *wanted = &request->definition, *had = &entry->definition;
-    return wanted->kind == had->kind && same_text(wanted->detail, had->detail) &&
-           same_text(wanted->client_type, had->client_type) &&
-           wanted->cell_bytes == had->cell_bytes &&
-           (request->any_scheme || sc_scheme_equal(&wanted->scheme, &had->scheme)) &&
-           (request->any_parameters || same_text(wanted->parameters, had->parameters));
-}
 
 static void fill_name(const pool_record *record, void *tail, const void *context)
 {
@@ -27,6 +20,7 @@ static void fill_name(const pool_record *record, void *tail, const void *context
     *(struct name_state *)tail = (struct name_state){.current = NO_LINE, .help = NO_LINE};
 }
 
+/* Returns SC_OK if the view has the name's record. Otherwise creates it, and returns LOOK_AGAIN. */
 static sc_status require_name(sc_pool *pool, sc_text name, const name_view *view)
 {
     if (view->state != NULL)
@@ -39,8 +33,9 @@ static sc_status require_name(sc_pool *pool, sc_text name, const name_view *view
     return LOOK_AGAIN;
 }
 
-/* Each text is stored once, so two releases that take turns do not fill the pool. The line is 0 if
- * there is nothing to change. */
+/* Finds or creates the record of a help text, and sets `line` to it, or to 0 if the help need not
+ * change. The texts are kept in an index so that each is stored once. Otherwise two releases that
+ * keep setting different help would fill the pool. */
 static sc_status store_help(sc_pool *pool, sc_text name, const name_view *view, sc_text help,
                             uint32_t *line)
 {
@@ -55,6 +50,7 @@ static sc_status store_help(sc_pool *pool, sc_text name, const name_view *view, 
     return SC_OK;
 }
 
+/* Makes the record at `line` the name's help, unless `line` is 0. */
 static void show_help(const name_view *view, uint32_t line)
 {
     if (line != 0)
@@ -71,20 +67,20 @@ static sc_status change_help(sc_pool *pool, sc_text name, const name_view *view,
 
 /* Removing */
 
-/* `whole` is the removal of its name, or NULL for a version 1 entry. */
-static sc_status remove_entry(pool_entry *entry, const struct clearing *whole)
+static sc_status remove_entry(pool_entry *entry, const struct clearing *name_removal)
 {
-    uint64_t *record_state = &entry->record.header->record_state;
     struct clearing clearing;
-    bool ended = whole != NULL ? sc_record_state_interrupt(record_state, whole, &clearing)
-                               : sc_record_state_end(record_state, NULL, &clearing);
-    return ended ? sc_series_clear_entry(entry, &clearing) : SC_OK;
+    if (!sc_record_state_force_remove(&entry->record.header->record_state, name_removal, &clearing))
+        return SC_OK;
+    return sc_series_clear_entry(entry, &clearing);
 }
 
-/* For as long as the name stays removed, as it is in `current`. */
+/* Removes each definition of a removed name. `current` is the value of the name's word that marked
+ * it as removed. Once the word changes, the name is in use again, and no more are removed. */
 static sc_status remove_definitions(sc_pool *pool, struct name_state *state, uint64_t current)
 {
-    struct clearing whole = {.record_state = &state->current, .state_while_clearing = current};
+    struct clearing name_removal = {.record_state = &state->current,
+                                    .state_while_clearing = current};
     listing list;
     sc_status status = sc_listing_of(definitions_index(pool, state), NULL, &list);
     for (size_t at = 0; status == SC_OK && at < list.count; at++) {
@@ -92,12 +88,13 @@ static sc_status remove_definitions(sc_pool *pool, struct name_state *state, uin
         pool_entry entry;
         if ((status = sc_listing_record(&list, at, &record)) == SC_OK &&
             (status = sc_entry_read(pool, &record, &entry)) == SC_OK)
-            status = remove_entry(&entry, &whole);
+            status = remove_entry(&entry, &name_removal);
     }
     sc_listing_free(&list);
     return status;
 }
 
+/* Returns the next value of a name's `current` word: this line, and a change count one higher. */
 static uint64_t changed_to(uint64_t current, uint32_t line)
 {
     return ((current >> 32) + 1) << 32 | line;
@@ -114,9 +111,7 @@ static sc_status remove_viewed(sc_pool *pool, name_view *view)
             removed = changed_to(view->current, NO_LINE);
         while (!PUBLISH(&view->state->current, &view->current, removed));
     }
-    for (size_t at = 0; at < view->count; at++)
-        if (view->entries[at].state == NULL)
-            TRY(remove_entry(&view->entries[at], NULL));
+    TRY(sc_version_1_remove_entry(view));
     return view->state != NULL ? remove_definitions(pool, view->state, removed) : SC_OK;
 }
 
@@ -133,107 +128,103 @@ sc_status sc_impl_name_remove(sc_pool *pool, sc_text name)
     return status;
 }
 
-/* Asking */
+/* Asking for a definition. The steps are numbered as in define.h. */
 
-static void raise_asked(uint32_t *asked, uint32_t now)
+/* Raises the word to the change count `now`, unless another process has stored a later one. The
+ * count may wrap around, and 0 means that the word has never been set. */
+static void raise_last_asked(uint32_t *last_asked, uint32_t now)
 {
-    uint32_t seen = ACQUIRE(asked);
-    while ((seen == 0 || (int32_t)(now - seen) > 0) && !PUBLISH(asked, &seen, now))
+    uint32_t seen = ACQUIRE(last_asked);
+    while ((seen == 0 || (int32_t)(now - seen) > 0) && !PUBLISH(last_asked, &seen, now))
         continue;
 }
 
-/* Makes the entry the one that was last asked for, and live. */
-static sc_status claim(const name_view *view, pool_entry *entry)
+/* Steps 4 to 6: makes the entry the name's current definition, and then makes it live. */
+static sc_status set_current(const name_view *view, pool_entry *entry)
 {
     uint64_t seen = view->current;
-    if (entry->state != NULL && (uint32_t)seen == NO_LINE)
+    uint32_t line = entry->record.line;
+    if (is_version_1_entry(entry))
+        line = (uint32_t)seen; /* `current` never refers to one, so only the count changes */
+    else if ((uint32_t)seen == NO_LINE)
         TRY(remove_definitions(entry->pool, view->state, seen));
-    /* Read before the claim, so that any removal after the claim defeats the revival. */
-    uint64_t *record_state = &entry->record.header->record_state,
-             record_state_before = ACQUIRE(record_state);
-    /* The version 1 index decides the races over its own entries. */
-    uint64_t wanted = changed_to(seen, entry->state != NULL ? entry->record.line : (uint32_t)seen);
+
+    /* The record state is read before `current` is swapped. A removal that comes after the swap
+     * then changes the state that the revival expects, and the revival fails. */
+    uint64_t *record_state = &entry->record.header->record_state;
+    uint64_t state_before = ACQUIRE(record_state), wanted = changed_to(seen, line);
     if (!PUBLISH(&view->state->current, &seen, wanted))
         return LOOK_AGAIN;
-    raise_asked(entry->state != NULL ? &entry->state->asked : &view->state->asked_for_version_1,
-                (uint32_t)(wanted >> 32));
-    return sc_record_state_revive_from(record_state, record_state_before, sc_series_clear_entry,
-                                       entry);
+    raise_last_asked(sc_name_last_asked(view, entry), (uint32_t)(wanted >> 32));
+    return sc_record_state_revive_from(record_state, state_before, sc_series_clear_entry, entry);
 }
 
+/* The view's entry at position `at` matches the request. Makes it the newest, and updates the help.
+ */
 static sc_status ask_for_live(const sc_request *request, const name_view *view, size_t at)
 {
     pool_entry *entry = &view->entries[at];
     if (entry->pool->readonly)
         return SC_OK;
     if (at > 0)
-        TRY(claim(view, entry));
+        TRY(set_current(view, entry));
     sc_status status =
         change_help(entry->pool, request->definition.name, view, request->definition.help);
-    /* What a full pool holds goes on working, if with its old help. */
+    /* An instrument in a full pool must go on working, so it keeps its old help. */
     return status == SC_POOL_FULL || status == SC_POOL_NO_SPACE ? SC_OK : status;
 }
 
-/* So that workers of release 1.0 share it. The next look finds it, or whatever won its place. */
-static sc_status define_in_version_1(sc_pool *pool, const sc_definition *wanted)
-{
-    pool_entry entry;
-    TRY(sc_entry_make_version_1(pool, wanted, &entry));
-    if (suits(&(sc_request){.definition = *wanted}, &entry))
-        TRY(sc_record_state_revive(&entry.record.header->record_state, sc_series_clear_entry,
-                                   &entry));
-    else
-        sc_record_state_kill(&entry.record.header->record_state);
-    return LOOK_AGAIN;
-}
-
-/* An instrument without labels must not take its name, or hide the definition before it, unless
- * its one series fits. */
-static sc_status require_room(const pool_entry *entry)
+/* Fails if the entry has no labels, and its one series would not fit in the pool. Such an
+ * instrument could never be used, so it must not take the name, or hide the previous definition. */
+static sc_status require_space_for_series(const pool_entry *entry)
 {
     if (entry->kind == NULL || entry->definition.arity > 0 || ACQUIRE(&entry->state->series) != 0)
         return SC_OK;
     sc_status status = sc_pool_make_space(entry->pool, entry->series_lines + 1);
-    /* The last of the room may have gone to another process, for this very series. */
+    /* Another process may have used the last of the space to create this very series. */
     return ACQUIRE(&entry->state->series) != 0 ? SC_OK : status;
 }
 
+/* Steps 2 to 6, for a request that none of the view's live entries matches. */
 static sc_status define(sc_pool *pool, const sc_request *request, const name_view *view,
                         pool_entry *entry)
 {
     const sc_definition *wanted = &request->definition;
-    /* A definition that is claimed and not live is about to be, unless its process has died. */
-    uint32_t claimed = (uint32_t)view->current, help;
-    if (claimed != NO_LINE)
-        TRY(sc_entry_at(pool, claimed, entry));
-    bool known = claimed != NO_LINE && entry->state != NULL && suits(request, entry);
-    if (!known && !request->redefine && (view->count > 0 || claimed != NO_LINE))
+    /* The current definition counts even if it is not live. The process that chose it is about to
+     * make it live, or was killed before it could. */
+    uint32_t current_line = (uint32_t)view->current, help;
+    if (current_line != NO_LINE)
+        TRY(sc_entry_at(pool, current_line, entry));
+    bool current_matches = current_line != NO_LINE && !is_version_1_entry(entry) &&
+                           sc_request_matches(request, &entry->definition);
+    if (!current_matches && !request->redefine && (view->count > 0 || current_line != NO_LINE))
         return SC_POOL_MISMATCH;
     if (pool->readonly)
         return SC_POOL_READONLY;
 
-    bool version_1_is_free = pool->identity.version == 1;
-    for (size_t at = 0; at < view->count; at++)
-        version_1_is_free &= view->entries[at].state != NULL;
-    if (!known && version_1_is_free && sc_definition_fits_version_1(wanted))
-        return define_in_version_1(pool, wanted);
+    if (!current_matches && sc_version_1_should_define(pool, view, wanted)) {
+        TRY(sc_version_1_define(pool, wanted));
+        return LOOK_AGAIN;
+    }
 
+    /* What can fail for lack of space comes first, so that a failure leaves the name as it was. */
     TRY(require_name(pool, wanted->name, view));
     pool_index definitions = definitions_index(pool, view->state);
-    if (!known)
+    if (!current_matches)
         TRY(sc_entry_make(&definitions, view->record.line, wanted, entry));
     TRY(store_help(pool, wanted->name, view, wanted->help, &help));
-    TRY(require_room(entry));
-    TRY(claim(view, entry));
+    TRY(require_space_for_series(entry));
+    TRY(set_current(view, entry));
     show_help(view, help);
     return SC_OK;
 }
 
+/* Makes one attempt to satisfy the request, from one view of the name. */
 static sc_status ask(sc_pool *pool, const sc_request *request, const name_view *view,
                      pool_entry *entry)
 {
     for (size_t at = 0; at < view->count; at++)
-        if (suits(request, &view->entries[at])) {
+        if (sc_request_matches(request, &view->entries[at].definition)) {
             *entry = view->entries[at];
             return ask_for_live(request, view, at);
         }
@@ -242,7 +233,8 @@ static sc_status ask(sc_pool *pool, const sc_request *request, const name_view *
 
 static sc_status open_entry(sc_pool *pool, const sc_request *request, sc_family **entry)
 {
-    TRY(sc_definition_check(&request->definition));
+    struct series_plan plan = sc_definition_plan(&request->definition, sc_impl_processors());
+    TRY(sc_definition_check(&request->definition, &plan));
     TRY(sc_pool_recheck(pool));
     pool_entry found;
     sc_status status;
@@ -258,6 +250,7 @@ static sc_status open_entry(sc_pool *pool, const sc_request *request, sc_family 
 
 sc_status sc_impl_entry_open(sc_pool *pool, const sc_request *request, sc_family **entry)
 {
+    /* Fill in the defaults that a new definition gets for whatever the request leaves open. */
     sc_request complete = *request;
     sc_definition *wanted = &complete.definition;
     if (request->any_scheme && wanted->kind == SC_ENTRY_HISTOGRAM)
@@ -275,7 +268,8 @@ sc_status sc_impl_entry_open(sc_pool *pool, const sc_request *request, sc_family
 sc_status sc_impl_unlabelled_open(sc_pool *pool, const sc_request *request, sc_family **entry,
                                   void **series)
 {
-    /* A placeholder would never rejoin the pool, so start over if a removal cuts in. */
+    /* If the name is removed between the two calls, the series is a placeholder, whose counts would
+     * never reach the pool. So start again. */
     for (;;) {
         sc_family *opened;
         void *found;

@@ -1,78 +1,72 @@
-/* Entries: the records that each hold one definition of a name, in either version. */
+/*
+ * Entries. An entry is a definition as it is stored in a pool: the record that holds the
+ * definition, and that owns its series or, for an array, its cells.
+ */
 #ifndef SC_POOL_ENTRY_H
 #define SC_POOL_ENTRY_H
 
+#include "pool/definition.h"
 #include "pool/index.h"
 
-/* These numbers are stored in pool files. */
-typedef enum sc_entry_kind {
-    SC_ENTRY_COUNTER = 1,
-    SC_ENTRY_FAMILY = 2, /* of counters */
-    SC_ENTRY_ARRAY = 3,
-    SC_ENTRY_GAUGE = 4,
-    SC_ENTRY_HISTOGRAM = 5
-} sc_entry_kind;
-
-typedef struct sc_definition {
-    uint32_t kind;
-    uint32_t arity; /* how many labels, or axes */
-    sc_text name;
-    sc_text detail;      /* the label names as a list (text.h), or the shape as 64-bit numbers */
-    sc_text parameters;  /* the kind's own */
-    sc_text client_type; /* what it stands for in another library, such as a summary */
-    sc_text help;        /* of the name, and so no part of what tells definitions apart */
-    sc_scheme scheme;
-    uint64_t cell_bytes;
-} sc_definition;
-
-/* An entry that has been checked. The public header shows it only as a family. */
+/* A process's private description of an entry, made when the record was checked. Its pointers and
+ * texts lead into the pool. The public header calls it sc_family, since families are the only
+ * entries that C programs hold. */
 struct sc_family {
     sc_pool *pool;
     pool_record record;
     sc_definition definition;
-    struct definition_state *state; /* NULL in version 1 */
+    struct definition_state *state; /* the record's tail */
     const struct series_kind *kind; /* NULL for an array */
     struct series_plan plan;
-    uint64_t series_lines;
-    char *placeholder; /* see sc_impl_series_open */
+    uint64_t series_lines; /* the size of one series' memory, in cache lines */
+    char *placeholder;     /* NULL until it is needed: see sc_impl_series_open */
 };
 
 typedef struct sc_family pool_entry;
 
-/* SC_OK, or the status that names what is wrong. */
-sc_status sc_definition_check(const sc_definition *definition);
+/* A version 1 entry has no definition_state. */
+static inline bool is_version_1_entry(const pool_entry *entry)
+{
+    return entry->state == NULL;
+}
 
-/* Whether release 1.0 could read such an entry. */
-bool sc_definition_fits_version_1(const sc_definition *definition);
+/* Is called with the record of each of an entry's series. An error stops the visit. */
+typedef sc_status (*series_visitor)(const pool_entry *entry, const pool_record *record,
+                                    void *context);
 
-/* Checks the record, which may be of either version. */
+/* These describe the entry in a record, or at a line, whatever its phase. They return
+ * SC_POOL_DAMAGED if it is not a valid entry. */
 sc_status sc_entry_read(sc_pool *pool, const pool_record *record, pool_entry *entry);
 sc_status sc_entry_at(sc_pool *pool, uint32_t line, pool_entry *entry);
 
-/* Finds or makes the name's one version 1 entry, which may turn out to have another definition. */
-sc_status sc_entry_make_version_1(sc_pool *pool, const sc_definition *wanted, pool_entry *entry);
-
-/* Finds or makes a definition in a name's index. A new one is not yet live. */
+/* Finds or creates the entry for a definition, in the index of the name at `name_line`. A new entry
+ * starts as removed, so that no snapshot shows it until define.c makes it live. */
 sc_status sc_entry_make(const pool_index *definitions, uint32_t name_line,
                         const sc_definition *wanted, pool_entry *entry);
 
-/* The line of a version 2 entry's name, and the line after either version's record. */
+/* Returns the line of the name that the entry says it belongs to. */
 uint32_t sc_entry_name_line(const pool_entry *entry);
+
+/* Returns the first line after the entry's record. */
 uint64_t sc_entry_end(const pool_entry *entry);
 
-/* NULL if the array has no cells yet, or they are not where they could be. */
-uint64_t *sc_entry_cells_now(const pool_entry *entry);
+/* Returns an array's cells without allocating them. Returns NULL if it has none yet, or if the
+ * reference to them is damaged. */
+uint64_t *sc_entry_existing_cells(const pool_entry *entry);
 
-/* A copy for the caller, who frees it with sc_family_free. */
+/* Copies the description to the heap. The caller frees that handle with sc_family_free. */
 sc_status sc_entry_handle(const pool_entry *entry, sc_family **handle);
 
-/* Lines name records between processes, whether or not they have been removed since. */
+/* An entry's line identifies it in every process, so a pickle can carry it. The second function
+ * returns a new handle for the entry at a line, even if the entry has been removed. */
 SC_API uint32_t sc_impl_entry_line(const sc_family *entry);
 SC_API sc_status sc_impl_entry_at(sc_pool *pool, uint32_t line, sc_family **entry);
 
+/* Returns the entry's definition, which lasts as long as the handle. */
 SC_API const sc_definition *sc_impl_entry_definition(const sc_family *entry);
 
-/* An array's cells: `cell_bytes` of them, aligned to a line. */
+/* Finds an array's cells, or allocates them on first use. They take `cell_bytes` bytes, and start
+ * on a cache line. Returns SC_POOL_MISMATCH if the entry is not an array. */
 SC_API sc_status sc_impl_entry_cells(sc_family *entry, void **cells);
 
 #endif

@@ -26,10 +26,16 @@ sc_status sc_record_at(sc_pool *pool, uint64_t domain, uint32_t line, pool_recor
         return SC_POOL_DAMAGED;
     sc_text key = {(const char *)(header + 1), LOAD(&header->key_size)};
     uint64_t record_state = LOAD(&header->record_state), size = sizeof *header + key.size;
-    if (key.size > LARGEST_KEY || (size > CACHE_LINE && sc_pool_at(pool, line, size) == NULL) ||
-        !(is_version_1_domain(domain) ? is_version_1(record_state) : is_version_2(record_state)))
+    if (key.size > LARGEST_KEY || (size > CACHE_LINE && sc_pool_at(pool, line, size) == NULL))
         return SC_POOL_DAMAGED;
-    domain = is_version_1_domain(domain) ? record_state >> 32 : domain;
+    if (is_version_1_domain(domain)) {
+        /* Such a record holds its own domain, and it is for the caller to compare that. */
+        if (!is_version_1_state(record_state))
+            return SC_POOL_DAMAGED;
+        domain = version_1_domain_of(record_state);
+    } else if (!has_valid_phase(record_state)) {
+        return SC_POOL_DAMAGED;
+    }
     *record = (pool_record){line, header, domain, hash_of(pool, domain, key), key};
     return record->hash == header->hash ? SC_OK : SC_POOL_DAMAGED;
 }
@@ -45,7 +51,8 @@ void *sc_record_tail(sc_pool *pool, const pool_record *record, uint64_t bytes)
     return start != NULL ? start + tail_offset(record->key) : NULL;
 }
 
-/* `record` comes with its domain, hash and key. */
+/* Allocates and fills a record, but does not publish it. The caller has set the domain, the hash
+ * and the key in `record`, and this sets the rest. */
 static sc_status make_record(sc_pool *pool, const record_maker *maker, pool_record *record)
 {
     uint64_t offset = tail_offset(record->key);
@@ -59,11 +66,10 @@ static sc_status make_record(sc_pool *pool, const record_maker *maker, pool_reco
     *record->header = (struct record_header){
         .hash = record->hash,
         .record_state = is_version_1_domain(record->domain)
-                            ? record->domain << 32 | LIVE_1
+                            ? version_1_state(record->domain, LIVE)
                             : sc_record_state_first(maker->removed ? REMOVED : LIVE),
         .key_size = (uint32_t)record->key.size};
-    if (record->key.size > 0)
-        memcpy(record->header + 1, record->key.bytes, record->key.size);
+    append_text((char *)(record->header + 1), record->key);
     record->key.bytes = (const char *)(record->header + 1);
     if (maker->fill != NULL)
         maker->fill(record, (char *)record->header + offset, maker->context);
@@ -75,16 +81,16 @@ static sc_status make_record(sc_pool *pool, const record_maker *maker, pool_reco
 /* Where a key's path through the trie ends. */
 typedef struct path_end {
     uint32_t *slot;
-    unsigned bits_used;
-    pool_record occupant; /* its line is 0 if the slot is empty */
+    unsigned bits_used;   /* how many bits of the hash it took to reach the slot */
+    pool_record occupant; /* the record in the slot, with a line of 0 if the slot is empty */
 } path_end;
 
 static sc_status descend(const pool_index *index, uint64_t hash, path_end *end)
 {
-    unsigned bits = is_version_1_domain(index->domain) ? ROOT_BITS : 0;
+    unsigned bits = index->root_bits;
     *end = (path_end){.slot = &index->root[hash % (1u << bits)], .bits_used = bits};
     for (;; end->bits_used += NODE_BITS) {
-        /* Acquire pairs with the swap that published what the slot refers to. */
+        /* This acquire pairs with the compare-and-swap that published the record or node. */
         uint32_t seen = ACQUIRE(end->slot);
         if (!(seen & NODE_FLAG))
             return seen == 0 ? SC_OK
@@ -96,12 +102,14 @@ static sc_status descend(const pool_index *index, uint64_t hash, path_end *end)
     }
 }
 
-/* Puts a node between a slot and the record in it. A node that loses the race is kept in `spare`
- * for the next try. */
+/* Replaces the record in a slot by a node that holds it, so that another key's path can go on from
+ * there. Losing the race for the slot is no error. The unused node's line is then left in `spare`
+ * for the next attempt. */
 static sc_status push_down(sc_pool *pool, const path_end *end, uint32_t *spare)
 {
+    /* Two keys have the same hash. That happens in 3 of 10^8 indexes of a million keys. */
     if (end->bits_used == 64)
-        return SC_POOL_FULL; /* two keys with one hash: 3 in 10^8 pools of a million series */
+        return SC_POOL_FULL;
     if (*spare == 0)
         TRY(sc_pool_reserve(pool, 1, spare));
     uint32_t *node = (void *)((char *)pool->header + (size_t)*spare * CACHE_LINE);
@@ -122,9 +130,9 @@ static sc_status find_or_publish(const pool_index *index, sc_text key, const rec
         path_end end;
         TRY(descend(index, made.hash, &end));
         uint32_t seen = end.occupant.line;
-        bool ours =
+        bool same_key =
             seen != 0 && end.occupant.domain == index->domain && same_text(end.occupant.key, key);
-        if (ours && (uint32_t)ACQUIRE(&end.occupant.header->record_state) != DEAD_1) {
+        if (same_key && !is_version_1_dead(ACQUIRE(&end.occupant.header->record_state))) {
             *record = end.occupant;
             return SC_OK;
         }
@@ -133,7 +141,7 @@ static sc_status find_or_publish(const pool_index *index, sc_text key, const rec
         if (pool->readonly)
             return SC_POOL_READONLY;
 
-        if (seen != 0 && !ours) {
+        if (seen != 0 && !same_key) {
             TRY(push_down(pool, &end, &spare_node));
             continue;
         }
@@ -141,10 +149,8 @@ static sc_status find_or_publish(const pool_index *index, sc_text key, const rec
             TRY(make_record(pool, maker, &made));
         if (!PUBLISH(end.slot, &seen, made.line))
             continue;
-        if (!ours)
-            ORDERED_ADD(is_version_1_domain(index->domain) ? &pool->header->published
-                                                           : &pool->header->published_since,
-                        1);
+        if (seen == 0)
+            ORDERED_ADD(index->record_count, 1);
         *record = made;
         return SC_OK;
     }
@@ -154,7 +160,7 @@ sc_status sc_index_find(const pool_index *index, sc_text key, const record_maker
                         pool_record *record)
 {
     sc_status status = find_or_publish(index, key, maker, record);
-    /* The last of the room may have gone to another process, for this very record. */
+    /* Another process may have used the last of the space to create this very record. */
     if ((status == SC_POOL_FULL || status == SC_POOL_NO_SPACE) &&
         find_or_publish(index, key, NULL, record) == SC_OK)
         return SC_OK;

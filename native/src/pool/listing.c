@@ -6,8 +6,9 @@
 
 enum { PATH_BITS = 27 };
 
-/* The depth of a slot, and the bits of a hash that lead to it, folded to fit. */
-static uint32_t summary_of(uint64_t hash, unsigned depth)
+/* Describes the slot that the low `depth` bits of a hash lead to. The top 5 bits of the result are
+ * the slot's level in the trie, and the rest are those bits of the hash, folded to fit. */
+static uint32_t path_digest(uint64_t hash, unsigned depth)
 {
     uint64_t path = depth < 64 ? hash % (UINT64_C(1) << depth) : hash;
     path ^= path >> PATH_BITS ^ path >> 2 * PATH_BITS;
@@ -27,16 +28,19 @@ static sc_status append(listing *list, uint64_t item)
     return SC_OK;
 }
 
-typedef struct walk {
+typedef struct trie_walk {
     listing *list;
     struct line_checker *checker;
-    uint64_t slots_met;
-} walk;
+    uint64_t slots_in_use;
+} trie_walk;
 
-static sc_status walk_slots(walk *state, const uint32_t *slots, unsigned bits, uint64_t path,
+/* Lists the records in and below an array of 2^bits slots, which the low `bits_used` bits of `path`
+ * lead to. */
+static sc_status walk_slots(trie_walk *walk, const uint32_t *slots, unsigned bits, uint64_t path,
                             unsigned bits_used)
 {
-    sc_pool *pool = state->list->index.pool;
+    sc_pool *pool = walk->list->index.pool;
+    /* Prefetch all the child nodes first, so that their cache misses overlap. */
     for (uint64_t at = 0; at < UINT64_C(1) << bits; at++) {
         uint32_t seen = LOAD(&slots[at]);
         uintptr_t node = seen & NODE_FLAG ? seen & ~NODE_FLAG : 0;
@@ -48,24 +52,24 @@ static sc_status walk_slots(walk *state, const uint32_t *slots, unsigned bits, u
             continue;
         uint64_t here = path | at << bits_used;
         unsigned depth = bits_used + bits;
-        state->slots_met++;
+        walk->slots_in_use++;
         if (!(seen & NODE_FLAG)) {
-            TRY(append(state->list, (uint64_t)line << 32 | summary_of(here, depth)));
+            TRY(append(walk->list, (uint64_t)line << 32 | path_digest(here, depth)));
             continue;
         }
-        /* More in use than there are lines means that some are shared, and the walk might never
-         * end. */
+        /* Each slot in use refers to a line of its own. If there are more such slots than lines,
+         * damage has made some share a node, and the walk might never end. */
         const uint32_t *node = sc_pool_at(pool, line, CACHE_LINE);
-        if (node == NULL || depth == 64 || state->slots_met > sc_pool_used_lines(pool))
+        if (node == NULL || depth == 64 || walk->slots_in_use > sc_pool_used_lines(pool))
             return SC_POOL_DAMAGED;
-        if (state->checker != NULL)
-            TRY(state->checker->take(state->checker, line, 1));
-        TRY(walk_slots(state, node, NODE_BITS, here, depth));
+        if (walk->checker != NULL)
+            TRY(walk->checker->take(walk->checker, line, 1));
+        TRY(walk_slots(walk, node, NODE_BITS, here, depth));
     }
     return SC_OK;
 }
 
-static void sort_few(uint64_t *items, size_t count)
+static void insertion_sort(uint64_t *items, size_t count)
 {
     for (size_t next = 1; next < count; next++) {
         uint64_t item = items[next];
@@ -76,11 +80,12 @@ static void sort_few(uint64_t *items, size_t count)
     }
 }
 
-/* By the high half, a byte at a time. Items with equal high halves come already in order. */
-static sc_status sort(uint64_t *items, size_t count)
+/* This is a radix sort on the high half, a byte at a time. It makes an even number of passes, so
+ * the result ends up in `items`. */
+sc_status sc_items_sort(uint64_t *items, size_t count)
 {
     if (count < 48) {
-        sort_few(items, count);
+        insertion_sort(items, count);
         return SC_OK;
     }
     uint64_t *spare = malloc(count * sizeof *spare), *from = items, *to = spare;
@@ -105,11 +110,8 @@ static sc_status sort(uint64_t *items, size_t count)
 sc_status sc_listing_of(pool_index index, struct line_checker *checker, listing *list)
 {
     *list = (listing){.index = index};
-    bool version_1 = is_version_1_domain(index.domain);
-    uint64_t least = version_1 ? ACQUIRE(&index.pool->header->published) : 0;
-    TRY(walk_slots(&(walk){list, checker, 0}, index.root, version_1 ? ROOT_BITS : 0, 0, 0));
-    /* A slot that was wiped looks like one that was never used, except by this. */
-    return list->count >= least ? sort(list->items, list->count) : SC_POOL_DAMAGED;
+    TRY(walk_slots(&(trie_walk){list, checker, 0}, index.root, index.root_bits, 0, 0));
+    return sc_items_sort(list->items, list->count);
 }
 
 void sc_listing_free(listing *list)
@@ -121,57 +123,34 @@ sc_status sc_listing_record(const listing *list, size_t at, pool_record *record)
 {
     enum { AHEAD = 12 };
     if (at + AHEAD < list->count) {
-        /* A record, and the end of the series before it. */
+        /* Prefetch a later record, and the two lines before it, where a counter would be. */
         uintptr_t next =
             (uintptr_t)list->index.pool->header + (list->items[at + AHEAD] >> 32) * CACHE_LINE;
         for (uintptr_t line = 0; line < 3; line++)
             __builtin_prefetch((void *)(next - line * CACHE_LINE));
     }
-    uint32_t summary = (uint32_t)list->items[at];
+    uint32_t digest = (uint32_t)list->items[at];
     TRY(sc_record_at(list->index.pool, list->index.domain, (uint32_t)(list->items[at] >> 32),
                      record));
-    return summary_of(record->hash, (summary >> PATH_BITS) * NODE_BITS) == summary
-               ? SC_OK
-               : SC_POOL_DAMAGED;
+    return path_digest(record->hash, (digest >> PATH_BITS) * NODE_BITS) == digest ? SC_OK
+                                                                                  : SC_POOL_DAMAGED;
 }
 
-/* How many items have a high half under this one. */
-static size_t count_under(const uint64_t *items, size_t count, uint64_t high)
+size_t sc_items_below(const uint64_t *items, size_t count, uint64_t high)
 {
-    size_t under = 0;
-    while (under < count) {
-        size_t middle = under + (count - under) / 2;
+    size_t below = 0;
+    while (below < count) {
+        size_t middle = below + (count - below) / 2;
         if (items[middle] >> 32 < high)
-            under = middle + 1;
+            below = middle + 1;
         else
             count = middle;
     }
-    return under;
+    return below;
 }
 
 bool sc_listing_holds(const listing *list, uint32_t line)
 {
-    size_t at = count_under(list->items, list->count, line);
+    size_t at = sc_items_below(list->items, list->count, line);
     return at < list->count && list->items[at] >> 32 == line;
-}
-
-sc_status sc_version_1_listing(sc_pool *pool, struct line_checker *checker, version_1_listing *list)
-{
-    listing all;
-    sc_status status = sc_listing_of(version_1_index(pool, 0), checker, &all);
-    *list = (version_1_listing){all.items, all.count};
-    TRY(status);
-    for (size_t at = 0; at < all.count; at++) {
-        pool_record record;
-        TRY(sc_listing_record(&all, at, &record));
-        all.items[at] = record.domain << 32 | record.line;
-    }
-    return sort(list->items, list->count);
-}
-
-version_1_listing sc_version_1_part(version_1_listing list, uint32_t domain)
-{
-    size_t first = count_under(list.items, list.count, domain);
-    size_t end = count_under(list.items, list.count, domain + UINT64_C(1));
-    return (version_1_listing){first < end ? list.items + first : NULL, end - first};
 }

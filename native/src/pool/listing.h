@@ -1,7 +1,9 @@
 /*
- * All the records of an index, in the order that they were made.
+ * Listing all the records of an index, in the order that they were allocated.
  *
- * That is also their order in memory, which is several times as quick to read as the trie's.
+ * That is also their order in memory. Reading them in that order is several times as fast as in the
+ * trie's order, which is random. So a listing first collects the lines from the trie's nodes,
+ * without touching the records, and then sorts them.
  */
 #ifndef SC_POOL_LISTING_H
 #define SC_POOL_LISTING_H
@@ -10,31 +12,29 @@
 
 typedef struct listing {
     pool_index index;
-    uint64_t *items; /* a line in the high half, and what is known of its hash in the low */
+    /* The high half of an item is a record's line. The low half is a digest of the path by which
+     * the record was reached, which sc_listing_record compares with its hash. */
+    uint64_t *items;
     size_t count, capacity;
 } listing;
 
-/* Lists what was in the index when the call began, live or not, and tells `checker` of its nodes
- * unless that is NULL. Free the listing whatever the status. */
+/* Lists every record that was in the index when the call began, whatever its phase, and perhaps
+ * some that were added since. Unless `checker` is NULL, it is told the line of each node. The
+ * caller must free the listing, even after an error. */
 sc_status sc_listing_of(pool_index index, struct line_checker *checker, listing *list);
 void sc_listing_free(listing *list);
 
-/* Checks that the record is where its hash belongs. */
+/* Reads the record at position `at`. Returns SC_POOL_DAMAGED if the record is not valid, or if its
+ * hash does not lead to the slot where it was found. */
 sc_status sc_listing_record(const listing *list, size_t at, pool_record *record);
 
+/* Returns whether the record at `line` is in the listing. */
 bool sc_listing_holds(const listing *list, uint32_t line);
 
-/* The version 1 index, checked, and sorted by domain: entries, then the series of each. */
-typedef struct version_1_listing {
-    uint64_t *items; /* a domain in the high half, and a line in the low */
-    size_t count;
-} version_1_listing;
+/* Sorts items into ascending order. Those with equal high halves must already be in order. */
+sc_status sc_items_sort(uint64_t *items, size_t count);
 
-/* The caller frees the items, whatever the status. */
-sc_status sc_version_1_listing(sc_pool *pool, struct line_checker *checker,
-                               version_1_listing *list);
-
-/* The part that is of one domain. */
-version_1_listing sc_version_1_part(version_1_listing list, uint32_t domain);
+/* Returns how many of the sorted items have a high half that is less than `high`. */
+size_t sc_items_below(const uint64_t *items, size_t count, uint64_t high);
 
 #endif

@@ -5,14 +5,23 @@
 #include "base/words.h"
 #include "pool/listing.h"
 #include "pool/text.h"
+#include "pool/version_1/entry.h"
 
-static uint32_t asked_of(const name_view *view, const pool_entry *entry)
+uint32_t *sc_name_last_asked(const name_view *view, const pool_entry *entry)
 {
-    if (entry->state != NULL)
-        return ACQUIRE(&entry->state->asked);
-    return view->state != NULL ? ACQUIRE(&view->state->asked_for_version_1) : 0;
+    return is_version_1_entry(entry) ? &view->state->version_1_last_asked
+                                     : &entry->state->last_asked;
 }
 
+static bool was_asked_for_later(const name_view *view, const pool_entry *one,
+                                const pool_entry *other)
+{
+    /* The difference is compared, since the change count may wrap around. */
+    return (int32_t)(ACQUIRE(sc_name_last_asked(view, one)) -
+                     ACQUIRE(sc_name_last_asked(view, other))) > 0;
+}
+
+/* If the record is live, inserts its entry into the view, keeping the entries in order. */
 static sc_status add_if_live(sc_pool *pool, const pool_record *record, name_view *view)
 {
     if (!is_live(&record->header->record_state))
@@ -24,27 +33,25 @@ static sc_status add_if_live(sc_pool *pool, const pool_record *record, name_view
         return SC_SYSTEM_ERROR;
     view->entries = grown;
     size_t at = view->count++;
-    /* By the difference, since the count of changes may wrap. */
-    for (; at > 0 && (int32_t)(asked_of(view, &entry) - asked_of(view, &grown[at - 1])) > 0; at--)
+    for (; at > 0 && was_asked_for_later(view, &entry, &grown[at - 1]); at--)
         grown[at] = grown[at - 1];
     grown[at] = entry;
     return SC_OK;
 }
 
-static sc_status add_version_1(sc_pool *pool, sc_text name, name_view *view)
+static sc_status add_version_1_entry(sc_pool *pool, sc_text name, name_view *view)
 {
-    pool_index index = version_1_index(pool, 0);
     pool_record record;
-    sc_status status = sc_index_find(&index, name, NULL, &record);
+    sc_status status = sc_version_1_find_entry(pool, name, &record);
     TRY(status == SC_OK ? add_if_live(pool, &record, view) : unless_not_found(status));
     if (view->count > 0) {
         view->help = view->entries[0].definition.help;
-        view->age = record.line;
+        view->line = record.line;
     }
     return SC_OK;
 }
 
-static sc_status add_version_2(sc_pool *pool, name_view *view)
+static sc_status add_live_definitions(sc_pool *pool, name_view *view)
 {
     listing list;
     sc_status status = sc_listing_of(definitions_index(pool, view->state), NULL, &list);
@@ -79,14 +86,14 @@ sc_status sc_name_view(sc_pool *pool, sc_text name, name_view *view)
         if (view->state == NULL)
             return SC_POOL_DAMAGED;
         view->current = ACQUIRE(&view->state->current);
-        view->age = view->record.line;
+        view->line = view->record.line;
     }
-    if (pool->identity.version == 1)
-        TRY(add_version_1(pool, name, view));
+    if (is_version_1_file(pool))
+        TRY(add_version_1_entry(pool, name, view));
     if (view->state == NULL)
         return SC_OK;
     if ((uint32_t)view->current != NO_LINE)
-        TRY(add_version_2(pool, view));
+        TRY(add_live_definitions(pool, view));
     return read_help(pool, view);
 }
 
@@ -106,24 +113,24 @@ sc_status sc_impl_entry_named(sc_pool *pool, sc_text name, sc_family **entry)
     return status;
 }
 
-/* What is shown */
+/* Which definitions a snapshot shows */
 
-sc_text sc_share_label(const pool_entry *entry, char *room)
+sc_text sc_share_label(const pool_entry *entry, char *buffer)
 {
     const char *plain = entry->kind->share_label ? entry->kind->share_label(&entry->plan) : NULL;
     if (plain == NULL)
-        return (sc_text){room, 0};
-    sc_text label = {strcpy(room, plain), strlen(plain)};
+        return (sc_text){buffer, 0};
+    sc_text label = {strcpy(buffer, plain), strlen(plain)};
     while (sc_text_list_holds(entry->definition.detail, label))
-        room[label.size++] = '_';
+        buffer[label.size++] = '_';
     return label;
 }
 
-/* Whether `other` has every label that `one` is shown with. */
+/* Returns whether `other` has every label that `one` has, counting their share labels. */
 static bool has_labels_of(const pool_entry *other, const pool_entry *one)
 {
-    char rooms[2][SC_SHARE_LABEL_SIZE];
-    sc_text ours = sc_share_label(one, rooms[0]), theirs = sc_share_label(other, rooms[1]);
+    char buffers[2][SC_SHARE_LABEL_SIZE];
+    sc_text ours = sc_share_label(one, buffers[0]), theirs = sc_share_label(other, buffers[1]);
     for (sc_text rest = one->definition.detail, label; take_first(&rest, &label);)
         if (!sc_text_list_holds(other->definition.detail, label) &&
             (theirs.size == 0 || !same_text(theirs, label)))
@@ -143,9 +150,9 @@ bool sc_name_shows(const name_view *view, size_t at)
     const pool_entry *entry = &view->entries[at];
     if (entry->kind == NULL || !is_same_kind(entry, &view->entries[0]))
         return false;
-    for (const pool_entry *later = view->entries; later < entry; later++)
-        if (is_same_kind(entry, later) && has_labels_of(entry, later) &&
-            has_labels_of(later, entry))
+    for (const pool_entry *newer = view->entries; newer < entry; newer++)
+        if (is_same_kind(entry, newer) && has_labels_of(entry, newer) &&
+            has_labels_of(newer, entry))
             return false;
     return true;
 }

@@ -1,48 +1,60 @@
-/* Names: which definitions each has, which of them are shown, and its help. */
+/* Reading a name: its help, its live definitions, and which of those a snapshot shows. define.h
+ * explains how they change. */
 #ifndef SC_POOL_NAME_H
 #define SC_POOL_NAME_H
 
 #include "pool/entry.h"
 
-/* A name at one moment. */
+/* A private copy of what a name held when it was read. Other processes may have changed the name
+ * since, which a compare-and-swap from `current` detects. */
 typedef struct name_view {
-    pool_record record;       /* its line is 0 if it has only a version 1 entry, or nothing */
-    struct name_state *state; /* and then this is NULL */
-    uint64_t current;
-    uint32_t age; /* a line: the lower, the older */
+    pool_record record;       /* its line is 0 if the name has no record */
+    struct name_state *state; /* the record's tail, or NULL if there is no record */
+    uint64_t current;         /* state->current, as it was before the entries were read */
+    uint32_t line;            /* orders names by age, since older records have lower lines */
     sc_text help;
-    pool_entry *entries; /* the live ones, the last asked for first */
+    pool_entry *entries; /* the live entries, with the one most recently asked for first */
     size_t count;
 } name_view;
 
-/* Free the view whatever the status. */
+/* Reads a name. One that does not exist gives a view with no entries. The caller must free the
+ * view, even after an error. */
 sc_status sc_name_view(sc_pool *pool, sc_text name, name_view *view);
 void sc_name_view_free(name_view *view);
 
-/* Whether snapshots show this one of the view's entries. */
+/* Returns the word that holds the name's change count from when this entry was last asked for. The
+ * name must have a record. */
+uint32_t *sc_name_last_asked(const name_view *view, const pool_entry *entry);
+
+/* Returns whether snapshots show the view's entry at position `at`. A scrape must not give one name
+ * two types, or hold a series twice. So an entry is shown only if it is of the same kind as the
+ * newest entry, and no newer entry of that kind has the same set of label names. Arrays are never
+ * shown. */
 bool sc_name_shows(const name_view *view, size_t at);
 
 static inline pool_index names_index(sc_pool *pool)
 {
-    return (pool_index){pool, &pool->header->names, NAME_DOMAIN};
+    return index_at(pool, &pool->header->names, NAME_DOMAIN);
 }
 
 static inline pool_index definitions_index(sc_pool *pool, struct name_state *state)
 {
-    return (pool_index){pool, &state->definitions, DEFINITION_DOMAIN};
+    return index_at(pool, &state->definitions, DEFINITION_DOMAIN);
 }
 
 static inline pool_index helps_index(sc_pool *pool, uint32_t name_line, struct name_state *state)
 {
-    return (pool_index){pool, &state->helps, HELP_DOMAIN + name_line};
+    return index_at(pool, &state->helps, HELP_DOMAIN + name_line);
 }
 
-/* The entry that was last asked for, whatever it is. */
+/* Returns a handle for the name's most recently asked-for entry, of whatever kind, or
+ * SC_POOL_NOT_FOUND if it has no live entry. */
 SC_API sc_status sc_impl_entry_named(sc_pool *pool, sc_text name, sc_family **entry);
 
-/* Room for the name of the label that tells a series' shares apart, which differs from the
- * entry's own labels. It is empty if there is no such label. */
+/* Returns the name of the extra label that tells a gauge's shares apart, such as "pid", or an empty
+ * text if the entry has none. Underscores are appended until it differs from all the entry's own
+ * labels. It is written to `buffer`, which must hold SC_SHARE_LABEL_SIZE bytes. */
 #define SC_SHARE_LABEL_SIZE 96
-sc_text sc_share_label(const pool_entry *entry, char *room);
+sc_text sc_share_label(const pool_entry *entry, char *buffer);
 
 #endif

@@ -1,4 +1,5 @@
-/* The public face of pools, for C programs. */
+/* The functions of scalable_counters/pool.h that open a pool and its instruments. Most turn their
+ * arguments into an sc_request, and pass it to define.c. */
 #include "instruments/gauge/gauge.h"
 #include "instruments/histogram/buckets.h"
 #include "pool/check.h"
@@ -47,7 +48,7 @@ sc_status sc_pool_describe(sc_pool *pool, const char *name, const char *help)
     return sc_name_describe(pool, sc_text_of(name), sc_text_of(help));
 }
 
-/* Any kind */
+/* Helpers for every kind of instrument */
 
 static sc_request request_for(sc_pool *pool, sc_entry_kind kind, const char *name,
                               const sc_scheme *scheme)
@@ -124,7 +125,7 @@ sc_status sc_family_labels(sc_family *family, const sc_text *values, size_t valu
 
 static sc_gauge_parameters gauge_parameters(sc_combine combine, bool keep_dead)
 {
-    /* A number that is too large must stay one. */
+    /* An invalid `combine` must not become a valid one by being truncated to a byte. */
     return (sc_gauge_parameters){.combine =
                                      combine <= SC_COMBINE_EACH ? (uint8_t)combine : UINT8_MAX,
                                  .keep_dead = keep_dead};
@@ -169,7 +170,7 @@ sc_status sc_family_gauge(sc_family *family, const sc_text *values, size_t value
 
 /* Histograms */
 
-/* The caller frees its parameters. */
+/* Fills in a request for a histogram. The caller frees its definition's parameters. */
 static sc_status histogram_request(sc_pool *pool, const char *name, const sc_buckets *buckets,
                                    const sc_scheme *scheme, sc_request *request)
 {

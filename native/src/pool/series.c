@@ -4,12 +4,13 @@
 
 #include "base/words.h"
 #include "pool/text.h"
+#include "pool/version_1/listing.h"
 
 static pool_index index_of(const pool_entry *entry)
 {
-    return entry->state != NULL ? (pool_index){entry->pool, &entry->state->series,
-                                               SERIES_DOMAIN + entry->record.line}
-                                : version_1_index(entry->pool, entry->record.line);
+    if (is_version_1_entry(entry))
+        return version_1_index(entry->pool, entry->record.line);
+    return index_at(entry->pool, &entry->state->series, SERIES_DOMAIN + entry->record.line);
 }
 
 static void *memory_of(const pool_entry *entry, const pool_record *record)
@@ -32,11 +33,13 @@ sc_status sc_series_read(const pool_entry *entry, const pool_record *record,
 
 /* Finding */
 
+/* Finds the handle's placeholder, or makes it on first use. Threads may race to do so. */
 static sc_status placeholder_of(pool_entry *entry, void **series)
 {
     char *found = ACQUIRE(&entry->placeholder);
     if (found == NULL) {
-        /* With parameters of its own, since a series expects them to be near. */
+        /* A series may find its parameters by their offset from itself, so the placeholder gets a
+         * copy of them in the same allocation. */
         struct series_plan plan = entry->plan;
         size_t size = entry->series_lines * CACHE_LINE;
         char *made = aligned_alloc(CACHE_LINE, size + lines_for(plan.parameter_size) * CACHE_LINE);
@@ -75,7 +78,8 @@ static sc_status clear_series(void *context, const struct clearing *clearing)
     return SC_OK;
 }
 
-/* SC_POOL_NOT_FOUND: the entry has been removed. */
+/* Checks that a series with these label values can be looked up. Returns SC_POOL_NOT_FOUND if the
+ * entry has been removed. */
 static sc_status check_request(const pool_entry *entry, sc_text values)
 {
     if (entry->kind == NULL)
@@ -96,7 +100,7 @@ sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
     record_maker maker = {
         .lines_before = entry->series_lines, .fill = fill_series, .context = entry};
     found_series found = {.entry = entry};
-    do { /* again only if release 1.0 gave the record up for dead */
+    do { /* This repeats only if release 1.0 has just marked a version 1 record as dead. */
         pool_record record;
         TRY(sc_index_find(&index, values, &maker, &record));
         TRY(sc_series_read(entry, &record, NULL, &found.memory));
@@ -124,6 +128,7 @@ sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t coun
     return free_and_return(list, sc_impl_series_open(entry, list, series));
 }
 
+/* Returns the header of the series' record, or NULL for the placeholder, which has none. */
 static const struct record_header *header_of(const pool_entry *entry, const void *series)
 {
     return series != LOAD(&entry->placeholder)
@@ -158,62 +163,37 @@ sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **series)
 
 /* Visiting */
 
-static sc_status visit_listed(const pool_entry *entry, const listing *list, series_visitor visit,
-                              void *context)
+sc_status sc_series_visit(const pool_entry *entry, struct line_checker *checker,
+                          series_visitor visit, void *context)
 {
-    for (size_t at = 0; at < list->count; at++) {
-        pool_record record;
-        TRY(sc_listing_record(list, at, &record));
-        if (record.domain == list->index.domain)
-            TRY(visit(entry, &record, context));
-    }
-    return SC_OK;
-}
-
-static sc_status visit_part(const pool_entry *entry, version_1_listing part, series_visitor visit,
-                            void *context)
-{
-    for (size_t at = 0; at < part.count; at++) {
-        pool_record record;
-        TRY(sc_record_at(entry->pool, 0, (uint32_t)part.items[at], &record));
-        TRY(visit(entry, &record, context));
-    }
-    return SC_OK;
-}
-
-sc_status sc_series_visit(const pool_entry *entry, const version_1_listing *version_1,
-                          struct line_checker *checker, series_visitor visit, void *context)
-{
-    pool_index index = index_of(entry);
-    if (entry->state == NULL && version_1 != NULL)
-        return visit_part(entry, sc_version_1_part(*version_1, entry->record.line), visit, context);
-    if (entry->state == NULL && entry->definition.arity == 0) {
-        /* There is one series at most, and no need to list the whole pool. */
-        pool_record record;
-        sc_status status = sc_index_find(&index, sc_text_of(""), NULL, &record);
-        return status == SC_OK ? visit(entry, &record, context) : unless_not_found(status);
-    }
+    if (is_version_1_entry(entry))
+        return sc_version_1_visit_series(entry, NULL, visit, context);
     listing list;
-    sc_status status = sc_listing_of(index, checker, &list);
-    if (status == SC_OK)
-        status = visit_listed(entry, &list, visit, context);
+    sc_status status = sc_listing_of(index_of(entry), checker, &list);
+    for (size_t at = 0; status == SC_OK && at < list.count; at++) {
+        pool_record record;
+        if ((status = sc_listing_record(&list, at, &record)) == SC_OK)
+            status = visit(entry, &record, context);
+    }
     sc_listing_free(&list);
     return status;
 }
 
 /* Removing */
 
-/* SC_POOL_NOT_FOUND: it was not live, or the clearing of the `whole` entry is over. */
+/* Removes and clears one series. `parent` is the clearing of its entry, or NULL if only the series
+ * is being removed. Returns SC_POOL_NOT_FOUND if the series was not live, or that clearing is
+ * over. */
 static sc_status remove_series(const pool_entry *entry, const pool_record *record,
-                               const struct clearing *whole)
+                               const struct clearing *parent)
 {
     found_series found = {.entry = entry};
     struct clearing clearing;
     TRY(sc_series_read(entry, record, NULL, &found.memory));
-    if (!sc_record_state_end(&record->header->record_state, whole, &clearing))
+    if (!sc_record_state_remove(&record->header->record_state, parent, &clearing))
         return SC_POOL_NOT_FOUND;
-    if (entry->state == NULL)
-        ORDERED_ADD(&record->header->removals, 1);
+    if (is_version_1_entry(entry))
+        ORDERED_ADD(&record->header->version_1_removals, 1);
     return clear_series(&found, &clearing);
 }
 
@@ -235,11 +215,12 @@ sc_status sc_family_remove(sc_family *family, const sc_text *values, size_t valu
     return free_and_return(list, sc_impl_series_remove(family, list));
 }
 
+/* A series_visitor, whose context points to the `parent` for remove_series. */
 static sc_status remove_if_live(const pool_entry *entry, const pool_record *record, void *context)
 {
-    const struct clearing *const *whole = context;
+    const struct clearing *const *parent = context;
     return is_live(&record->header->record_state)
-               ? unless_not_found(remove_series(entry, record, *whole))
+               ? unless_not_found(remove_series(entry, record, *parent))
                : SC_OK;
 }
 
@@ -248,14 +229,16 @@ sc_status sc_family_clear(sc_family *family)
     if (family->pool->readonly)
         return SC_POOL_READONLY;
     TRY(sc_pool_recheck(family->pool));
-    return sc_series_visit(family, NULL, NULL, remove_if_live, &(const struct clearing *){NULL});
+    return sc_series_visit(family, NULL, remove_if_live, &(const struct clearing *){NULL});
 }
 
-/* Cells have no room for a generation. A process that stalls just before its swap can zero that one
- * word later on, if it has come to hold the same states again. */
+/* Zeroes an array's cells, a word at a time. Cells have no space for a generation, so this is the
+ * one clearing that can take effect late. A process that stalls just before a compare-and-swap can
+ * zero that one word after the array is revived, if the word has come to hold the same value
+ * again. */
 static void clear_cells(const pool_entry *entry, const struct clearing *clearing)
 {
-    uint64_t *cells = sc_entry_cells_now(entry);
+    uint64_t *cells = sc_entry_existing_cells(entry);
     for (uint64_t at = 0; cells != NULL && at * sizeof *cells < entry->definition.cell_bytes; at++)
         for (uint64_t seen = ACQUIRE(&cells[at]); seen != 0;) {
             if (!is_still_clearing(clearing))
@@ -268,7 +251,7 @@ static void clear_cells(const pool_entry *entry, const struct clearing *clearing
 sc_status sc_series_clear_entry(void *entry, const struct clearing *clearing)
 {
     if (((const pool_entry *)entry)->kind != NULL)
-        return sc_series_visit(entry, NULL, NULL, remove_if_live, &clearing);
+        return sc_series_visit(entry, NULL, remove_if_live, &clearing);
     clear_cells(entry, clearing);
     return SC_OK;
 }

@@ -1,38 +1,53 @@
-/* The series of an entry. A lone instrument is an entry with one series, whose key is empty. */
+/*
+ * Finding, visiting and removing the series of an entry.
+ *
+ * A series is a record whose key is the list of its label values (text.h). Its counter, gauge or
+ * histogram lies in the cache lines just before the record, and a `void *series` points there. An
+ * instrument without labels is an entry with one series, whose key is empty.
+ */
 #ifndef SC_POOL_SERIES_H
 #define SC_POOL_SERIES_H
 
 #include "pool/entry.h"
 #include "pool/listing.h"
 
-/* Finds or creates the series whose label values are in this list. While the entry is removed,
- * every list gives one placeholder, which belongs to the handle and is seen by no one. */
+/* Finds, creates or revives the series with this list of label values.
+ *
+ * While the entry is removed, every list gives the handle's placeholder instead. That is a series
+ * in private memory, which no snapshot shows, and which is freed with the handle. It lets a program
+ * go on counting without errors after another process has removed its family. */
 SC_API sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series);
+
+/* Like sc_impl_series_open, but takes the label values as an array. */
 SC_API sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t count,
                                    void **series);
+
+/* Removes the series with this list of label values, or returns SC_POOL_NOT_FOUND if there is no
+ * live one. */
 SC_API sc_status sc_impl_series_remove(sc_family *entry, sc_text values);
 
-/* The placeholder's line is 0. */
+/* A series' line identifies it in every process, so a pickle can carry it. These convert in each
+ * direction, even for a series that has been removed. The placeholder's line is 0. */
 SC_API uint32_t sc_impl_series_line(const sc_family *entry, const void *series);
 SC_API sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **series);
 
-/* While this is live, the series is the one that sc_impl_series_open would give. NULL for the
- * placeholder. */
+/* Returns the address of the series' record state, or NULL for the placeholder. A cache of series
+ * can watch that word to learn that one has been removed. */
 SC_API const uint64_t *sc_impl_series_record_state(const sc_family *entry, const void *series);
 
-/* Checks a series' record and its memory, and returns that. `checker` may be NULL. */
+/* Checks that the record is a valid series of this entry, and sets `series` to its memory. Unless
+ * `checker` is NULL, it is told of any other lines that the series owns, such as a gauge's shares.
+ */
 sc_status sc_series_read(const pool_entry *entry, const pool_record *record,
                          struct line_checker *checker, void **series);
 
-typedef sc_status (*series_visitor)(const pool_entry *entry, const pool_record *record,
-                                    void *context);
+/* Calls `visit` for each of the entry's series, whatever its phase, oldest first. Unless `checker`
+ * is NULL, it is told the line of each node in the entry's own index. */
+sc_status sc_series_visit(const pool_entry *entry, struct line_checker *checker,
+                          series_visitor visit, void *context);
 
-/* Visits each series, live or not, oldest first. A caller that visits many version 1 entries lists
- * their index once, and passes it. `version_1` and `checker` may be NULL. */
-sc_status sc_series_visit(const pool_entry *entry, const version_1_listing *version_1,
-                          struct line_checker *checker, series_visitor visit, void *context);
-
-/* Removes an entry's series, or zeroes its cells, for as long as `clearing` lasts. */
+/* The record_clearer for a pool_entry. It removes the entry's series, or zeroes its cells, and
+ * changes no more once `clearing` is over. */
 sc_status sc_series_clear_entry(void *entry, const struct clearing *clearing);
 
 #endif

@@ -6,27 +6,30 @@
 #include "pool/name.h"
 #include "pool/series.h"
 #include "pool/text.h"
+#include "pool/version_1/listing.h"
 
-/* Readings are laid end to end in a chain of these. */
+/* Readings are allocated from a chain of these blocks. Rows point to their readings, so a block
+ * never moves, and all are freed with the snapshot. */
 struct snapshot_block {
     struct snapshot_block *older;
     size_t used, size;
     uint64_t words[];
 };
 
-typedef struct survey {
-    struct reading_sink sink;
+/* What is needed only while a snapshot is being taken. */
+typedef struct snapshot_builder {
+    struct reading_sink sink; /* comes first, so that its callbacks can cast it to the whole */
     sc_snapshot *snapshot;
     size_t group_capacity, row_capacity;
-    struct snapshot_row next; /* all but its reading */
-    const version_1_listing *version_1;
+    struct snapshot_row next; /* the series that is being read, for add_row to complete */
     sc_snapshot_options options;
-} survey;
+    const version_1_listing *version_1; /* NULL unless every name is being read */
+} snapshot_builder;
 
 static void *allocate(struct reading_sink *sink, size_t bytes)
 {
     enum { BLOCK_WORDS = 8000 };
-    sc_snapshot *snapshot = ((survey *)sink)->snapshot;
+    sc_snapshot *snapshot = ((snapshot_builder *)sink)->snapshot;
     struct snapshot_block *block = snapshot->blocks;
     size_t words = (bytes + 7) / 8;
     if (block == NULL || block->size - block->used < words) {
@@ -40,8 +43,9 @@ static void *allocate(struct reading_sink *sink, size_t bytes)
     return &block->words[block->used - words];
 }
 
-/* The array with room for one more item, or NULL. */
-static void *with_room(void *array, size_t count, size_t *capacity, size_t item_size)
+/* Returns the array, reallocated if it has no space for one more item, or NULL if memory is
+ * short. */
+static void *grow_if_full(void *array, size_t count, size_t *capacity, size_t item_size)
 {
     if (count < *capacity)
         return array;
@@ -51,9 +55,9 @@ static void *with_room(void *array, size_t count, size_t *capacity, size_t item_
 
 static sc_status add_row(struct reading_sink *sink, const void *reading, const char *share)
 {
-    survey *state = (survey *)sink;
-    sc_snapshot *snapshot = state->snapshot;
-    struct snapshot_row row = state->next;
+    snapshot_builder *builder = (snapshot_builder *)sink;
+    sc_snapshot *snapshot = builder->snapshot;
+    struct snapshot_row row = builder->next;
     row.reading = reading;
     if (share != NULL) {
         char *copy = allocate(sink, strlen(share) + 1);
@@ -62,7 +66,7 @@ static sc_status add_row(struct reading_sink *sink, const void *reading, const c
         row.share = strcpy(copy, share);
     }
     struct snapshot_row *rows =
-        with_room(snapshot->rows, snapshot->row_count, &state->row_capacity, sizeof row);
+        grow_if_full(snapshot->rows, snapshot->row_count, &builder->row_capacity, sizeof row);
     if (rows == NULL)
         return SC_SYSTEM_ERROR;
     snapshot->rows = rows;
@@ -72,162 +76,163 @@ static sc_status add_row(struct reading_sink *sink, const void *reading, const c
 
 static sc_status add_series(const pool_entry *entry, const pool_record *record, void *context)
 {
-    survey *state = context;
+    snapshot_builder *builder = context;
     uint64_t record_state = ACQUIRE(&record->header->record_state);
     if (!is_live(&record_state))
         return SC_OK;
     void *series;
     TRY(sc_series_read(entry, record, NULL, &series));
-    state->next.values = record->key;
-    state->next.generation =
-        entry->state != NULL ? generation_of(record_state) : LOAD(&record->header->removals) % 4096;
-    state->next.line = record->line;
-    if (state->options.without_readings)
-        return add_row(&state->sink, NULL, NULL);
-    size_t before = state->snapshot->row_count;
-    TRY(entry->kind->read(series, &entry->plan, &entry->pool->pool_memory, &state->sink));
-    /* A reading that a removal had begun to clear is left out. */
+    builder->next.values = record->key;
+    builder->next.generation = is_version_1_entry(entry) ? version_1_generation_of(record->header)
+                                                         : generation_of(record_state);
+    builder->next.line = record->line;
+    if (builder->options.without_readings)
+        return add_row(&builder->sink, NULL, NULL);
+    size_t before = builder->snapshot->row_count;
+    TRY(entry->kind->read(series, &entry->plan, &entry->pool->pool_memory, &builder->sink));
+    /* If the series was removed while we read it, the reading may be half cleared, so drop it. */
     if (ACQUIRE(&record->header->record_state) != record_state)
-        state->snapshot->row_count = before;
+        builder->snapshot->row_count = before;
     return SC_OK;
 }
 
-static sc_status add_group(survey *state, const pool_entry *entry, sc_text help)
+static sc_status add_group(snapshot_builder *builder, const pool_entry *entry, sc_text help)
 {
-    sc_snapshot *snapshot = state->snapshot;
-    char *room = allocate(&state->sink, SC_SHARE_LABEL_SIZE);
-    struct snapshot_group *groups = room ? with_room(snapshot->groups, snapshot->group_count,
-                                                     &state->group_capacity, sizeof *groups)
-                                         : NULL;
+    sc_snapshot *snapshot = builder->snapshot;
+    char *label_buffer = allocate(&builder->sink, SC_SHARE_LABEL_SIZE);
+    struct snapshot_group *groups = label_buffer
+                                        ? grow_if_full(snapshot->groups, snapshot->group_count,
+                                                       &builder->group_capacity, sizeof *groups)
+                                        : NULL;
     if (groups == NULL)
         return SC_SYSTEM_ERROR;
     snapshot->groups = groups;
-    state->next.group = (uint32_t)snapshot->group_count++;
-    struct snapshot_group *group = &groups[state->next.group];
-    *group = (struct snapshot_group){entry->definition, sc_share_label(entry, room),
+    builder->next.group = (uint32_t)snapshot->group_count++;
+    struct snapshot_group *group = &groups[builder->next.group];
+    *group = (struct snapshot_group){entry->definition, sc_share_label(entry, label_buffer),
                                      entry->record.line, 0};
     group->definition.help = help;
 
     size_t before = snapshot->row_count;
-    if (!state->options.without_series)
-        TRY(sc_series_visit(entry, state->version_1, NULL, add_series, state));
+    if (!builder->options.without_series)
+        TRY(is_version_1_entry(entry)
+                ? sc_version_1_visit_series(entry, builder->version_1, add_series, builder)
+                : sc_series_visit(entry, NULL, add_series, builder));
     group->row_count = snapshot->row_count - before;
     return SC_OK;
 }
 
-static sc_status add_view(survey *state, const name_view *view)
+static sc_status add_view(snapshot_builder *builder, const name_view *view)
 {
     for (size_t at = 0; at < view->count; at++)
         if (sc_name_shows(view, at))
-            TRY(add_group(state, &view->entries[at], view->help));
+            TRY(add_group(builder, &view->entries[at], view->help));
     return SC_OK;
 }
 
-static sc_status add_name(survey *state, sc_pool *pool, sc_text name)
+static sc_status add_name(snapshot_builder *builder, sc_pool *pool, sc_text name)
 {
     name_view view;
     sc_status status = sc_name_view(pool, name, &view);
     if (status == SC_OK)
-        status = add_view(state, &view);
+        status = add_view(builder, &view);
     sc_name_view_free(&view);
     return status;
 }
 
-/* Every name */
+/* Reading every name */
 
 static int by_age(const void *left, const void *right)
 {
     const name_view *one = left, *other = right;
-    return (one->age > other->age) - (one->age < other->age);
+    return (one->line > other->line) - (one->line < other->line);
 }
 
-/* Each name once, though it may be in both indexes. `views` has room for all that are in either. */
-static sc_status view_all(const listing *names, version_1_listing entries, name_view *views,
+/* Fills `views` with a view of every name, oldest first. The caller must free `count` of them, even
+ * after an error. */
+static sc_status view_all(const snapshot_builder *builder, const listing *names, name_view *views,
                           size_t *count)
 {
-    sc_pool *pool = names->index.pool;
-    for (size_t at = 0; at < names->count + entries.count; at++) {
+    for (size_t at = 0; at < names->count; at++) {
         pool_record record;
-        TRY(at < names->count
-                ? sc_listing_record(names, at, &record)
-                : sc_record_at(pool, 0, (uint32_t)entries.items[at - names->count], &record));
-        name_view *view = &views[(*count)++];
-        TRY(sc_name_view(pool, record.key, view));
-        if (at >= names->count && sc_listing_holds(names, view->record.line))
-            view->count = 0;
+        TRY(sc_listing_record(names, at, &record));
+        TRY(sc_name_view(names->index.pool, record.key, &views[(*count)++]));
     }
+    TRY(sc_version_1_view_names(builder->version_1, names, views, count));
     qsort(views, *count, sizeof *views, by_age);
     return SC_OK;
 }
 
-static sc_status add_listed(survey *state, const listing *names)
+static sc_status add_listed(snapshot_builder *builder, const listing *names)
 {
-    version_1_listing entries = sc_version_1_part(*state->version_1, 0);
-    name_view *views = malloc((names->count + entries.count + 1) * sizeof *views);
+    /* One more than is needed, since malloc(0) may return NULL. */
+    name_view *views = malloc((names->count + builder->version_1->entry_count + 1) * sizeof *views);
     size_t count = 0;
-    sc_status status = views != NULL ? view_all(names, entries, views, &count) : SC_SYSTEM_ERROR;
+    sc_status status = views != NULL ? view_all(builder, names, views, &count) : SC_SYSTEM_ERROR;
     for (size_t at = 0; at < count; at++) {
         if (status == SC_OK)
-            status = add_view(state, &views[at]);
+            status = add_view(builder, &views[at]);
         sc_name_view_free(&views[at]);
     }
     free_keeping_errno(views);
     return status;
 }
 
-static sc_status add_all(survey *state, sc_pool *pool)
+static sc_status add_all(snapshot_builder *builder, sc_pool *pool)
 {
     version_1_listing version_1;
     listing names = {.items = NULL};
-    state->version_1 = &version_1;
-    sc_status status = sc_version_1_listing(pool, NULL, &version_1);
+    builder->version_1 = &version_1;
+    sc_status status = sc_version_1_listing_of(pool, &version_1);
     if (status == SC_OK && (status = sc_listing_of(names_index(pool), NULL, &names)) == SC_OK)
-        status = add_listed(state, &names);
-    state->version_1 = NULL;
+        status = add_listed(builder, &names);
+    builder->version_1 = NULL;
     sc_listing_free(&names);
-    free_keeping_errno(version_1.items);
+    sc_version_1_listing_free(&version_1);
     return status;
 }
 
-/* Taking one */
+/* Taking a snapshot */
 
-static sc_status begin(sc_pool *pool, const sc_snapshot_options *options, survey *state)
+static sc_status begin(sc_pool *pool, const sc_snapshot_options *options, snapshot_builder *builder)
 {
     TRY(sc_pool_recheck(pool));
-    *state = (survey){.sink = {.lifetime = options->lifetime, .allocate = allocate, .add = add_row},
-                      .snapshot = calloc(1, sizeof(sc_snapshot)),
-                      .options = *options};
-    return state->snapshot != NULL ? SC_OK : SC_SYSTEM_ERROR;
+    *builder = (snapshot_builder){
+        .sink = {.lifetime = options->lifetime, .allocate = allocate, .add = add_row},
+        .snapshot = calloc(1, sizeof(sc_snapshot)),
+        .options = *options};
+    return builder->snapshot != NULL ? SC_OK : SC_SYSTEM_ERROR;
 }
 
-static sc_status finish(survey *state, sc_status status, sc_snapshot **snapshot)
+static sc_status finish(snapshot_builder *builder, sc_status status, sc_snapshot **snapshot)
 {
     if (status == SC_OK)
-        *snapshot = state->snapshot;
+        *snapshot = builder->snapshot;
     else
-        sc_snapshot_free(state->snapshot);
+        sc_snapshot_free(builder->snapshot);
     return status;
 }
 
 sc_status sc_impl_pool_snapshot(sc_pool *pool, const sc_snapshot_options *options,
                                 sc_snapshot **snapshot)
 {
-    survey state;
-    TRY(begin(pool, options, &state));
-    return finish(&state,
-                  options->name ? add_name(&state, pool, *options->name) : add_all(&state, pool),
+    snapshot_builder builder;
+    TRY(begin(pool, options, &builder));
+    return finish(&builder,
+                  options->name ? add_name(&builder, pool, *options->name)
+                                : add_all(&builder, pool),
                   snapshot);
 }
 
 sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *options,
                                  sc_snapshot **snapshot)
 {
-    survey state;
+    snapshot_builder builder;
     if (entry->kind == NULL)
         return SC_POOL_MISMATCH;
-    TRY(begin(entry->pool, options, &state));
-    state.options.without_series |= !is_live(&entry->record.header->record_state);
-    return finish(&state, add_group(&state, entry, sc_text_of("")), snapshot);
+    TRY(begin(entry->pool, options, &builder));
+    builder.options.without_series |= !is_live(&entry->record.header->record_state);
+    return finish(&builder, add_group(&builder, entry, sc_text_of("")), snapshot);
 }
 
 sc_status sc_pool_snapshot(sc_pool *pool, bool lifetime, sc_snapshot **snapshot)
@@ -248,7 +253,7 @@ void sc_snapshot_free(sc_snapshot *snapshot)
     free_keeping_errno(snapshot);
 }
 
-/* Reading one */
+/* Reading a snapshot */
 
 size_t sc_snapshot_size(const sc_snapshot *snapshot)
 {

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-/* The length of the character at the start of `bytes`, or 0 if it is malformed. */
+/* Returns the size of the UTF-8 character at the start of `bytes`, or 0 if it is malformed. */
 static size_t character_size(const unsigned char *bytes, size_t available)
 {
     unsigned lead = bytes[0];
@@ -30,21 +30,24 @@ bool sc_text_is_valid(sc_text text, size_t limit)
     return true;
 }
 
-/* Most lists are short and ASCII, and a whole pool's are checked when it is opened. */
+/* A fast path that checks eight bytes at a time, since opening a pool checks every list in it, and
+ * most are ASCII. Returns true if the only bytes outside ASCII are `count` terminators, one of
+ * which ends the list. False means only that the caller must check the slow way. */
 static bool is_short_ascii_list(sc_text list, size_t count)
 {
     const uint64_t ones = UINT64_C(0x0101010101010101);
     if (list.size < sizeof ones || (unsigned char)list.bytes[list.size - 1] != SC_TEXT_END)
         return false;
     for (size_t done = 0; done < list.size; done += sizeof ones) {
+        /* The last word overlaps the one before, and the shift drops the bytes already seen. */
         uint64_t word;
         size_t start = done + sizeof word <= list.size ? done : list.size - sizeof word;
         memcpy(&word, list.bytes + start, sizeof word);
         word >>= 8 * (done - start);
-        uint64_t high = word >> 7 & ones;
+        uint64_t high = word >> 7 & ones; /* 1 in each byte that is not ASCII */
         if ((word & high * SC_TEXT_END) != high * SC_TEXT_END)
             return false;
-        count -= high * ones >> 56;
+        count -= high * ones >> 56; /* the product sums those bytes into its top byte */
     }
     return count == 0;
 }
@@ -87,8 +90,7 @@ sc_status sc_text_join(const sc_text *texts, size_t count, sc_text *list)
     if (bytes == NULL)
         return SC_SYSTEM_ERROR;
     for (size_t index = 0; index < count; index++) {
-        if (texts[index].size > 0)
-            end = mempcpy(end, texts[index].bytes, texts[index].size);
+        end = append_text(end, texts[index]);
         *end++ = (char)SC_TEXT_END;
     }
     *list = (sc_text){bytes, size};

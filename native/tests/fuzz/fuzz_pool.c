@@ -16,6 +16,7 @@
 #include "pool/name.h"
 #include "pool/series.h"
 #include "pool/snapshot.h"
+#include "pool/version_1/entry.h"
 #include "repair.h"
 
 /* It aborts, so that libFuzzer saves the input. */
@@ -164,7 +165,7 @@ static void use_entry(sc_pool *pool, uint32_t line)
 {
     sc_family *old, *again;
     CHECK(sc_impl_entry_at(pool, line, &old) == SC_OK);
-    CHECK(sc_series_visit(old, NULL, NULL, use_series, old) == SC_OK);
+    CHECK(sc_series_visit(old, NULL, use_series, old) == SC_OK);
     fill(old, false);
     CHECK(unless_not_found(sc_impl_name_remove(pool, old->definition.name)) == SC_OK);
     fill(old, false);
@@ -207,7 +208,7 @@ static void list_entries(pool_index index, entry_lines *found)
 static void use_as_writer(sc_pool *pool)
 {
     entry_lines found = {.count = 0};
-    list_entries(version_1_index(pool, 0), &found);
+    list_entries(version_1_index(pool, VERSION_1_ENTRY_DOMAIN), &found);
     list_entries(names_index(pool), &found);
     for (size_t at = 0; at < found.count; at++)
         use_entry(pool, found.lines[at]);

@@ -1,7 +1,7 @@
 #include "repair.h"
 
 #include "base/siphash.h"
-#include "pool/format.h"
+#include "pool/version_1/format.h"
 
 typedef struct image {
     char *bytes;
@@ -15,9 +15,9 @@ static void *at(const image *pool, uint64_t offset, uint64_t size)
     return offset + size <= pool->size ? pool->bytes + offset : NULL;
 }
 
-static void repair_entry(image *pool, uint64_t offset, uint64_t hash)
+static void repair_version_1_entry(image *pool, uint64_t offset, uint64_t hash)
 {
-    struct entry_body *body = at(pool, offset, sizeof *body);
+    struct version_1_entry_body *body = at(pool, offset, sizeof *body);
     if (body == NULL)
         return;
     uint64_t size = sizeof *body + body->detail_size + body->help_size;
@@ -36,7 +36,7 @@ static void repair_below(image *pool, uint64_t tail, uint32_t line, uint64_t dom
         repair_slots(pool, &name->definitions, 1, DEFINITION_DOMAIN);
         repair_slots(pool, &name->helps, 1, HELP_DOMAIN + line);
     } else if (domain == DEFINITION_DOMAIN && definition != NULL) {
-        definition->not_processors = ~definition->processors;
+        definition->processors_inverted = ~definition->processors;
         repair_slots(pool, &definition->series, 1, SERIES_DOMAIN + line);
     }
 }
@@ -54,9 +54,9 @@ static void repair_record(image *pool, uint32_t *slot, uint64_t domain)
     uint64_t hash = sc_impl_siphash(key[0] ^ own, key[1], record + 1, record->key_size);
     uint64_t tail = offset + sizeof *record + ((uint64_t)record->key_size + 7) / 8 * 8;
     if (own == 0)
-        repair_entry(pool, tail, hash);
+        repair_version_1_entry(pool, tail, hash);
     /* A new hash belongs elsewhere in the index. In a small pool, its root slot is mostly free. */
-    uint32_t *home = &pool->header->root[hash % (1 << ROOT_BITS)];
+    uint32_t *home = &pool->header->version_1_root[hash % (1 << VERSION_1_ROOT_BITS)];
     if (domain == 0 && hash != record->hash && *home == 0) {
         *slot = 0;
         *home = line;
@@ -83,7 +83,7 @@ void repair_pool(char *bytes, size_t size)
     image pool = {bytes, size, (void *)bytes, 64};
     if (size < sizeof *pool.header)
         return;
-    repair_slots(&pool, pool.header->root, 1 << ROOT_BITS, 0);
+    repair_slots(&pool, pool.header->version_1_root, 1 << VERSION_1_ROOT_BITS, 0);
     repair_slots(&pool, &pool.header->names, 1, NAME_DOMAIN);
     pool.header->identity.checksum =
         sc_impl_siphash(0, 0, bytes, offsetof(struct pool_identity, checksum));

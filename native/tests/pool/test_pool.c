@@ -11,6 +11,7 @@
 #include "base/words.h"
 #include "forking.h"
 #include "pool/text.h"
+#include "pool/version_1/entry.h"
 #include "pool_tools.h"
 
 enum { WORKERS = 4 };
@@ -266,9 +267,9 @@ static void the_loser_of_a_race_to_publish_takes_the_winners_series(void)
 {
     sc_pool *pool = new_pool();
     sc_family *family = family_in(pool);
-    pool_index index = family->state == NULL ? version_1_index(pool, family->record.line)
-                                             : (pool_index){pool, &family->state->series,
-                                                            SERIES_DOMAIN + family->record.line};
+    pool_index index = is_version_1_entry(family) ? version_1_index(pool, family->record.line)
+                                                  : index_at(pool, &family->state->series,
+                                                             SERIES_DOMAIN + family->record.line);
     record_maker maker = {.fill = fill_after_a_rival, .context = &family};
     pool_record found;
     CHECK(sc_index_find(&index, sc_text_of("1\xff"), &maker, &found) == SC_OK);
@@ -284,7 +285,7 @@ static void a_family_comes_back_empty_though_a_series_outlived_its_removal(void)
     sc_family *old = family_in(pool);
     sc_counter_inc(series(old, 1));
     struct clearing never_run;
-    CHECK(sc_record_state_end(&old->record.header->record_state, NULL, &never_run));
+    CHECK(sc_record_state_remove(&old->record.header->record_state, NULL, &never_run));
     sc_family *again = family_in(pool);
     CHECK(again->record.line == old->record.line && series_in(pool) == 0);
     CHECK(count_of(again, 1) == 0);

@@ -13,13 +13,13 @@ static char keys[KEYS][16];
 
 static void choose_keys(const sc_family *family)
 {
-    uint64_t domain = family->record.line + (family->state != NULL ? SERIES_DOMAIN : 0);
+    uint64_t domain = family->record.line + (is_version_1_entry(family) ? 0 : SERIES_DOMAIN);
     for (unsigned number = 0, found = 0; found < KEYS; number++) {
         size_t size = (size_t)snprintf(keys[found], sizeof keys[found], "%u\xff", number);
-        uint64_t hash =
-            sc_index_hash(&(pool_index){family->pool, NULL, domain}, (sc_text){keys[found], size});
+        uint64_t hash = sc_index_hash(&(pool_index){.pool = family->pool, .domain = domain},
+                                      (sc_text){keys[found], size});
         keys[found][size - 1] = '\0';
-        found += hash % (1 << ROOT_BITS) == 0;
+        found += hash % (1 << VERSION_1_ROOT_BITS) == 0;
     }
 }
 

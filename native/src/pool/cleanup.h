@@ -1,0 +1,26 @@
+/* Freeing memory on the way out of a function, without disturbing the error that it returns. */
+#ifndef SC_POOL_CLEANUP_H
+#define SC_POOL_CLEANUP_H
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "scalable_counters/pool.h"
+
+/* SC_SYSTEM_ERROR leaves its cause in errno, and not every C library's `free` preserves errno. */
+static inline void free_keeping_errno(void *memory)
+{
+    int saved_errno = errno;
+    free(memory);
+    errno = saved_errno;
+}
+
+/* Frees the text's bytes, and returns `status`. It is meant to wrap the text's last use:
+ * `return free_and_return(text, use(text));`. */
+static inline sc_status free_and_return(sc_text text, sc_status status)
+{
+    free_keeping_errno((void *)(uintptr_t)text.bytes);
+    return status;
+}
+
+#endif
