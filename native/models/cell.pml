@@ -1,10 +1,14 @@
 /*
- * Handing a thread's cell to the next thread: the slots of src/thread.c and the Exact cells of
- * src/local_counter.c. Up to three threads share two slots, and one counts again from a destructor
- * that runs after ours. Meanwhile the counter is reset, and perhaps read or reset again.
+ * A model of LocalCounter handing a thread's cell to the next thread. It covers the thread slots
+ * of src/base/thread.c and the Exact cells of src/instruments/counter/local.c, which has the
+ * overview.
  *
- * Checked: a cell has one writer at a time, no event is lost or counted twice, no reading of a
- * cell is negative, and every slot comes back. spin's memory is sequentially consistent, so the
+ * Up to three threads share two slots, and one counts again from a destructor that runs after
+ * ours. Meanwhile the counter is reset, and perhaps read or reset again.
+ *
+ * It checks that a cell has one writer at a time, that no event is lost or counted twice, that
+ * no reading of a cell is negative, and that every slot is freed. Each BROKEN_ macro puts in one
+ * fault, which the checks must catch. Spin's memory is sequentially consistent, so the memory
  * orderings in the C are not checked here.
  */
 #define SLOTS 2
@@ -14,22 +18,22 @@ byte slots_taken; /* a bit for each */
 byte slots_used, spare;
 byte events[SLOTS], events_at_reset[SLOTS];
 
-/* Not in the C: what an observer who saw everything would know. */
+/* Ghost variables: they are not in the C, and exist only for the assertions. */
 byte counted, taken;
 bit writing[SLOTS];
 
-inline claim_slot() {
+inline take_slot() {
     seen = slots_taken;
     do
     :: seen == 3 -> break
     :: else ->
         atomic {
             key = (seen & 1 -> 1 : 0);
-#ifdef BROKEN_CLAIM_WITHOUT_SWAP
-            slots_taken = slots_taken | 1 << key; place = key; seen = 3
+#ifdef BROKEN_SLOT_TAKEN_WITHOUT_CAS
+            slots_taken = slots_taken | 1 << key; own_slot = key; seen = 3
 #else
             if
-            :: slots_taken == seen -> slots_taken = seen | 1 << key; place = key; seen = 3
+            :: slots_taken == seen -> slots_taken = seen | 1 << key; own_slot = key; seen = 3
             :: else -> seen = slots_taken; key = NONE
             fi
 #endif
@@ -39,29 +43,30 @@ inline claim_slot() {
 }
 
 inline inc() {
-    if :: place == NONE -> claim_slot() :: else fi;
+    if :: own_slot == NONE -> take_slot() :: else fi;
     if
-    :: atomic { place == NONE -> spare++; counted++ }
+    :: atomic { own_slot == NONE -> spare++; counted++ }
     :: else ->
         /* No lock prefix, so another processor can come between the load and the store. */
-        atomic { assert(!writing[place]); writing[place] = 1; seen = events[place] };
-        atomic { events[place] = seen + 1; writing[place] = 0; counted++; seen = 0 }
+        atomic { assert(!writing[own_slot]); writing[own_slot] = 1; seen = events[own_slot] };
+        atomic { events[own_slot] = seen + 1; writing[own_slot] = 0; counted++; seen = 0 }
     fi
 }
 
 inline on_thread_exit() {
     if
     :: key != NONE ->
-#ifndef BROKEN_PLACE_KEPT
-        place = NONE;
+#ifndef BROKEN_SLOT_KEPT_AFTER_EXIT
+        own_slot = NONE;
 #endif
         atomic { slots_taken = slots_taken & ~(1 << key); key = NONE }
     :: else
     fi
 }
 
+/* `own_slot` stands for the thread's cached block and offset, and `key` for its pthread key. */
 proctype thread(bit counts_in_destructor) {
-    byte seen, place = NONE, key = NONE;
+    byte seen, own_slot = NONE, key = NONE;
     inc();
     on_thread_exit();
     if :: counts_in_destructor -> inc(); on_thread_exit() :: else fi
@@ -81,7 +86,7 @@ inline reset() {
                 taken = taken + latest - events_at_reset[slot];
                 events_at_reset[slot] = latest
             :: else
-#ifdef BROKEN_MARK_CAN_FALL
+#ifdef BROKEN_BASELINE_CAN_FALL
                 -> events_at_reset[slot] = latest
 #endif
             fi;

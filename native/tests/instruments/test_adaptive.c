@@ -66,7 +66,7 @@ static void check_counts_every_event(sc_counter *counter)
     CHECK(after.count == before.count + BATCH && after.stddev == before.stddev && !after.exact);
 }
 
-static void a_lone_writer_is_soon_counted_in_full_and_stddev_is_its_real_error(void)
+static void a_single_writer_is_soon_counted_in_full_and_stddev_is_its_real_error(void)
 {
     enum { TRIALS = SLOWED ? 100 : 1000 };
     double errors = 0, squares = 0, variances = 0;
@@ -153,7 +153,7 @@ int main(void)
     RUN(stays_exact(1, count_flat_out, BATCH, 1000000));
     RUN(stays_exact(3, count_under_a_lock, BATCH, 300000));
     RUN(stays_exact(3, count_after_work, 1, 70000));
-    RUN(a_lone_writer_is_soon_counted_in_full_and_stddev_is_its_real_error());
+    RUN(a_single_writer_is_soon_counted_in_full_and_stddev_is_its_real_error());
     RUN(slow_writers_are_soon_counted_in_full());
     RUN(a_reset_makes_it_exact_at_once());
     if (!has_two_cores()) {

@@ -5,7 +5,7 @@
 
 static const double listed[] = {-INFINITY, -2, 0, 0.005, 0.1, 1, 1 + 1e-9, 10};
 
-/* A table is a part of its definition's key, so a change here would part old pools from new code.
+/* A table is a part of its definition's key, so new code must match old pools exactly.
  */
 static void has_hash(sc_buckets buckets, uint64_t hash)
 {

@@ -88,7 +88,7 @@ static void every_live_thread_has_a_cell_of_its_own(void)
     check_total(3 * THREADS);
 }
 
-static void *claim_and_wait(void *unused)
+static void *take_a_slot_and_wait(void *unused)
 {
     sc_local_counter_inc(counter);
     pthread_barrier_wait(&all_alive);
@@ -100,7 +100,7 @@ static void a_forked_child_reuses_the_cells_of_threads_left_behind(void)
 {
     pthread_t other;
     CHECK(pthread_barrier_init(&all_alive, NULL, 2) == 0);
-    CHECK(pthread_create(&other, NULL, claim_and_wait, NULL) == 0);
+    CHECK(pthread_create(&other, NULL, take_a_slot_and_wait, NULL) == 0);
     pthread_barrier_wait(&all_alive);
     pid_t child = fork();
     if (child == 0) {

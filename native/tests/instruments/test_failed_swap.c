@@ -79,7 +79,7 @@ static void a_true_amount_stays_whole_and_exact_across_a_reset(void)
     CHECK(word == scheme.top);
 }
 
-static void no_reading_is_exact_while_a_mark_is_being_made(void)
+static void no_reading_is_exact_during_an_inexact_update(void)
 {
     sc_counter *counter = sc_counter_new(NULL);
     sc_begin_inexact_update(counter);
@@ -119,7 +119,7 @@ int main(void)
             sc_scheme_dlm_float(&scheme, 4, 6, 8, on_contention)));
     RUN(a_weight_drawn_before_a_reset_is_not_called_exact_after_it());
     RUN(a_true_amount_stays_whole_and_exact_across_a_reset());
-    RUN(no_reading_is_exact_while_a_mark_is_being_made());
+    RUN(no_reading_is_exact_during_an_inexact_update());
     RUN(on_contention_halves_a_mantissa_past_the_threshold());
     return 0;
 }

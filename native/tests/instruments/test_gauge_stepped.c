@@ -5,7 +5,7 @@
 #include "pool/file.h"
 #include "stepping.h"
 
-/* Two dead processes have written 5 and then 3 in one place, and the third writes 4. */
+/* Two dead processes have written 5 and then 3 in one process slot. The third writes 4. */
 static struct trial {
     sc_combine combine;
     bool keep_dead;

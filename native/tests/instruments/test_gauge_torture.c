@@ -90,7 +90,7 @@ static void remove_and_make_again(void *unused)
 
 static void tracks_through_removals(void)
 {
-    /* Fewer removals than there are eras, however long a tracker stalls. */
+    /* Too few removals for the short generation to wrap, however long a tracker stalls. */
     thread_group trackers;
     start_threads(&trackers, 2, track_a_batch, NULL);
     for (int round = 0; round < (SLOWED ? 100 : 1000); round++) {
@@ -148,8 +148,8 @@ static void writes_in_children_forked_while_threads_write(void)
         CHECK_NEAR(value(), (batches + (keep_dead ? CHILDREN : 0)) * BATCH, 0);
 }
 
-/* Each child's threads race to take over the last child's share. */
-static void a_share_changes_hands_once(void)
+/* The threads of each child race to take over the last child's share. */
+static void racing_threads_begin_a_share_once(void)
 {
     if (combine != SC_COMBINE_SUM)
         return;
@@ -179,7 +179,7 @@ int main(void)
 {
     static void (*const trials[])(void) = {
         loses_no_update, tracks_through_removals, writes_inside_a_signal_handler,
-        writes_in_children_forked_while_threads_write, a_share_changes_hands_once};
+        writes_in_children_forked_while_threads_write, racing_threads_begin_a_share_once};
     CHECK((gauge = sc_gauge_new()) != NULL);
     RUN(loses_no_update());
     sc_gauge_free(gauge);

@@ -126,7 +126,7 @@ static void a_clearing_leaves_no_trace_even_of_infinity(void)
         clear_and_revive(generation);
         check_rounds(0);
         observe_a_round();
-        clear_in(generation); /* by a process that comes late */
+        clear_in(generation); /* by a process that had stalled */
         check_rounds(1);
     }
 }
@@ -158,7 +158,7 @@ static void overtake_the_clearing(int number)
     overtaken = true;
 }
 
-/* It stalls at its first write to a bucket, and wakes to find the very count that it saw. */
+/* It stalls at its first write to a bucket, and resumes to find the same count again. */
 static void a_stalled_clearing_takes_no_later_count(void)
 {
     if (SLOWED) /* a sanitizer's atomics hold a lock when they fault */

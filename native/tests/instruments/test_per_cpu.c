@@ -129,7 +129,7 @@ static void a_kill_loses_nothing_that_was_counted(void)
     }
 }
 
-/* Years of counting could fill them, and no reset empties them. */
+/* Years of counting could fill the words that only rise, since no reset lowers them. */
 static void full_words_take_no_more(sc_counter *full)
 {
     if (full->processors == 0)

@@ -83,7 +83,7 @@ static void counts_without_bias_and_never_falls(void)
     /* A coarsening scheme collides ever less, so the wait is cut off rather than failed. */
     while (ACQUIRE(&writers.calls) < 200 ||
            (ACQUIRE(&writers.collisions) < wanted && clock_ns() - began < 300000000)) {
-        for (int look = 0; look < 100; look++) {
+        for (int reads = 0; reads < 100; reads++) {
             double value = kind->read(counter).value;
             CHECK(value >= last);
             last = value;
@@ -211,7 +211,7 @@ static void torture(const char *name, sc_status made)
 
 #define TORTURE(making) torture(#making, making)
 
-/* Fine schemes, which write so often that their swaps fail, and whose errors are small. */
+/* These schemes have small errors, and write so often that their compare-and-swaps fail. */
 int main(void)
 {
     TORTURE(sc_scheme_exact(&scheme, 64));
