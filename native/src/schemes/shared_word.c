@@ -21,15 +21,15 @@ static bool was_reset(uint64_t from, uint64_t seen)
 /* Repeats steps 2 to 5 of the protocol. `drawn` says that the weight is the outcome of a random
  * draw, and not a true number of events. `collided` says that a compare-and-swap has already
  * failed. */
-static sc_late add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, double weight,
-                   bool drawn, bool collided)
+static sc_leftover add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, double weight,
+                       bool drawn, bool collided)
 {
     for (;; collided = true) {
         sc_rounding rounding = sc_state_round(scheme, seen, weight);
         uint64_t from = seen, outcome = sc_state_draw(scheme, rounding);
         uint64_t wanted = collided ? sc_state_after_collision(scheme, outcome) : outcome;
         if (wanted == seen || PUBLISH(word, &seen, wanted))
-            return (sc_late){0, 0};
+            return (sc_leftover){0, 0};
         sc_impl_thread.collisions++;
         /* If the outcome was random, carry on with what it would have added. If it was certain,
          * keep the whole weight, including any part that was cut off at the top: after a reset,
@@ -39,24 +39,26 @@ static sc_late add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, doubl
             drawn = true;
         }
         if (drawn && was_reset(from, seen))
-            return (sc_late){weight, sc_impl_state_gap(scheme, outcome)};
+            return (sc_leftover){weight, sc_impl_state_gap(scheme, outcome)};
     }
 }
 
-sc_late sc_shared_word_add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, double weight)
+sc_leftover sc_shared_word_add(const sc_scheme *scheme, uint64_t *word, uint64_t seen,
+                               double weight)
 {
     return add(scheme, word, seen, weight, false, false);
 }
 
-sc_late sc_shared_word_inc(const sc_scheme *scheme, uint64_t *word, uint64_t seen, uint64_t draw)
+sc_leftover sc_shared_word_inc(const sc_scheme *scheme, uint64_t *word, uint64_t seen,
+                               uint64_t draw)
 {
     uint64_t from = seen, wanted = sc_state_inc(scheme, seen, draw);
     if (wanted == seen || PUBLISH(word, &seen, wanted))
-        return (sc_late){0, 0};
+        return (sc_leftover){0, 0};
     sc_impl_thread.collisions++;
     double gap = sc_impl_state_gap(scheme, from);
     if (gap > 1 && was_reset(from, seen))
-        return (sc_late){gap, gap};
+        return (sc_leftover){gap, gap};
     return add(scheme, word, seen, gap, gap > 1, true);
 }
 

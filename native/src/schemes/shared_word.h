@@ -34,7 +34,7 @@
  * 4. Otherwise it works out the weight that its write would have added to the estimate. It goes
  *    back to step 2 to add that weight to the word's new value, which is an unbiased operation too.
  * 5. There is one exception. If the word has fallen, a reset came between. A weight that came from
- *    a draw is then returned to the caller, as an sc_late, and is not added here.
+ *    a draw is then returned to the caller, as an sc_leftover, and is not added here.
  *
  * Kills and stalls
  *
@@ -53,22 +53,24 @@
 
 #include "scalable_counters/scheme.h"
 
-/* A late weight: one that was drawn at a state which a reset then took away. Dropping it would
+/* A leftover weight: one that was drawn at a state which a reset then took away. Dropping it would
  * undercount. Adding it like any other would make a small state, which reads as exact, out of a
  * random draw. So the caller must add it and also record its uncertainty. */
-typedef struct sc_late {
+typedef struct sc_leftover {
     double weight; /* 0 if nothing is left to add */
     double gap;    /* the gap of the state at which it was drawn */
-} sc_late;
+} sc_leftover;
 
 /* Counts one event on a word that was last seen to hold `seen`. `draw` is a uniform random number,
  * the same one that the caller gave to sc_impl_may_advance. */
-sc_late sc_shared_word_inc(const sc_scheme *scheme, uint64_t *word, uint64_t seen, uint64_t draw);
+sc_leftover sc_shared_word_inc(const sc_scheme *scheme, uint64_t *word, uint64_t seen,
+                               uint64_t draw);
 
 /* Adds `weight` events to a word that was last seen to hold `seen`. */
-sc_late sc_shared_word_add(const sc_scheme *scheme, uint64_t *word, uint64_t seen, double weight);
+sc_leftover sc_shared_word_add(const sc_scheme *scheme, uint64_t *word, uint64_t seen,
+                               double weight);
 
-/* Adds `weight` and any late weight that arises, for a caller that has already recorded the
+/* Adds `weight` and any leftover weight that arises, for a caller that has already recorded the
  * uncertainty of `weight`. */
 void sc_state_add_shared(const sc_scheme *scheme, uint64_t *word, double weight);
 

@@ -29,10 +29,11 @@ static void adds_its_amount_on_average(sc_status made, double seen_count, double
         double amount = amounts[index], sum = 0, squares = 0;
         for (int trial = 0; trial < TRIALS; trial++) {
             uint64_t word = held;
-            sc_late late = amount == 1 ? sc_shared_word_inc(&scheme, &word, seen, sc_impl_random())
+            sc_leftover leftover = amount == 1
+                                       ? sc_shared_word_inc(&scheme, &word, seen, sc_impl_random())
                                        : sc_shared_word_add(&scheme, &word, seen, amount);
-            double added = estimate(word) - estimate(held) + late.weight;
-            CHECK(added >= 0 && (late.weight == 0 || held < seen));
+            double added = estimate(word) - estimate(held) + leftover.weight;
+            CHECK(added >= 0 && (leftover.weight == 0 || held < seen));
             sum += added - amount;
             squares += (added - amount) * (added - amount);
         }

@@ -166,7 +166,8 @@ int main(int count, char **words)
     if (count == 1) {
         RUN(try_with(sc_scheme_exact(&scheme, 64), past_doubles));
         RUN(try_with(sc_scheme_csuros(&scheme, 16, 2, 8), a_few));
-        RUN(try_with(sc_scheme_adaptive(&scheme, 0.01, 1024), a_step_written_after_sampling_stopped));
+        RUN(try_with(sc_scheme_adaptive(&scheme, 0.01, 1024),
+                     a_step_written_after_sampling_stopped));
         RUN(try_with(SC_OK, an_estimate));
         RUN(racing_resets_share_out_the_count());
         RUN(a_merge_that_a_reset_overtakes_is_exact_on_neither_side_that_has_it());

@@ -89,7 +89,7 @@ static void add_uncertain(sc_counter *counter, uint64_t count, double weight, do
     sc_end_inexact_update(counter, gap);
 }
 
-void sc_counter_add_leftover(sc_counter *counter, sc_late leftover)
+void sc_counter_add_leftover(sc_counter *counter, sc_leftover leftover)
 {
     if (leftover.weight > 0)
         add_uncertain(counter, 0, leftover.weight, leftover.gap * leftover.gap, leftover.gap);

@@ -19,6 +19,6 @@ void sc_counter_make(void *series, const struct series_plan *plan);
 /* Adds a *leftover* weight: one that a writer drew at a state which a reset took away before the
  * writer could store it. Dropping it would undercount, and the new, low state would pass it off
  * as exact, so it is added with its uncertainty. A weight of 0 does nothing. */
-void sc_counter_add_leftover(sc_counter *counter, sc_late leftover);
+void sc_counter_add_leftover(sc_counter *counter, sc_leftover leftover);
 
 #endif

@@ -147,7 +147,7 @@ static cell *own_cell(sc_local_counter *counter)
  * because released headers call it. */
 void sc_impl_cell_climb(sc_local_counter *counter, cell *own, uint64_t seen, uint64_t draw)
 {
-    sc_late leftover = sc_shared_word_inc(&counter->scheme, &own->state, seen, seeded(draw));
+    sc_leftover leftover = sc_shared_word_inc(&counter->scheme, &own->state, seen, seeded(draw));
     if (leftover.weight > 0)
         sc_counter_add_leftover(spare_of(counter), leftover);
 }
