@@ -35,7 +35,7 @@ def make(request):
 
 @pytest.fixture
 def with_bins(monkeypatch):
-    """Small arrays sort their events too."""
+    """Makes even a small array sort its events into bins."""
     monkeypatch.setattr("scalable_counters._array.cells._CACHED_WORDS", 0)
 
 

@@ -20,7 +20,7 @@ ODD_PARTS = [
 
 
 def index_arrays(size):
-    """Now and then out of range."""
+    """Index arrays and lists for an axis of this size, which are sometimes out of range."""
     items = st.lists(st.integers(-size, size), min_size=1, max_size=3)
     arrays = st.builds(lambda each, dtype: np.array(each).astype(dtype), items, dtypes())
     views = st.sampled_from([np.s_[:], np.s_[::-1], np.s_[:, None]])
@@ -106,6 +106,35 @@ def test_inc_counts_what_numpy_does_or_refuses_and_counts_nothing(data, shape):
         else:
             assert not refused or not parts
         assert np.array_equal(array.values(), expected)
+
+
+@pytest.mark.parametrize("dtype", [*np.typecodes["AllInteger"], ">u2", ">i2", ">u4", ">u8"])
+@pytest.mark.parametrize("form", ["array", "scalar", "list of scalars", "two axes"])
+def test_the_extremes_of_every_integer_type_index_the_right_cell_or_are_refused(dtype, form):
+    # With the wrong sign, an index is off by 2**8 or 2**16. That must not be a multiple of the
+    # size, or a negative index would wrap round to the right cell.
+    size, limits = 70_001, np.iinfo(dtype)
+    for index in (limits.min, limits.max // 2 + 1, limits.max - 1, limits.max):
+        items = np.array([index], dtype)
+        forms = {"scalar": items[0], "list of scalars": list(items), "two axes": items[None]}
+        key = forms.get(form, items)
+        array = sc.CounterArray(size, sc.Exact(8))
+        if -size <= index < size:
+            array.inc(key)
+            assert np.flatnonzero(array.states).tolist() == [index % size]
+            assert array[key].sum() == 1
+        else:
+            with pytest.raises(IndexError):
+                array.inc(key)
+            assert array.sum() == 0
+            assert outcome(lambda: array[key]) == outcome(lambda: array.values()[key])  # noqa: B023
+
+
+@pytest.mark.parametrize("dtype", np.typecodes["AllInteger"])
+def test_the_largest_value_of_every_integer_type_is_added_in_full(dtype):
+    array, largest = sc.CounterArray(2, sc.Csuros(512, bits=16)), np.iinfo(dtype).max
+    array.inc([0, 1], np.full(2, largest, dtype))
+    assert array.values() == pytest.approx([largest, largest], rel=1 / 512)
 
 
 @pytest.mark.parametrize("scheme", [sc.Exact(8), sc.Exact(10)], ids=repr)

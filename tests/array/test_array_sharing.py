@@ -58,7 +58,7 @@ def test_neighbours_do_not_disturb_each_other(scheme, where):
 
 
 def test_writers_that_collide_on_a_cell_leave_it_unbiased():
-    # Half of all events write, so a swap that failed and drew again would lose thousands.
+    # Half of all events write, so drawing again after a failed write would lose thousands.
     scheme, events, rounds = sc.Sampled(0.5, bits=16), 50_000, 100
     array = sc.Pool().array("a", (rounds, 32), scheme)
     together = threading.Barrier(2)
