@@ -28,13 +28,17 @@ def judged(quantity: str, printed: str, computed: str, agrees: object) -> Compar
 
 
 def _matches(digits: str, value: float) -> bool:
-    """To within one in the last place, since some figures were rounded and some were cut."""
+    """Compares to within one unit of the last digit, since papers both round and truncate."""
     unit = 10.0 ** int(Decimal(digits).as_tuple().exponent)
     return abs(float(digits) - value) < unit
 
 
 def as_printed(quantity: str, printed: str, value: float, right: str | None = None) -> Comparison:
-    """`right` marks a known misprint: the value must then match it, and not what was printed."""
+    """Compares a value with a printed figure.
+
+    For a known misprint, `right` is the correct figure. The value must then match that, and must
+    not match what was printed.
+    """
     shown = f"{value:.{len(Decimal(right or printed).as_tuple().digits) + 2}g}"
     if right is not None and _matches(right, value) and not _matches(printed, value):
         return Comparison(quantity, printed, shown, "misprint")
@@ -72,5 +76,5 @@ def mean_at_most(quantity: str, bound: float, samples: Floats) -> Comparison:
 
 
 def is_plausible(quantity: str, printed: float, low: float, high: float) -> Comparison:
-    """For the outcome of an author's own random run, which can only be likely or unlikely."""
+    """Checks that the outcome of an author's own random run lies in the likely range."""
     return judged(quantity, f"{printed:g}", f"{low:.6g} to {high:.6g}", low <= printed <= high)

@@ -1,4 +1,7 @@
-"""Flajolet, Approximate Counting: A Detailed Analysis (1985). Here `n` is his."""
+"""Flajolet, Approximate Counting: A Detailed Analysis (1985).
+
+Here `n` is the number of events as he counts them, which is one fewer than ours.
+"""
 
 import math
 from pathlib import Path
@@ -25,7 +28,8 @@ _DRIFT_AND_SPREAD = {
     20_000: ("-0.2737", "0.8734"),
 }
 
-# By the root of 2 that q is. A pair is a misprint, and the right figure.
+# These are keyed by r, where q = 2^(1/r). In _BIAS and _MEANS, each pair is a misprinted figure and
+# the correct one.
 _BIAS = {
     1: ("-0.2729", "-0.2739"),
     2: ("-2.8030", "-2.8051"),
@@ -54,7 +58,7 @@ _RIGHT_SPREADS = {(128, 16): "0.181", (1024, 16): "0.208"}
 
 
 def after(n: int, scheme: sc.Scheme = _BINARY) -> Distribution:
-    """His counter starts at 1, where ours is after one event."""
+    """Returns the distribution after `n` of his events. His counter starts at 1, and ours at 0."""
     return distribution(scheme, n + 1)
 
 
@@ -97,7 +101,7 @@ def _mean_and_variance() -> Comparisons:
 
 
 def _periodic_terms(plots: Path) -> Comparisons:
-    # So far out, nothing is left beside the constants but the periodic terms.
+    # Near n = 2^50, only the constant and the periodic terms of his expansions remain.
     phases = np.linspace(0, 2, 65)
     drifts, variances = np.empty((2, phases.size))
     laws = distributions(_BINARY, [round(2 ** (50 + phase)) + 1 for phase in phases])
@@ -139,7 +143,8 @@ def _other_bases() -> Comparisons:
             mean, spread = mean_and_spread(log2_estimate(scheme, exact.states), exact)
             printed, right = _MEANS[n, root]
             yield as_printed(f"{base}, n = {n}: E X", printed, mean, right)
-            if root < 16:  # the last row is further off, in its spreads too
+            # His figures for the last base are further off, and so are their spreads.
+            if root < 16:
                 early = after(n - 1, scheme)
                 his_way = (early.probabilities @ early.states - float(printed_bias)) / root
                 yield equal("  from his K(q) and one event fewer", float(printed), his_way, 1e-4)

@@ -1,4 +1,7 @@
-"""Rosenkrantz, Approximate Counting: A Martingale Approach (1986). His `n` is Flajolet's."""
+"""Rosenkrantz, Approximate Counting: A Martingale Approach (1986).
+
+He counts the events, `n`, as Flajolet does.
+"""
 
 import math
 from pathlib import Path
@@ -39,7 +42,7 @@ def _martingale() -> Comparisons:
     for n, values in zip(ns, martingale, strict=True):
         yield equal(f"n = {n}: E 2^C - n, exact", 2, _moment(1, n) - n)
         yield mean_is(f"n = {n}: E 2^C - n, real counters", 2, values)
-    # What makes it a martingale: it has no drift, wherever it stands.
+    # A martingale's expected change is zero, whether it is above or below its mean.
     ahead, change = martingale[1] > 2, martingale[2] - martingale[1]
     yield mean_is("its change from n = 100 to 1000, if ahead at 100", 0, change[ahead])
     yield mean_is("its change from n = 100 to 1000, if behind at 100", 0, change[~ahead])

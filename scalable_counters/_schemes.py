@@ -1,4 +1,8 @@
-"""Schemes: how a count is stored in a few bits. The rules themselves are the core's."""
+"""Schemes: the rules by which a count is stored in a few bits.
+
+These classes check their parameters and wrap an `sc_scheme`. The rules themselves are in the core,
+in native/src/schemes.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
 
-# The first value that the core's type for each integer parameter cannot hold.
+# For each integer parameter, the first value that its C type cannot hold.
 _INTEGER_LIMITS = {
     "bits": 1 << 8,
     "mantissa_bits": 1 << 8,
@@ -24,7 +28,17 @@ _INTEGER_LIMITS = {
 
 
 class Scheme(Value):
-    """The base of all schemes, for annotations and `isinstance`."""
+    """A scheme is the rule by which a counter stores its count.
+
+    This is the base class of all schemes, for annotations and `isinstance`. It cannot be called.
+    Schemes are immutable, and can be compared, hashed and pickled. Each parameter is an attribute.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> scheme = sc.Morris(1.08)
+        >>> isinstance(scheme, sc.Scheme), scheme.q, scheme.bits
+        (True, 1.08, 8)
+    """
 
     __slots__ = ("_core", "bits")
 
@@ -37,8 +51,10 @@ class Scheme(Value):
 
     @classmethod
     def _make(cls, maker: Any, **parameters: float) -> Self:
+        """Builds a scheme by calling `maker`, one of the core's `sc_scheme_*` constructors."""
         core = ffi.new("sc_scheme *")
-        # Every integer parameter refuses 0, which stands in for those that C cannot hold.
+        # A value that does not fit its C type is passed as 0. The core refuses 0 for every integer
+        # parameter, so the error still gives the parameter's true range.
         arguments = [
             0 if name in _INTEGER_LIMITS and not 0 <= value < _INTEGER_LIMITS[name] else value
             for name, value in parameters.items()
@@ -51,22 +67,38 @@ class Scheme(Value):
 
     @property
     def max_count(self) -> float:
-        """The estimate of the top state, where a counter saturates."""
+        """The largest count that the scheme can hold. A counter that reaches it is saturated."""
         if isinstance(self, Exact | Adaptive | PerCPU):
             return int(self._core.top)
         return float(lib.sc_scheme_max_count(self._core))
 
     def stddev(self, n: float) -> float:
-        """A bound on the estimate's standard deviation after `n` events, merges included."""
+        """Returns an upper bound on the estimate's standard deviation after `n` events.
+
+        The bound holds however the events were split among counters of this scheme and then merged.
+        It takes no account of saturation.
+
+        Args:
+            n: The true number of events.
+
+        Raises:
+            ValueError: If `n` is negative or not finite.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> round(sc.Morris(1.08).stddev(1_000_000))
+            200000
+        """
         return float(lib.sc_scheme_stddev(self._core, non_negative("n", n)))
 
 
 def _whole(name: str, value: object) -> Any:
-    """An integer parameter. NaN and infinity pass, to be refused with the parameter's range."""
+    """Checks an integer parameter. NaN and infinity pass, so that their error gives the range."""
     return value if isinstance(value, float) and not math.isfinite(value) else integer(name, value)
 
 
 def _out_of_range(status: int, parameters: dict[str, float]) -> ValueError:
+    """Returns the error for a status of the core, whose text starts with the parameter's name."""
     rule = status_text(status)
     if status == lib.SC_BAD_THRESHOLD:
         rule = rule.replace("2**mantissa_bits", str(2 ** parameters["mantissa_bits"]))
@@ -76,7 +108,10 @@ def _out_of_range(status: int, parameters: dict[str, float]) -> ValueError:
 
 
 class StateTable(Scheme):
-    """A scheme whose counters have states: any but `Adaptive`, `Real` and `PerCPU`."""
+    """The base class of the schemes that store a count as a single state.
+
+    That is every scheme but `Adaptive`, `Real` and `PerCPU`.
+    """
 
     __slots__ = ()
 
@@ -85,7 +120,20 @@ class StateTable(Scheme):
     @overload
     def estimate(self, state: ArrayLike) -> NDArray[np.float64]: ...
     def estimate(self, state: Any) -> Any:
-        """`f`: the count that a state stands for, or an array of them."""
+        """Returns the count that a state stands for.
+
+        Args:
+            state: One state, or an array of them, which gives an array of the same shape.
+
+        Raises:
+            TypeError: If `state` is not of the type that this scheme's states have.
+            ValueError: If `state` is outside the scheme's range of states.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> sc.Morris(2).estimate([0, 1, 2, 3]).tolist()
+            [0.0, 1.0, 3.0, 7.0]
+        """
         return self._apply(lib.sc_impl_state_estimates, state)
 
     @overload
@@ -93,7 +141,20 @@ class StateTable(Scheme):
     @overload
     def probability(self, state: ArrayLike) -> NDArray[np.float64]: ...
     def probability(self, state: Any) -> Any:
-        """`Q`: the chance that an event climbs from a state, or an array of them."""
+        """Returns the probability that one event advances a counter from a state to the next.
+
+        Args:
+            state: One state, or an array of them, which gives an array of the same shape.
+
+        Raises:
+            TypeError: If `state` is not of the type that this scheme's states have.
+            ValueError: If `state` is outside the scheme's range of states.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> sc.Morris(2).probability(3)
+            0.125
+        """
         return self._apply(lib.sc_impl_state_probabilities, state)
 
     def _apply(self, rule: Any, state: Any) -> Any:
@@ -121,6 +182,7 @@ class StateTable(Scheme):
         return results if results.ndim else float(results)
 
     def _to_core(self, state: float) -> int:
+        """Checks a state as users see it, and returns the integer that the core stores for it."""
         number = integer("state", state)
         if not 0 <= number <= self._core.top:
             raise ValueError(f"state must be between 0 and {self._core.top}, got {number}")
@@ -134,7 +196,24 @@ class StateTable(Scheme):
 
 
 class Exact(StateTable):
-    """A plain integer."""
+    """Counts every event in a plain integer, which saturates instead of wrapping round.
+
+    Threads that count at once all write to one word. `PerCPU` is also exact, and avoids that
+    contention.
+
+    Args:
+        bits: The width of the integer, from 1 to 64.
+
+    Raises:
+        ValueError: If `bits` is out of range.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> counter = sc.Counter(sc.Exact(bits=8))
+        >>> counter.inc(1000)
+        >>> counter.value, counter.read().saturated
+        (255, True)
+    """
 
     __slots__ = ()
     __match_args__ = ("bits",)
@@ -149,7 +228,27 @@ class Exact(StateTable):
 
 
 class Adaptive(Scheme):
-    """Exact until writers contend, then within a relative standard deviation of `error`."""
+    """Counts exactly until writers contend, and then samples events to stay fast.
+
+    This is the default scheme of a `Counter`. Under contention an event adds a step `s` with
+    probability `1 / s`, so the count stays right on average while writes become `s` times rarer. A
+    reading says whether that has happened, and gives the uncertainty.
+
+    Args:
+        error: The bound on the relative standard deviation, above 0 and below 1. It is one standard
+            deviation, so a single count can be further off.
+        max_step: The largest step, at least 1. With 1, the counter never samples.
+
+    Raises:
+        ValueError: If a parameter is out of range.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> counter = sc.Counter(sc.Adaptive(error=0.001))
+        >>> counter.inc(5)
+        >>> counter.value, counter.read().exact
+        (5, True)
+    """
 
     __slots__ = __match_args__ = ("error", "max_step")
 
@@ -165,7 +264,16 @@ class Adaptive(Scheme):
 
 
 class Real(Scheme):
-    """A sum of any finite amounts from 0 up, fractions included."""
+    """Sums finite, non-negative amounts, including fractions, and never samples.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> seconds = sc.Counter(sc.Real())
+        >>> seconds.inc(0.25)
+        >>> seconds.inc(2)
+        >>> seconds.value
+        2.25
+    """
 
     __slots__ = ()
 
@@ -174,7 +282,17 @@ class Real(Scheme):
 
 
 class PerCPU(Scheme):
-    """An exact count in a cell for each processor, so that writers share no cache line."""
+    """Counts exactly in a cell for each processor, so that writers do not contend.
+
+    It takes a cache line for each processor, and a read adds up all the cells.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> counter = sc.Counter(sc.PerCPU())
+        >>> counter.inc(3)
+        >>> counter.value
+        3
+    """
 
     __slots__ = ()
 
@@ -183,7 +301,24 @@ class PerCPU(Scheme):
 
 
 class Morris(StateTable):
-    """Morris's counter: state `x` climbs with probability `q**-x`."""
+    """Counts in a few bits by Morris's rule: state `x` advances with probability `q**-x`.
+
+    The relative standard deviation is about `sqrt((q - 1) / 2)` at every count. `plan` chooses `q`
+    for a given range.
+
+    Args:
+        q: The base, above 1 and at most 2. A smaller one gives less error and less range.
+        bits: The width of a state, from 1 to 64.
+
+    Raises:
+        ValueError: If a parameter is out of range.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> scheme = sc.Morris(1.08, bits=8)
+        >>> f"{scheme.max_count:.2g}"
+        '4.2e+09'
+    """
 
     __slots__ = ("q",)
     __match_args__ = ("q", "bits")
@@ -195,12 +330,43 @@ class Morris(StateTable):
 
     @classmethod
     def from_a(cls, a: float, bits: SupportsIndex = 8) -> Self:
-        """The scheme with Morris's own parameter: `q = 1 + 1/a`."""
-        return cls(1 + 1 / DLMProbability(a).a, bits)  # the two have one range for `a`
+        """Returns the scheme with `q = 1 + 1/a`, where `a` is the parameter of Morris's paper.
+
+        Args:
+            a: From 1 to 1e15. The relative standard deviation is about `sqrt(1 / (2 * a))`.
+            bits: The width of a state, from 1 to 64.
+
+        Raises:
+            ValueError: If a parameter is out of range.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> sc.Morris.from_a(32)
+            Morris(q=1.03125, bits=8)
+        """
+        # DLMProbability has a parameter `a` with the same range, so it does the checking.
+        return cls(1 + 1 / DLMProbability(a).a, bits)
 
 
 class Csuros(StateTable):
-    """Csűrös's floating-point counter: exact up to `m`, and each `m` states `q` times coarser."""
+    """Counts in a few bits by Csűrös's floating-point rule, which keeps small counts exact.
+
+    The first `m` events are all counted. After every `m` states, the probability of advancing is
+    divided by `q`. The relative standard deviation is at most about `sqrt((q - 1) / (2 * m))`.
+
+    Args:
+        m: The count up to which the scheme is exact, at least 1.
+        q: The base, above 1 and at most 2.
+        bits: The width of a state, from 1 to 64.
+
+    Raises:
+        ValueError: If a parameter is out of range.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> sc.Csuros(4).estimate([3, 4, 5, 8, 9]).tolist()
+        [3.0, 4.0, 6.0, 12.0, 16.0]
+    """
 
     __slots__ = ("m", "q")
     __match_args__ = ("m", "q", "bits")
@@ -215,7 +381,21 @@ class Csuros(StateTable):
 
 
 class DLMProbability(StateTable):
-    """Dice, Lev and Moir's counter whose state is the next write's probability, a float."""
+    """Counts by Dice, Lev and Moir's rule whose state is the probability of the next write.
+
+    The state is a 64-bit float. It starts at 1, and each write divides it by `1 + 1/a`.
+
+    Args:
+        a: From 1 to 1e15. The relative standard deviation is about `sqrt(1 / (2 * a))`.
+
+    Raises:
+        ValueError: If `a` is out of range.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> sc.DLMProbability(a=5000).estimate(0.5)
+        5000.0
+    """
 
     __slots__ = __match_args__ = ("a",)
 
@@ -233,7 +413,7 @@ class DLMProbability(StateTable):
     def _array_to_core(self, states: NDArray[Any]) -> NDArray[np.uint64]:
         import numpy as np
 
-        # The core's states fall by one for each double that the probability rises from 0.
+        # The core's state is the number of doubles by which the probability lies below 1.
         at_zero = np.uint64(lib.sc_impl_state_of_probability(0.0))
         return at_zero - states.astype(np.float64).view(np.uint64)
 
@@ -242,10 +422,27 @@ class DLMProbability(StateTable):
 
 
 class DLMFloat(StateTable):
-    """Dice, Lev and Moir's counter with a mantissa and an exponent.
+    """Counts by Dice, Lev and Moir's rule whose estimate is `mantissa * 2**exponent`.
 
-    The mantissa is halved when it reaches `threshold`. With `on_contention`, one past the
-    threshold is halved only when a compare-and-swap fails or the mantissa is full.
+    An event adds 1 to the mantissa with probability `2**-exponent`. When the mantissa reaches
+    `threshold`, it is halved and the exponent rises by one. So the count is exact up to
+    `threshold`, and then has a relative standard deviation of at most about `sqrt(1 / threshold)`.
+
+    Args:
+        mantissa_bits: The width of the mantissa, from 1 to 52 and less than `bits`.
+        threshold: An even number from 2 to `2**mantissa_bits`, which is the default.
+        bits: The width of the whole state, at most 64.
+        on_contention: If true, a mantissa past the threshold is halved only when a compare-and-swap
+            fails or the mantissa is full.
+
+    Raises:
+        ValueError: If a parameter is out of range.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> scheme = sc.DLMFloat(mantissa_bits=14)
+        >>> scheme.stddev(16_384), round(scheme.stddev(1_000_000))
+        (0.0, 7812)
     """
 
     __slots__ = ("mantissa_bits", "on_contention", "threshold")
@@ -276,7 +473,22 @@ class DLMFloat(StateTable):
 
 
 class Sampled(StateTable):
-    """Counts each event with the fixed probability `p`."""
+    """Counts each event with the fixed probability `p`, and divides the result by `p`.
+
+    The relative error falls as the count grows, so this suits only counts far above `1 / p`.
+
+    Args:
+        p: The probability, from 1e-18 to 1.
+        bits: The width of a state, from 1 to 64.
+
+    Raises:
+        ValueError: If a parameter is out of range.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> sc.Sampled(0.01).estimate(7)
+        700.0
+    """
 
     __slots__ = ("p",)
     __match_args__ = ("p", "bits")
@@ -288,6 +500,7 @@ class Sampled(StateTable):
 
 
 def checked_scheme(scheme: object) -> Scheme:
+    """Returns `scheme`, or raises `TypeError` if it is not a scheme."""
     if not isinstance(scheme, Scheme):
         hint = f"; call it, as in {scheme.__name__}(...)" if isinstance(scheme, type) else ""
         raise TypeError(f"scheme must be one such as Morris(1.08), got {scheme!r:.80}{hint}")
@@ -297,6 +510,7 @@ def checked_scheme(scheme: object) -> Scheme:
 
 
 def scheme_from_core(core: Any) -> Scheme:
+    """Returns the Python scheme with the parameters of an `sc_scheme`."""
     match core.kind:
         case lib.SC_EXACT:
             return Exact(core.bits)

@@ -1,6 +1,6 @@
 """Arrays of narrow counters."""
 
-# Released pickles look for it here.
+# Pickles from released versions look for CounterArray in this module.
 from .array import CounterArray
 
 __all__ = ["CounterArray"]

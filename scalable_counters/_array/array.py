@@ -22,17 +22,40 @@ from .indexing import checked_counts, checked_indices, checked_shape, chunks, fl
 
 
 class PoolOrigin(NamedTuple):
-    """Where an array lives that is not private."""
+    """What an array in a pool knows about that pool. A private array has none."""
 
     name: str
-    reference: tuple[Any, ...]  # how it pickles
-    refusal: str | None  # why it cannot be written
+    reference: tuple[Any, ...]  # what `__reduce__` returns, so that it pickles by reference
+    refusal: str | None  # the error message for a write, if the pool is read-only
 
 
 class CounterArray(ArrayBase):
-    """An array of counters in a scheme of at most 16 bits. Every method is thread-safe.
+    """Holds an n-dimensional array of counters that take one or two bytes each.
 
-    A cell takes one byte up to 8 bits, a sixth of a 64-bit word up to 10, and two bytes above.
+    A cell takes one byte for a scheme of up to 8 bits, a sixth of a 64-bit word for 9 or 10 bits,
+    and two bytes for more. All cells start at zero. `array[key]` takes any key that NumPy does, and
+    returns the estimates of those cells as `float64`.
+
+    Every method is thread-safe, though another thread may see a bulk call half done. An array made
+    here is private to its process, and is pickled by value. `Pool.array` makes one that processes
+    share.
+
+    Args:
+        shape: The size of each axis, or one size. There may be up to 32 axes and 2**48 cells.
+        scheme: A scheme of at most 16 bits, such as one from `plan`.
+
+    Raises:
+        TypeError: If `shape` is not made of integers, or `scheme` is not a scheme.
+        ValueError: If the shape is negative or too large, or the scheme is too wide.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> hits = sc.CounterArray((2, 3), sc.Csuros(16))
+        >>> hits.inc(([0, 0, 1], [2, 2, 0]))
+        >>> hits[0].tolist()
+        [0.0, 0.0, 2.0]
+        >>> hits.nbytes
+        6
     """
 
     __slots__ = ("__weakref__", "_cells", "_origin", "_shape")
@@ -47,6 +70,7 @@ class CounterArray(ArrayBase):
 
     @classmethod
     def _of(cls, cells: Cells, shape: tuple[int, ...], origin: PoolOrigin | None = None) -> Self:
+        """Wraps existing cells in an array."""
         self = ArrayBase.__new__(cls)
         self._cells, self._shape, self._origin = cells, shape, origin
         self._bind(address_of(cells.core), cells, shape, origin is None or not origin.refusal)
@@ -54,15 +78,31 @@ class CounterArray(ArrayBase):
 
     @classmethod
     def _of_entry(cls, entry: Any) -> CounterArray:
-        """How an array in a pool unpickles."""
+        """Unpickles an array that is in a pool. Released pickles name this method."""
         array: CounterArray = entry.array()
         return array
 
     @classmethod
     def from_counts(cls, counts: ArrayLike, scheme: Scheme) -> Self:
-        """An array whose estimates are these counts, rounded at random without bias."""
+        """Returns a new array whose estimates are `counts`, rounded at random without bias.
+
+        Args:
+            counts: An array of finite, non-negative numbers. One past `scheme.max_count` saturates
+                its cell.
+            scheme: A scheme of at most 16 bits.
+
+        Raises:
+            TypeError: If the counts are not numbers.
+            ValueError: If a count is negative or not finite, or the scheme is too wide.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> sc.CounterArray.from_counts([3, 300], sc.Exact(8)).values().tolist()
+            [3.0, 255.0]
+        """
         array = np.asarray(counts)
-        made, first = cls(array.shape, scheme), 0  # first, since checking the counts takes time
+        # Make the array first, so that a bad scheme is refused before the counts are scanned.
+        made, first = cls(array.shape, scheme), 0
         for piece in chunks(checked_counts("counts", array), np.float64):
             weights = pointer_to(piece, "double")
             lib.sc_impl_array_set_counts(made._cells.core, first, weights, piece.size)
@@ -71,21 +111,26 @@ class CounterArray(ArrayBase):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The size of each axis."""
         return self._shape
 
     @property
     def scheme(self) -> StateTable:
+        """The scheme of every cell."""
         return self._cells.scheme
 
     @property
     def nbytes(self) -> int:
-        """What the cells take."""
+        """The number of bytes that the cells take."""
         cells = self._cells
         return 8 * cells.word_count if cells.packed else cells.count * cells.dtype.itemsize
 
     @property
     def states(self) -> NDArray[Any]:
-        """The raw states, read-only: a live view, except that packed cells give a copy."""
+        """The raw states of the cells, as a read-only NumPy array.
+
+        It is a live view, except for a scheme of 9 or 10 bits, whose packed cells give a copy.
+        """
         return self._cells.states().reshape(self._shape)
 
     # Counting
@@ -96,14 +141,37 @@ class CounterArray(ArrayBase):
         return self._cells
 
     def inc(self, indices: Any, amounts: ArrayLike | None = None) -> None:
-        """Counts an event, or its amount, at each index, as `numpy.add.at` would.
+        """Counts an event, or adds an amount, at each index, as `numpy.add.at` would.
 
-        If an index or an amount is refused, nothing is counted.
+        An index that is repeated counts each time. If any index or amount is refused, nothing is
+        counted.
+
+        Args:
+            indices: An integer or an array of integers for the first axis, or a tuple of those for
+                several axes. Negative indices count from the end. Axes that are left out are
+                counted in whole.
+            amounts: Finite, non-negative numbers that broadcast to the selected cells. The default
+                is one event for each.
+
+        Raises:
+            IndexError: If an index is out of range, or the indices do not fit the shape.
+            TypeError: If the indices are not integers, or the amounts are not numbers.
+            ValueError: If an amount is negative or not finite, or their shape does not match.
+            PoolError: If the array is in a pool that is open read-only.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> array = sc.CounterArray(3, sc.Exact(8))
+            >>> array.inc([0, 0, -1])
+            >>> array.inc([1, 2], amounts=[10, 20])
+            >>> array.values().tolist()
+            [2.0, 10.0, 21.0]
         """
         if not self._try_inc(indices, amounts):
             self._inc_in_pieces(indices, amounts)
 
     def _inc_in_pieces(self, indices: Any, amounts: ArrayLike | None) -> None:
+        """Does an `inc` that the C fast path declined: checks it all, then counts it in chunks."""
         cells, shape = self._writable_cells(), self._shape
         arrays = checked_indices(indices, shape) or [np.zeros((), np.int64)]
         axes, leading = len(arrays), arrays[0]
@@ -132,7 +200,25 @@ class CounterArray(ArrayBase):
                 lib.sc_impl_array_inc(cells.core, ffi.new("sc_events *", events), batch)
 
     def merge(self, other: CounterArray) -> None:
-        """Adds an array of the same shape and any scheme, cell by cell, without bias."""
+        """Adds another array to this one, cell by cell, rounding at random without bias.
+
+        `a += b` does the same, and `a + b` puts the sum in a new array.
+
+        Args:
+            other: An array of the same shape, in any scheme.
+
+        Raises:
+            TypeError: If `other` is not a `CounterArray`.
+            ValueError: If the shapes differ.
+            PoolError: If this array is in a pool that is open read-only.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> total = sc.CounterArray.from_counts([1, 2], sc.Exact(16))
+            >>> total.merge(sc.CounterArray.from_counts([3, 4], sc.Csuros(16)))
+            >>> total.values().tolist()
+            [4.0, 6.0]
+        """
         self._require_same_shape(other)
         self._writable_cells().merge(other._cells)
 
@@ -143,18 +229,27 @@ class CounterArray(ArrayBase):
             raise ValueError(f"cannot merge shape {other.shape} into shape {self.shape}")
 
     def __iadd__(self, other: CounterArray) -> Self:
-        self.merge(other)  # NotImplemented would let NumPy turn `a += counts` into an ndarray
+        # This raises for other types, because returning NotImplemented would let NumPy turn `a +=
+        # counts` into an ndarray.
+        self.merge(other)
         return self
 
     def __add__(self, other: CounterArray) -> Self:
-        """A new private array, in this one's scheme."""
+        """Returns the sum of two arrays as a new private array, in this one's scheme."""
         self._require_same_shape(other)
         total = self.astype(self.scheme)
         total.merge(other)
         return total
 
     def astype(self, scheme: Scheme) -> Self:
-        """A new private array with these estimates, rounded at random without bias."""
+        """Returns a private copy in another scheme, rounded at random without bias.
+
+        Args:
+            scheme: A scheme of at most 16 bits. With this array's own, the copy is exact.
+
+        Raises:
+            ValueError: If the scheme is too wide.
+        """
         if scheme == self.scheme:
             return self._of(self._cells.copy(), self._shape)
         made = type(self)(self._shape, scheme)
@@ -162,13 +257,17 @@ class CounterArray(ArrayBase):
         return made
 
     def reset(self) -> None:
-        """Sets every cell to zero."""
+        """Sets every cell to zero.
+
+        Raises:
+            PoolError: If the array is in a pool that is open read-only.
+        """
         lib.sc_impl_array_reset(self._writable_cells().core)
 
     # Reading
 
     def values(self) -> NDArray[np.float64]:
-        """The estimates."""
+        """Returns the estimate of every cell, as a new `float64` array of the same shape."""
         return self._cells.estimates().reshape(self._shape)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
@@ -177,7 +276,7 @@ class CounterArray(ArrayBase):
         return self.values().astype(dtype, copy=False)
 
     def _select(self, key: Any) -> Any:
-        """`self[key]`, for the keys that `ArrayBase` does not take."""
+        """Returns `self[key]` for a key that the C fast path declined."""
         cells = self._cells
         is_mask = type(key) is np.ndarray and key.dtype == bool
         if is_mask and key.ndim == 1 and key.shape == self._shape[:1]:
@@ -192,9 +291,20 @@ class CounterArray(ArrayBase):
         return self._shape[0]
 
     def sum(self, axis: int | tuple[int, ...] | None = None, *, out: None = None) -> Any:
-        """The sum of the estimates, along an axis or several, or over them all.
+        """Returns the sum of the estimates, without making an array of them all.
 
-        `out` is there so that `numpy.sum(array)` works, and must be `None`.
+        Args:
+            axis: The axis or axes to sum along, as in NumPy. The default sums every cell.
+            out: Must be `None`. It is accepted so that `numpy.sum(array)` works.
+
+        Raises:
+            numpy.exceptions.AxisError: If an axis is out of range.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> array = sc.CounterArray.from_counts([[1, 2], [3, 4]], sc.Exact(8))
+            >>> float(array.sum()), array.sum(axis=0).tolist()
+            (10.0, [4.0, 6.0])
         """
         if out is not None:
             raise TypeError("sum() does not take `out`")
@@ -216,7 +326,7 @@ class CounterArray(ArrayBase):
         return sums
 
     def saturated(self) -> NDArray[np.bool_]:
-        """A mask of the cells that have reached the scheme's `max_count`."""
+        """Returns a boolean array that is true where a cell has reached `scheme.max_count`."""
         mask = np.empty(self._cells.count, bool)
         for first, states in self._cells.state_chunks():
             mask[first : first + states.size] = states >= self.scheme._core.top
@@ -226,15 +336,40 @@ class CounterArray(ArrayBase):
         where = "" if self._origin is None else f" {self._origin.name!r}"
         return f"<CounterArray{where} of shape {self._shape} in {self.scheme!r}>"
 
-    # Keeping
+    # Saving and pickling
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes an `.npz` file at exactly this path. A crash leaves any old file whole."""
+        """Writes the array to an `.npz` file.
+
+        Any old file is replaced atomically, so a crash leaves it whole. Counting may go on
+        meanwhile: each cell is saved as it was at some moment of the call.
+
+        Args:
+            path: The file to write. No suffix is added.
+
+        Raises:
+            OSError: If the file cannot be written, or `path` is something other than a regular
+                file.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> sc.CounterArray.from_counts([1, 2], sc.Exact(8)).save("counts.npz")
+            >>> sc.CounterArray.load("counts.npz").values().tolist()
+            [1.0, 2.0]
+        """
         _array_file.save(path, self._cells, self._shape)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Reads what `save` wrote, and raises `ValueError` for any other file."""
+        """Reads a file that `save` wrote, and returns it as a private array.
+
+        Args:
+            path: The file to read.
+
+        Raises:
+            OSError: If the file cannot be opened.
+            ValueError: If it is damaged, is not a saved array, or has a newer format.
+        """
         return cls._of(*_array_file.load(path))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -248,10 +383,12 @@ class CounterArray(ArrayBase):
     def _of_words(
         cls, shape: tuple[int, ...], scheme: StateTable, words: NDArray[np.uint64]
     ) -> Self:
+        """Unpickles a private array. Released pickles name this method."""
         made = cls(shape, scheme)
         if words.shape != (made._cells.word_count,):
             raise ValueError(f"{words.size} words cannot hold an array of shape {shape}")
-        # Read as shared, which holds each state to the top: these words came from outside.
+        # These words come from a pickle, so they cannot be trusted. Copying them as if they were
+        # shared clamps each state to the top.
         words = np.ascontiguousarray(words, np.uint64)
         outside = Cells(made.scheme, made._cells.count, words.ctypes.data, words, shared=True)
         return cls._of(outside.copy(), made.shape)

@@ -1,4 +1,7 @@
-"""The memory of a `CounterArray`: a flat run of cells, and the core's calls on it."""
+"""The memory of a `CounterArray`, as a flat run of cells, and the calls to the core that use it.
+
+native/src/array/array.h describes the layout.
+"""
 
 import contextlib
 import itertools
@@ -14,21 +17,22 @@ from .._base.caching import cached
 from .._schemes import StateTable, checked_scheme
 
 CHUNK = 1 << 16
-"""How many items go to the core at a time, wherever a whole copy would be needed otherwise."""
+"""How many items go to the core at a time, where passing them all would need a whole copy."""
 
 _KERNEL_VARIABLE = "SCALABLE_COUNTERS_KERNEL"
 _HUGE_PAGE = 2 << 20
-_CACHED_WORDS = 1 << 20  # about what the last-level cache keeps for one core
+_CACHED_WORDS = 1 << 20  # roughly one core's part of the last-level cache
 
 
 def available_kernels() -> list[str]:
-    """The merge kernels that this processor can run, fastest first."""
+    """Returns the names of the merge kernels that this processor can run, fastest first."""
     names = itertools.takewhile(bool, map(lib.sc_impl_kernel_name, itertools.count()))
     return [ffi.string(name).decode() for name in names]
 
 
 @cached
 def chosen_kernel() -> str:
+    """Returns the kernel that the environment names, or else the fastest."""
     kernels = available_kernels()
     name = os.environ.get(_KERNEL_VARIABLE) or kernels[0]
     if name not in kernels:
@@ -39,6 +43,8 @@ def chosen_kernel() -> str:
 
 
 class _Owned(NamedTuple):
+    """A pointer to an object of the core, and the Python objects that keep it allocated."""
+
     pointer: Any
     memory: object
 
@@ -80,8 +86,8 @@ def pointer_to(array: NDArray[Any], item: str) -> Any:
 
 
 def _zeroed_words(count: int) -> NDArray[np.uint64]:
-    # Aligned so that vectors never straddle a line, and huge pages cover a large array from its
-    # first cell. The slack is never touched, and so takes no memory.
+    # Align the words so that no vector straddles a cache line, and so that huge pages cover a large
+    # array from its first cell. The padding is never touched, so it takes no memory.
     alignment = _HUGE_PAGE if 8 * count >= _HUGE_PAGE else 64
     words = np.zeros(count + alignment // 8, np.uint64)
     first = -words.ctypes.data % alignment // 8
@@ -89,7 +95,11 @@ def _zeroed_words(count: int) -> NDArray[np.uint64]:
 
 
 class Cells:
-    """`count` cells of a scheme at `address`, which `owner` keeps alive."""
+    """`count` cells of a scheme at `address`, in memory that `owner` keeps alive.
+
+    `shared` says that other processes may write to them. They are `packed` if they have 10 bits
+    each, which no NumPy type can view.
+    """
 
     def __init__(
         self, scheme: StateTable, count: int, address: int, owner: object, *, shared: bool
@@ -108,7 +118,7 @@ class Cells:
 
     @classmethod
     def over(cls, scheme: StateTable, count: int, words: NDArray[np.uint64]) -> "Cells":
-        """Private cells in these words, whose states must be valid."""
+        """Returns private cells that use these words, whose states must be valid."""
         return cls(scheme, count, words.ctypes.data, words, shared=False)
 
     @classmethod
@@ -122,12 +132,12 @@ class Cells:
 
     @property
     def __array_interface__(self) -> dict[str, object]:
-        """Unpacked cells as a view that NumPy will not let anyone make writable."""
+        """Describes cells that are not packed as a view that NumPy refuses to make writable."""
         data = (address_of(self.core.words), True)
         return {"version": 3, "shape": (self.count,), "typestr": self.dtype.str, "data": data}
 
     def states(self, first: int = 0, count: int | None = None) -> NDArray[Any]:
-        """A read-only view, or for packed cells a read-only copy."""
+        """Returns the states as a read-only view, or as a read-only copy if they are packed."""
         count = self.count - first if count is None else min(count, self.count - first)
         if not self.packed:
             return np.asarray(self)[first : first + count]
@@ -137,11 +147,12 @@ class Cells:
         return states
 
     def state_chunks(self) -> Iterator[tuple[int, NDArray[Any]]]:
+        """Yields the states a chunk at a time, each with the index of its first cell."""
         for first in range(0, self.count, 4 * CHUNK):
             yield first, self.states(first, 4 * CHUNK)
 
     def set_states(self, first: int, states: NDArray[Any]) -> None:
-        """Refuses a state that the scheme cannot reach."""
+        """Stores states from cell `first` on, unless the scheme cannot reach one of them."""
         self._require_within(first + states.size, self.count)
         wide = np.ascontiguousarray(states, np.uint16)
         bad = lib.sc_impl_array_set_states(
@@ -159,7 +170,7 @@ class Cells:
         lib.sc_impl_array_set_words(self.core, first, pointer_to(words, "uint64_t"), words.size)
 
     def estimates(self, indices: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
-        """Of the cells at these flat indices, in their shape, or of every cell."""
+        """Returns the estimates at these flat indices, in their shape, or those of every cell."""
         estimates = np.empty(self.count if indices is None else indices.shape)
         if indices is None:
             wanted = 0, ffi.NULL, 1, 0, self.count, 1
@@ -170,7 +181,7 @@ class Cells:
         return estimates
 
     def decode(self, states: NDArray[Any]) -> NDArray[np.float64]:
-        """The estimates of states that were taken from these cells, which are not packed."""
+        """Returns the estimates of states that were taken from these cells, unless packed."""
         held, estimates = pointer_to(states.ravel(), "char"), np.empty(states.shape)
         results = pointer_to(estimates, "double")
         lib.sc_impl_table_decode(self._table.pointer, held, results, states.size)
@@ -178,7 +189,10 @@ class Cells:
 
     @contextlib.contextmanager
     def batch_for(self, events: int) -> Iterator[Any]:
-        """Bins that sort these events by cell, or NULL if sorting would not pay."""
+        """Yields a batch that sorts this many events by cell, or NULL if sorting would not pay.
+
+        Leaving the block counts the events that are still in it. See native/src/array/inc.h.
+        """
         if self.word_count <= _CACHED_WORDS or events < self.count // 8:
             yield ffi.NULL
             return

@@ -19,7 +19,7 @@ from .indexing import checked_shape
 _VERSION = 1
 _SCHEMES = {kind.__name__: kind for kind in (Exact, Morris, Csuros, DLMFloat, Sampled)}
 _LARGEST_FIELD = 4096  # bytes, of the version and of the scheme
-_BEST_DEFLATION = 1032
+_BEST_DEFLATION = 1032  # the highest compression ratio that deflate can reach
 
 # What zipfile, json and NumPy raise for bytes that they cannot read.
 _UNREADABLE = (
@@ -41,8 +41,8 @@ def save(path: Any, cells: Cells, shape: tuple[int, ...]) -> None:
         with archive.open("states.npy", "w", force_zip64=True) as member:
             npy.write_array_header_1_0(member, header)
             for _, states in cells.state_chunks():
-                # A copy, so that counting cannot come between the checksum and the write. Held to
-                # the top, as a pool's cells are whenever they are read.
+                # This makes a copy, so that the states cannot change between the checksum and the
+                # write. It clamps them to the top, as every read of a pool's cells does.
                 member.write(np.minimum(states, scheme._core.top).tobytes())
 
 
@@ -59,6 +59,8 @@ def load(path: Any) -> tuple[Cells, tuple[int, ...]]:
 
 
 class _Reader:
+    """Reads a saved array, and trusts nothing in the file until it has been checked."""
+
     def __init__(self, archive: zipfile.ZipFile, file_size: int) -> None:
         self._archive = archive
         self._file_size = file_size
@@ -91,7 +93,7 @@ class _Reader:
 
     @contextlib.contextmanager
     def _member(self, name: str) -> Iterator[tuple[IO[bytes], tuple[int, ...], np.dtype[Any]]]:
-        """Opens a member at its data, once its claims agree with the size of the file."""
+        """Opens a member at its data, after checking its stated size against the file's size."""
         if f"{name}.npy" not in self._archive.namelist():
             raise ValueError(f"it has no {name}")
         info = self._archive.getinfo(f"{name}.npy")

@@ -1,4 +1,4 @@
-"""Checking shapes, indices and amounts, and feeding them to the core without whole copies."""
+"""Checking shapes, indices and amounts, and passing them to the core in chunks."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -32,18 +32,19 @@ def checked_shape(shape: Any) -> tuple[int, ...]:
 
 
 def _distinct(array: NDArray[Any]) -> NDArray[Any]:
-    """A view without the repeats of a broadcast, which may be far too many to look at."""
+    """Returns a view without the repeats of a broadcast, which may be far too many to check."""
     if 0 not in array.strides:
         return array
     return array[tuple(slice(None if stride else 1) for stride in array.strides)]
 
 
 def checked_counts(name: str, counts: Any) -> NDArray[Any]:
+    """Returns `counts` as an array, having checked that all are finite and not negative."""
     array = np.asarray(counts)
     items = _distinct(array)
     if array.dtype == object and all(isinstance(each, int | float) for each in items.flat):
         try:
-            items = items.astype(np.float64)  # integers too large for NumPy's own
+            items = items.astype(np.float64)  # they may be too large for NumPy's integers
         except OverflowError:
             raise ValueError(f"{name} must fit a float") from None
         array = np.broadcast_to(items, array.shape)
@@ -57,9 +58,10 @@ def checked_counts(name: str, counts: Any) -> NDArray[Any]:
 
 
 def chunks(array: NDArray[Any], dtype: type, most: int = CHUNK) -> Iterator[NDArray[Any]]:
-    """The array in C order, as contiguous pieces of this type. Its shape alone decides the cuts.
+    """Yields the array in C order, as contiguous pieces of `dtype` with at most `most` items.
 
-    `numpy.nditer` would do, but before NumPy 2.3 it leaves the buffer of a lone item unfilled.
+    The cuts depend only on the shape, so arrays of one shape are cut alike. `numpy.nditer` is not
+    used because, before NumPy 2.3, it leaves its buffer unfilled when there is a single item.
     """
     if array.size <= most:
         piece: NDArray[Any] = np.ascontiguousarray(array, dtype)
@@ -78,7 +80,7 @@ def _out_of_range(index: object, axis: int, size: int) -> IndexError:
 
 def _checked_along(axis: int, size: int, array: NDArray[Any]) -> NDArray[Any]:
     if array.size == 0:
-        return array.astype(np.int64)  # an empty list comes as floats
+        return array.astype(np.int64)  # NumPy makes an empty list an array of floats
     items = _distinct(array)
     if array.dtype == object and all(isinstance(each, int) for each in items.flat):
         extremes = [items.min(), items.max()]
@@ -86,7 +88,7 @@ def _checked_along(axis: int, size: int, array: NDArray[Any]) -> NDArray[Any]:
         given = type(items.flat[0]).__name__ if array.dtype == object else array.dtype
         raise TypeError(f"indices must be integers, got {given}")
     elif items.dtype == np.int64 and items.flags.c_contiguous and items.flags.aligned:
-        # One pass over memory, where min and max would be two.
+        # This takes one pass over memory, where min and max would take two.
         bad = lib.sc_impl_first_bad_index(pointer_to(items, "int64_t"), items.size, size)
         extremes = [items.flat[bad]] if bad < items.size else []
     else:
@@ -98,9 +100,10 @@ def _checked_along(axis: int, size: int, array: NDArray[Any]) -> NDArray[Any]:
 
 
 def checked_indices(indices: Any, shape: tuple[int, ...]) -> list[NDArray[Any]]:
-    """Arrays for the leading axes, in range and of one shape. As in NumPy, the rest are whole.
+    """Returns an index array for each leading axis, all in range and broadcast to one shape.
 
-    Enough of those get an array too that what is left fits a chunk.
+    As in NumPy, the axes that have no index are selected whole. If those hold more than a chunk of
+    cells, the first of them get index arrays too, until the rest fit in a chunk.
     """
     given = indices if isinstance(indices, tuple) else (indices,)
     if len(given) > len(shape):
@@ -129,7 +132,10 @@ def checked_indices(indices: Any, shape: tuple[int, ...]) -> list[NDArray[Any]]:
 
 
 def flat_indices(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64] | np.int64:
-    """`np.arange(size).reshape(shape)[key]`, without making the range."""
+    """Returns `np.arange(size).reshape(shape)[key]`, without making an array of that size.
+
+    Packed cells need this, because NumPy cannot index them directly.
+    """
     result = np.broadcast_to(np.uint8(0), shape)[key]  # NumPy checks the key
     if result.size == 0:
         return np.zeros(result.shape, np.int64)
@@ -146,8 +152,9 @@ def flat_indices(key: Any, shape: tuple[int, ...]) -> NDArray[np.int64] | np.int
     if not any(part is Ellipsis for part in parts):
         parts.append(Ellipsis)
 
-    # Shrink each axis to the offsets that the key takes from it, with all index arrays folded
-    # into the first one's axis. NumPy then arranges the result as it would have.
+    # Build a small array in which each axis holds only the offsets that the key takes from it, with
+    # all the index arrays combined on the first one's axis. Indexing that with a key of the same
+    # form makes NumPy arrange the result just as it would for the full array.
     strides = (math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
     axes = zip(shape, strides, strict=True)
     offsets: list[NDArray[np.int64]] = []

@@ -1,4 +1,4 @@
-"""How wrong a scheme can be: exact distributions, runs of real counters, and published results."""
+"""Tools for measuring a scheme's error: exact distributions, simulation, and published results."""
 
 from ._distribution import Distribution, distribution
 from ._morris import binary_moment, binary_tail_bound, log2_estimate, log2_stddev

@@ -1,10 +1,16 @@
-"""The distribution of a counter's state, carried forward through any number of events.
+"""Computes the distribution of a counter's state after any number of events.
 
-No state that holds any mass advances more readily than the lowest, whose chance is `rate`. So an
-event can be taken as two draws: it is a candidate with probability `rate`, and a candidate advances
-from `x` with probability `Q(x) / rate`. The number of candidates is binomial, and only they need
-a step each, so the work follows the states climbed and not the events. Every term is positive:
-unlike the closed form, nothing cancels as `q` nears 1.
+The state is a Markov chain, but taking one step for each event would be far too slow. So this uses
+uniformization. Let `rate` be the probability of advancing from the lowest state that the counter
+may be in; no higher state advances more readily. An event can then be treated as two draws. It is a
+candidate with probability `rate`, and a candidate advances state `x` with probability `Q(x) /
+rate`.
+
+The number of candidates is binomial, and only candidates need a step. So the work grows with the
+number of advances, and not with the number of events. Every term is positive, so no precision is
+lost as `q` nears 1, as it would be in the closed form.
+
+A state's probability is called its mass here.
 """
 
 import math
@@ -25,23 +31,24 @@ from ._state_table import (
 
 NEGLIGIBLE = 1e-40
 _SPREADS = 14  # a normal density is negligible this many standard deviations out
-_COST_OF_A_STATE = 200  # finding its Q, in updates of one mass
-_UPDATES_PER_STAGE = 1 << 27  # Ctrl-C is seen between stages
+_COST_OF_A_STATE = 200  # the cost of finding a state's Q, in updates of one mass
+_UPDATES_PER_STAGE = 1 << 27  # keeps a stage short, since Ctrl-C is seen only between them
 
 
 def binomial_reach(trials: int, chance: float) -> int:
-    """How far from its mean a binomial count can lie, to within the negligible."""
+    """Returns the distance from the mean beyond which a binomial's probability is negligible."""
     return int(_SPREADS * math.sqrt(trials * chance * (1 - chance))) + 64
 
 
 def binomial(trials: int, chance: float) -> tuple[int, Floats]:
-    """The least count that is not negligible, and the probabilities from there on."""
+    """Returns a binomial distribution as its first significant count and the masses from there."""
     if chance >= 1:
         return trials, np.ones(1)
     mode = int((trials + 1) * Fraction(chance))
     reach, odds, misses = binomial_reach(trials, chance), chance / (1 - chance), trials - mode
     up, down = np.arange(float(min(reach, misses))), np.arange(float(min(reach, mode)))
-    # Ratios of neighbours, outwards from the mode: factorials of such sizes would lose all digits.
+    # Multiply the ratios of neighbouring masses, outwards from the mode. Factorials of such large
+    # numbers would lose all precision.
     above = np.cumprod((float(misses) - up) * odds / (float(mode) + up + 1))
     below = np.cumprod((float(mode) - down) / ((float(misses) + down + 1) * odds))
     weights = np.concatenate([below[::-1], [1.0], above])
@@ -51,19 +58,20 @@ def binomial(trials: int, chance: float) -> tuple[int, Floats]:
 
 
 def significant(masses: Floats, least: float) -> slice:
+    """Returns the slice from the first to the last mass that is at least `least`."""
     found = np.flatnonzero(masses >= least)
     return slice(int(found[0]), int(found[-1]) + 1)
 
 
 def work(scheme: Scheme, events: int) -> float:
-    """Roughly how many updates of one mass a chain takes to reach `events`."""
+    """Returns roughly how many updates of one mass a chain needs to reach `events`."""
     advances, count = uncertain_advances(scheme, events), min(events, scheme.max_count)
     spread = min(scheme.stddev(count) / gap_near(scheme, count), math.sqrt(advances))
     return advances * (2 * _SPREADS * spread + _COST_OF_A_STATE)
 
 
 class Chain:
-    """The probability `masses` of consecutive states, `states`, after `events` events."""
+    """The probabilities, `masses`, of the consecutive `states` after `events` events."""
 
     def __init__(self, scheme: Scheme, state: int, events: int) -> None:
         self.scheme = scheme
@@ -72,7 +80,11 @@ class Chain:
         self.events = events
 
     def advance_towards(self, events: int) -> None:
-        """Takes one stage, short enough that `rate` stays near the chances that matter."""
+        """Takes the chain one stage towards `events`; callers repeat it until it is there.
+
+        Stages are short so that `rate` is chosen afresh as the lowest states empty. A rate far
+        above the other states' probabilities would waste steps.
+        """
         scheme, lowest, occupied = self.scheme, int(self.states[0]), self.states.size
         if lowest == scheme._core.top:
             self.events = events
@@ -87,7 +99,7 @@ class Chain:
 
         states = states_from(scheme, lowest, occupied + skipped + weights.size)
         advance = probabilities_of(scheme, states) / rate
-        advance[-1] = 0  # the top, or a rung that these steps cannot leave
+        advance[-1] = 0  # the last state is the top, or is too far to leave in this stage
         masses, spare, mixed = np.zeros((3, states.size))
         masses[:occupied] = self.masses
         lib.sc_impl_chain_mix(

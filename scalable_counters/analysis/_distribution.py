@@ -31,10 +31,25 @@ _SURELY_SATURATED = 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Distribution:
-    """Where a counter stands after `events` increments.
+    """Holds the exact distribution of a counter's state after some number of increments.
 
-    The three arrays are read-only and in the order of rising estimates. They leave out states
-    less likely than 1e-30.
+    `distribution` returns one. Its three arrays are read-only, have the same length, and are in
+    order of rising estimate. They leave out states that are less likely than 1e-30.
+
+    Attributes:
+        scheme: The counter's scheme.
+        events: The number of increments.
+        states: The states that the counter may be in.
+        estimates: The count that each of those states stands for.
+        probabilities: The probability of each of those states.
+        saturation: The probability that the counter has reached its top state.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> from scalable_counters import analysis
+        >>> exact = analysis.distribution(sc.Morris(2), 3)
+        >>> exact.estimates.tolist(), exact.probabilities.round(3).tolist()
+        ([1.0, 3.0, 7.0], [0.25, 0.625, 0.125])
     """
 
     __module__ = "scalable_counters.analysis"
@@ -45,11 +60,10 @@ class Distribution:
     estimates: Floats
     probabilities: Floats
     saturation: float
-    """The probability of the top state."""
 
     @property
     def mean(self) -> float:
-        """The mean estimate: `events`, less what saturation loses."""
+        """The mean of the estimate, which is `events` unless saturation loses some."""
         return float(self.probabilities @ self.estimates)
 
     @property
@@ -64,13 +78,23 @@ class Distribution:
     @overload
     def quantile(self, share: ArrayLike) -> Floats: ...
     def quantile(self, share: Any) -> Any:
-        """The least estimate that at least this share of counters stay at or below."""
+        """Returns the smallest estimate that at least `share` of all counters do not exceed.
+
+        Args:
+            share: A fraction from 0 to 1, or an array of them, which gives an array. With 0.5, the
+                result is the median.
+
+        Raises:
+            TypeError: If `share` is not a number or an array of numbers.
+            ValueError: If `share` is not between 0 and 1.
+        """
         shares = np.asarray(share)
         if shares.dtype.kind not in "iuf":
             raise TypeError(f"share must be a number or an array of them, got {share!r:.40}")
         if not np.all((shares >= 0) & (shares <= 1)):
             raise ValueError(f"share must be between 0 and 1, got {share!r:.40}")
-        # Each tail is summed from its own end, where its digits are. The slack settles ties.
+        # Sum each tail from its own end, so that its tiny probabilities are not rounded away. The
+        # slack stops rounding errors from deciding an exact tie.
         slack = 1e-12
         from_below = np.searchsorted(np.cumsum(self.probabilities), shares * (1 - slack))
         beyond = np.cumsum(self.probabilities[::-1])
@@ -86,9 +110,23 @@ class Distribution:
 
 
 def distribution(scheme: Scheme, events: float) -> Distribution:
-    """The exact distribution of a counter's state after `events` increments.
+    """Returns the exact distribution of a counter's state after `events` single increments.
 
-    Work that would take more than some seconds is refused at once with `ValueError`.
+    Args:
+        scheme: Any scheme but `Adaptive`, `Real` and `PerCPU`.
+        events: A whole number, which may be written as a float such as `1e9`.
+
+    Raises:
+        ValueError: If the scheme has no states, if `events` is negative or not whole, or if the
+            work would take more than some seconds. That is known before the work starts, and never
+            happens for a scheme of up to 16 bits.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> from scalable_counters import analysis
+        >>> exact = analysis.distribution(sc.Morris(1.08), 1_000_000)
+        >>> round(exact.mean), round(exact.stddev)
+        (1000000, 200000)
     """
     return next(distributions(scheme, [whole_number("events", events)]))
 
@@ -96,7 +134,7 @@ def distribution(scheme: Scheme, events: float) -> Distribution:
 def distributions(
     scheme: Scheme, counts: Sequence[int], progress: Progress | None = None
 ) -> Iterator[Distribution]:
-    """The distribution at each of some rising counts, for about the work of the last."""
+    """Yields the distribution at each of the rising `counts`, for about the work of the last."""
     if isinstance(checked_scheme(scheme), Real | PerCPU):
         raise ValueError(f"{scheme!r} has no states, and no error: its estimate is the true count")
     if not isinstance(scheme, StateTable):
@@ -132,9 +170,10 @@ def distributions(
 
 
 def _exact_state(scheme: Scheme, count: int) -> int:
+    """Returns the state after `count` events, for a count within the scheme's exact range."""
     if isinstance(scheme, DLMProbability):
         return int(states_from(scheme, 0, count + 1)[-1])
-    # A larger count is its own state, and a double would round it.
+    # An exact count above 2**53 equals its state, and must not be rounded to a double.
     return state_below(scheme, count) if count <= 1 << 53 else count
 
 
@@ -170,7 +209,8 @@ def _assemble(scheme: Scheme, events: int, states: States, masses: Floats) -> Di
     if isinstance(scheme, DLMProbability):
         shown = probabilities_of(scheme, states)
     else:
-        # Unsigned integers make for surprising arithmetic, so they are kept for when they must be.
+        # Arithmetic on unsigned integers surprises users, so use them only where int64 is too
+        # small.
         shown = states.astype(np.int64 if int(states[-1]) < 1 << 63 else np.uint64)
     estimates = estimates_of(scheme, states)
     for array in shown, estimates, masses:

@@ -1,8 +1,9 @@
 """Choosing a scheme for a range, a width or an error.
 
-Schemes are ranked by `stddev(max_count)`. `Exact` wins where it fits. Otherwise the bound falls
-with `(q - 1) / m`, and at any one value of that a smaller `m` reaches further; so the best scheme
-of a width has the least `m` allowed, and the least `q` that covers the range.
+Schemes are ranked by `stddev(max_count)`. `Exact` is best wherever it fits. Otherwise the bound on
+the error falls as `(q - 1) / m` does, and of the schemes with the same `(q - 1) / m`, the one with
+the smallest `m` has the longest range. So the best scheme of a given width has the smallest `m`
+that is allowed, and the smallest `q` that covers the range.
 """
 
 import math
@@ -18,11 +19,11 @@ from ._state_table import whole_number
 
 WIDEST = 64
 _LARGEST_COUNT = 1e300
-_DIGITS = 4  # of q - 1: one more would change the error by 0.05 % at most
+_DIGITS = 4  # significant digits of q - 1; one more would change the error by at most 0.05 %
 _MOST_DIGITS = 12
 _JUST_REACHES = 1 + 1e-6
 _FINEST_EXPONENT = -16  # a double cannot tell a smaller q from 1
-# Wider than this, q would be too near 1 for a double to hold its digits; m takes up the rest.
+# Above this width, q would be too near 1 for a double to hold its digits, so m is raised instead.
 _WIDEST_MORRIS = 32
 
 _Test = Callable[[Morris | Csuros], bool]
@@ -36,13 +37,33 @@ def plan(
     exact_up_to: int = 0,
     saturation_risk: float | None = 0.001,
 ) -> StateTable:
-    """The most accurate scheme that fits `bits`, or the narrowest that is within `error`.
+    """Chooses the most accurate scheme of a given width, or the narrowest within a given error.
 
-    `error` is the relative standard deviation at `max_count`. Given both, it returns the narrowest
-    within `error`, and refuses if that is wider than `bits`. Counts up to `exact_up_to` are exact.
+    Give `bits`, `error` or both. With both, the result is the narrowest scheme that is within
+    `error`, and `bits` is the most that it may take.
 
-    An approximate counter reaches its top within `max_count` events with probability at most
-    `saturation_risk`. With `None`, its top state just reaches `max_count`.
+    Args:
+        max_count: The highest count that the scheme must hold, from 1 to 1e300.
+        bits: The width of a state, from 1 to 64.
+        error: The largest relative standard deviation at `max_count`, above 0 and below 1.
+        exact_up_to: The count up to which the scheme must be exact.
+        saturation_risk: The largest acceptable probability that an approximate counter saturates
+            within `max_count` events. With `None`, the top state only just reaches `max_count`, so
+            about half of all counters saturate by then.
+
+    Returns:
+        An `Exact` scheme if one fits, and otherwise a `Morris` or a `Csuros` scheme.
+
+    Raises:
+        ValueError: If an argument is out of range, or no scheme meets the request. The message then
+            says what would.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> sc.plan(10**10, bits=8)
+        Morris(q=1.08691, bits=8)
+        >>> sc.plan(10**10, error=0.02)
+        Morris(q=1.0004708, bits=15)
     """
     needs = Needs.checked(max_count, exact_up_to, saturation_risk)
     if bits is None and error is None:
@@ -63,6 +84,7 @@ def plan(
 def _what_would_fit(
     needs: "Needs", bits: int, error: float | None, wider: StateTable | None
 ) -> str:
+    """Returns the message for a request that no scheme meets, with the nearest alternatives."""
     asked = f"counts to {needs.max_count:.6g}"
     if needs.exact_up_to > 1:
         asked += f", exactly up to {needs.exact_up_to:.6g},"
@@ -121,12 +143,12 @@ class Needs:
         return None
 
     def most_accurate(self, bits: int, error: float = math.inf) -> StateTable | None:
-        """The best scheme of this width, if there is one within `error`."""
+        """Returns the best scheme of this width, or None if there is none within `error`."""
         if self.events < 1 << bits:
             return Exact(bits)
         grid = _Grid(max(self.exact_up_to, 1 << max(bits - _WIDEST_MORRIS, 0)), bits, _DIGITS)
         low = grid.first(self._reached_by, 0, grid.end)
-        # Most widths are ruled out here, before any risk is worked out.
+        # This rules out most widths before any costly risk of saturation is computed.
         if low == grid.end or self.error_of(grid[max(low - 1, 0)]) > error:
             return None
         index = low if self.risk is None else self._least_covering(grid, low, self.risk)
@@ -140,11 +162,13 @@ class Needs:
         if index == 0 or grid.digits == _MOST_DIGITS:
             return False
         overshoots = self.risk is None and grid[index].max_count > self.max_count * _JUST_REACHES
-        # Rounding q up must not cost a whole bit.
+        # Also refine if it may be only the rounding up of q that exceeds the error, since that
+        # would cost a whole bit.
         return overshoots or self.error_of(grid[index]) > error >= self.error_of(grid[index - 1])
 
     def _least_covering(self, grid: "_Grid", low: int, risk: float) -> int:
-        # The cheap bound closes in from above, so that few exact distributions are needed.
+        # First find an upper end with the cheap bound, so that the search between the two ends
+        # needs few exact distributions.
         high, stride = low, 1
         while high < grid.end and saturation_bound(grid[high], self.events) > risk:
             high, stride = high + stride, 2 * stride
@@ -153,7 +177,7 @@ class Needs:
 
 @dataclass(frozen=True)
 class _Grid:
-    """The schemes whose `q - 1` has so many significant digits, in the order of rising `q`."""
+    """The schemes whose `q - 1` has `digits` significant digits, indexed in order of rising `q`."""
 
     m: int
     bits: int
@@ -177,10 +201,10 @@ class _Grid:
         return Morris(q, self.bits) if self.m == 1 else Csuros(self.m, q, self.bits)
 
     def first(self, test: _Test, low: int, high: int) -> int:
-        """The least index from `low` that passes, or `high` if none below that does."""
+        """Returns the first index from `low` on whose scheme passes `test`, or else `high`."""
         return bisect_left(range(high), True, low, key=lambda index: test(self[index]))
 
     def refined(self, index: int, test: _Test) -> tuple["_Grid", int]:
-        """The grid with one more digit, and where the first scheme that passes lies in it."""
+        """Returns the grid with one more digit, and the first index in it that passes `test`."""
         finer = _Grid(self.m, self.bits, self.digits + 1)
         return finer, finer.first(test, max(10 * index - 9, 0), 10 * index)

@@ -1,4 +1,4 @@
-"""A scheme's error count by count, as rows and as a picture."""
+"""A scheme's error at each of many counts, as the rows and the plot of the `accuracy` command."""
 
 from __future__ import annotations
 
@@ -21,7 +21,11 @@ _BAND_COLOUR, _RUN_COLOUR = "#4c8fc4", "#b5441e"
 
 
 class ProfileRow(NamedTuple):
-    """All after the first two come from the exact distribution, and are NaN without one."""
+    """The error at one count.
+
+    The fields from `mean` on come from the exact distribution, and are NaN where that cannot be
+    computed. `low` and `high` enclose 95 % of counters.
+    """
 
     events: int
     stddev_bound: float
@@ -51,13 +55,13 @@ def profile(
 
 
 def counts_to_plot(last: int) -> list[int]:
-    """Enough counts to draw smoothly on a linear axis and on a logarithmic one."""
+    """Returns enough counts to draw a smooth curve on both a linear and a logarithmic axis."""
     even = {max(last * step // 100, 1) for step in range(1, 101)}
     return sorted(even | {min(round(last ** (step / 200)), last) for step in range(200)})
 
 
 def draw(figure: Figure, scheme: Scheme, rows: Sequence[ProfileRow], runs: Floats) -> None:
-    """Draws runs, one to a column, inside the bands: as estimates, and as errors."""
+    """Draws each column of `runs` over the bands of `rows`, as estimates and as errors."""
     counts = np.array([float(row.events) for row in rows])
     plain, relative = figure.subplots(1, 2)
     _draw_panel(plain, rows, runs, np.zeros_like(counts), np.ones_like(counts))

@@ -1,4 +1,4 @@
-"""The chance that a Morris or Csűrös counter reaches its top, quickly and never too low."""
+"""Fast upper bounds on the probability that a Morris or Csűrös counter reaches its top state."""
 
 import math
 
@@ -13,8 +13,11 @@ _HEAD_START = 10_000_000
 
 
 def saturation_bound(scheme: Morris | Csuros, events: int) -> float:
-    """Chernoff's bound, from the negative binomial with the same mean and variance as the wait
-    for the top. docs/accuracy.md derives it."""
+    """Returns Chernoff's bound on the probability of saturating within `events` events.
+
+    It uses the negative binomial with the same mean and variance as the wait for the top state.
+    docs/accuracy.md derives it, under "The chance of saturation".
+    """
     core, mean = scheme._core, scheme.max_count
     if events < core.top:
         return 0.0
@@ -31,12 +34,12 @@ def saturation_bound(scheme: Morris | Csuros, events: int) -> float:
 
 
 def saturation_risk(scheme: Morris | Csuros, events: int) -> float:
-    """From the exact distribution up to 12 bits, and from the bound above that."""
+    """Returns that probability from the exact distribution up to 12 bits, or else its bound."""
     bound = saturation_bound(scheme, events)
     if scheme.bits > _WIDEST_EXACT:
         return bound
-    # A free start on the first ten-millionth of the way can only raise the risk, and saves the
-    # stages that the lowest states would take.
+    # Start the counter a ten-millionth of the way up. That can only raise the risk, and it skips
+    # the many stages that the lowest states would take.
     chain = Chain(scheme, state_below(scheme, events // _HEAD_START), 0)
     while chain.events < events:
         chain.advance_towards(events)

@@ -1,4 +1,4 @@
-"""Runs of real counters."""
+"""Simulating many counters, by running the real ones."""
 
 from collections.abc import Sequence
 
@@ -18,16 +18,33 @@ from ._state_table import (
 
 MOST_REAL_EVENTS = 10**8
 _MOST_RESULTS = 50_000_000
-_MOST_WORK = 1e11  # in events
-_COST_OF_A_WAIT = 20  # likewise
-_EVENTS_PER_SLICE = 1 << 24  # Ctrl-C is seen between slices
+_MOST_WORK = 1e11  # in increments
+_COST_OF_A_WAIT = 20  # in increments
+_EVENTS_PER_SLICE = 1 << 24  # keeps a slice short, since Ctrl-C is seen only between them
 
 
 def simulate(scheme: Scheme, events: float, trials: float) -> Floats:
-    """The final estimates of `trials` real counters, each given `events` events by one thread.
+    """Runs `trials` independent counters for `events` events each, and returns their estimates.
 
-    Up to 1e8 events in all, each is a real increment. Past that, where it is quicker, the wait for
-    each advance is drawn instead, which gives the same distribution. Follows `seed`.
+    Up to 1e8 events in all, each is a real increment. Beyond that, where it is faster, the wait for
+    each advance is drawn instead, which gives the same distribution. `seed` makes the result
+    repeatable.
+
+    Args:
+        scheme: Any scheme. Each counter has a single writer, so `Adaptive` is exact.
+        events: The number of increments of each counter, a whole number.
+        trials: The number of counters, at most 50 million.
+
+    Raises:
+        ValueError: If a number is negative or not whole, if there are too many trials, or if the
+            work would exceed that of 1e11 increments.
+
+    Example:
+        >>> import scalable_counters as sc
+        >>> from scalable_counters import analysis
+        >>> estimates = analysis.simulate(sc.Morris(1.08), 1000, trials=500)
+        >>> estimates.shape, 950 < float(estimates.mean()) < 1050
+        ((500,), True)
     """
     return runs(scheme, [whole_number("events", events)], whole_number("trials", trials)).ravel()
 
@@ -35,11 +52,12 @@ def simulate(scheme: Scheme, events: float, trials: float) -> Floats:
 def runs(
     scheme: Scheme, counts: Sequence[int], trials: int, progress: Progress | None = None
 ) -> Floats:
-    """A row of estimates for each of some rising counts, and a column for each counter."""
+    """Returns estimates, with a row for each of the rising `counts` and a column for each trial."""
     checked_scheme(scheme)
     if trials * len(counts) > _MOST_RESULTS:
         raise ValueError(f"trials must be at most {_MOST_RESULTS // len(counts):,}, got {trials}")
-    if isinstance(scheme, Real):  # whose range no state can hold
+    # Real is exact, and its range does not fit a 64-bit state.
+    if isinstance(scheme, Real):
         return np.repeat(np.array(counts, np.float64)[:, None], trials, axis=1)
     if _draws_waits(scheme, counts[-1], trials):
         advance, budget = lib.sc_impl_simulate_waits, _EVENTS_PER_SLICE // _COST_OF_A_WAIT
@@ -61,6 +79,7 @@ def runs(
 
 
 def _draws_waits(scheme: Scheme, events: int, trials: int) -> bool:
+    """Returns whether to draw the waits between advances. Refuses work that is too long."""
     if events * trials <= MOST_REAL_EVENTS:
         return False
     # With one writer, the other schemes count every event.

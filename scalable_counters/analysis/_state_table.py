@@ -1,4 +1,4 @@
-"""What analysis asks the core about a scheme. States here are the core's own integers."""
+"""The analysis package's calls to the core. States here are the integers that the core stores."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,11 +13,11 @@ from .._schemes import Csuros, Scheme
 Floats = NDArray[np.float64]
 States = NDArray[np.uint64]
 Progress = Callable[[float], object]
-"""Told the share of the work that is done."""
+"""A callback that is given the fraction of the work that is done."""
 
 
 def whole_number(name: str, value: Any) -> int:
-    """A count from 0 up, which may be written as a float such as `1e9`."""
+    """Checks a non-negative whole number, which may be written as a float such as `1e9`."""
     number = non_negative(name, value)
     if hasattr(value, "__index__"):
         return integer(name, value)
@@ -49,11 +49,13 @@ def probabilities_of(scheme: Scheme, states: States) -> Floats:
 
 
 def states_from(scheme: Scheme, first: int, most: int) -> States:
+    """Returns up to `most` states in the order that events pass through them, from `first` on."""
     states = np.empty(most, np.uint64)
     return states[: lib.sc_impl_chain_states(scheme._core, first, words(states), most)]
 
 
 def state_below(scheme: Scheme, count: float) -> int:
+    """Returns the last state whose estimate is at most `count`."""
     return int(lib.sc_impl_chain_state_below(scheme._core, float(count)))
 
 
@@ -68,7 +70,7 @@ def exact_up_to(scheme: Scheme) -> int:
 
 
 def uncertain_advances(scheme: Scheme, events: int) -> float:
-    """Roughly how many states a counter advances beyond its exact range: the integral of 1/gap."""
+    """Returns roughly how often a counter advances beyond its exact range, by integrating 1/gap."""
     first, last = max(exact_up_to(scheme), 1), min(events, int(scheme.max_count))
     if last <= first:
         return 0.0

@@ -10,9 +10,10 @@ from functools import cache
 
 
 class SchemeModel:
-    """States are integers, and a higher one never stands for less unless `add` is overridden.
+    """The base of the models.
 
-    `top` is the highest state that fits the bits, even where its estimate overflows a double.
+    States are integers, and a higher one never stands for less unless `add` is overridden. `top` is
+    the highest state that fits the bits, even where its estimate overflows a double.
     """
 
     start = 0
@@ -25,7 +26,7 @@ class SchemeModel:
         return min(state + 1, self.top)
 
     def Q(self, state):
-        """At the top, the chance that there would be if the states went on."""
+        """The chance of advancing. At the top, it is what it would be if there were more states."""
         return 1 / (self.f(state + 1) - self.f(state))
 
     def state_below(self, count):
@@ -68,7 +69,7 @@ class SchemeModel:
         return _mixture((chance, self.add(state, weight)) for state, chance in states.items())
 
     def after_merge(self, before, source, theirs):
-        """After merging an independent counter, whose model is `source`, spread as `theirs`."""
+        """The distribution after merging in a counter of model `source` distributed as `theirs`."""
         return _mixture(
             (chance, self.after_add(source.f(state), before)) for state, chance in theirs.items()
         )

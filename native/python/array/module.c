@@ -9,6 +9,7 @@
 
 #include "array/inc.h"
 #include "array/reading.h"
+#include "docstrings.h"
 
 /* A call on at least this many cells is long enough to be worth releasing the GIL. */
 enum { LONG_WORK = 4096 };
@@ -297,12 +298,13 @@ static void array_dealloc(PyObject *self)
 }
 
 static PyMethodDef methods[] = {
-    {"_bind", array_bind, METH_VARARGS, NULL},
-    {"_try_inc", (PyCFunction)(void (*)(void))array_try_inc, METH_FASTCALL, NULL},
+    {"_bind", array_bind, METH_VARARGS, DOC_ArrayBase__bind},
+    {"_try_inc", (PyCFunction)(void (*)(void))array_try_inc, METH_FASTCALL, DOC_ArrayBase__try_inc},
     {0}};
 
 static PyTypeObject array_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._array._calls.ArrayBase",
+    .tp_doc = DOC_ArrayBase,
     .tp_basicsize = sizeof(ArrayBase),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
     .tp_new = PyType_GenericNew,
