@@ -1,13 +1,15 @@
 """What daemons do to a pool: closing its descriptor, changing user, and limiting memory."""
 
 import errno
+import fcntl
+import multiprocessing
 import os
 import pickle
 import resource
 
 import pytest
-from idle_children import close_descriptors_of
-from pool_tools import become_nobody, in_child, totals
+from idle_children import close_descriptors_of, idle_children
+from pool_tools import PATIENCE, all_at_once, become_nobody, fill, in_child, totals
 
 import scalable_counters as sc
 
@@ -93,10 +95,122 @@ def test_another_pool_at_the_path_is_not_taken_for_the_old(tmp_path):
     close_descriptors_of(path)
     path.unlink()
     new = sc.Pool(path=path)
+    old.labels("after").inc()
     with pytest.raises(OSError, match="Bad file descriptor"):
-        old.labels("after")
+        grow(old)  # the file cannot be made longer without a descriptor
     old.labels("before").inc()
     assert (old.labels("before").value, totals(new)) == (2, {})
+
+
+def lose_descriptor(pool):
+    os.close(pool._mapping.descriptor)
+
+
+@pytest.fixture
+def start():
+    with idle_children() as start:
+        yield start
+
+
+def test_an_anonymous_pool_fills_to_its_max_bytes_without_a_descriptor():
+    pool = sc.Pool(max_bytes=100_000)
+    family = pool.family("f", ["n"])
+
+    def daemon():
+        os.closerange(3, 1024)
+        made = fill(family)
+        assert len(totals(pool)) == made
+
+    in_child(daemon)
+    assert pool.used_bytes > 99_000
+    assert os.fstat(pool._mapping.descriptor).st_blocks * 512 >= pool.used_bytes
+    assert set(totals(pool).values()) == {1}
+
+
+def test_a_process_without_a_descriptor_sees_a_file_that_others_have_grown(tmp_path):
+    path = tmp_path / "pool"
+    pool = sc.Pool(path=path)
+    close_descriptors_of(path)
+    path.rename(tmp_path / "moved")
+    in_child(lambda: grow(sc.Pool(path=tmp_path / "moved").family("f", ["n"])))
+    assert len(totals(pool)) == 200
+
+
+@pytest.mark.parametrize("other_locks", [0, 200])  # which make the kernel's list several pages
+@pytest.mark.parametrize("reader_has_descriptor", [False, True])
+def test_shares_end_with_their_process_whoever_has_a_descriptor(
+    start, tmp_path, reader_has_descriptor, other_locks
+):
+    pool = sc.Pool()
+    busy = pool.gauge("busy", combine="sum")
+    usual = start(busy.set, 1)
+    daemons = [start(lambda n=n: (lose_descriptor(pool), busy.set(n))) for n in (10, 100)]
+    if not reader_has_descriptor:
+        lose_descriptor(pool)
+    with open(tmp_path / "locked", "w") as file:
+        for number in range(other_locks):
+            fcntl.lockf(file, fcntl.LOCK_EX, 1, 2 * number)
+        busy.set(1000)
+        assert busy.value == totals(pool)["busy",] == 1111
+        daemons[0].kill()
+        assert busy.value == totals(pool)["busy",] == 1101
+        usual.kill()
+        assert busy.value == totals(pool)["busy",] == 1100
+
+
+def test_a_process_without_a_descriptor_does_not_revive_the_shares_of_a_dead_one(start):
+    pool = sc.Pool()
+    first, second = (pool.gauge(name, combine="sum") for name in ("first", "second"))
+    lose_descriptor(pool)
+    start(first.set, 1).kill()
+    start(second.set, 2)
+    assert totals(pool) == {("first",): 0, ("second",): 2}
+
+
+def test_processes_without_a_descriptor_that_start_together_get_a_share_each():
+    pool, processes = sc.Pool(), 6
+    gauge, together = pool.gauge("g", combine="each"), multiprocessing.Barrier(processes)
+    lose_descriptor(pool)
+
+    def write():
+        gauge.set(os.getpid())
+        together.wait(PATIENCE)
+        found = totals(pool)
+        together.wait(PATIENCE)
+        assert len(found) == processes
+        assert all(int(pid) == value for (_, pid), value in found.items())
+
+    all_at_once(write, processes)
+
+
+def test_a_slot_that_is_held_by_proxy_is_not_taken_by_a_lock(start):
+    pool = sc.Pool()
+    busy = pool.gauge("busy", combine="sum")
+    start(lambda: (lose_descriptor(pool), busy.set(1)))
+    all_but_the_last_slot = 4095 << 45, 1 << 62
+    start(fcntl.lockf, pool._mapping.descriptor, fcntl.LOCK_EX, *all_but_the_last_slot)
+    with pytest.raises(sc.PoolFullError, match="live processes"):
+        busy.set(10)
+    assert busy.value == 1
+
+
+def test_a_snapshot_leaves_out_a_gauge_if_it_cannot_tell_who_is_alive(start):
+    pool = sc.Pool()
+    live, kept = (
+        pool.gauge("live", combine="sum"),
+        pool.gauge("kept", combine="sum", keep_dead=True),
+    )
+    start(lambda: (live.set(1), kept.set(2)))
+
+    def read_with_no_way_to_ask():
+        totals(pool)  # imports what it needs
+        lose_descriptor(pool)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (0, 0))
+        assert totals(pool) == {("kept",): 2}
+        with pytest.raises(OSError, match="Too many open files"):
+            _ = live.value
+
+    in_child(read_with_no_way_to_ask)
 
 
 def test_a_pool_that_was_open_read_only_can_be_opened_to_write(tmp_path):

@@ -245,8 +245,7 @@ def test_a_file_that_took_over_the_descriptor_is_neither_grown_nor_closed(tmp_pa
     log.write_bytes(bytes(5000))
     with log.open("r+b") as file:
         os.dup2(file.fileno(), number)
-    with pytest.raises(OSError, match="Bad file descriptor"):
-        pool.counter("large", help="x" * 10000)
+    pool.counter("large", help="x" * 10000)
     counter.inc()
     assert counter.value == 1
     del pool, counter

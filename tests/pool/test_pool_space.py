@@ -28,11 +28,12 @@ def file_status(pool):
     return os.fstat(pool._mapping.descriptor)
 
 
-def test_a_small_pool_takes_little_real_memory(pool_name):
-    pool = sc.Pool(pool_name, max_bytes=2**37)
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_small_pool_takes_little_real_memory(pool_name, is_named):
+    pool = sc.Pool(pool_name if is_named else None, max_bytes=2**37)
     for key in range(10):
         pool.family("f", ["a"]).labels(key).inc()
-    assert file_status(pool).st_size <= 8192
+    assert file_status(pool).st_blocks * 512 <= 8192
 
 
 def test_a_series_with_short_labels_takes_at_most_256_bytes():
@@ -40,8 +41,7 @@ def test_a_series_with_short_labels_takes_at_most_256_bytes():
     family = pool.family("requests", ["route", "status"])
     for key in range(20_000):
         family.labels(f"/items/{key}", 200)
-    assert file_status(pool).st_size <= 256 * 20_000
-    assert file_status(pool).st_blocks * 512 >= file_status(pool).st_size
+    assert pool.used_bytes <= file_status(pool).st_blocks * 512 <= 256 * 20_000
 
 
 @pytest.mark.parametrize("max_bytes", [4096, 5001, 100_000])

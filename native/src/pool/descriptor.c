@@ -5,9 +5,11 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/words.h"
+#include "pool/lock_table.h"
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static sigset_t signals_before;
@@ -28,6 +30,17 @@ void sc_files_leave(void)
     sigset_t before = signals_before;
     pthread_mutex_unlock(&mutex);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
+/* The wait is bounded, since we may be a signal handler that has interrupted the fork itself. */
+void sc_files_enter_between_forks(void)
+{
+    sc_files_enter();
+    for (int waits = 0; forks_under_way > 0 && waits < 1000; waits++) {
+        sc_files_leave();
+        nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
+        sc_files_enter();
+    }
 }
 
 /* Descriptors */
@@ -55,7 +68,8 @@ static struct open_file *file_of(const struct stat *status)
     return file;
 }
 
-/* In a program whose standard streams are closed, a stray print would land in the pool. */
+/* If the program has closed its standard streams, open may return one of their numbers, and a stray
+ * print would then overwrite the pool. */
 static int past_standard_streams(int descriptor)
 {
     if (descriptor < 0 || descriptor > STDERR_FILENO)
@@ -66,7 +80,8 @@ static int past_standard_streams(int descriptor)
     return moved;
 }
 
-/* Keeps the better of the file's descriptor and this one, under the number that others know. */
+/* Makes this the file's descriptor if the file has none, and otherwise closes it. If only the new
+ * one can write, it is first moved to the old one's number, which other threads may be using. */
 static void take_over(struct open_file *file, int descriptor)
 {
     bool writable = (fcntl(descriptor, F_GETFL) & O_ACCMODE) == O_RDWR;
@@ -127,7 +142,7 @@ void sc_file_close_other(int descriptor)
 
 /* Locks */
 
-static bool holds_as_process(const struct open_file *file)
+static bool has_process_lock(const struct open_file *file)
 {
     const struct file_lock *lock = file->locks;
     while (lock != NULL && (lock->anchor != NULL || lock->length == 0))
@@ -135,21 +150,34 @@ static bool holds_as_process(const struct open_file *file)
     return lock != NULL;
 }
 
+static void add_to_list(struct open_file *file, struct file_lock *lock)
+{
+    lock->next = file->locks;
+    file->locks = lock;
+}
+
 enum lock_result sc_file_lock(struct open_file *file, const char *path, struct lock_request request,
                               struct file_lock *lock)
 {
     enum lock_result result = LOCK_FAILED;
-    if (!file->cannot_anchor && forks_under_way == 0 && !holds_as_process(file)) {
+    if (!file->cannot_anchor && forks_under_way == 0 && !has_process_lock(file)) {
         result = sc_lock_anchored(file->descriptor, path, request, lock);
         file->cannot_anchor = result == LOCK_FAILED;
     }
     if (result == LOCK_FAILED)
         result = sc_lock_as_process(file->descriptor, request, lock);
-    if (result == LOCK_TAKEN) {
-        lock->next = file->locks;
-        file->locks = lock;
-    }
+    if (result == LOCK_TAKEN)
+        add_to_list(file, lock);
     return result;
+}
+
+bool sc_file_lock_by_proxy(struct open_file *file, uint64_t start, uint64_t length,
+                           struct file_lock *lock)
+{
+    bool taken = sc_lock_on_private_file(start, length, lock);
+    if (taken)
+        add_to_list(file, lock);
+    return taken;
 }
 
 void sc_file_unlock(struct open_file *file, struct file_lock *lock)
@@ -160,15 +188,16 @@ void sc_file_unlock(struct open_file *file, struct file_lock *lock)
     while (*link != lock)
         link = &(*link)->next;
     *link = lock->next;
-    if (lock == &file->place)
+    if (lock == &file->slot_lock)
         STORE(&file->lease, 0);
 }
 
-/* A lock from malloc stays in the list, with no length, until someone who may free it comes. */
+/* Records that a lock is no longer ours. A leader lock cannot be freed under the mutex, so it stays
+ * in the list with a length of 0 until it is next asked for. */
 static void lose_lock(struct open_file *file, struct file_lock *lock)
 {
     lock->length = 0;
-    if (lock == &file->place)
+    if (lock == &file->slot_lock)
         sc_file_unlock(file, lock);
 }
 
@@ -179,7 +208,7 @@ void sc_file_renew_locks(struct open_file *file)
             lose_lock(file, lock);
 }
 
-/* Uses */
+/* Users */
 
 struct open_file *sc_file_use_again(const char *path, bool follow_links, bool writable)
 {
@@ -211,9 +240,13 @@ struct open_file *sc_file_use(int descriptor)
     sc_files_enter();
     struct open_file *file = file_of(&status);
     if (file == NULL) {
-        *made = (struct open_file){
-            .device = status.st_dev, .inode = status.st_ino, .descriptor = -1, .next = files};
-        __atomic_store_n(&files, made, __ATOMIC_RELEASE); /* whole, for a child forked now */
+        *made = (struct open_file){.device = status.st_dev,
+                                   .inode = status.st_ino,
+                                   .is_in_lock_table = sc_lock_table_identifies(descriptor),
+                                   .descriptor = -1,
+                                   .next = files};
+        /* A release, since a child that is forked now reads the list without the mutex. */
+        __atomic_store_n(&files, made, __ATOMIC_RELEASE);
         file = made;
     }
     take_over(file, descriptor);
@@ -225,7 +258,8 @@ struct open_file *sc_file_use(int descriptor)
     return file;
 }
 
-/* Shares outlast the pool's closing, for as long as anyone might open it and see them. */
+/* A process's shares count until it dies, even after it has closed the pool. So a file with locks
+ * stays open for as long as another process could still read the pool. */
 static bool is_needed(const struct open_file *file)
 {
     if (file->users > 0)
@@ -269,7 +303,7 @@ void sc_files_tidy(void)
             break;
         for (struct file_lock *lock = file->locks, *next; lock != NULL; lock = next) {
             next = lock->next;
-            if (lock != &file->place)
+            if (lock != &file->slot_lock)
                 free(lock);
         }
         free(file);
@@ -287,8 +321,10 @@ void sc_file_end_use(struct open_file *file)
 
 /* Forks */
 
-/* No anchor is made during a fork, since the child would inherit its descriptor. To hold the mutex
- * instead could deadlock: fork goes on to wait for malloc, which a handler may have interrupted. */
+/* Forks are counted so that no lock is anchored during one: the child would inherit the descriptor,
+ * and keep the lock after our death. Holding the mutex across the fork could deadlock instead. The
+ * fork goes on to wait for malloc's lock, and that lock's holder may be in a signal handler that is
+ * waiting for our mutex. */
 static void before_fork(void)
 {
     sc_files_enter();

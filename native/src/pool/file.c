@@ -9,16 +9,18 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/siphash.h"
 #include "base/words.h"
+#include "pool/exclusive.h"
 #include "pool/processes.h"
 
 #define NAMED_PREFIX "/dev/shm/scalable_counters."
 
 enum { SMALLEST_POOL = 4096 };
-#define LARGEST_POOL (UINT64_C(1) << 37) /* 2^31 lines */
+#define LARGEST_POOL (UINT64_C(1) << 37) /* 2^31 cache lines */
 
 _Static_assert(sizeof NAMED_PREFIX + SC_MAX_POOL_NAME <= SC_POOL_PATH_SIZE, "every name fits");
 
@@ -96,6 +98,8 @@ static sc_status map_into(sc_pool *pool)
                        PROT_READ | (pool->readonly ? 0 : PROT_WRITE), MAP_SHARED, descriptor, 0);
     if (start == MAP_FAILED)
         return SC_SYSTEM_ERROR;
+    /* A core dump would otherwise allocate and write all of an anonymous pool's max_bytes. */
+    madvise(start, pool->identity.max_bytes, MADV_DONTDUMP);
     pool->header = start;
     pool->pool_memory = (struct sc_pool_memory){.start = start,
                                                 .lease = &pool->file->lease,
@@ -108,7 +112,8 @@ static sc_status map_into(sc_pool *pool)
                : SC_SYSTEM_ERROR;
 }
 
-/* Takes the use of the file over. That may be NULL after a failure, and `path` if there is none. */
+/* Takes over the caller's use of `file`, which is NULL if opening it failed. `path` is NULL for a
+ * pool that has none. */
 static sc_status map_file(struct open_file *file, const char *path, bool readonly, sc_pool **pool)
 {
     if (file == NULL)
@@ -131,6 +136,12 @@ static sc_status map_file(struct open_file *file, const char *path, bool readonl
 sc_status sc_impl_pool_map_descriptor(int descriptor, bool readonly, sc_pool **pool)
 {
     return map_file(sc_file_use(descriptor), NULL, readonly, pool);
+}
+
+sc_status sc_impl_pool_set_path(sc_pool *pool, const char *path)
+{
+    free(pool->path);
+    return (pool->path = strdup(path)) != NULL ? SC_OK : SC_SYSTEM_ERROR;
 }
 
 void sc_pool_close(sc_pool *pool)
@@ -196,6 +207,11 @@ sc_status sc_impl_pool_map_anonymous(const sc_pool_options *options, sc_pool **p
         return SC_SYSTEM_ERROR;
     /* The mode is fixed, since workers reopen the file through /proc. */
     sc_status status = write_empty_pool(descriptor, new_identity(options->max_bytes), 0600);
+    /* The file gets its full size now, so that the pool can grow without a descriptor (space.h).
+     * That takes no memory. Under a limit on file sizes, it grows as any other file does. */
+    if (status == SC_OK && sc_file_may_reach(options->max_bytes) &&
+        ftruncate(descriptor, (off_t)options->max_bytes) != 0)
+        status = sc_pool_failure();
     if (status == SC_OK && fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK) != 0)
         status = SC_SYSTEM_ERROR;
     sc_lock_mark(descriptor);
@@ -203,7 +219,8 @@ sc_status sc_impl_pool_map_anonymous(const sc_pool_options *options, sc_pool **p
                            : closing(descriptor, status);
 }
 
-/* Never replaces a file. EPERM comes from a file system without hard links. */
+/* Gives the draft its name, and fails if that is taken. A file system without hard links refuses
+ * the first way with EPERM or EOPNOTSUPP. */
 static int give_name(const char *draft, const char *path)
 {
     enum { NO_REPLACING = 1 }; /* musl has neither renameat2 nor its flags */
@@ -213,8 +230,9 @@ static int give_name(const char *draft, const char *path)
     return result;
 }
 
-/* Fills a draft and gives it the name in one step, so no one sees half a header. Losing the race
- * for the name is success. */
+/* Writes a draft and then names it in one step, so that no one sees half a header. If another
+ * process takes the name first, that is success too, since the caller opens whichever pool is
+ * there. */
 static sc_status publish_draft(int descriptor, const char *draft, const char *path,
                                const sc_pool_options *options)
 {
@@ -227,7 +245,8 @@ static sc_status publish_draft(int descriptor, const char *draft, const char *pa
     return closing(descriptor, status);
 }
 
-/* A pool that its maker cannot map would be in the way of a second try with less max_bytes. */
+/* A pool keeps its max_bytes. If we made one that we then could not map, a second try with a
+ * smaller max_bytes would find that pool, and fail too. */
 static bool has_address_space(uint64_t bytes)
 {
     void *space = mmap(NULL, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
@@ -248,7 +267,7 @@ static sc_status create_file(const char *path, const sc_pool_options *options)
     if (publish_draft(descriptor, draft, path, options) == SC_OK)
         return SC_OK;
 
-    /* That needs /proc and the file system's support. */
+    /* That needs /proc and the file system's support, so fall back on a draft with a name. */
     snprintf(draft, sizeof draft, "%s/.scalable_counters-%016" PRIx64, folder, sc_impl_entropy());
     descriptor = open(draft, O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, 0600);
     sc_status status = publish_draft(descriptor, draft, path, options);
@@ -261,7 +280,7 @@ static sc_status create_file(const char *path, const sc_pool_options *options)
 
 /* Opening and deleting */
 
-static sc_status open_file(const char *path, bool follow_links, bool readonly, int *descriptor)
+static sc_status open_once(const char *path, bool follow_links, bool readonly, int *descriptor)
 {
     /* O_NONBLOCK and O_NOCTTY, in case the path is a FIFO or a terminal. */
     *descriptor = open(path, (readonly ? O_RDONLY : O_RDWR) | (follow_links ? 0 : O_NOFOLLOW) |
@@ -273,6 +292,42 @@ static sc_status open_file(const char *path, bool follow_links, bool readonly, i
     return errno == EISDIR || errno == ENXIO ? SC_POOL_FOREIGN : SC_SYSTEM_ERROR;
 }
 
+/* The opener's side of exclusive.h. Fails with EBUSY if the holder takes more than a minute. */
+static sc_status open_file(const char *path, bool follow_links, bool readonly, int *descriptor)
+{
+    enum { PAUSE_NANOSECONDS = 5000000, MOST_PAUSES = 12000 };
+    for (int pauses = 0; pauses < MOST_PAUSES; pauses++) {
+        sc_status status = open_once(path, follow_links, readonly, descriptor);
+        if (status == SC_OK && sc_exclusive_allows(*descriptor, path))
+            return SC_OK;
+        if (status == SC_OK)
+            sc_file_close_other(*descriptor);
+        else if (status != SC_SYSTEM_ERROR || errno != EWOULDBLOCK)
+            return status;
+        for (struct timespec left = {.tv_nsec = PAUSE_NANOSECONDS};
+             nanosleep(&left, &left) != 0 && errno == EINTR;)
+            continue;
+    }
+    errno = EBUSY;
+    return SC_SYSTEM_ERROR;
+}
+
+/* Opens a file that starts as a pool does, though it may be damaged or of a newer format. */
+static sc_status open_any_pool(const char *path, bool follow_links, bool readonly, int *descriptor)
+{
+    struct pool_identity identity;
+    TRY(open_file(path, follow_links, readonly, descriptor));
+    sc_status status = read_identity(*descriptor, &identity);
+    return status == SC_POOL_FOREIGN || status == SC_SYSTEM_ERROR ? closing(*descriptor, status)
+                                                                  : SC_OK;
+}
+
+sc_status sc_impl_pool_open_exclusively(const char *path, bool follow_links, int *descriptor)
+{
+    TRY(open_any_pool(path, follow_links, false, descriptor));
+    return sc_exclusive_take(*descriptor) ? SC_OK : closing(*descriptor, SC_SYSTEM_ERROR);
+}
+
 sc_status sc_impl_pool_map_path(const char *path, bool follow_links, const sc_pool_options *options,
                                 sc_pool **pool)
 {
@@ -281,8 +336,8 @@ sc_status sc_impl_pool_map_path(const char *path, bool follow_links, const sc_po
     struct open_file *file = sc_file_use_again(path, follow_links, !options->readonly);
     if (file != NULL)
         return map_file(file, path, options->readonly, pool);
-    /* A few tries, since another process may delete what we made; no more, since the path may be
-     * a link to nothing. */
+    /* Another process may delete what we made, so we try several times. We do not try for ever,
+     * since the path may be a symbolic link to nothing. */
     for (int tries_left = 16;; tries_left--) {
         int descriptor;
         sc_status status = open_file(path, follow_links, options->readonly, &descriptor);
@@ -298,12 +353,8 @@ sc_status sc_impl_pool_map_path(const char *path, bool follow_links, const sc_po
 sc_status sc_pool_unlink_path(const char *path)
 {
     int descriptor;
-    struct pool_identity identity;
-    TRY(open_file(path, false, true, &descriptor));
-    sc_status status = closing(descriptor, read_identity(descriptor, &identity));
-    if (status == SC_POOL_FOREIGN || status == SC_SYSTEM_ERROR)
-        return status;
-    status = unlink(path) == 0 ? SC_OK : SC_SYSTEM_ERROR;
+    TRY(open_any_pool(path, false, true, &descriptor));
+    sc_status status = closing(descriptor, unlink(path) == 0 ? SC_OK : SC_SYSTEM_ERROR);
     sc_files_tidy();
     return status;
 }

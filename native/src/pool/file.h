@@ -4,7 +4,7 @@
 
 #include "pool/space.h"
 
-/* Where the pool of this name lives. */
+/* Gives the path of the pool of this name, in a buffer of SC_POOL_PATH_SIZE bytes. */
 #define SC_POOL_PATH_SIZE 256
 SC_API sc_status sc_impl_pool_path_of(const char *name, char *path);
 
@@ -15,6 +15,16 @@ SC_API sc_status sc_impl_pool_map_anonymous(const sc_pool_options *options, sc_p
 
 /* Takes the descriptor over, and closes it on failure. */
 SC_API sc_status sc_impl_pool_map_descriptor(int descriptor, bool readonly, sc_pool **pool);
+
+/* Sets the path through which the pool opens its file again if the program closes the descriptor.
+ * It may be a link in /proc. Call it before any other thread has the pool. */
+SC_API sc_status sc_impl_pool_set_path(sc_pool *pool, const char *path);
+
+/* Opens a pool's file, even a damaged one, provided that no process has it open, not even this one.
+ * Until the descriptor and every mapping of it are closed, all who open the pool wait, so the
+ * caller may rename another file over it (exclusive.h). errno is EAGAIN if the pool is in use. */
+SC_API sc_status sc_impl_pool_open_exclusively(const char *path, bool follow_links,
+                                               int *descriptor);
 
 /* Sixteen random bytes, chosen when the pool was made. */
 SC_API const char *sc_impl_pool_id(const sc_pool *pool);

@@ -9,9 +9,6 @@
 
 #include "scalable_counters/thread.h"
 
-#define MARK_LOCK (UINT64_C(1) << 59)
-#define PROOF_LOCKS (UINT64_C(1) << 60)
-
 static struct flock range_of(short type, uint64_t start, uint64_t length)
 {
     return (struct flock){
@@ -24,7 +21,8 @@ static bool set_lock(int descriptor, int command, short type, uint64_t start, ui
     return fcntl(descriptor, command, &range) == 0;
 }
 
-/* Whether a lock of another's stands in the way of any other. True if there is no telling. */
+/* Whether anyone else has a lock of either type on the range. True if the kernel cannot be asked.
+ */
 static bool is_locked(int descriptor, int command, uint64_t start, uint64_t length)
 {
     struct flock range = range_of(F_WRLCK, start, length);
@@ -36,8 +34,8 @@ static bool can_write(int descriptor)
     return (fcntl(descriptor, F_GETFL) & O_ACCMODE) == O_RDWR;
 }
 
-/* A read-only descriptor can have only locks that others may share, so it looks for them after
- * taking its own. Two that come at one moment may both give way. */
+/* A read-only descriptor can take only read locks, which do not exclude each other. So it takes its
+ * lock and then looks for another's. Two that arrive together may both give way. */
 static enum lock_result take_first(int descriptor, bool anchored, struct lock_request request,
                                    struct file_lock *lock)
 {
@@ -72,7 +70,7 @@ enum lock_result sc_lock_renew(int descriptor, const struct file_lock *lock)
                                 : sc_lock_as_process(descriptor, request, &(struct file_lock){0});
 }
 
-/* Anchors */
+/* Anchored locks */
 
 static int open_if_same(int descriptor, const char *path)
 {
@@ -86,9 +84,10 @@ static int open_if_same(int descriptor, const char *path)
     return -1;
 }
 
-static int open_anew(int descriptor, const char *path)
+/* Returns a descriptor with an open file description of its own, which dup would not give. */
+static int open_new_description(int descriptor, const char *path)
 {
-    /* By hand, since a signal handler may not call snprintf. */
+    /* The path is formatted by hand, since a signal handler may not call snprintf. */
     static const char folder[] = "/proc/thread-self/fd/";
     char link[sizeof folder + 10] = {0}, *start = link + sizeof link - 1;
     for (int rest = descriptor; rest > 0; rest /= 10)
@@ -98,26 +97,49 @@ static int open_anew(int descriptor, const char *path)
     return opened < 0 && path != NULL ? open_if_same(descriptor, path) : opened;
 }
 
+/* Takes a lock on this descriptor's description, and maps a page of it as the anchor. */
+static enum lock_result take_with_anchor(int own, struct lock_request request,
+                                         struct file_lock *lock)
+{
+    lock->anchor = mmap(NULL, 1, PROT_NONE, MAP_SHARED, own, 0);
+    if (lock->anchor == MAP_FAILED)
+        return LOCK_FAILED;
+    enum lock_result result = madvise(lock->anchor, 1, MADV_DONTFORK) == 0
+                                  ? take_first(own, true, request, lock)
+                                  : LOCK_FAILED;
+    if (result != LOCK_TAKEN)
+        munmap(lock->anchor, 1);
+    return result;
+}
+
 enum lock_result sc_lock_anchored(int descriptor, const char *path, struct lock_request request,
                                   struct file_lock *lock)
 {
-    int own = open_anew(descriptor, path);
+    int own = open_new_description(descriptor, path);
     if (own < 0)
         return LOCK_FAILED;
-    lock->anchor = mmap(NULL, 1, PROT_NONE, MAP_SHARED, own, 0);
-    enum lock_result result = lock->anchor != MAP_FAILED && !madvise(lock->anchor, 1, MADV_DONTFORK)
-                                  ? take_first(own, true, request, lock)
-                                  : LOCK_FAILED;
-    /* A second lock, where no one else would have one, shows whether the anchor holds. */
-    uint64_t proof = PROOF_LOCKS + sc_impl_entropy() % (PROOF_LOCKS / 2);
-    if (result == LOCK_TAKEN && !set_lock(own, F_OFD_SETLK, F_RDLCK, proof, 1))
-        result = LOCK_FAILED;
+    enum lock_result result = take_with_anchor(own, request, lock);
+    /* We must check that the anchor keeps the lock once the descriptor is closed. The lock itself
+     * cannot show that, since another process may take the same range at once. So we take a second
+     * one as a probe, at a random place, and look for that. */
+    uint64_t probe = PROBE_LOCKS + sc_impl_entropy() % (PROBE_LOCKS / 2);
+    bool has_probe = result == LOCK_TAKEN && set_lock(own, F_OFD_SETLK, F_RDLCK, probe, 1);
     close(own);
-    if (result == LOCK_TAKEN && !is_locked(descriptor, F_OFD_GETLK, proof, 1))
-        result = LOCK_FAILED;
-    if (result != LOCK_TAKEN && lock->anchor != MAP_FAILED)
-        munmap(lock->anchor, 1);
-    return result;
+    if (result != LOCK_TAKEN || (has_probe && is_locked(descriptor, F_OFD_GETLK, probe, 1)))
+        return result;
+    munmap(lock->anchor, 1);
+    return LOCK_FAILED;
+}
+
+bool sc_lock_on_private_file(uint64_t start, uint64_t length, struct file_lock *lock)
+{
+    int own = memfd_create("proxy lock", MFD_CLOEXEC);
+    if (own < 0)
+        return false;
+    struct lock_request request = {.start = start, .length = length, .count = 1};
+    enum lock_result result = take_with_anchor(own, request, lock);
+    close(own);
+    return result == LOCK_TAKEN;
 }
 
 void sc_lock_release(int descriptor, const struct file_lock *lock)
@@ -128,7 +150,7 @@ void sc_lock_release(int descriptor, const struct file_lock *lock)
         set_lock(descriptor, F_SETLK, F_UNLCK, lock->start, lock->length);
 }
 
-/* Looking */
+/* Seeing other processes' locks */
 
 bool sc_lock_length_at(int descriptor, uint64_t start, uint64_t *length)
 {
@@ -142,10 +164,10 @@ bool sc_lock_length_at(int descriptor, uint64_t start, uint64_t *length)
 
 void sc_lock_mark(int descriptor)
 {
-    set_lock(descriptor, F_OFD_SETLK, F_RDLCK, MARK_LOCK, 1);
+    set_lock(descriptor, F_OFD_SETLK, F_RDLCK, MAKER_LOCK, 1);
 }
 
 bool sc_lock_is_marked_by_another(int descriptor)
 {
-    return is_locked(descriptor, F_OFD_GETLK, MARK_LOCK, 1);
+    return is_locked(descriptor, F_OFD_GETLK, MAKER_LOCK, 1);
 }

@@ -1,24 +1,43 @@
 /*
- * Locks on ranges of a pool's file, which the kernel lets go when this process dies or calls exec,
- * and which a forked child does not inherit. No one ever waits for one.
+ * Byte-range locks on a pool's file that last exactly as long as this process's address space. The
+ * kernel releases them when the process dies or calls exec, and a forked child does not inherit
+ * them. They protect no data, and no one ever waits for one: they only show who is alive.
+ * processes.h has the map of their ranges.
  *
- * The first choice is a lock on a new open file description, which only a mapping keeps open: its
- * anchor. That outlasts whatever the program does to its descriptors. But the file cannot be opened
- * anew after setuid, and overlayfs maps another file than the one that it locks. Then the lock is
- * the process's own, which the kernel drops when the process closes any descriptor of the file.
+ * Neither of the kernel's two kinds of lock has that lifetime by itself, so there are two ways to
+ * get it.
+ *
+ * An *anchored lock* is the first choice. It is a lock on an open file description (F_OFD_SETLK),
+ * which lasts while anything refers to that description. We open the file again to get a
+ * description of our own, map one page of it with MADV_DONTFORK, take the lock, and close the
+ * descriptor. That mapping, the anchor, is then the only reference. So the lock survives whatever
+ * the program does to its descriptors, and no child gets it.
+ *
+ * A *process lock* (F_SETLK) is the fallback, for two cases: after setuid the file may no longer be
+ * opened, and on overlayfs a mapping refers to another file than the one that is locked. Its
+ * weakness is that the kernel drops it when the process closes any descriptor of the file, so
+ * descriptor.c takes it again whenever that may have happened.
  */
 #ifndef SC_POOL_LOCKS_H
 #define SC_POOL_LOCKS_H
 
 #include "scalable_counters/base.h"
 
+/* Where each use has its ranges. All are far past the end of any file. */
+#define PROXY_LOCKS (UINT64_C(1) << 57)
+#define EXCLUSIVE_LOCK (UINT64_C(1) << 58)
+#define MAKER_LOCK (UINT64_C(1) << 59)
+#define PROBE_LOCKS (UINT64_C(1) << 60)
+#define LEADER_LOCKS (UINT64_C(1) << 61)
+#define PROCESS_SLOT_LOCKS (UINT64_C(1) << 62)
+
 struct file_lock {
-    uint64_t start, length; /* past the file's end, for all we care */
-    void *anchor;           /* NULL if the lock is the process's own */
+    uint64_t start, length;
+    void *anchor; /* NULL for a process lock */
     struct file_lock *next;
 };
 
-/* Takes the first of `count` ranges, `stride` bytes apart, that no one else has locked. */
+/* Asks for the first of `count` ranges, `stride` bytes apart, that no one else has locked. */
 struct lock_request {
     uint64_t start, length, stride;
     uint32_t count;
@@ -26,28 +45,32 @@ struct lock_request {
 
 enum lock_result { LOCK_TAKEN, LOCK_REFUSED, LOCK_FAILED /* errno says why */ };
 
-/* Closes a descriptor of the file, and may leave that to a child that is forked meanwhile. It fails
- * if the lock cannot be anchored. `path` is the file's, or NULL. */
+/* Takes an anchored lock, and fails if it cannot be anchored. `path` is the file's, or NULL.
+ *
+ * This opens and closes a descriptor of the file. Closing it drops the caller's process locks, and
+ * a child that is forked meanwhile inherits it, so the caller must rule out both. */
 enum lock_result sc_lock_anchored(int descriptor, const char *path, struct lock_request request,
                                   struct file_lock *lock);
+
+/* Takes a process lock. */
 enum lock_result sc_lock_as_process(int descriptor, struct lock_request request,
                                     struct file_lock *lock);
 
-/* Takes a lock of the process's own again, in case it was dropped. */
+/* Takes an anchored lock on a new, empty file. Other processes see it only in lock_table.h. */
+bool sc_lock_on_private_file(uint64_t start, uint64_t length, struct file_lock *lock);
+
+/* Takes a process lock again, in case it was dropped. An anchored lock needs nothing. */
 enum lock_result sc_lock_renew(int descriptor, const struct file_lock *lock);
 
 void sc_lock_release(int descriptor, const struct file_lock *lock);
 
-/* The length of a write lock that anyone has on this byte, or 0. False if errno says why not. */
+/* Gives the length of the write lock that any process has on this byte, or 0 if there is none.
+ * Returns false, with errno set, if the kernel cannot be asked. */
 bool sc_lock_length_at(int descriptor, uint64_t start, uint64_t *length);
 
-/* The maker of an anonymous pool marks its open file description, and others can see that for as
- * long as it stays open. */
+/* The maker of an anonymous pool marks its open file description with a lock. Other processes can
+ * then tell whether that description is still open, and so whether the pool is still in use. */
 void sc_lock_mark(int descriptor);
 bool sc_lock_is_marked_by_another(int descriptor);
-
-/* Where each use has its ranges. */
-#define LEADER_LOCKS (UINT64_C(1) << 61)
-#define PROCESS_SLOT_LOCKS (UINT64_C(1) << 62)
 
 #endif

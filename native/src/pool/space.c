@@ -1,14 +1,9 @@
-/*
- * Handing out a pool's lines, and checking references to them.
- *
- * The file gets real blocks before the allocation pointer moves over them. A sparse file would turn
- * a full file system into SIGBUS at some later write.
- */
 #include "pool/space.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
@@ -16,7 +11,7 @@
 
 #include "base/words.h"
 
-enum { PAGE = 4096, LARGEST_STRIDE = 1 << 20 };
+enum { PAGE = 4096, LARGEST_GROWTH = 1 << 20 };
 
 static uint64_t smaller(uint64_t a, uint64_t b)
 {
@@ -53,14 +48,21 @@ uint64_t sc_pool_max_bytes(const sc_pool *pool)
     return pool->identity.max_bytes;
 }
 
-static sc_status measure(sc_pool *pool, uint64_t *size)
+/* Returns how many bytes of the mapping lie within the file, and records that for the fast paths.
+ */
+static uint64_t measure(sc_pool *pool)
 {
     struct stat file;
-    if (sc_file_descriptor(pool->file, pool->path, &file) < 0)
-        return SC_SYSTEM_ERROR;
-    *size = smaller((uint64_t)file.st_size, pool->identity.max_bytes);
-    STORE(&pool->pool_memory.safe_bytes, *size);
-    return SC_OK;
+    uint64_t *safe_bytes = &pool->pool_memory.safe_bytes, most = pool->identity.max_bytes;
+    if (sc_file_descriptor(pool->file, pool->path, &file) >= 0) {
+        uint64_t size = smaller((uint64_t)file.st_size, most);
+        STORE(safe_bytes, size);
+        return size;
+    }
+    /* With no descriptor we take the header's word, unless the header itself was last seen cut. */
+    if (LOAD(safe_bytes) >= sizeof *pool->header)
+        raise_to(safe_bytes, smaller(ACQUIRE(&pool->header->file_bytes), most));
+    return LOAD(safe_bytes);
 }
 
 uint32_t sc_pool_used_lines(const sc_pool *pool)
@@ -70,37 +72,34 @@ uint32_t sc_pool_used_lines(const sc_pool *pool)
 
 sc_status sc_pool_recheck(sc_pool *pool)
 {
-    uint64_t size;
-    TRY(measure(pool, &size));
+    uint64_t size = measure(pool);
     if (size < sizeof *pool->header)
         return SC_POOL_CUT;
-    /* The reverse of the order in which a writer moves them, so growth never looks like damage. */
+    /* A writer raises the size, then file_bytes, then the allocation pointer. We read them in the
+     * opposite order, so that growth never looks like damage. */
     uint64_t allocation_pointer = sc_pool_used_lines(pool),
              promised = ACQUIRE(&pool->header->file_bytes);
     if (memcmp(&pool->header->identity, &pool->identity, sizeof pool->identity) != 0 ||
         allocation_pointer < FIRST_RECORD_LINE || allocation_pointer * CACHE_LINE > promised ||
         promised > pool->identity.max_bytes)
         return SC_POOL_DAMAGED;
-    if (size < promised)
-        TRY(measure(pool, &size));
-    return size < promised ? SC_POOL_CUT : SC_OK;
+    return size < promised && measure(pool) < promised ? SC_POOL_CUT : SC_OK;
 }
 
 void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes)
 {
-    uint64_t end = saturating_sum(line * CACHE_LINE, bytes),
-             size = LOAD(&pool->pool_memory.safe_bytes);
+    uint64_t end = saturating_sum(line * CACHE_LINE, bytes);
     if (line < FIRST_RECORD_LINE || line > UINT32_MAX || lines_for(end) > sc_pool_used_lines(pool))
         return NULL;
-    if (end > size && (measure(pool, &size) != SC_OK || end > size))
+    if (end > LOAD(&pool->pool_memory.safe_bytes) && end > measure(pool))
         return NULL;
     return (char *)pool->header + line * CACHE_LINE;
 }
 
 /* Growing */
 
-/* Signals wait, because tmpfs can undo an interrupted call, and under a profiler's timer a large
- * one would start over for ever. */
+/* Signals are blocked, because tmpfs can undo a call that is interrupted. Under a profiler's timer,
+ * a large allocation would then start over for ever. */
 static int allocate_blocks(int descriptor, uint64_t from, uint64_t to)
 {
     sigset_t all, before;
@@ -125,9 +124,8 @@ static int append_zeros(sc_pool *pool, int descriptor, uint64_t to)
 {
     enum { APPENDING = 0x10 }; /* musl has neither pwritev2 nor its flags */
     static const char zeros[PAGE];
-    for (uint64_t size;;) {
-        if (measure(pool, &size) != SC_OK)
-            return -1;
+    for (;;) {
+        uint64_t size = measure(pool);
         if (size >= to)
             return 0;
         struct iovec page = {(void *)(uintptr_t)zeros, smaller(PAGE, to - size)};
@@ -136,15 +134,36 @@ static int append_zeros(sc_pool *pool, int descriptor, uint64_t to)
     }
 }
 
+static sc_status grow_by_descriptor(sc_pool *pool, int descriptor, uint64_t from, uint64_t to)
+{
+    bool grew =
+        sc_file_may_reach(to) && (allocate_blocks(descriptor, from, to) == 0 ||
+                                  (lacks_fallocate() && append_zeros(pool, descriptor, to) == 0));
+    return grew ? SC_OK : sc_pool_failure();
+}
+
+/* Allocates blocks by faulting the pages in, which changes no data and reports an error where a
+ * write would raise SIGBUS. Linux before 5.14 refuses with EINVAL. The pages are then allocated
+ * when they are first written, as those of malloc are. */
+static sc_status grow_by_mapping(sc_pool *pool, uint64_t from, uint64_t to)
+{
+    enum { POPULATE_WRITE = 23 }; /* older C libraries lack MADV_POPULATE_WRITE */
+    if (to > measure(pool)) {
+        errno = EBADF;
+        return SC_SYSTEM_ERROR;
+    }
+    from -= from % (uint64_t)getpagesize();
+    return madvise((char *)pool->header + from, to - from, POPULATE_WRITE) == 0 || errno == EINVAL
+               ? SC_OK
+               : SC_POOL_NO_SPACE;
+}
+
 static sc_status grow(sc_pool *pool, uint64_t from, uint64_t to)
 {
     to = smaller((to + PAGE - 1) / PAGE * PAGE, pool->identity.max_bytes);
     int descriptor = sc_impl_pool_descriptor(pool);
-    if (descriptor < 0)
-        return SC_SYSTEM_ERROR;
-    if (!sc_file_may_reach(to) || (allocate_blocks(descriptor, from, to) != 0 &&
-                                   (!lacks_fallocate() || append_zeros(pool, descriptor, to) != 0)))
-        return sc_pool_failure();
+    TRY(descriptor >= 0 ? grow_by_descriptor(pool, descriptor, from, to)
+                        : grow_by_mapping(pool, from, to));
     raise_to(&pool->header->file_bytes, to);
     return SC_OK;
 }
@@ -155,34 +174,34 @@ sc_status sc_pool_fill_holes(sc_pool *pool)
     int descriptor = sc_file_descriptor(pool->file, pool->path, &file);
     if (descriptor < 0)
         return SC_SYSTEM_ERROR;
-    uint64_t size = smaller((uint64_t)file.st_size, pool->identity.max_bytes);
+    uint64_t size = smaller(ACQUIRE(&pool->header->file_bytes), measure(pool));
     bool filled =
         (uint64_t)file.st_blocks * 512 >= size || allocate_blocks(descriptor, 0, size) == 0;
     return filled || lacks_fallocate() ? SC_OK : sc_pool_failure();
 }
 
-static sc_status make_room_to(sc_pool *pool, uint64_t end_line)
+static sc_status make_space_to(sc_pool *pool, uint64_t end_line)
 {
     if (end_line > pool->identity.max_bytes / CACHE_LINE)
         return SC_POOL_FULL;
     uint64_t end = end_line * CACHE_LINE, have = ACQUIRE(&pool->header->file_bytes);
     if (end <= have)
         return SC_OK;
-    /* Stride ahead to save system calls, and settle for less on a nearly full file system. */
-    uint64_t ahead = have + smaller(have / 8, LARGEST_STRIDE);
+    /* Grow by more than is needed, to save system calls, unless the file system has no space for
+     * it. */
+    uint64_t ahead = have + smaller(have / 8, LARGEST_GROWTH);
     return ahead > end && grow(pool, have, ahead) == SC_OK ? SC_OK : grow(pool, have, end);
 }
 
 sc_status sc_pool_make_space(sc_pool *pool, uint64_t lines)
 {
-    return make_room_to(pool, saturating_sum(sc_pool_used_lines(pool), lines));
+    return make_space_to(pool, saturating_sum(sc_pool_used_lines(pool), lines));
 }
 
-/* Reserving */
+/* Allocating */
 
-/* The swap that reserves an array's cells also names the array. Whoever next moves the allocation
- * pointer first tells the array where they are, so a death in between loses nothing. */
-static sc_status settle_claim(sc_pool *pool, uint64_t allocation_pointer)
+/* Step 1: if the last allocation was of an array's cells, records their end in that array. */
+static sc_status record_array_cells(sc_pool *pool, uint64_t allocation_pointer)
 {
     if (allocation_pointer >> 32 == 0)
         return SC_OK;
@@ -194,62 +213,63 @@ static sc_status settle_claim(sc_pool *pool, uint64_t allocation_pointer)
     return SC_OK;
 }
 
-/* Another process may have just taken the word, and be filling it. The swap that follows then
- * fails, so what was read does not matter. */
+/* This read is a harmless race. If another process has just allocated the word and is filling it,
+ * our compare-and-swap will fail, and what we read is discarded. */
 __attribute__((no_sanitize("thread"))) static bool is_zero(const volatile uint64_t *word)
 {
     return *word == 0;
 }
 
-/* After a power cut, the file may hold leftovers past its allocation pointer. Cells are in use from
- * the moment that they are reserved, too early to be zeroed, so they step over any. */
-static sc_status count_leftovers(sc_pool *pool, uint64_t first, uint64_t lines, uint64_t *leftovers)
+/* After a power cut, the file may hold stale data past its allocation pointer. Other processes may
+ * use an array's cells as soon as they are allocated, so there is no moment at which to zero them.
+ * The allocation skips the stale cache lines instead, and this counts them. */
+static sc_status count_stale_lines(sc_pool *pool, uint64_t first, uint64_t lines,
+                                   uint64_t *stale_lines)
 {
     enum { WORDS_PER_LINE = CACHE_LINE / sizeof(uint64_t) };
-    uint64_t size;
-    TRY(measure(pool, &size));
-    if ((first + lines) * CACHE_LINE > size)
+    if ((first + lines) * CACHE_LINE > measure(pool))
         return SC_POOL_CUT;
     uint64_t count = lines * WORDS_PER_LINE;
     while (count > 0 &&
            is_zero((const uint64_t *)pool->header + first * WORDS_PER_LINE + count - 1))
         count--;
-    *leftovers = lines_for(count * sizeof(uint64_t));
+    *stale_lines = lines_for(count * sizeof(uint64_t));
     return SC_OK;
 }
 
-static sc_status advance(sc_pool *pool, uint64_t lines, uint32_t owner, uint32_t *first)
+/* `owner` is the record of the array that the cache lines are for, or 0. */
+static sc_status allocate(sc_pool *pool, uint64_t lines, uint32_t owner, uint32_t *first)
 {
     const struct record_header *array = sc_pool_at(pool, owner, sizeof *array);
     for (;;) {
         uint64_t seen = ACQUIRE(&pool->header->allocation_pointer);
-        TRY(settle_claim(pool, seen));
+        TRY(record_array_cells(pool, seen));
         if (array != NULL && ACQUIRE(&array->cells_end) != 0)
             return SC_OK;
         *first = (uint32_t)seen;
-        TRY(make_room_to(pool, saturating_sum(*first, lines)));
-        uint64_t leftovers = 0;
+        TRY(make_space_to(pool, saturating_sum(*first, lines)));
+        uint64_t stale_lines = 0;
         if (owner != 0)
-            TRY(count_leftovers(pool, *first, lines, &leftovers));
+            TRY(count_stale_lines(pool, *first, lines, &stale_lines));
         uint64_t wanted =
-            leftovers > 0 ? *first + leftovers : (uint64_t)owner << 32 | (*first + lines);
-        if (PUBLISH(&pool->header->allocation_pointer, &seen, wanted) && leftovers == 0)
-            return settle_claim(pool, wanted);
+            stale_lines > 0 ? *first + stale_lines : (uint64_t)owner << 32 | (*first + lines);
+        if (PUBLISH(&pool->header->allocation_pointer, &seen, wanted) && stale_lines == 0)
+            return record_array_cells(pool, wanted);
     }
 }
 
 sc_status sc_pool_reserve(sc_pool *pool, uint64_t lines, uint32_t *first)
 {
-    TRY(advance(pool, lines, 0, first));
+    TRY(allocate(pool, lines, 0, first));
     void *space = sc_pool_at(pool, *first, lines * CACHE_LINE);
     if (space == NULL)
         return SC_POOL_DAMAGED;
-    memset(space, 0, lines * CACHE_LINE); /* in case of leftovers */
+    memset(space, 0, lines * CACHE_LINE); /* in case of stale data */
     return SC_OK;
 }
 
 sc_status sc_pool_reserve_cells(sc_pool *pool, uint64_t lines, uint32_t owner)
 {
     uint32_t first;
-    return advance(pool, lines, owner, &first);
+    return allocate(pool, lines, owner, &first);
 }

@@ -169,6 +169,8 @@ sc_status sc_gauge_read_into(const void *series, const struct series_plan *plan,
     if ((state.snapshot_cache = snapshot_cache_of(sink)) == NULL)
         return SC_SYSTEM_ERROR;
     sc_status status = count_shares(gauge, &state);
+    if (status == SC_SYSTEM_ERROR) /* we cannot tell who is alive, and do not guess */
+        return SC_OK;
     bool shown = state.count > 0 || (state.mode.combine == SC_COMBINE_SUM && !state.mode.vanishes);
     if (status != SC_OK || !shown)
         return status;
