@@ -39,7 +39,7 @@ class _Family(Family[Any]):
     def _wrap(self, values: Labels, instrument: object = None) -> Any:
         return self.definition.child(self.definition.as_given(values))
 
-    def _find(self, values: Labels) -> Any:
+    def _series_not_found(self, values: Labels) -> Any:
         """The series could not be made. The child tries again, and reports it."""
         return self._wrap(values)
 
