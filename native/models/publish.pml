@@ -1,32 +1,43 @@
 /*
- * Publishing, removing and reviving a series while any process may die.
+ * A model of publishing, removing and reviving a series. native/src/pool/index.h and record_state.h
+ * describe the protocols.
  *
- * This follows find_or_publish and push_down in native/src/pool/index.c, and record_state.c. There are
- * two keys, whose hashes share a root slot and part in the node below it. Each statement, or
- * d_step, is one atomic instruction, and a process may die before any of its writes.
+ * Three workers each find or create a series and count in it, and the first then removes its own.
+ * There are two keys, whose hashes lead to the same root slot, and to different slots in the node
+ * below it. Each statement, or d_step, is one atomic instruction, and a worker may be killed before
+ * any of its writes.
  *
- * Whatever happens: no one blocks, no one meets a half-made record, a key has one live record,
- * a finished count stays in the index unless a removal of its key took it, and a series that is
- * made again starts from nothing.
+ * The model checks that:
+ *
+ * - no worker ever blocks, or finds a record that is only half filled;
+ * - a finished count can be reached through the index, unless its series has since been removed, so
+ *   a key never has two live records;
+ * - a series that is revived starts from zero.
+ *
+ * Each BROKEN_ macro puts in one mistake, and ./run checks that the model then fails.
  */
 #define WORKERS 3
-#define NODE 8 /* the flag in a slot. Worker w makes record w and node w, from 1 */
-#define ROOT 0 /* slot 0; node n has the slots 2n and 2n + 1 */
+
+/* Workers are numbered from 1, and worker w owns record w and node w. A slot holds 0, a record's
+ * number, or NODE plus a node's number. The root is slot 0, and node n has slots 2n and 2n + 1. */
+#define NODE 8
+#define ROOT 0
 #define IS_NODE(word) (word >= NODE)
 #define SLOT_IN(word, key) (2 * (word - NODE) + key)
 
 mtype = { LIVE, CLEARING, REMOVED, ABSENT };
 
 byte slots[2 * WORKERS + 2];
-mtype status[WORKERS + 1];
+mtype phase[WORKERS + 1];
 bit key_of[WORKERS + 1];
-byte generation[WORKERS + 1]; /* in one word with the status */
-byte count[WORKERS + 1], cleared_for[WORKERS + 1];
+byte generation[WORKERS + 1]; /* the phase and the generation are one word, the record state */
+byte count[WORKERS + 1];
+byte cleared_for[WORKERS + 1]; /* the generation of the last clearing that took effect */
 
-/* Not in the C: the counts made in a record while it was live, since its last removal. */
-byte owed[WORKERS + 1];
-/* Nor this: the counts made in it since its generation began. */
-byte allowed[WORKERS + 1];
+/* Bookkeeping for the reader's checks, which is not in the C code. A live record's count must be
+ * at least `owed`, the events counted since it became live, and at most `allowed`, the events
+ * counted since its generation began. */
+byte owed[WORKERS + 1], allowed[WORKERS + 1];
 
 #define INDEXED(key) (IS_NODE(slots[ROOT]) -> slots[SLOT_IN(slots[ROOT], key)] : slots[ROOT])
 
@@ -37,11 +48,12 @@ inline may_die() {
     fi
 }
 
-inline swap(word, from, to) {
+inline compare_and_swap(word, from, to) {
     may_die();
     d_step { won = word == from; word = (won -> to : word) }
 }
 
+/* Follows the key's path to its last slot, `at`, and reads the record that is there, `seen`. */
 inline descend() {
     at = ROOT;
     seen = slots[ROOT];
@@ -50,22 +62,23 @@ inline descend() {
     :: else
     fi;
     d_step {
-        assert(seen == 0 || status[seen] != 0);
-        ours = seen != 0 && key_of[seen] == key;
-        found = (ours -> status[seen] : ABSENT);
-        age = (ours -> generation[seen] : 0)
+        assert(seen == 0 || phase[seen] != 0);
+        same_key = seen != 0 && key_of[seen] == key;
+        found = (same_key -> phase[seen] : ABSENT);
+        seen_generation = (same_key -> generation[seen] : 0)
     }
 }
 
+/* A compare-and-swap of the record state. `step` is added to the generation. */
 inline change_record_state(from, to, step) {
     may_die();
     d_step {
-        won = status[seen] == from && generation[seen] == age;
+        won = phase[seen] == from && generation[seen] == seen_generation;
         if
         :: won ->
-           status[seen] = to;
-           age = age + step;
-           generation[seen] = age;
+           phase[seen] = to;
+           seen_generation = seen_generation + step;
+           generation[seen] = seen_generation;
            owed[seen] = 0;
            allowed[seen] = (step -> 0 : allowed[seen])
         :: else
@@ -73,7 +86,8 @@ inline change_record_state(from, to, step) {
     }
 }
 
-/* What a kind of series must do: take effect once for each generation, and never for an old one. */
+/* Stands for any kind of series' `clear`. That must take effect once for each generation, and never
+ * for an older one. */
 inline clear() {
     may_die();
 #ifdef BROKEN_CLEARS_WITHOUT_A_GENERATION
@@ -81,7 +95,9 @@ inline clear() {
 #else
     d_step {
         if
-        :: cleared_for[seen] < age -> count[seen] = 0; cleared_for[seen] = age
+        :: cleared_for[seen] < seen_generation ->
+           count[seen] = 0;
+           cleared_for[seen] = seen_generation
         :: else
         fi
     }
@@ -99,7 +115,7 @@ inline revive() {
 #endif
     :: else ->
 #ifdef BROKEN_WAITS_FOR_ANOTHER
-       status[seen] != CLEARING;
+       phase[seen] != CLEARING;
 #endif
        won = true
     fi;
@@ -115,40 +131,41 @@ inline revive() {
 
 inline push_down() {
 #ifdef BROKEN_LINKS_AN_EMPTY_NODE
-    swap(slots[at], seen, NODE + self);
+    compare_and_swap(slots[at], seen, NODE + self);
     slots[2 * self + key_of[seen]] = seen
 #else
     d_step { slots[2 * self + key] = 0; slots[2 * self + key_of[seen]] = seen }
-    swap(slots[at], seen, NODE + self)
+    compare_and_swap(slots[at], seen, NODE + self)
 #endif
 }
 
 inline fill() {
-    d_step { key_of[self] = key; status[self] = LIVE }
+    d_step { key_of[self] = key; phase[self] = LIVE }
 }
 
 inline publish() {
 #ifdef BROKEN_PUBLISHES_BEFORE_FILLING
-    swap(slots[at], seen, self);
+    compare_and_swap(slots[at], seen, self);
     fill()
 #else
     fill();
 #ifdef BROKEN_PUBLISHES_BY_A_STORE
     d_step { slots[at] = self; won = true }
 #else
-    swap(slots[at], seen, self)
+    compare_and_swap(slots[at], seen, self)
 #endif
 #endif
 }
 
 inline increment() {
-    d_step { count[seen]++; allowed[seen]++; owed[seen] = owed[seen] + (status[seen] == LIVE) }
+    d_step { count[seen]++; allowed[seen]++; owed[seen] = owed[seen] + (phase[seen] == LIVE) }
 }
 
-/* Finds or creates a series and counts. One that `removes` then removes it and counts again. */
+/* Finds or creates a series, and counts in it. If `removes` is set, it then removes the series, and
+ * counts again through its old pointer. */
 proctype worker(byte self; bit key; bool removes) {
-    byte at, seen, age;
-    bool ours, won;
+    byte at, seen, seen_generation;
+    bool same_key, won;
     mtype found;
 
     do
@@ -156,7 +173,7 @@ proctype worker(byte self; bit key; bool removes) {
        if
        :: found == LIVE -> break
        :: found == CLEARING || found == REMOVED -> revive()
-       :: found == ABSENT && seen != 0 && !ours -> push_down()
+       :: found == ABSENT && seen != 0 && !same_key -> push_down()
        :: else ->
           publish();
           if
@@ -170,7 +187,7 @@ proctype worker(byte self; bit key; bool removes) {
 
     if
     :: removes ->
-       age = generation[seen];
+       seen_generation = generation[seen];
        change_record_state(LIVE, REMOVED, 1);
        if
        :: won -> clear()
@@ -181,18 +198,19 @@ proctype worker(byte self; bit key; bool removes) {
     :: else
     fi;
 over:
-    atomic { at = 0; seen = 0; age = 0; ours = false; won = false; found = 0 }
+    atomic { at = 0; seen = 0; seen_generation = 0; same_key = false; won = false; found = 0 }
 }
 
-#define KEPT(record) \
+#define NO_COUNT_LOST(record) \
     (owed[record] == 0 || \
-     (INDEXED(key_of[record]) == record && status[record] == LIVE && count[record] >= owed[record]))
+     (INDEXED(key_of[record]) == record && phase[record] == LIVE && count[record] >= owed[record]))
 
-#define FRESH(record) (status[record] != LIVE || count[record] <= allowed[record])
+#define NO_STALE_COUNT(record) (phase[record] != LIVE || count[record] <= allowed[record])
 
-/* Looks once, at any moment. */
+/* Checks every record once. Spin tries that at every possible moment. */
 active proctype reader() {
-    assert(KEPT(1) && KEPT(2) && KEPT(3) && FRESH(1) && FRESH(2) && FRESH(3))
+    assert(NO_COUNT_LOST(1) && NO_COUNT_LOST(2) && NO_COUNT_LOST(3) &&
+           NO_STALE_COUNT(1) && NO_STALE_COUNT(2) && NO_STALE_COUNT(3))
 }
 
 init {

@@ -118,7 +118,7 @@ DAMAGE = {
         data, find(data, b"hits").slot, series(data) // LINE
     ),
     "looped index": loop_the_index,
-    "stage": lambda data: put(data, series(data) + 8, 0),
+    "phase": lambda data: put(data, series(data) + 8, 0),
     "published since": lambda data: put(data, VERSION_2_RECORDS, 1000),
     "wiped names": lambda data: put(data, NAMES, 0),
     "wiped definitions": lambda data: put(data, entry_of(data, b"busy").slot, 0),
@@ -200,8 +200,8 @@ def test_what_a_power_cut_left_past_the_allocation_pointer_reaches_nothing_new(p
 def test_a_remover_that_was_killed_halfway_costs_no_room(path, version, whole):
     data = bytearray(path.read_bytes())
     offset = (entry_of(data, b"f") if whole else find(data, b"7\xff")).offset + 8
-    stage = b"CLAR" if version == 1 else CLEARING
-    data[offset : offset + len(stage)] = stage
+    phase = b"CLAR" if version == 1 else CLEARING
+    data[offset : offset + len(phase)] = phase
     path.write_bytes(data)
     pool = sc.Pool(path=path)
     used = pool.used_bytes

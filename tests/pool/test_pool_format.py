@@ -78,7 +78,7 @@ def test_a_version_1_file_can_be_written_to(pool, tmp_path):
     assert requests.labels("/removed", 410).value == 0
     assert find((tmp_path / "pool").read_bytes(), b"/removed\xff410\xff") == find(
         VERSION_1.read_bytes(), b"/removed\xff410\xff"
-    )._replace(stage=b"LIVE")
+    )._replace(phase=b"LIVE")
     for number in range(500):
         requests.labels(f"/items/{number}", 200).inc()
     assert totals(sc.Pool(path=tmp_path / "pool"))["requests", "/items/23", "200"] == 24

@@ -7,14 +7,16 @@ from scalable_counters._base.binding import lib
 
 LINE = 64
 NODE = 1 << 31
-ALLOCATION_POINTER, FILE_BYTES, VERSION_1_RECORDS, NAMES, VERSION_2_RECORDS, ROOT = (
-    64,
-    72,
-    80,
-    88,
-    96,
-    128,
-)
+
+# Offsets in the header.
+ALLOCATION_POINTER = 64
+FILE_BYTES = 72
+VERSION_1_RECORDS = 80
+NAMES = 88
+VERSION_2_RECORDS = 96
+ROOT = 128  # of the version 1 index
+
+# The domains of records, and the phases of a version 2 record state.
 NAME, DEFINITION, HELP, SERIES = (number << 32 for number in (1, 2, 3, 4))
 LIVE, REMOVED, CLEARING = b"\xa1", b"\xb2", b"\xc4"
 
@@ -24,16 +26,17 @@ def siphash(key0, key1, data):
 
 
 class Record(NamedTuple):
-    slot: int  # where its index refers to it
+    slot: int  # the offset of the index slot that refers to it
     offset: int
     hash: int
-    stage: bytes
+    phase: bytes
     domain: int
     key: bytes
     cells_end: int
 
     @property
     def body(self):
+        """The offset of the record's tail."""
         return self.offset + 24 + -(-len(self.key) // 8) * 8
 
     @property
@@ -42,17 +45,21 @@ class Record(NamedTuple):
 
 
 def record_at(data, line, slot=0, domain=None):
-    """A record of the version 1 index says what its domain is."""
+    """Reads a record and checks its hash. Give no domain for version 1, which stores it."""
     offset = line * LINE
-    stored, stage, parent, size, cells_end = struct.unpack_from("<Q4sIII", data, offset)
-    stage, domain = (stage, parent) if domain is None else (stage[:1], domain)
+    stored, phase, parent, size, cells_end = struct.unpack_from("<Q4sIII", data, offset)
+    phase, domain = (phase, parent) if domain is None else (phase[:1], domain)
     key = bytes(data[offset + 24 : offset + 24 + size])
     key0, key1 = struct.unpack_from("<QQ", data, 40)
     assert stored == siphash(key0 ^ domain, key1, key)
-    return Record(slot, offset, stored, stage, domain, key, cells_end)
+    return Record(slot, offset, stored, phase, domain, key, cells_end)
 
 
 def indexed(data, start, domain, bits=0, path=0, used=0):
+    """Yields the records in and below the 2**bits slots at offset `start`.
+
+    The low `used` bits of their hashes must equal `path`.
+    """
     for index in range(1 << bits):
         slot, here = start + 4 * index, path | index << used
         (word,) = struct.unpack_from("<I", data, slot)
@@ -90,7 +97,7 @@ def find(data, key, domain=None):
 
 
 def entry_of(data, name):
-    """The record of a name's one definition, in either version."""
+    """Returns the record of a name's only definition, in either version."""
     record = find(data, name)
     (entry,) = definitions_of(data, record) if record.domain == NAME else [record]
     return entry
@@ -101,8 +108,10 @@ def texts(encoded):
 
 
 def whole_counts(data):
-    """{(name, *label values): count} of the live counters in Exact and Adaptive, if no name has
-    two definitions."""
+    """Returns {(name, *label values): count} for the live Exact and Adaptive counters.
+
+    No name may have more than one definition.
+    """
     assert data[:8] == b"\x89SCPOOL\n"
     assert data[56:64] == struct.pack("<Q", siphash(0, 0, data[:56]))
     return dict(_version_1_counts(data)) | dict(_version_2_counts(data))
@@ -110,7 +119,7 @@ def whole_counts(data):
 
 def _version_1_counts(data):
     for series in indexed(data, ROOT, None, 8):
-        if series.domain == 0 or series.stage != b"LIVE":
+        if series.domain == 0 or series.phase != b"LIVE":
             continue
         entry = record_at(data, series.domain)
         checksum, scheme, _, arity, detail, help = struct.unpack_from("<Q48s4I", data, entry.body)
@@ -119,7 +128,7 @@ def _version_1_counts(data):
         assert len(texts(series.key)) == len(texts(covered[72 : 72 + detail])) == arity
         counter = series.offset - 2 * LINE
         assert data[counter + 8 : counter + 56] == scheme
-        if entry.stage == b"LIVE" and scheme[0] in (1, 2):
+        if entry.phase == b"LIVE" and scheme[0] in (1, 2):
             count = sum(struct.unpack_from("<3Q", data, counter + 64))
             yield (entry.key.decode(), *texts(series.key)), min(count, 2 ** scheme[1] - 1)
 
@@ -130,11 +139,11 @@ def _version_2_counts(data):
         for definition in definitions_of(data, name) if current != 2**32 - 1 else []:
             scheme, name_line, kind, arity = struct.unpack_from("<48s3I", definition.key)
             assert name_line == name.line
-            if definition.stage != LIVE or kind > 2 or scheme[0] > 2:
+            if definition.phase != LIVE or kind > 2 or scheme[0] > 2:
                 continue
             for series in series_of(data, definition):
                 assert len(texts(series.key)) == arity
                 size, sign, *words = struct.unpack_from("<5Q", data, series.offset - 80)
                 count = sum(words) + (-size if sign >> 63 else size)
-                if series.stage == LIVE:
+                if series.phase == LIVE:
                     yield (name.key.decode(), *texts(series.key)), min(count, 2 ** scheme[1] - 1)

@@ -34,7 +34,8 @@
  *
  * Invariants:
  *
- * - A definition is visible only while it is live and `current` is not NO_LINE.
+ * - A definition is visible, meaning that views include it, only while it is live and `current` is
+ *   not NO_LINE.
  * - A definition is made current before it is made live. So of two processes that ask for different
  *   definitions and may not redefine, the second sees the first one's choice, and is refused.
  * - A definition that a process was given stays visible until the name is removed.

@@ -25,10 +25,10 @@
  * To add a key, follow its path to the end:
  *
  * 1. If the slot holds a record with this key, that is the result.
- * 2. If it holds a record with another key, fill a new node with that record alone,
- * compare-and-swap the slot from the record to the node, and start again.
- * 3. If it is empty, allocate and fill a record, and compare-and-swap the slot from 0 to the
- * record. This publishes the record. If another process changed the slot first, start again.
+ * 2. If it holds a record with another key, fill a new node with that record alone. Then
+ *    compare-and-swap the slot from the record to the node, and start again.
+ * 3. If it is empty, allocate and fill a record, and publish it by a compare-and-swap of the slot
+ *    from 0 to the record. If another process changed the slot first, start again.
  *
  * Invariants:
  *

@@ -1,8 +1,10 @@
 /*
- * A libFuzzer target. The input is a pool's file, which is read, and then written if it passes.
+ * A libFuzzer target whose input is a pool file. The pool is read and then, if it passes the check
+ * for damage, written to.
  *
- * Beyond what the sanitizers see: a refused file is left as it was, readings are numbers, new
- * series start at zero, and a file that passed the check still passes after any use.
+ * Besides what the sanitizers catch, the target checks that a refused file is left unchanged, that
+ * readings are numbers, that new series start at zero, and that a file which passed the check still
+ * passes it after being used.
  */
 #include <math.h>
 #include <sanitizer/asan_interface.h>
@@ -19,7 +21,7 @@
 #include "pool/version_1/entry.h"
 #include "repair.h"
 
-/* It aborts, so that libFuzzer saves the input. */
+/* Unlike the other tests' CHECK, this aborts, so that libFuzzer saves the input. */
 #define CHECK(condition)                                                                           \
     ((condition) ? (void)0 : (fprintf(stderr, "failed: %s\n", #condition), abort()))
 
@@ -64,7 +66,8 @@ static sc_status read_samples(sc_pool *pool, bool lifetime)
     return SC_OK;
 }
 
-/* An unpickled pool is used without the whole check, so a failed one does not stop this. */
+/* Reads the pool even if it fails the check for damage, because Python uses an unpickled pool
+ * without that check. */
 static void use_as_reader(sc_pool *pool)
 {
     /* AddressSanitizer knows nothing of mapped files, so tell it where the records end. */
@@ -94,6 +97,7 @@ static void use_as_reader(sc_pool *pool)
 
 /* Writing */
 
+/* Returns whether the call succeeded. A full pool is the only failure that is allowed. */
 static bool fitted(sc_status status)
 {
     CHECK(status == SC_OK || status == SC_POOL_FULL);
@@ -242,7 +246,8 @@ static void check_unchanged(int file, const char *bytes, size_t size)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     char *bytes = memcpy(malloc(size + 1), data, size);
-    /* An unused byte of the header turns the repairs off. */
+    /* The fuzzer can turn the repairs off with an unused byte of the header, and so test the
+     * checksums too. */
     size_t unused = offsetof(struct pool_header, reserved);
     if (size > unused && bytes[unused] % 2 == 0)
         repair_pool(bytes, size);

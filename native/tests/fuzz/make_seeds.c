@@ -12,7 +12,8 @@ static sc_pool *start(const char *name, int number)
     return pool_in(open(path, O_CREAT | O_TRUNC | O_RDWR, 0600), version, 32768);
 }
 
-/* Cut to the lines in use, so that mutations are not spent on empty space. */
+/* Truncates the file to the lines in use, so that no mutations are wasted on empty space, and
+ * closes the pool. */
 static void finish(sc_pool *pool)
 {
     pool->header->file_bytes = (uint64_t)sc_pool_used_lines(pool) * CACHE_LINE;
@@ -64,9 +65,9 @@ static void add_array(sc_pool *pool, const char *name, bool with_cells)
     sc_family_free(array);
 }
 
-static void add_sort(sc_pool *pool, enum sort sort)
+static void add_variant(sc_pool *pool, enum variant variant)
 {
-    sc_family *family = family_of_sort(pool, "hits", sort);
+    sc_family *family = family_of_variant(pool, "hits", variant);
     CHECK(count_once(family, series_named(family, "kept")) == SC_OK);
     CHECK(count_once(family, series_named(family, "removed")) == SC_OK);
     CHECK(sc_family_remove(family, &(sc_text){"removed", 7}, 1) == SC_OK);
@@ -76,8 +77,8 @@ static void add_sort(sc_pool *pool, enum sort sort)
 static void write_kinds(void)
 {
     sc_pool *pool;
-    for (enum sort sort = REAL; sort < SORTS; sort++) {
-        add_sort(pool = start("sort", sort), sort);
+    for (enum variant variant = REAL; variant < VARIANTS; variant++) {
+        add_variant(pool = start("variant", variant), variant);
         finish(pool);
     }
     for (sc_combine combine = SC_COMBINE_MIN; combine <= SC_COMBINE_EACH; combine++) {
@@ -96,8 +97,8 @@ static void write_kinds(void)
 
     sc_pool_set_redefine(pool = start("redefined", 0), true);
     add_counter(pool, NULL);
-    add_sort(pool, GAUGE);
-    add_sort(pool, EXACT);
+    add_variant(pool, GAUGE);
+    add_variant(pool, EXACT);
     CHECK(sc_pool_describe(pool, "hits", "Later help") == SC_OK);
     finish(pool);
 }

@@ -7,7 +7,7 @@ typedef struct image {
     char *bytes;
     size_t size;
     struct pool_header *header;
-    unsigned nodes_left; /* since nodes may form a cycle */
+    unsigned nodes_left; /* limits the walk, since mutated nodes may form a cycle */
 } image;
 
 static void *at(const image *pool, uint64_t offset, uint64_t size)
@@ -41,7 +41,8 @@ static void repair_below(image *pool, uint64_t tail, uint32_t line, uint64_t dom
     }
 }
 
-/* The domain is 0 for all of the version 1 index. */
+/* Repairs the record in a slot, and those below it. `domain` is 0 for every record of the version 1
+ * index, since those hold their own. */
 static void repair_record(image *pool, uint32_t *slot, uint64_t domain)
 {
     uint32_t line = *slot;
@@ -55,7 +56,8 @@ static void repair_record(image *pool, uint32_t *slot, uint64_t domain)
     uint64_t tail = offset + sizeof *record + ((uint64_t)record->key_size + 7) / 8 * 8;
     if (own == 0)
         repair_version_1_entry(pool, tail, hash);
-    /* A new hash belongs elsewhere in the index. In a small pool, its root slot is mostly free. */
+    /* A version 1 record whose hash has changed belongs in another slot. Move it there if the root
+     * slot is free, as it usually is in a small pool. */
     uint32_t *home = &pool->header->version_1_root[hash % (1 << VERSION_1_ROOT_BITS)];
     if (domain == 0 && hash != record->hash && *home == 0) {
         *slot = 0;

@@ -3,8 +3,9 @@
 
 #include <stddef.h>
 
-/* Makes the checksums and hashes of a pool's bytes right again, so that a mutation reaches the
- * checks behind them. The bytes are aligned as malloc's are. */
+/* Recomputes the checksums and hashes in a pool's bytes. Without this, they would reject nearly
+ * every mutation, and the fuzzer would never reach the later checks. `bytes` must be aligned as
+ * malloc aligns. */
 void repair_pool(char *bytes, size_t size);
 
 #endif

@@ -25,7 +25,7 @@ static sc_pool *new_pool(void)
 
 static sc_family *family_in(sc_pool *pool)
 {
-    return family_of_sort(pool, "events", EXACT);
+    return family_of_variant(pool, "events", EXACT);
 }
 
 static sc_status open_series(sc_family *family, unsigned key, sc_counter **counter)
@@ -102,7 +102,7 @@ static void a_snapshot_has_every_kind_with_its_labels_and_help(void)
     sc_gauge *gauge;
     sc_histogram *histogram;
     sc_counter *counter;
-    sc_family *family = family_of_sort(pool, "seconds", HISTOGRAM);
+    sc_family *family = family_of_variant(pool, "seconds", HISTOGRAM);
     sc_text value = sc_text_of("/cart");
     CHECK(sc_family_labels(family, &value, 1, &counter) == SC_POOL_MISMATCH);
     CHECK(sc_family_gauge(family, &value, 1, &gauge) == SC_POOL_MISMATCH);
@@ -165,7 +165,8 @@ static void run_threads(void *(*work)(void *), sc_pool *pool)
         pthread_join(threads[index], NULL);
 }
 
-/* Whoever is behind only finds, which is quicker, so the threads keep meeting at the front. */
+/* Every thread creates the same series and arrays in the same order. One that falls behind only has
+ * to find them, which is faster, so it catches up and the threads keep racing. */
 static void *create_everything(void *pool)
 {
     sc_family *family = family_in(pool);
@@ -221,16 +222,17 @@ enum { REPLACED_NAMES = 64 };
 
 static bool replacing;
 
-/* Another scheme makes another entry, where the same would revive the old one. */
+/* Removes each name and creates it again. The scheme alternates, so that the name gets a different
+ * entry, instead of reviving the one that was just removed. */
 static void *replace_counters(void *pool)
 {
-    for (unsigned turn = 0; turn < REPLACED_NAMES * (SLOWED ? 50 : 500); turn++) {
+    for (unsigned round = 0; round < REPLACED_NAMES * (SLOWED ? 50 : 500); round++) {
         char name[16];
         sc_scheme scheme;
         sc_counter *counter;
-        snprintf(name, sizeof name, "%u", turn % REPLACED_NAMES);
+        snprintf(name, sizeof name, "%u", round % REPLACED_NAMES);
         sc_pool_remove(pool, name);
-        sc_scheme_exact(&scheme, 32 + turn / REPLACED_NAMES % 2);
+        sc_scheme_exact(&scheme, 32 + round / REPLACED_NAMES % 2);
         CHECK(sc_pool_counter(pool, name, &scheme, &counter) == SC_OK);
     }
     STORE(&replacing, false);
@@ -256,7 +258,8 @@ static void a_snapshot_never_shows_a_name_and_its_replacement(void)
     sc_pool_close(pool);
 }
 
-/* Runs between a look at the slot and the swap, which is where a rival would have to come. */
+/* Creates the same series as its caller. A `fill` runs after the caller has found the slot empty
+ * and before its compare-and-swap, so the caller always loses the race. */
 static void fill_after_a_rival(const pool_record *record, void *tail, const void *context)
 {
     (void)record, (void)tail;
@@ -278,7 +281,8 @@ static void the_loser_of_a_race_to_publish_takes_the_winners_series(void)
     sc_pool_close(pool);
 }
 
-/* What a slow creator leaves, if it saw the family live just before its removal. */
+/* Marks a family as removed without clearing it, which leaves a live series inside. A slow process
+ * leaves the same if it creates a series just after the family's removal. */
 static void a_family_comes_back_empty_though_a_series_outlived_its_removal(void)
 {
     sc_pool *pool = new_pool();
@@ -327,7 +331,9 @@ typedef struct ledger {
     uint32_t begun[KILLED_KEYS], finished[KILLED_KEYS];
 } ledger;
 
-/* Each key is handed out twice, and a series outside the ledger is forever being removed. */
+/* Counts once for each key that it takes, and writes in the ledger before and after. Each key is
+ * handed out twice, so that writers race to create its series. The writer also keeps creating and
+ * removing one other series, so that some kills land in a removal. */
 static _Noreturn void write_until_killed(sc_family *family, ledger *book)
 {
     for (;;) {
@@ -376,7 +382,8 @@ static void killed_writers_lose_no_finished_count_and_double_no_series(void)
     sc_pool_close(pool);
 }
 
-/* Python ignores SIGXFSZ, and a C program does not. */
+/* Growing a file past RLIMIT_FSIZE raises SIGXFSZ. Python ignores that signal, but it would kill a
+ * C program. */
 static void a_limit_on_file_size_is_an_error_and_not_a_signal(void)
 {
     struct rlimit before;

@@ -1,6 +1,8 @@
 /*
- * A remover that is slow, and not dead. It is stopped before each of its atomic writes in turn,
- * while another process makes the series again and counts. Going on, it must spoil nothing.
+ * A process that stalls while it removes or revives something. It is stopped before each of its
+ * atomic writes in turn, while another process revives the series and counts in it. When the first
+ * process resumes, the rest of its work must not disturb that count, unless its removal had not yet
+ * begun.
  *
  * It calls only what the library exports, so that the Python suite can run it too.
  */
@@ -13,14 +15,15 @@ enum work { REMOVE_NAME, REMOVE_SERIES, REVIVE_NAME, REVIVE_SERIES, WORKS };
 
 static const sc_text KEY = {"a", 1};
 
-static void run(enum work work, sc_family *family, enum sort sort)
+static void run(enum work work, sc_family *family, enum variant variant)
 {
     if (work == REMOVE_NAME)
         CHECK(sc_pool_remove(family->pool, "f") == SC_OK);
     else if (work == REMOVE_SERIES)
         CHECK(sc_family_remove(family, &KEY, 1) == SC_OK);
     else
-        series_named(work == REVIVE_NAME ? family_of_sort(family->pool, "f", sort) : family, "a");
+        series_named(work == REVIVE_NAME ? family_of_variant(family->pool, "f", variant) : family,
+                     "a");
 }
 
 static bool is_at_atomic_write(pid_t child)
@@ -35,21 +38,22 @@ static bool is_at_atomic_write(pid_t child)
 #endif
 }
 
-/* False if the work ended before so many writes. */
-static bool stall_at(int writes, enum work work, enum sort sort)
+/* Stalls the work after that many atomic writes. Returns false if it finished with no write left to
+ * stall at. */
+static bool stall_at(int writes, enum work work, enum variant variant)
 {
     sc_pool *pool = pool_of_version(2);
-    sc_family *family = family_of_sort(pool, "f", sort);
+    sc_family *family = family_of_variant(pool, "f", variant);
     void *old = series_named(family, "a");
     CHECK(count_once(family, old) == SC_OK);
     bool revives = work == REVIVE_NAME || work == REVIVE_SERIES;
     if (revives) {
-        run(work == REVIVE_NAME ? REMOVE_NAME : REMOVE_SERIES, family, sort);
+        run(work == REVIVE_NAME ? REMOVE_NAME : REMOVE_SERIES, family, variant);
         CHECK(count_once(family, old) == SC_OK);
     }
     pid_t slow = fork_traced();
     if (slow == 0) {
-        run(work, family, sort);
+        run(work, family, variant);
         _exit(0);
     }
     bool stalled;
@@ -57,7 +61,7 @@ static bool stall_at(int writes, enum work work, enum sort sort)
         continue;
 
     uint64_t used = sc_pool_used_bytes(pool);
-    sc_family *again = family_of_sort(pool, "f", sort);
+    sc_family *again = family_of_variant(pool, "f", variant);
     CHECK(series_named(again, "a") == old && count_once(again, old) == SC_OK);
     bool removal_is_to_come = total_of(pool, "f") == 2;
     CHECK(removal_is_to_come ? !revives : total_of(pool, "f") == 1);
@@ -72,13 +76,14 @@ static bool stall_at(int writes, enum work work, enum sort sort)
 int main(void)
 {
     skip_unless_steppable();
-    for (enum sort sort = 0; sort < SORTS; sort++)
-        /* What is done to a name is the same for every sort, and is many more steps. */
-        for (enum work work = sort == EXACT ? 0 : REMOVE_SERIES; work < WORKS;
-             work += sort == EXACT ? 1 : 2) {
+    for (enum variant variant = 0; variant < VARIANTS; variant++)
+        /* Removing and reviving a name take many steps, and are the same for every variant, so
+         * only the first variant does them. */
+        for (enum work work = variant == EXACT ? 0 : REMOVE_SERIES; work < WORKS;
+             work += variant == EXACT ? 1 : 2) {
             int writes = 0;
-            fprintf(stderr, "sort %d, work %d", sort, work);
-            while (stall_at(writes, work, sort))
+            fprintf(stderr, "variant %d, work %d", variant, work);
+            while (stall_at(writes, work, variant))
                 writes++;
             fprintf(stderr, ": %d writes\n", writes);
             CHECK(writes >= 2);

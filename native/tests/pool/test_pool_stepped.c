@@ -1,6 +1,7 @@
 /*
- * A kill at any instruction. A writer is run one instruction at a time, and each state that its
- * pool passes through is copied and used, as the survivors would use it.
+ * A writer that is killed at any instruction. It is run one instruction at a time, and whenever the
+ * pool's bytes change, they are copied. Each copy is what a kill at that point would leave, and it
+ * is opened and used as the surviving processes would use it.
  */
 #include "base/words.h"
 #include "pool_tools.h"
@@ -8,7 +9,8 @@
 
 enum { POOL_BYTES = 65536, OLD_KEYS = 10, KEYS = 14 };
 
-/* Chosen to share the start of their paths, so that new series must split nodes. */
+/* Label values whose hashes have the same low bits, so that adding them must add nodes to the
+ * index. */
 static char keys[KEYS][16];
 
 static void choose_keys(const sc_family *family)
@@ -28,8 +30,9 @@ static void count_in(sc_family *family, int key)
     CHECK(count_once(family, series_named(family, keys[key])) == SC_OK);
 }
 
-/* Grows the file, makes series, entries and cells, removes, revives with and without counts, and
- * redefines. */
+/* The writer's work. It grows the file, creates series, entries and an array's cells, removes and
+ * revives them, and redefines a name. `finished` tells the parent how many keys have been
+ * counted. */
 static void write_everything(sc_family *kept, int *finished)
 {
     sc_pool *pool = kept->pool;
@@ -38,30 +41,32 @@ static void write_everything(sc_family *kept, int *finished)
         STORE(finished, key + 1);
     }
     *cells_in(pool, 0) = 1;
-    sc_family *fleeting = family_of_sort(pool, "fleeting", EXACT);
+    sc_family *fleeting = family_of_variant(pool, "fleeting", EXACT);
     sc_counter *old = series_named(fleeting, keys[0]);
     sc_counter_inc(old);
     CHECK(sc_pool_remove(pool, "fleeting") == SC_OK);
     sc_counter_inc(old);
-    count_in(family_of_sort(pool, "fleeting", EXACT), 0);
+    count_in(family_of_variant(pool, "fleeting", EXACT), 0);
     CHECK(sc_family_clear(fleeting) == SC_OK);
 
-    count_in(family_of_sort(pool, "changing", HISTOGRAM), 0);
-    count_in(family_of_sort(pool, "changing", SHARES), 0);
+    count_in(family_of_variant(pool, "changing", HISTOGRAM), 0);
+    count_in(family_of_variant(pool, "changing", SHARES), 0);
     CHECK(sc_pool_describe(pool, "changing", "Other help") == SC_OK);
     CHECK(sc_pool_remove(pool, "changing") == SC_OK);
 }
 
-/* Whatever was under way, it counts from at most one. */
-static void use_again(sc_pool *pool, const char *name, enum sort sort)
+/* Checks that the name can be counted in, whatever the writer was doing to it. The writer can have
+ * left a count of at most one. */
+static void use_again(sc_pool *pool, const char *name, enum variant variant)
 {
-    sc_family *family = family_of_sort(pool, name, sort);
+    sc_family *family = family_of_variant(pool, name, variant);
     double before = total_of(pool, name);
     count_in(family, 0);
     CHECK(before <= 1 && total_of(pool, name) == before + 1);
     sc_family_free(family);
 }
 
+/* Opens a copy of the pool's bytes, and checks that it works and that no finished count is lost. */
 static void survive(const char *bytes, size_t size, int finished)
 {
     sc_pool *pool;
@@ -71,7 +76,7 @@ static void survive(const char *bytes, size_t size, int finished)
     CHECK(sc_impl_pool_check(pool) == SC_OK);
     sc_pool_set_redefine(pool, true);
 
-    sc_family *kept = family_of_sort(pool, "kept", EXACT);
+    sc_family *kept = family_of_variant(pool, "kept", EXACT);
     for (int key = 0; key < KEYS; key++) {
         uint64_t count = sc_counter_read(series_named(kept, keys[key])).count;
         CHECK(count >= (key < finished) && count <= (key <= finished));
@@ -89,7 +94,7 @@ static void survive_each_state(uint64_t version)
 {
     sc_pool *pool = pool_in(memfd_create("pool", 0), version, POOL_BYTES);
     sc_pool_set_redefine(pool, true);
-    sc_family *kept = family_of_sort(pool, "kept", EXACT);
+    sc_family *kept = family_of_variant(pool, "kept", EXACT);
     choose_keys(kept);
     for (int key = 0; key < OLD_KEYS; key++)
         count_in(kept, key);

@@ -26,7 +26,7 @@
             FAIL("%s is %.17g, not within %g of %.17g", #value, value_, tolerance_, wanted_);      \
     } while (0)
 
-/* Names the call first, so that a crash or a hang shows where it was. */
+/* Prints the call before making it, so that a crash or a hang shows which test it was in. */
 #define RUN(call) (fprintf(stderr, "%s\n", #call), call)
 
 #endif

@@ -1,4 +1,9 @@
-/* Running other code between any two instructions of a call, by the processor's trap flag. */
+/*
+ * Running other code between any two instructions of a call, to force a race at an exact point.
+ *
+ * While x86-64's trap flag is set, the processor raises SIGTRAP after every instruction. The signal
+ * handler counts those steps, and runs the other code at the chosen ones.
+ */
 #ifndef SC_INTERRUPTING_H
 #define SC_INTERRUPTING_H
 
@@ -18,6 +23,8 @@
 static void (*interruption)(void);
 static volatile int steps_taken, first_interrupted, last_interrupted;
 
+/* Handles SIGUSR1, which starts the stepping, and each SIGTRAP. It keeps the trap flag set in the
+ * interrupted context until the last chosen step has passed. */
 static inline void on_step(int number, siginfo_t *about, void *context)
 {
     (void)about, (void)context;
@@ -30,7 +37,8 @@ static inline void on_step(int number, siginfo_t *about, void *context)
 #endif
 }
 
-/* Returns whether the call lasted until the first interruption. */
+/* Runs `call`, and runs `other` at each of the steps `first` to `last`. Returns whether the call
+ * lasted until step `first`. */
 static inline bool interrupt(void (*call)(void), int first, int last, void (*other)(void))
 {
     struct sigaction action = {.sa_sigaction = on_step, .sa_flags = SA_SIGINFO};
@@ -48,6 +56,7 @@ static inline bool interrupt_at(int step, void (*call)(void), void (*other)(void
     return interrupt(call, step, step, other);
 }
 
+/* Runs `other` after every instruction of `call`. */
 static inline void interrupt_throughout(void (*call)(void), void (*other)(void))
 {
     CHECK(interrupt(call, 0, INT_MAX, other) && steps_taken > 20);

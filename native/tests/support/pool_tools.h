@@ -1,4 +1,5 @@
-/* What the tests of pools share. */
+/* Helpers for the tests of pools. Each ends the test if a call fails, unless it returns a status.
+ */
 #ifndef SC_POOL_TOOLS_H
 #define SC_POOL_TOOLS_H
 
@@ -12,7 +13,8 @@
 #include "pool/series.h"
 #include "pool/snapshot.h"
 
-/* Makes an empty file an empty pool, the same on every run. */
+/* Writes an empty pool of the given format version into an empty file, and opens it. Its hash key
+ * is zero, so its layout is the same on every run. */
 static inline sc_pool *pool_in(int file, uint64_t version, uint64_t max_bytes)
 {
     union {
@@ -37,6 +39,7 @@ static inline sc_pool *pool_of_version(uint64_t version)
     return pool_in(memfd_create("pool", 0), version, sc_pool_defaults().max_bytes);
 }
 
+/* Returns the number of samples in a snapshot of the pool. */
 static inline size_t series_in(sc_pool *pool)
 {
     sc_snapshot *snapshot;
@@ -46,7 +49,8 @@ static inline size_t series_in(sc_pool *pool)
     return size;
 }
 
-/* Over the samples of a name: counts, gauges' values, and how many values histograms have. */
+/* Adds up a name's samples: counters' counts, gauges' values, and histograms' numbers of
+ * observations. */
 static inline double total_of(sc_pool *pool, const char *name)
 {
     sc_snapshot *snapshot;
@@ -62,7 +66,7 @@ static inline double total_of(sc_pool *pool, const char *name)
     return total;
 }
 
-/* Finds or creates a small array, and returns its first word. */
+/* Finds or creates the small array with this number, and returns the address of its first word. */
 static inline uint64_t *cells_in(sc_pool *pool, unsigned key)
 {
     char name[24];
@@ -77,28 +81,29 @@ static inline uint64_t *cells_in(sc_pool *pool, unsigned key)
     return cells;
 }
 
-/* Each sort of series that is stored in its own way. */
-enum sort { EXACT, REAL, PER_CPU, GAUGE, SHARES, HISTOGRAM, PER_CPU_HISTOGRAM, SORTS };
+/* The variants of series whose memory is laid out, and cleared, in different ways. The first three
+ * are counters, and SHARES is a gauge with a share for each process. */
+enum variant { EXACT, REAL, PER_CPU, GAUGE, SHARES, HISTOGRAM, PER_CPU_HISTOGRAM, VARIANTS };
 
-/* It has one label. */
-static inline sc_family *family_of_sort(sc_pool *pool, const char *name, enum sort sort)
+/* Finds or creates a family of that variant, with the one label "key". */
+static inline sc_family *family_of_variant(sc_pool *pool, const char *name, enum variant variant)
 {
     const char *labels[] = {"key"};
     sc_buckets buckets = sc_buckets_listed((const double[]){0.5, 2}, 2);
     sc_scheme scheme;
     sc_family *family;
-    if (sort == PER_CPU || sort == PER_CPU_HISTOGRAM)
+    if (variant == PER_CPU || variant == PER_CPU_HISTOGRAM)
         sc_scheme_per_cpu(&scheme);
-    else if (sort == REAL)
+    else if (variant == REAL)
         sc_scheme_real(&scheme);
     else
         sc_scheme_exact(&scheme, 64);
-    sc_combine combine = sort == SHARES ? SC_COMBINE_SUM : SC_COMBINE_NONE;
-    CHECK((sort < GAUGE       ? sc_pool_family(pool, name, labels, 1, &scheme, "Help", &family)
-           : sort < HISTOGRAM ? sc_pool_gauge_family(pool, name, labels, 1, combine, sort == SHARES,
-                                                     "Help", &family)
-                              : sc_pool_histogram_family(pool, name, labels, 1, &buckets, &scheme,
-                                                         "Help", &family)) == SC_OK);
+    sc_combine combine = variant == SHARES ? SC_COMBINE_SUM : SC_COMBINE_NONE;
+    CHECK((variant < GAUGE       ? sc_pool_family(pool, name, labels, 1, &scheme, "Help", &family)
+           : variant < HISTOGRAM ? sc_pool_gauge_family(pool, name, labels, 1, combine,
+                                                        variant == SHARES, "Help", &family)
+                                 : sc_pool_histogram_family(pool, name, labels, 1, &buckets,
+                                                            &scheme, "Help", &family)) == SC_OK);
     return family;
 }
 
@@ -113,6 +118,7 @@ static inline sc_status count_once(const sc_family *family, void *series)
     return SC_OK;
 }
 
+/* Finds or creates the series with this label value. */
 static inline void *series_named(sc_family *family, const char *key)
 {
     void *series;

@@ -1,4 +1,4 @@
-/* Running a child one instruction at a time. */
+/* Running a child process one instruction at a time, under ptrace. */
 #ifndef SC_STEPPING_H
 #define SC_STEPPING_H
 
@@ -9,7 +9,8 @@
 
 #include "check.h"
 
-/* Returns 0 in the child. In the parent, the child has stopped. */
+/* Forks a child that the parent traces. Like fork, it returns 0 in the child. It returns in the
+ * parent once the child has stopped, ready for `resume`. */
 static inline pid_t fork_traced(void)
 {
     pid_t child = fork();
@@ -30,7 +31,8 @@ static inline pid_t fork_traced(void)
     return child;
 }
 
-/* False once the child has ended, which it must do well. */
+/* Runs the child for one instruction, or to its end. Returns false once it has exited. The test
+ * fails if the child crashes, or exits with an error. */
 static inline bool resume(pid_t child, bool for_one_step)
 {
     int status;
@@ -44,7 +46,8 @@ static inline bool resume(pid_t child, bool for_one_step)
 static inline void skip_unless_steppable(void)
 {
 #if !defined(__x86_64__) || SLOWED
-    /* A single step can break a load-linked and store-conditional pair every time. */
+    /* On other processors, stepping can make a store-conditional fail for ever. Under a sanitizer
+     * there are too many instructions to step through. */
     fputs("skipped: needs x86-64, without a sanitizer\n", stderr);
     _exit(0);
 #endif

@@ -11,7 +11,8 @@
 
 enum { MOST_WORKERS = 4 };
 
-/* For waits that end as soon as their condition holds. Only there to turn a hang into a failure. */
+/* How long WAIT_UNTIL waits. It is long, because its only purpose is to turn a hang into a
+ * failure. */
 #define PATIENCE_NS UINT64_C(240000000000)
 
 typedef struct thread_group {
@@ -59,7 +60,8 @@ static inline void *work_until_stopped(void *argument)
     return NULL;
 }
 
-/* Deals the threads out over the cores, or a busy machine might run them all on one. */
+/* Starts `size` threads that call `work` until they are stopped. They are pinned to the cores in
+ * turn, since a busy machine might otherwise run them all on one. */
 static inline void start_threads(thread_group *group, int size, void (*work)(void *),
                                  void *argument)
 {
@@ -76,7 +78,7 @@ static inline void start_threads(thread_group *group, int size, void (*work)(voi
     }
 }
 
-/* Returns how many times the work was done. */
+/* Stops and joins the threads. Returns how many times they called `work` in all. */
 static inline uint64_t stop_threads(thread_group *group)
 {
     ORDERED_EXCHANGE(&group->stop, 1);
