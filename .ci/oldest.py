@@ -5,7 +5,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-# Released together, and the tests need both.
+# The SDK is released with the API and must match its version, and the tests need both.
 FOLLOWERS = {"opentelemetry-api": ["opentelemetry-sdk"]}
 
 

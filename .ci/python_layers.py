@@ -22,7 +22,8 @@ def check(package: Path) -> int:
         shutil.copy(ROOT / "pyproject.toml", scratch)
         for stub in copy.rglob("*.pyi"):
             stub.with_suffix(".py").touch()
-        # -S, because an editable install would answer for the package ahead of the copy.
+        # -S skips site's start-up, where an editable install would hide the copy behind the real
+        # package.
         code = "from importlinter.cli import lint_imports_command as main; main()"
         command = [sys.executable, "-S", "-c", code, "--no-cache", "--no-logo"]
         environment = os.environ | {"PYTHONPATH": sysconfig.get_path("platlib")}

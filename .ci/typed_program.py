@@ -1,4 +1,7 @@
-"""A user's program, for `mypy --strict` alone, which also fails if an ignored line is accepted."""
+"""A user's program that `mypy --strict` checks, and that is never run.
+
+Each `type: ignore` marks a mistake that the types must catch: mypy fails if one is not needed.
+"""
 
 import scalable_counters as sc
 

@@ -24,7 +24,7 @@ print(time.perf_counter() - start)
 
 
 def _first_call_seconds(call: str) -> float:
-    """In a new process, so that no cache helps and the call's own imports count."""
+    """Times the call in a new process, so that no cache helps and its own imports count."""
     return float(subprocess.check_output([sys.executable, "-c", PROGRAM.format(call=call)]))
 
 

@@ -18,9 +18,9 @@ class ArrayCall(NamedTuple):
     work: str
     ours: str
     peers: str
-    number: int  # of calls in a repeat
+    number: int  # how many calls make one repeat
     target: Target = SPEED_UP
-    events: int = 0  # that a call counts
+    events: int = 0  # how many events one call counts
 
 
 SMALL = [

@@ -21,7 +21,7 @@ WIDE = {"10 bits": sc.Csuros(32, bits=10), "16 bits": sc.Csuros(2048, bits=16)}
 SCHEMES: dict[str, sc.Scheme] = {**NARROW, **WIDE}
 UINT32 = "uint32"
 
-# Each of these merges in a way of its own.
+# Each of these schemes is merged by a different kernel.
 OTHERS: dict[str, sc.Scheme] = {
     "Morris(1.0003), 16 bits": sc.Morris(1.0003, bits=16),
     "Morris(1.008), 10 bits": sc.Morris(1.008, bits=10),
@@ -31,12 +31,13 @@ OTHERS: dict[str, sc.Scheme] = {
     "Exact(16)": sc.Exact(16),
 }
 
-# A whole number of words at every width, and too long for a branch predictor to learn.
+# The cells in a tile. They fill whole words at every width, and are too many for a branch predictor
+# to learn.
 TILE = 240_000
 
 
 def mixed_counts(seed: int) -> NDArray[np.uint32]:
-    """Log-uniform from 1 to 100,000, so that no sum of two saturates."""
+    """Returns a tile of counts, log-uniform from 1 to 100,000, so that no sum of two saturates."""
     return (10 ** np.random.default_rng(seed).uniform(0, 5, TILE)).astype(np.uint32)
 
 
@@ -54,7 +55,8 @@ class Tiled:
         if name == UINT32:
             self.array, self._tile, self._length = np.empty(cells, np.uint32), counts, cells
         else:
-            # By whole words, since converting every count would take longer than the benchmark.
+            # The tile is copied as packed words, since converting every count would take longer
+            # than the benchmark.
             scheme = (SCHEMES | OTHERS)[name]
             tile = sc.CounterArray.from_counts(counts, scheme)._cells
             self._tile = np.empty(tile.word_count, np.uint64)
@@ -83,7 +85,7 @@ class Tiled:
 
 
 def require_total(found: float, expected: float, cells: int) -> None:
-    """Counts that are spread as ours are, in schemes as fine, sum to well within this."""
+    """Raises if a total is further off than rounding can explain for these counts and schemes."""
     if not abs(found - expected) <= expected * (0.001 + 2 / cells**0.5):
         raise RuntimeError(f"the cells add up to {found}, and should to about {expected}")
 

@@ -29,7 +29,7 @@ from rows import COST, SPEED_UP, Row, Target, Values, assistant, interleaved
 GROUPS = ["merge", "kernels", "other-merges", "inc", "tenfold", "allreduce"]
 
 LOADS = array_loads.__file__
-LEVEL = Target(1.3, 1.1, at_most=True)
+SAME_COST = Target(1.3, 1.1, at_most=True)
 
 
 def _cells(millions: int, quick: bool) -> int:
@@ -122,7 +122,11 @@ def tenfold(quick: bool) -> Iterator[Row]:
 
     for name in NARROW:
         yield row(
-            f"merge x10, {name}", "ns/cell", _cells(64, quick), partial(merge_timer, name), LEVEL
+            f"merge x10, {name}",
+            "ns/cell",
+            _cells(64, quick),
+            partial(merge_timer, name),
+            SAME_COST,
         )
 
     cells = _cells(4, quick)
@@ -133,7 +137,7 @@ def tenfold(quick: bool) -> Iterator[Row]:
 
     # NumPy's own row shows how much of any rise is the array leaving the cache.
     for name in (*NARROW, UINT32):
-        target = LEVEL if name in NARROW else COST
+        target = SAME_COST if name in NARROW else COST
         yield row(f"inc x10, {name}", "ns/index", cells, partial(scatter, name), target)
 
 
@@ -159,4 +163,4 @@ def allreduce(quick: bool) -> Iterator[Row]:
     yield from _beside_uint32("allreduce", "MPI Allreduce", "ns/cell", values, target)
     for name in NARROW:
         large, small = values[f"{name} large"], values[f"{name} small"]
-        yield Row(f"allreduce x10, {name}", "usual size", "ns/cell", large, small, LEVEL)
+        yield Row(f"allreduce x10, {name}", "usual size", "ns/cell", large, small, SAME_COST)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 HERE = Path(__file__).resolve().parent
 NATIVE = HERE.parent / "native"
-# What a shared counter is made of.
+# The core's files that a shared counter needs.
 SOURCES = sorted(
     str(file)
     for folder in ("base", "schemes", "instruments")
@@ -22,8 +22,9 @@ SOURCES = sorted(
     if not re.search("gauge|histogram|buckets|kind|pool_memory|local|simulate", file.name)
 )
 
-# The published Xeon's atomic word takes this long for each write, at 256 threads.
-TURN_NS = 34
+# How long each write holds the cache line, from the published figures for an atomic add by 256
+# threads on a Xeon (see scaling_model.py).
+HOLD_NS = 34
 
 
 class Load(NamedTuple):
@@ -58,9 +59,9 @@ def _built() -> tempfile.TemporaryDirectory[str]:
 
 
 def simulate(loads: Iterable[Load], milliseconds: float) -> Iterator[dict[str, Any]]:
-    """Each load twice: with cores that keep the line for a run of accesses, and that lose it."""
+    """Simulates each load twice, with and without KEEPS_LINE (see simulated_cores.c)."""
     for load in loads:
         for keeps_line in (True, False):
-            words = (f"{_built().name}/simulate", *load, TURN_NS, int(keeps_line), milliseconds)
+            words = (f"{_built().name}/simulate", *load, HOLD_NS, int(keeps_line), milliseconds)
             outcome = json.loads(subprocess.check_output(list(map(str, words))))
             yield {**load._asdict(), "keeps_line": keeps_line, **outcome}

@@ -35,16 +35,18 @@ class CounterCall(NamedTuple):
         counter, calls = self.make(), calls // self.slowness
         names = {"made": counter, "quarter": Decimal("0.25")}
         seconds = timeit.timeit(self.statement, "counter = made", number=calls, globals=names)
-        if (total := eval(self.total, {"counter": counter})) != (self.adds * calls or HELD):
+        if (total := eval(self.total, {"counter": counter})) != (self.adds * calls or READ_VALUE):
             raise RuntimeError(f"{calls} of {self.statement} came to {total}")
         return 1e9 * seconds / calls
 
 
-HELD = 1_000_000  # by a counter that is only read: too large for Python to keep the int ready
+# The value of a counter that is only read. It is too large for Python's cache of small integers, so
+# each read must make an int.
+READ_VALUE = 1_000_000
 
 
 def _holding(counter: Any) -> Any:
-    counter.inc(HELD)
+    counter.inc(READ_VALUE)
     return counter
 
 
@@ -57,7 +59,10 @@ def counter_calls(quick: bool) -> Iterator[Row]:
 
         plain, real = CounterCall(sc.Counter, "counter.inc()", 1), pooled(sc.Real())
         load: CounterCall | str = objection_to(CONTENDERS["python"]["atomicx"]) or CounterCall(
-            lambda: import_module("atomicx").AtomicInt(HELD), "counter.load()", 0, "counter.load()"
+            lambda: import_module("atomicx").AtomicInt(READ_VALUE),
+            "counter.load()",
+            0,
+            "counter.load()",
         )
         theirs: CounterCall | str = objection_to(
             CONTENDERS["processes"]["prometheus"]
@@ -139,7 +144,7 @@ class Threads(NamedTuple):
     first: str = "pass"
 
     def ns(self, events: int) -> float:
-        """An event, across two threads."""
+        """Returns the nanoseconds per event when two threads count at once."""
         module: dict[str, Any] = {"repeat": itertools.repeat}
         exec(_MODULE.format(**self._asdict(), own="own" in self.first), module)
         together = threading.Barrier(2)

@@ -1,4 +1,4 @@
-"""`labels`, with every sort of value, the first time and after, and what churn costs."""
+"""The cost of `labels` for each type of value, new and cached, and of series that come and go."""
 
 import contextlib
 import enum

@@ -150,7 +150,8 @@ def gauge_scrape(quick: bool) -> Iterator[Row]:
             options = {"registry": None, "multiprocess_mode": "livesum"}
             _raise_each(client.Gauge("busy", "", ["n"], **options), series)
 
-        # The dead first were all alive at once, which is our worst case.
+        # In the second case the dead workers were all alive at once, which leaves the most shares
+        # to skip and is our worst case.
         for workers, what in [(gone, f"{gone} workers"), (alive, f"{alive}, after {gone} died")]:
             with _workers(workers, work) as children:
                 expected = [float(workers)] * series

@@ -168,9 +168,14 @@ def _bytes_of_a_series(many: int, **definition: Any) -> float:
 
 def histogram_size(quick: bool) -> Iterator[Row]:
     many, few = (50, 5) if quick else (50_000, 100)
-    room = Target(sc.Pool().max_bytes // 50_000, at_most=True)
+    size_limit = Target(sc.Pool().max_bytes // 50_000, at_most=True)
     yield Row(
-        f"one of {many:,} default histograms", "", "bytes", [_bytes_of_a_series(many)], None, room
+        f"one of {many:,} default histograms",
+        "",
+        "bytes",
+        [_bytes_of_a_series(many)],
+        None,
+        size_limit,
     )
     for name, scheme in [("listed", sc.Exact()), *((name, sc.PerCPU()) for name in BUCKETS)]:
         size = _bytes_of_a_series(few, buckets=BUCKETS[name], scheme=scheme)

@@ -133,7 +133,7 @@ class _Filled:
 
 def size(quick: bool) -> Iterator[Row]:
     many, batch, repeats = (2000, 100, 2) if quick else (1_000_000, 2000, 9)
-    with memory_folder(room=300 << 20) as folder:
+    with memory_folder(needed_bytes=300 << 20) as folder:
         paths = [Path(folder, name) for name in ("large", "medium", "small")]
         large = _Filled(paths[0], many, batch)
         per_series = 1024 * _real_kib(paths[0]) / many
@@ -161,7 +161,8 @@ def size(quick: bool) -> Iterator[Row]:
             )
 
 
-# Makes a pool in its own release's format, and then times one opening of it for each line.
+# A script that makes a pool in its own release's format, and then times one opening of it for each
+# line of input.
 OPENER = """
 import sys, time, scalable_counters as sc
 
@@ -196,7 +197,7 @@ def _families_ms(path: Path, families: int, series: int) -> Callable[[], float]:
 def opening(quick: bool) -> Iterator[Row]:
     many, repeats = (1000, 2) if quick else (1_000_000, 7)
     row = partial(Row, f"open {many:,} series, and count", "release 1.0", "ms", target=Target(1, 4))
-    with memory_folder(room=600 << 20) as folder:
+    with memory_folder(needed_bytes=600 << 20) as folder:
         series = 1000 if quick else 30_000
         sides = {n: _families_ms(Path(folder, str(n)), n, series) for n in (1000, 10)}
         spread_out, together = interleaved(sides, repeats).values()

@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CORES = (2, 64, 256)
-COUNT = 10**9  # at which the write rates of counters that slow with age are taken
-TURNS_PER_STEP = 2  # Adaptive's write, and then its review
+# Some counters write less often as they grow. Their write rate is taken at this count.
+COUNT = 10**9
+# Each step of Adaptive takes the cache line twice: to add, and then to review its step size.
+WRITES_PER_STEP = 2
 NATIVE = CONTENDERS["native"]
 ALWAYS_WRITE = ("exact", "fetch-add", "cas", "cas-backoff", "mutex")
 NEVER_WRITE = ("per-cpu", "local", "cells")
@@ -39,7 +41,7 @@ KEYS = ("adaptive", *SELDOM_WRITE, *NEVER_WRITE, *ALWAYS_WRITE)
 def _ns_per_event(key: str, threads: int, seconds: float) -> float:
     contender = NATIVE.get(key) or native_baseline(key, key)
     trial = run_trial(contender, Scenario("native", threads), seconds)
-    # The relay counts only the events that passed its line to the other core.
+    # The relay's count rises only when its cache line moves to the other core.
     return 1e9 * trial.seconds / max(trial.counted if key == "relay" else trial.events, 1)
 
 
@@ -61,12 +63,12 @@ def _write_share(key: str) -> float:
 
 
 def models(ns: dict[tuple[str, int], float]) -> dict[str, Model]:
-    turn, miss = ns["fetch-add", 2], ns["relay", 2]
+    hold, miss = ns["fetch-add", 2], ns["relay", 2]
     # Adaptive samples only under contention, so that cost comes from the run on two threads.
     sampling = 2 * ns["adaptive", 2]
     return {
-        "adaptive": Model(sampling, 1 / sc.Adaptive().max_step, TURNS_PER_STEP * turn, miss),
-        **{key: Model(ns[key, 1], _write_share(key), turn, miss, True) for key in SELDOM_WRITE},
+        "adaptive": Model(sampling, 1 / sc.Adaptive().max_step, WRITES_PER_STEP * hold, miss),
+        **{key: Model(ns[key, 1], _write_share(key), hold, miss, True) for key in SELDOM_WRITE},
         **{key: Model(ns[key, 1]) for key in NEVER_WRITE},
         **{key: Model(ns[key, 1], 1, ns[key, 2]) for key in ALWAYS_WRITE},
     }
@@ -91,7 +93,7 @@ def draw(figure: "Figure", ns: dict[tuple[str, int], float]) -> None:
 
 
 def _bytes_on(cores: int, instrument: Instrument) -> int:
-    """Of PerCPU, which adds the same to Exact's size for each core."""
+    """Returns a PerCPU instrument's size: Exact's, plus a fixed amount for each core."""
     fixed = bytes_of(instrument, sc.Exact())
     for_each: int = (bytes_of(instrument, sc.PerCPU()) - fixed) // lib.sc_impl_processors()
     return fixed + cores * for_each
@@ -121,7 +123,7 @@ def _projection(ns: dict[tuple[str, int], float]) -> dict[str, Any]:
         for key, model in models(ns).items()
     ]
     return {
-        "turn_ns": ns["fetch-add", 2],
+        "hold_ns": ns["fetch-add", 2],
         "miss_ns": ns["relay", 2],
         "counters": counters,
         "per_cpu": [_price_of_cells(ns, cores) for cores in CORES],
@@ -129,8 +131,11 @@ def _projection(ns: dict[tuple[str, int], float]) -> dict[str, Any]:
 
 
 def _print_projection(projection: dict[str, Any]) -> None:
-    print(f"\nMeasured: a turn on a contended line, {projection['turn_ns']:.1f} ns; ", end="")
-    print(f"moving a line to another core, {projection['miss_ns']:.0f} ns.")
+    print(
+        f"\nMeasured: one write holds a contended cache line for {projection['hold_ns']:.1f} ns; ",
+        end="",
+    )
+    print(f"moving one to another core takes {projection['miss_ns']:.0f} ns.")
     print("A PROJECTION, in millions of events a second; only 'measured on 2' is a measurement.")
     rows = [
         [
@@ -161,7 +166,7 @@ def _print_checks(found: list[dict[str, Any]]) -> None:
 
 def _print_controller(runs: list[dict[str, Any]]) -> None:
     print("\nA SIMULATION of Adaptive's own code, in millions of events a second.")
-    print(f"An atomic add would reach {millions(1e9 / controller.TURN_NS)}.")
+    print(f"An atomic add would reach {millions(1e9 / controller.HOLD_NS)}.")
     rows = [
         [
             "kept" if run["keeps_line"] else "lost",

@@ -14,7 +14,10 @@ Values = Sequence[float] | str  # one for each repeat, or the reason that there 
 
 
 class Target(NamedTuple):
-    """For a ratio, or for our own figure in a row that has no peer."""
+    """The bounds that a row is judged by: on its ratio, or on our figure if it has no peer.
+
+    A row fails if it misses `must`. `aim` is the better figure that we would like.
+    """
 
     must: float | None = None
     aim: float | None = None
@@ -34,7 +37,7 @@ COST = Target(at_most=True)
 
 
 class Row(NamedTuple):
-    """`ours` and `peers` are costs, so less is better."""
+    """One row of the table. `ours` and `peers` are costs in `unit`, so less is better."""
 
     work: str
     peer: str
@@ -76,7 +79,10 @@ def seconds_for(work: Callable[[], object]) -> float:
 
 @contextlib.contextmanager
 def assistant(command: Sequence[str], **options: Any) -> Iterator[Callable[[str], str]]:
-    """A program that answers each line with a line, so that it can take turns with us."""
+    """Starts a program, and yields a function that sends it a line and returns its answer.
+
+    This lets measurements in another process be interleaved with those in this one.
+    """
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, **options
     ) as process:

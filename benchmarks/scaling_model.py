@@ -9,23 +9,23 @@ from typing import NamedTuple
 
 
 class Model(NamedTuple):
-    event_ns: float  # of an event that waits for nobody
-    write_share: float = 0  # of events that write a shared line
-    turn_ns: float = 0  # for which one write keeps other writers from the line
-    miss_ns: float = 0  # to fetch the line from another core
-    reads_line: bool = False  # if every event does, a write costs every core a miss
+    event_ns: float  # the time of an event that waits for nobody
+    write_share: float = 0  # the fraction of events that write a shared cache line
+    hold_ns: float = 0  # how long one write keeps other writers from that cache line
+    miss_ns: float = 0  # the time to fetch it from another core
+    reads_line: bool = False  # if every event reads it, a write costs every core a miss
 
     def events_per_second(self, cores: int) -> float:
         misses = min(1, self.write_share * (cores if self.reads_line else 1))
         bound_by_cores = (self.event_ns + misses * self.miss_ns) / cores
-        bound_by_line = self.write_share * self.turn_ns
+        bound_by_line = self.write_share * self.hold_ns
         return 1e9 / max(bound_by_cores, bound_by_line)
 
 
 def events_worth_one_read(cells: Model, sampled: Model, cores: int, miss_ns: float) -> float:
-    """Cells are the faster only if more events than this come between reads.
+    """Returns how many events must come between reads for cells to beat a sampled counter.
 
-    A read takes each cell's line from its writer, whose next event must fetch it back.
+    A read takes each cell's cache line from its writer, whose next event must fetch it back.
     """
     saved_ns = (
         1e9 * cores * (1 / sampled.events_per_second(cores) - 1 / cells.events_per_second(cores))

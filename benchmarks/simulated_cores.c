@@ -1,11 +1,11 @@
 /*
  * Runs the real Adaptive code on simulated cores, and prints what its controller did, as JSON.
  *
- *     simulated_cores CORES THREADS_PER_CORE EVENT_NS TURN_NS KEEPS_LINE MILLISECONDS
+ *     simulated_cores CORES THREADS_PER_CORE EVENT_NS HOLD_NS KEEPS_LINE MILLISECONDS
  *
  * Each thread is a coroutine with a clock of its own. The counter's written cache line serves one
- * core at a time, in order of arrival, for TURN_NS each. With KEEPS_LINE a core finishes a run of
- * accesses in one turn; without it, the core queues again for each write.
+ * core at a time, in order of arrival, for HOLD_NS each. With KEEPS_LINE a core finishes a run of
+ * accesses before it gives the cache line up; without it, the core queues again for each write.
  */
 #include "simulated_atomics.h"
 
@@ -21,11 +21,11 @@ enum { STACK_BYTES = 64 << 10, CLOCK_NS = 25, TIME_SLICE_NS = 1000000, MOST_AHEA
 typedef struct thread {
     ucontext_t context;
     struct sc_impl_thread_state own;
-    enum access last; /* in the present run of accesses */
+    enum access last; /* its latest access to the counter's cache line */
 } thread;
 
 static unsigned cores, per_core;
-static double event_ns, turn_ns, end_ns;
+static double event_ns, hold_ns, end_ns;
 static bool keeps_line;
 
 static sc_counter *counter;
@@ -35,7 +35,7 @@ static ucontext_t scheduler;
 static int running = -1, line_owner = -1;
 static double line_free_at;
 
-/* Of the second half of the run, when the step has had time to settle. */
+/* These cover only the second half of the run, when the step has had time to settle. */
 static uint64_t events, exact_events;
 static double writes;
 
@@ -61,12 +61,13 @@ void await_line(const volatile void *word, enum access access)
         return;
     enum access last = threads[running].last;
     threads[running].last = access;
-    bool rides_along = keeps_line || access == LOADING || (access == STORING && last == STORING);
-    if (last != NO_ACCESS && rides_along)
+    bool needs_no_transfer =
+        keeps_line || access == LOADING || (access == STORING && last == STORING);
+    if (last != NO_ACCESS && needs_no_transfer)
         return;
     let_earlier_threads_run();
     if (line_owner != running % (int)cores)
-        clocks[running] = line_free_at = fmax(clocks[running], line_free_at) + turn_ns;
+        clocks[running] = line_free_at = fmax(clocks[running], line_free_at) + hold_ns;
     line_owner = running % (int)cores;
 }
 
@@ -125,13 +126,13 @@ static int earliest(int count)
 int main(int count, char **words)
 {
     if (count != 7) {
-        fputs("expected CORES THREADS_PER_CORE EVENT_NS TURN_NS KEEPS_LINE MILLISECONDS\n", stderr);
+        fputs("expected CORES THREADS_PER_CORE EVENT_NS HOLD_NS KEEPS_LINE MILLISECONDS\n", stderr);
         return 2;
     }
     cores = (unsigned)atoi(words[1]);
     per_core = (unsigned)atoi(words[2]);
     event_ns = atof(words[3]);
-    turn_ns = atof(words[4]);
+    hold_ns = atof(words[4]);
     keeps_line = atoi(words[5]);
     end_ns = 1e6 * atof(words[6]);
 

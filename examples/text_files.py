@@ -21,7 +21,7 @@ _BINARY = "is binary, not text"
 
 
 class NotTextError(ValueError):
-    """The message follows the file's name."""
+    """A file cannot be read as text. The message is written to follow the file's name."""
 
 
 def read_text(path: str, encoding: str | None, notify: Callable[[str], object]) -> str:
@@ -31,7 +31,7 @@ def read_text(path: str, encoding: str | None, notify: Callable[[str], object]) 
     """
     with open(path, "rb") as file:
         data = file.read(1 << 16)
-        if bytes(8) in data:  # in no encoding is this text, so spare reading a disk image
+        if bytes(8) in data:  # no encoding gives this, so refuse a binary file early
             raise NotTextError(_BINARY)
         data += file.read()
 
@@ -72,7 +72,7 @@ def _guess(data: bytes) -> str:
 
 
 def _byte_order(data: bytes) -> str:
-    """Of unmarked UTF-16. Read in the wrong order, text has hardly any white space."""
+    """Guesses the byte order of unmarked UTF-16. In the wrong one, text has hardly any spaces."""
     spaces = {}
     for encoding in ("utf-16-le", "utf-16-be"):
         spaces[encoding] = sum(map(data.decode(encoding, "replace").count, " \t\r\n"))

@@ -60,8 +60,9 @@ def compare(counter: collections.Counter[str], array: sc.CounterArray, top: int)
     counts = np.array([counter[pair] for pair in pairs])
     cells = cells_of(pairs, array.shape[0])
     estimates = array[cells]
-    # What each pair's cell would hold if it counted exactly. The way from the pair's own count
-    # to this is the hash's error, and the way on to the estimate is the scheme's.
+    # Work out what each pair's cell would hold if it counted exactly. Its difference from the
+    # pair's own count is the error from hash collisions, and its difference from the estimate is
+    # the scheme's error.
     _, first_in_cell, cell_numbers = np.unique(cells, return_index=True, return_inverse=True)
     cell_counts = np.bincount(cell_numbers, counts)[cell_numbers]
 
@@ -135,7 +136,7 @@ def print_report(report: dict[str, Any]) -> None:
 
 
 def say(message: str) -> None:
-    """One line, whatever is in a file's name."""
+    """Prints a message on one line, whatever characters a file's name has."""
     shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in message)
     print(f"word_pairs: {shown}", file=sys.stderr)
 

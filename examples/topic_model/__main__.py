@@ -49,7 +49,7 @@ def _parse() -> argparse.Namespace:
 def _world() -> Intracomm:
     try:
         from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:  # the second where it finds no MPI library
+    except (ImportError, RuntimeError) as error:  # mpi4py raises the latter with no MPI
         raise ImportError("--mpi needs mpi4py and an MPI: pip install mpi4py mpich") from error
     return MPI.COMM_WORLD
 

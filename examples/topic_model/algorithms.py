@@ -119,10 +119,10 @@ class Gibbs(Algorithm):
         np.add(self.tally.by_document, ALPHA, out=self.theta)
         for batch in self.tokens.batches:
             weights = Weights(self.phi[batch.words], zero, np.ones_like(scales), self.theta, zero)
-            self.topics[batch.place] = self._draw(batch, weights)
+            self.topics[batch.span] = self._draw(batch, weights)
         self.tally.clear()
         for batch in self.tokens.batches:
-            self.tally.count(batch, self.topics[batch.place])
+            self.tally.count(batch, self.topics[batch.span])
 
     @property
     def nbytes(self) -> int:

@@ -22,7 +22,7 @@ class Batch(NamedTuple):
     words: slice
     starts: Numbers
     documents: Numbers
-    place: slice  # among all the tokens
+    span: slice  # where the batch lies among all the tokens
 
     def word_of_each(self) -> Numbers:
         words = np.arange(self.words.start, self.words.stop, dtype=np.uint32)

@@ -54,7 +54,7 @@ class Variant:
 
 
 def _forget_peak_memory() -> None:
-    with contextlib.suppress(OSError):  # then the peak is that of every fit so far
+    with contextlib.suppress(OSError):  # if this fails, the peak covers every fit so far
         Path("/proc/self/clear_refs").write_text("5")
 
 
@@ -63,9 +63,10 @@ def _peak_memory() -> int:
 
 
 class Experiment:
-    """With a communicator, each rank gives its own share of the corpus.
+    """Fits the variants to one corpus, in one process or across MPI ranks.
 
-    Every rank must then make the same calls, and all get the same results.
+    With a communicator, each rank gives its own part of the corpus. Every rank must then make the
+    same calls, and all get the same results.
     """
 
     def __init__(
@@ -139,7 +140,10 @@ class Experiment:
         )
 
     def _recounted(self, model: Algorithm) -> float:
-        """Tells worse topics from the rounding of the last counts."""
+        """Returns the log-likelihood after one more iteration that counts in uint32.
+
+        A loss that remains comes from worse topics, and not from the rounding of the last counts.
+        """
         exact = Tally(self.corpus, self.topics, None)
         model.redraw_into(exact)
         if self.comm is not None:

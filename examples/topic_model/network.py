@@ -50,24 +50,24 @@ def _entering(pid: int, *namespaces: str) -> list[str]:
 
 @contextlib.contextmanager
 def _namespace(command: Sequence[str]) -> Iterator[int]:
-    """The number of a process that this `unshare` command has put in a new namespace."""
+    """Yields the id of a process that this `unshare` command has put in a new namespace."""
     pipe = subprocess.PIPE
     with subprocess.Popen(
         [*command, "sh", "-c", "echo; read _"], stdin=pipe, stdout=pipe, stderr=pipe, text=True
-    ) as holder:
-        # Until it speaks it may still be on the machine's own network, which must not be touched.
-        if not (holder.stdout and holder.stdout.readline()):
-            raise NoNetworkError(holder.communicate()[1].strip())
-        yield holder.pid
+    ) as process:
+        # Until it prints, it may still be on the machine's own network, which must not be touched.
+        if not (process.stdout and process.stdout.readline()):
+            raise NoNetworkError(process.communicate()[1].strip())
+        yield process.pid
 
 
 @dataclass(frozen=True)
 class Network:
-    _holders: tuple[int, int]
+    _namespace_pids: tuple[int, int]
     _user: list[str]
 
     def _on(self, host: int) -> list[str]:
-        return _entering(self._holders[host], "--net", *self._user)
+        return _entering(self._namespace_pids[host], "--net", *self._user)
 
     def _configure(self, host: int, name: str, words: str) -> str:
         command = [*self._on(host), _program(name), *words.split()]
@@ -86,10 +86,19 @@ class Network:
             time.sleep(0.05)
 
     def run_ranks(self, *arguments: str, cwd: Path | None = None) -> str:
-        """What `python ARGUMENTS` prints, as one MPI rank on each host."""
+        """Runs `python ARGUMENTS` as one MPI rank on each host, and returns what it prints."""
         rank = [sys.executable, *arguments]
         launch = [*self._on(0), _program("mpiexec"), "-launcher", "fork", "-hosts", "127.0.0.1"]
-        ranks = ["-n", "1", *rank, ":", "-n", "1", *_entering(self._holders[1], "--net"), *rank]
+        ranks = [
+            "-n",
+            "1",
+            *rank,
+            ":",
+            "-n",
+            "1",
+            *_entering(self._namespace_pids[1], "--net"),
+            *rank,
+        ]
         with subprocess.Popen(
             launch + ranks,
             stdin=subprocess.DEVNULL,
@@ -109,7 +118,7 @@ class Network:
 
 @contextlib.contextmanager
 def two_hosts(megabits: int | None) -> Iterator[Network]:
-    """Each may send this many megabits a second, or with `None`, as fast as the kernel can."""
+    """Yields a network of two hosts, each limited to `megabits` a second unless that is `None`."""
     unshare = [_program("unshare"), "--net"]
     # Anyone but root needs a user namespace, to be root in.
     user = ["--user"] if os.geteuid() else []
@@ -132,7 +141,7 @@ def two_hosts(megabits: int | None) -> Iterator[Network]:
 
 
 def bytes_sent() -> int | None:
-    """By this host, as its interface counts them. `None` on any host but those of `two_hosts`."""
+    """Returns the bytes that this host's interface has sent, or `None` outside `two_hosts`."""
     for line in Path("/proc/self/net/dev").read_text().splitlines():
         name, _, counts = line.partition(":")
         if name.strip() == INTERFACE:

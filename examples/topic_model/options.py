@@ -1,4 +1,4 @@
-"""What both programs check of their options."""
+"""Checks on the options that `__main__` and `speed_up` share."""
 
 import argparse
 import importlib.util
@@ -20,7 +20,7 @@ def from_one_to(most: int) -> Callable[[str], int]:
 
 
 def plot_path(text: str) -> Path:
-    """Whatever can be seen to be wrong is refused now, and not after the run."""
+    """Checks a plot's path before the run, so that a mistake does not waste it."""
     path = Path(text)
     if path.suffix.lower() not in {".png", ".svg", ".pdf"}:
         raise argparse.ArgumentTypeError(f"expected a .png, .svg or .pdf file, got {text!r}")

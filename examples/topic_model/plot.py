@@ -1,4 +1,4 @@
-"""The plots of both programs."""
+"""The plots of `__main__` and of `speed_up`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,14 +26,14 @@ def save_plot(variants: Sequence[Variant], title: str, path: Path) -> None:
     rows = figure.subplots(len(algorithms), 2, squeeze=False, sharey="col", width_ratios=[3, 2])
     for algorithm, (by_iteration, at_end) in zip(algorithms, rows, strict=True):
         shown = [variant for variant in variants if variant.algorithm == algorithm]
-        for place, variant in enumerate(shown):
+        for column, variant in enumerate(shown):
             curves, colour = variant.curves, _COLOURS[variant.counts]
             by_iteration.plot(curves.mean(0), color=colour, linewidth=1.2, label=variant.counts)
             by_iteration.fill_between(
                 range(curves.shape[1]), curves.min(0), curves.max(0), color=colour, alpha=0.12, lw=0
             )
-            at_end.plot(np.full(len(curves), place), curves[:, -1], "o", color=colour, alpha=0.6)
-            at_end.hlines(curves[:, -1].mean(), place - 0.3, place + 0.3, color=colour)
+            at_end.plot(np.full(len(curves), column), curves[:, -1], "o", color=colour, alpha=0.6)
+            at_end.hlines(curves[:, -1].mean(), column - 0.3, column + 0.3, color=colour)
         by_iteration.set(
             title=f"{_TITLES[algorithm]}: mean and range of the seeds",
             xlabel="iteration",

@@ -40,13 +40,13 @@ def baseline(result: Result, results: list[Result]) -> Result:
 
 
 def speed_up(result: Result, results: list[Result]) -> float:
-    """The median over iterations, each beside `uint32`'s of the same round."""
+    """Returns the median ratio of an iteration's time in `uint32` to its time here."""
     pairs = zip(baseline(result, results).fit.seconds, result.fit.seconds, strict=True)
     return statistics.median(exact / ours for exact, ours in pairs)
 
 
 def ends_of(fit: Fit) -> tuple[float, float]:
-    """The log-likelihood by its own last counts, and once recounted."""
+    """Returns the final log-likelihood from the fit's own counts, and from a recount in uint32."""
     return fit.log_likelihoods[-1], math.nan if fit.recounted is None else fit.recounted
 
 
@@ -57,7 +57,7 @@ def shares_of_gain(result: Result, results: list[Result]) -> list[float]:
 
 
 def _combined(fits: list[dict[str, Any]]) -> Fit:
-    """The first, with the times of all and the mean of their likelihoods."""
+    """Returns the first fit, with the times of all the fits and the mean of their likelihoods."""
     curves = zip(*(fit["log_likelihoods"] for fit in fits), strict=True)
     means: dict[str, Any] = {"log_likelihoods": [statistics.mean(each) for each in curves]}
     if fits[0].get("recounted") is not None:

@@ -55,7 +55,7 @@ def _times(runner: Runner, counts: list[str], main: int, others: list[int]) -> I
     links: list[Link] = ["limited", "unlimited"]
     for tokens in dict.fromkeys([main, *others]):
         _announce(f"Timing {tokens:,} tokens")
-        # Short fits that take turns, since a machine's speed drifts.
+        # The fits are short and alternate between kinds of counts, since a machine's speed drifts.
         iterations, rounds = (2, 5) if tokens <= main else (1, 5)
         for link in links:
             yield from runner.run(
@@ -67,7 +67,8 @@ def _times(runner: Runner, counts: list[str], main: int, others: list[int]) -> I
 def _fits(runner: Runner, counts: list[str], tokens: int, iterations: int) -> Iterator[Result]:
     for name in counts:
         _announce(f"Fitting with {name}")
-        # Seeds differ by more than the fine schemes do. The link's speed changes no count.
+        # Results vary more from seed to seed than between the fine schemes, so the main ones get
+        # three seeds. The link's speed changes no count.
         seeds = 3 if name in _AT_EVERY_SIZE else 1
         yield from runner.run("unlimited", tokens, [name], iterations, seeds, "--recount")
 

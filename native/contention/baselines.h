@@ -1,4 +1,5 @@
-/* What people use instead of our counters. Each is inlined and padded, as ours are. */
+/* The usual alternatives to our counters. Each is inlined, and padded to a cache line, as ours are.
+ */
 #ifndef SC_BASELINES_H
 #define SC_BASELINES_H
 
@@ -25,8 +26,8 @@ static inline void fetch_add_inc(baseline *counter, const worker *self)
     SC_IMPL_FETCH_ADD(&counter->count, 1);
 }
 
-/* Leaves the newer value in `seen` if it fails. */
-static inline bool swapped_in_next(baseline *counter, uint64_t *seen)
+/* One compare-and-swap from `seen` to the next number. If it fails, `seen` gets the newer value. */
+static inline bool try_increment(baseline *counter, uint64_t *seen)
 {
     if (__atomic_compare_exchange_n(&counter->count, seen, *seen + 1, false, __ATOMIC_RELAXED,
                                     __ATOMIC_RELAXED))
@@ -38,11 +39,11 @@ static inline bool swapped_in_next(baseline *counter, uint64_t *seen)
 static inline void cas_inc(baseline *counter, const worker *self)
 {
     uint64_t seen = SC_IMPL_LOAD(&counter->count);
-    while (!swapped_in_next(counter, &seen))
+    while (!try_increment(counter, &seen))
         continue;
 }
 
-static inline void relax(void)
+static inline void cpu_relax(void)
 {
 #if defined(__x86_64__)
     __builtin_ia32_pause();
@@ -53,14 +54,14 @@ static inline void relax(void)
 #endif
 }
 
-/* The loser waits for a random time, up to a limit that doubles with each failure. */
+/* After a failure, a writer waits for a random time, up to a limit that doubles each time. */
 static inline void cas_backoff_inc(baseline *counter, const worker *self)
 {
     enum { FIRST_PAUSES = 64, MOST_PAUSES = 4096 };
     uint64_t seen = SC_IMPL_LOAD(&counter->count);
-    for (unsigned limit = FIRST_PAUSES; !swapped_in_next(counter, &seen);) {
+    for (unsigned limit = FIRST_PAUSES; !try_increment(counter, &seen);) {
         for (uint64_t pauses = 1 + (sc_impl_random() & (limit - 1)); pauses > 0; pauses--)
-            relax();
+            cpu_relax();
         limit = limit < MOST_PAUSES ? 2 * limit : limit;
         seen = SC_IMPL_LOAD(&counter->count);
     }
@@ -96,7 +97,8 @@ static inline void dotnet_inc(baseline *counter, const worker *self)
         SC_IMPL_FETCH_ADD(&counter->count, mask + 1);
 }
 
-/* No counter: two workers add by turns, so the count is how often the line changed hands. */
+/* Measures cache line latency. Two workers take turns to add, so the count is how often the cache
+ * line moved from one core to the other. */
 static inline void relay_inc(baseline *counter, const worker *self)
 {
     uint64_t seen = SC_IMPL_LOAD(&counter->count);

@@ -24,12 +24,15 @@ static inline void *any_counter(worker *self)
     return self->counters[(uint64_t)(draw * self->counter_count >> 64)];
 }
 
+/* Each operation adds the read fraction to a 32-bit accumulator, and a read is due when that
+ * overflows. This spaces reads evenly with no random draw. */
 static inline bool read_is_due(worker *self)
 {
     return __builtin_add_overflow(self->read_credit, self->read_share, &self->read_credit);
 }
 
-/* The plain case has a loop to itself, since the tests in the other cost more than some events. */
+/* Defines NAME_run and NAME_total from NAME_inc and `read`. Plain increments of one counter get a
+ * loop of their own, because the branches of the general loop cost more than the fastest events. */
 #define DEFINE_LOOP(name, read)                                                                    \
     static int64_t name##_run(void *context, uint64_t operations)                                  \
     {                                                                                              \

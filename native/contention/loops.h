@@ -6,7 +6,7 @@
 
 #include "scalable_counters.h"
 
-/* Every baseline is one of these, or one for each worker. */
+/* A baseline counter's memory. The `cells` baseline has one of these for each worker. */
 typedef struct SC_IMPL_CACHE_LINE_ALIGNED baseline {
     uint64_t count;
     pthread_mutex_t mutex;
@@ -16,8 +16,8 @@ typedef struct worker {
     unsigned index, workers;
     void *const *counters;
     uint64_t counter_count;
-    uint64_t spins;      /* of work before each operation */
-    uint32_t read_share; /* out of 2^32 */
+    uint64_t spins;      /* rounds of busy work before each operation */
+    uint32_t read_share; /* the fraction of operations that are reads, out of 2^32 */
     uint32_t read_credit;
     uint64_t random; /* chooses among the counters, and a histogram's values */
 } worker;
@@ -29,7 +29,7 @@ typedef struct loop {
     uint64_t (*read)(void *counter, const worker *self);
 } loop;
 
-/* NULL if there is none. */
+/* Returns NULL if no loop has this name. */
 const loop *loop_named(const char *name);
 
 #endif

@@ -5,7 +5,8 @@
 
 #include "scalable_counters.h"
 
-/* Long enough to hide the clock, and short enough that workers stop together. */
+/* A worker reads the clock between batches, and resizes them to last between these times: long
+ * enough that reading the clock costs little, and short enough that the workers stop together. */
 enum { SHORTEST_BATCH_NS = 100000, LONGEST_BATCH_NS = 400000 };
 
 static uint64_t read_clock(clockid_t clock)
@@ -19,8 +20,8 @@ void race_await_start(race *shared, unsigned workers)
 {
     if (SC_IMPL_FETCH_ADD(&shared->arrived, 1) + 1 == workers)
         __atomic_store_n(&shared->start_ns, read_clock(CLOCK_MONOTONIC), __ATOMIC_RELAXED);
-    /* A sleeper would wake late, and leave the others a head start with no contention. */
-    while (SC_IMPL_LOAD(&shared->start_ns) == 0 && !SC_IMPL_LOAD(&shared->called_off))
+    /* Spin, since a sleeping worker would wake late and let the others run with no contention. */
+    while (SC_IMPL_LOAD(&shared->start_ns) == 0 && !SC_IMPL_LOAD(&shared->cancelled))
         sched_yield();
 }
 
@@ -29,7 +30,7 @@ bool race_run(race *shared, uint64_t duration_ns, batch_function *batch, void *c
     uint64_t start = SC_IMPL_LOAD(&shared->start_ns), now = read_clock(CLOCK_MONOTONIC);
     uint64_t collisions = sc_impl_thread.collisions, cpu = read_clock(CLOCK_THREAD_CPUTIME_ID);
     *done = (tally){0};
-    for (uint64_t size = 1; !SC_IMPL_LOAD(&shared->called_off);) {
+    for (uint64_t size = 1; !SC_IMPL_LOAD(&shared->cancelled);) {
         int64_t reads = batch(context, size);
         if (reads < 0)
             return false;

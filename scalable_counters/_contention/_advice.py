@@ -1,4 +1,4 @@
-"""Which of our counters a benchmark's results speak for."""
+"""Chooses which of our counters to recommend from a benchmark's results."""
 
 import statistics
 from collections import defaultdict
@@ -7,8 +7,8 @@ from typing import Any
 
 from ._contender import INSTRUMENTS, is_forked
 
-# Exact before sampled, and then small before large.
-_PLAINEST_FIRST = ("exact", "per-cpu", "local", "adaptive", "dlm-float", "dlm-probability")
+# The order of preference: exact before sampled, and then small before large.
+_SIMPLEST_FIRST = ("exact", "per-cpu", "local", "adaptive", "dlm-float", "dlm-probability")
 NEARLY_AS_FAST = 0.8
 
 
@@ -25,13 +25,14 @@ def _best_of(results: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
         for key, runs in by_key.items()
     }
     enough = NEARLY_AS_FAST * max(speeds.values())
-    return next(by_key[key][0] for key in _PLAINEST_FIRST if speeds.get(key, 0) >= enough)
+    return next(by_key[key][0] for key in _SIMPLEST_FIRST if speeds.get(key, 0) >= enough)
 
 
 def advise(results: Sequence[dict[str, Any]]) -> Iterator[dict[str, str]]:
-    """For threads and for processes, the plainest of ours that was nearly as fast as any of ours.
+    """Recommends the simplest of our counters that was nearly as fast as the fastest of them.
 
-    Speed is the geometric mean over the loads that were run: those with several workers, if any.
+    There is one recommendation for each instrument, for threads and for processes. Speed is the
+    geometric mean over the scenarios that had several workers, or over all if none had.
     """
     for instrument in INSTRUMENTS:
         for between in ("threads", "processes"):

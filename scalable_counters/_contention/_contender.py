@@ -1,4 +1,4 @@
-"""What the benchmark needs to know of a counter, and of the load to put on it."""
+"""Describes a counter under test, and the load to put on it."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -26,19 +26,22 @@ def is_forked(kind: Kind) -> bool:
 
 
 class Scenario(NamedTuple):
+    """The load of a trial: which workers run, and what they do."""
+
     kind: Kind
     workers: int
-    work_ns: float = 0
-    counters: int = 1
-    reads: float = 0  # their share of all operations
+    work_ns: float = 0  # other work before each operation
+    counters: int = 1  # each operation picks one of these at random
+    reads: float = 0  # the fraction of operations that are reads
     instrument: Instrument = "counter"
 
     @property
     def plain(self) -> bool:
+        """Whether the workers do nothing but count on a single counter."""
         return not (self.work_ns or self.reads or self.counters > 1)
 
     def conditions(self) -> list[str]:
-        """How this differs from nothing but events on one counter."""
+        """Lists, for a heading, how this differs from plain increments of a single counter."""
         parts = []
         if self.work_ns:
             parts.append(f"{self.work_ns:,g} ns of work")
@@ -56,25 +59,30 @@ class Scenario(NamedTuple):
 
 
 class Kit(NamedTuple):
-    """Makes and reads counters for one trial."""
+    """The functions that create and read one contender's counters during a trial."""
 
     make: Callable[[], Any]
     read: Callable[[Any], float] = attrgetter("value")
-    read_gives_all: bool = False  # an exporter can only be scraped as a whole
-    native_bytes: int = 0  # of each counter, outside Python's heap
+    # True if `read` returns the total of all counters, as scraping an exporter does.
+    read_gives_all: bool = False
+    # The memory that each counter takes outside Python's heap.
+    native_bytes: int = 0
 
 
 @dataclass(frozen=True)
 class Contender:
-    key: str
-    label: str
+    """A counter or histogram under test."""
+
+    key: str  # its name in `--only`
+    label: str  # its name in tables
     origin: Literal["ours", "baseline", "peer"]
-    # Takes the number of workers.
+    # Given the number of workers, sets up what a trial needs, and tears it down afterwards.
     kit: Callable[[int], AbstractContextManager[Kit]]
     # The name of a loop in native/contention, or a Python statement about `counter` and, for a
     # histogram, `value`.
     event: str = "counter.inc()"
-    # For a baseline. Our counters' readings speak for themselves, and a peer is only reported.
+    # Makes a trial fail if a baseline miscounts. Our own counters say in their readings whether
+    # they are exact, and a peer's error is only reported.
     must_be_exact: bool = False
     counts_collisions: bool = False
     instrument: Instrument = "counter"

@@ -13,11 +13,14 @@ from . import _peers, _workers
 from ._contender import Contender, Kind, Kit
 from ._ours import ours
 
-_Lines = tuple[object, int]  # their owner, and their address
+_CacheLines = tuple[object, int]  # the object that keeps the memory alive, and its address
 
 
-def _shared_lines(lines: int) -> Iterator[_Lines]:
-    """Zeroed lines that forked workers share, side by side as they would be in a program."""
+def _shared_cache_lines(lines: int) -> Iterator[_CacheLines]:
+    """Yields blocks of zeroed cache lines that forked workers share.
+
+    The blocks are adjacent, as a program's counters would be.
+    """
     size = lines * _workers.LINE_BYTES
     while True:
         memory = mmap.mmap(-1, max(size, 1 << 20))
@@ -26,7 +29,7 @@ def _shared_lines(lines: int) -> Iterator[_Lines]:
 
 
 class _NativeCounter:
-    def __init__(self, loop: str, lines: int, allocate: Callable[[], _Lines]) -> None:
+    def __init__(self, loop: str, lines: int, allocate: Callable[[], _CacheLines]) -> None:
         self._loop, self._lines = loop, lines
         self._memory, self.address = allocate()
 
@@ -41,7 +44,7 @@ def native_baseline(
     def kit(workers: int) -> nullcontext[Kit]:
         lines = workers if loop == "cells" else 1
         allocate = (
-            _shared_lines(lines).__next__ if forked else partial(_workers.new_baseline, lines)
+            _shared_cache_lines(lines).__next__ if forked else partial(_workers.new_baseline, lines)
         )
         make = partial(_NativeCounter, loop, lines, allocate)
         return nullcontext(Kit(make, native_bytes=lines * _workers.LINE_BYTES))
@@ -84,7 +87,8 @@ _VALUE = _python_baseline(
     "value",
     "multiprocessing.Value",
     "with counter.get_lock(): counter.value += 1",
-    Kit(_shared_value, native_bytes=8 + mmap.PAGESIZE),  # its semaphore is mapped by itself
+    # The extra page is its semaphore's, which has a mapping of its own.
+    Kit(_shared_value, native_bytes=8 + mmap.PAGESIZE),
 )
 
 _OTHERS: dict[Kind, list[Contender]] = {

@@ -1,4 +1,4 @@
-"""Worker processes share a histogram and a gauge, and one of them is killed at its work."""
+"""The demo of a kill: processes share a histogram and a gauge, and one is killed as it writes."""
 
 import math
 import mmap
@@ -15,16 +15,21 @@ from ._parallel_jobs import WorkerError, forked
 
 WORKERS = 4
 QUANTILES = (0.5, 0.9, 0.99, 0.999)
-_STINT = 15_000  # values that a survivor observes before the kill, and again after it
-_ROOM = 20 * _STINT  # so that the victim is still at work when the signal comes
-_NAP_SECONDS = 0.001
+# A survivor observes this many values before the kill, and as many again after it.
+_VALUES_PER_PHASE = 15_000
+# The victim goes on until its log is full, so it is still writing when it is killed.
+_LOG_CAPACITY = 20 * _VALUES_PER_PHASE
+_POLL_SECONDS = 0.001
 
 
 class _Log:
-    """One worker's own record of what it observed, which outlives it and is the truth."""
+    """The values that one worker has observed, against which the histogram is checked.
+
+    The log is in shared memory, so it can still be read after the worker is killed.
+    """
 
     def __init__(self) -> None:
-        self.values = memoryview(mmap.mmap(-1, 8 * _ROOM)).cast("d")
+        self.values = memoryview(mmap.mmap(-1, 8 * _LOG_CAPACITY)).cast("d")
         self._finished = memoryview(mmap.mmap(-1, 8)).cast("Q")
 
     @property
@@ -42,41 +47,45 @@ class _Log:
 
 def _victim(log: _Log, histogram: Histogram, alive: Gauge) -> None:
     alive.set(1)
-    log.observe(histogram, _ROOM)
+    log.observe(histogram, _LOG_CAPACITY)
     signal.pause()
 
 
-def _survivor(log: _Log, histogram: Histogram, alive: Gauge, go_on: mmap.mmap) -> None:
+def _survivor(log: _Log, histogram: Histogram, alive: Gauge, resume: mmap.mmap) -> None:
     alive.set(1)
-    log.observe(histogram, _STINT)
-    while not go_on[0]:
-        time.sleep(_NAP_SECONDS)
-    log.observe(histogram, _STINT)
+    log.observe(histogram, _VALUES_PER_PHASE)
+    while not resume[0]:
+        time.sleep(_POLL_SECONDS)
+    log.observe(histogram, _VALUES_PER_PHASE)
 
 
 def _run(logs: list[_Log], histogram: Histogram, alive: Gauge) -> tuple[float, float]:
-    """Returns the gauge's value before the kill and after it."""
-    go_on = mmap.mmap(-1, 1)
-    jobs = [partial(_survivor, log, histogram, alive, go_on) for log in logs[:-1]]
+    """Runs the workers, and returns the gauge's value before the kill and after it."""
+    resume = mmap.mmap(-1, 1)
+    jobs = [partial(_survivor, log, histogram, alive, resume) for log in logs[:-1]]
     with forked([*jobs, partial(_victim, logs[-1], histogram, alive)]) as workers:
         *survivors, victim = workers
-        while logs[-1].finished < _STINT or not all(log.finished for log in logs):
+        while logs[-1].finished < _VALUES_PER_PHASE or not all(log.finished for log in logs):
             for worker in workers:
-                if worker.answer.poll():  # only a failure comes so early
+                # No worker has finished yet, so an answer is a failure, which `result` raises.
+                if worker.answer.poll():
                     worker.result()
-            time.sleep(_NAP_SECONDS)
+            time.sleep(_POLL_SECONDS)
         before = alive.value
         victim.process.kill()
         victim.process.join()
         after = alive.value
-        go_on[0] = 1
+        resume[0] = 1
         for worker in survivors:
             worker.result()
     return before, after
 
 
 def latencies() -> dict[str, Any]:
-    """Raises WorkerError if the histogram lacks a value that a worker finished observing."""
+    """Runs the workers, kills one, and compares the histogram's quantiles with the true ones.
+
+    Raises WorkerError if the histogram lacks a value that a worker finished observing.
+    """
     logs = [_Log() for _ in range(WORKERS)]
     with Pool() as pool:
         histogram, alive = pool.histogram("request_seconds"), pool.gauge("workers", combine="sum")
@@ -85,7 +94,7 @@ def latencies() -> dict[str, Any]:
 
     truth = [value for log in logs for value in log.values[: log.finished]]
     finished, killed = len(truth), logs[-1]
-    if reading.count == finished + 1:  # the kill came between an observation and its note
+    if reading.count == finished + 1:  # killed after observing a value, but before logging that
         truth.append(killed.values[killed.finished])
     elif reading.count != finished:
         raise WorkerError(f"the histogram counted {reading.count} of {finished} values")

@@ -18,7 +18,7 @@ def _text_of(path: str) -> str:
 
 
 def usable_cpus() -> list[int]:
-    """The CPUs that we may run on, with one from each core before a second from any."""
+    """Lists the CPUs that this process may use, with one of each core before any second thread."""
     seen: Counter[str] = Counter()
     rank = {}
     for cpu in sorted(os.sched_getaffinity(0)):

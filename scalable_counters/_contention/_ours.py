@@ -22,10 +22,12 @@ _SCHEMES: dict[str, Scheme] = {
     "dlm-probability": DLMProbability(),
 }
 _EXACT = ("exact", "per-cpu")
-_CELLS_AT_BIRTH = 8  # that a LocalCounter is allocated with, beside one spare Counter
+# A LocalCounter is allocated with this many cells, and with one spare Counter.
+_INITIAL_CELLS = 8
 
 
 def _growth_of_a_pool(instrument: Instrument, scheme: Scheme) -> int:
+    """Measures how many bytes one more series adds to a pool."""
     with Pool() as pool:
         define: Any = pool.family if instrument == "counter" else pool.histogram
         family = define("sized", ["n"], scheme=scheme)
@@ -33,13 +35,13 @@ def _growth_of_a_pool(instrument: Instrument, scheme: Scheme) -> int:
         for number in range(64):
             family.labels(number)
             sizes.append(pool.used_bytes)
-        # Some series also add a node to the index, as their hashes fall.
+        # Some series also add a node to the index, so the smallest growth is the series alone.
         return min(after - before for before, after in itertools.pairwise(sizes))
 
 
 @cached
 def bytes_of(instrument: Instrument, scheme: Scheme) -> int:
-    """What one takes on this machine, without the name that it has in a pool."""
+    """Returns the bytes that one instrument takes on this machine, without its name in a pool."""
     name = _growth_of_a_pool("counter", Exact()) - _workers.COUNTER_BYTES
     return _growth_of_a_pool(instrument, scheme) - name
 
@@ -64,7 +66,7 @@ def _kit(instrument: Instrument, scheme: Scheme, pooled: bool, workers: int) -> 
 
 
 def _local(workers: int) -> contextlib.nullcontext[Kit]:
-    cells = max(workers, _CELLS_AT_BIRTH) * _workers.LINE_BYTES + _workers.COUNTER_BYTES
+    cells = max(workers, _INITIAL_CELLS) * _workers.LINE_BYTES + _workers.COUNTER_BYTES
     return contextlib.nullcontext(Kit(LocalCounter, native_bytes=_workers.LOCAL_BYTES + cells))
 
 

@@ -25,8 +25,8 @@ class WorkerError(RuntimeError):
 
 
 @contextlib.contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Workers that start in here keep the mask, so Ctrl-C reaches only the one who tidies up."""
+def _sigint_blocked() -> Iterator[None]:
+    """Blocks SIGINT. Workers started meanwhile inherit that, so Ctrl-C reaches only the parent."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [])
     try:
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -35,13 +35,14 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def in_threads(
-    jobs: Sequence[Callable[[], _Result]], call_off: Callable[[], None]
-) -> list[_Result]:
-    """A thread cannot be killed, so `call_off` must make every job return soon."""
+def in_threads(jobs: Sequence[Callable[[], _Result]], cancel: Callable[[], None]) -> list[_Result]:
+    """Runs each job in a thread, and returns the results in the order that they finish.
+
+    A thread cannot be killed, so `cancel` must make every job return soon.
+    """
     with futures.ThreadPoolExecutor(len(jobs)) as threads:
         try:
-            with _interrupts_held():
+            with _sigint_blocked():
                 running = {threads.submit(job) for job in jobs}
             results: list[_Result] = []
             while running:
@@ -49,7 +50,7 @@ def in_threads(
                 results += [future.result() for future in done]
             return results
         finally:
-            call_off()
+            cancel()
 
 
 def one_line(error: BaseException) -> str:
@@ -58,8 +59,9 @@ def one_line(error: BaseException) -> str:
 
 
 def _report(job: Callable[[], object], answer: Connection, parent: int) -> None:
+    """Runs in a child: does the job, and sends back `(result, failure)`."""
     _workers.die_with_parent()
-    if os.getppid() != parent:
+    if os.getppid() != parent:  # it died before the line above took effect
         return
     try:
         answer.send((job(), None))
@@ -89,7 +91,7 @@ def forked(jobs: Sequence[Callable[[], object]]) -> Iterator[list[Worker]]:
     started: list[Worker] = []
     try:
         for job in jobs:
-            with _interrupts_held():
+            with _sigint_blocked():
                 ours, theirs = context.Pipe(duplex=False)
                 with theirs:
                     process = context.Process(target=_report, args=(job, theirs, os.getpid()))
@@ -97,7 +99,7 @@ def forked(jobs: Sequence[Callable[[], object]]) -> Iterator[list[Worker]]:
                 started.append(Worker(process, ours))
         yield started
     finally:
-        with _interrupts_held():
+        with _sigint_blocked():
             for worker in started:
                 worker.process.kill()
             for worker in started:
@@ -107,6 +109,7 @@ def forked(jobs: Sequence[Callable[[], object]]) -> Iterator[list[Worker]]:
 
 
 def in_processes(jobs: Sequence[Callable[[], _Result]], timeout: float = math.inf) -> list[_Result]:
+    """Runs each job in a forked process, and returns the results in the order that they finish."""
     results, deadline = [], time.monotonic() + timeout
     with forked(jobs) as workers:
         waiting: dict[Any, Worker] = {worker.answer: worker for worker in workers}

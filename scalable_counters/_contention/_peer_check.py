@@ -1,4 +1,4 @@
-"""Tries a peer in a child process first, where it can do the run no harm."""
+"""Tries each peer in a child process first, so that a broken one cannot crash or hang the run."""
 
 import functools
 import os
@@ -8,7 +8,7 @@ from . import _machine, _parallel_jobs
 from ._contender import Contender
 from ._python_loop import plain_loop
 
-_PATIENCE_SECONDS = 30
+_TIMEOUT_SECONDS = 30
 
 
 def _try_out(peer: Contender) -> str | None:
@@ -30,12 +30,12 @@ def _try_out(peer: Contender) -> str | None:
 
 @cached
 def objection_to(contender: Contender) -> str | None:
-    """Why this contender cannot take part, or None if it can."""
+    """Returns why this contender cannot take part, or None if it can."""
     if contender.origin != "peer":
         return None
     try:
         return _parallel_jobs.in_processes(
-            [functools.partial(_try_out, contender)], _PATIENCE_SECONDS
+            [functools.partial(_try_out, contender)], _TIMEOUT_SECONDS
         )[0]
     except _parallel_jobs.WorkerError as error:
         return str(error)

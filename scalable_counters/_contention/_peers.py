@@ -37,9 +37,10 @@ def cereggii() -> Iterator[Kit]:
 
 @contextlib.contextmanager
 def prometheus_mode(folder: str | None) -> Iterator[Any]:
-    """prometheus_client, in multiprocess mode if there is a folder, whatever the environment says.
+    """Yields prometheus_client, in multiprocess mode if there is a folder and otherwise not.
 
-    It chooses its mode once, on import. This has it choose again in the same way.
+    The library chooses its mode once, from the environment, when it is imported. This sets the
+    environment and repeats that choice, and undoes both afterwards.
     """
     client, values = import_module("prometheus_client"), import_module("prometheus_client.values")
     names = (_PROMETHEUS_FOLDER, _PROMETHEUS_FOLDER.lower())
@@ -72,9 +73,9 @@ def prometheus(instrument: Instrument = "counter") -> Iterator[Kit]:
         yield Kit(_prometheus_maker(client, instrument), _events_collected_by)
 
 
-def memory_folder(room: int = 32 << 20) -> tempfile.TemporaryDirectory[str]:
-    """In memory, as a pool is, if that many bytes are free there."""
-    fits = os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free >= room
+def memory_folder(needed_bytes: int = 32 << 20) -> tempfile.TemporaryDirectory[str]:
+    """Makes a temporary folder, in /dev/shm like a named pool if `needed_bytes` are free there."""
+    fits = os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free >= needed_bytes
     parent = "/dev/shm" if fits else None
     return tempfile.TemporaryDirectory(prefix="scalable-counters-bench-", dir=parent)
 

@@ -17,14 +17,18 @@ if TYPE_CHECKING:
 
 _Curves = dict[str, list[dict[str, Any]]]  # each counter's results, by number of workers
 _MOST_PANELS = 12
-# Matplotlib's own ten are too few.
+# There are more contenders than the ten colours in Matplotlib's default cycle.
 COLOURS = [*(f"C{index}" for index in range(10)), "black", "gold", "navy", "lime"]
 
 
 def _panels(results: dict[Case, dict[str, Any]]) -> dict[Scenario, _Curves]:
-    """One for each kind and load. Single points are dropped if there is any curve to draw."""
+    """Groups the results into one panel for each kind of worker and load.
+
+    Panels that have only single points are dropped, unless no panel has a curve.
+    """
     panels: dict[Scenario, _Curves] = defaultdict(lambda: defaultdict(list))
     for case, result in results.items():
+        # The number of workers is the x axis, so every key gets the same one.
         panels[case.scenario._replace(workers=2)][case.contender.label].append(result)
     curved = {load: each for load, each in panels.items() if max(map(len, each.values())) > 1}
     return dict(list((curved or panels).items())[:_MOST_PANELS])

@@ -13,7 +13,8 @@ from typing import Any
 from .._base.caching import cached
 from ._contender import Instrument
 
-_VALUES = 8192  # more than a branch predictor remembers
+# A histogram is given this many different values, more than a branch predictor can learn.
+_VALUES = 8192
 
 _PLAIN = """
 def batch(operations, counter=counter):
@@ -52,14 +53,14 @@ def _compiled(template: str, event: str, **names: Any) -> Callable[[int], int]:
 
 
 def _latencies(count: int) -> list[float]:
-    """Random values from 1 ms to 250 ms, as native workers observe."""
+    """Returns random values from 1 ms to 250 ms, the range that native workers observe."""
     return [2 ** random.uniform(-10, -2) for _ in range(count)]
 
 
 def plain_loop(
     event: str, counter: object, instrument: Instrument = "counter"
 ) -> Callable[[int], int]:
-    """A function that runs the statement so many times on `counter`."""
+    """Returns a function that runs the statement `event` on `counter` a given number of times."""
     if instrument == "histogram":
         values = itertools.cycle(_latencies(_VALUES))
         return _compiled(_PLAIN_WITH_VALUES, event, counter=counter, values=values)
@@ -76,7 +77,10 @@ def _ns_per_spin() -> float:
 def mixed_loop(
     event: str, counters: Sequence[Any], read: Callable[[Any], float], reads: float, work_ns: float
 ) -> Callable[[int], int]:
-    """The same with work, reads and many counters, on a plan that is drawn beforehand."""
+    """Like `plain_loop`, but with other work, reads and many counters.
+
+    The sequence of operations is drawn beforehand, so that drawing it is not timed.
+    """
     length = max(2 * len(counters), 1000, min(round(1 / reads), 100_000) if reads else 0)
     read_count = round(reads * length)
     is_read = random.sample([True, False], length, counts=[read_count, length - read_count])

@@ -27,7 +27,10 @@ class Outcome(NamedTuple):
 def sweep(
     cases: Sequence[Case], repeats: int, seconds: float, starting: Callable[[Case], None]
 ) -> Outcome:
-    """Calls `starting` before each repeat of each case. A peer that fails is left out."""
+    """Runs every case `repeats` times, and calls `starting` before each trial.
+
+    A peer that fails is left out of the results, and the outcome says why.
+    """
     trials: dict[Case, list[Trial]] = {case: [] for case in cases}
     skipped = {}
     for repeat in range(repeats):
@@ -43,6 +46,7 @@ def sweep(
 
 
 def _add_trial(trials: list[Trial], case: Case, seconds: float) -> str | None:
+    """Runs one more trial. If a peer fails in it, returns the reason."""
     try:
         # A peer that prints must not spoil the JSON.
         with contextlib.redirect_stdout(sys.stderr):
@@ -62,7 +66,7 @@ def _bytes_per_counter(case: Case) -> int:
     with case.contender.kit(case.scenario.workers) as kit:
         if is_native(case.scenario.kind):
             return kit.native_bytes
-        counters = [kit.make()] * 64  # the first may fill a cache
+        counters = [kit.make()] * 64  # made before tracing, as the first may fill a cache
         was_tracing = tracemalloc.is_tracing()
         tracemalloc.start()
         try:
@@ -77,7 +81,7 @@ def _bytes_per_counter(case: Case) -> int:
 
 
 def summarise(case: Case, trials: Sequence[Trial]) -> dict[str, Any]:
-    """One of the `results` that docs/bench.md describes."""
+    """Sums up a case's trials as one of the `results` that docs/bench.md describes."""
     events = max(sum(trial.events for trial in trials), 1)
     collisions = [trial.collisions for trial in trials if trial.collisions is not None]
     return {

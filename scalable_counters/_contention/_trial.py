@@ -14,6 +14,7 @@ from . import _machine, _parallel_jobs, _workers
 from ._contender import Contender, Kit, Scenario, is_forked, is_native
 from ._python_loop import mixed_loop, plain_loop
 
+# One worker's events, reads, collisions, elapsed nanoseconds and CPU nanoseconds.
 _Tally = tuple[int, int, int, int, int]
 
 
@@ -21,9 +22,9 @@ class Trial(NamedTuple):
     events: int  # the true total, from the workers' own loops
     reads: int
     seconds: float  # from the common start until the last worker stopped
-    busy_cores: float
+    busy_cores: float  # the workers' CPU time over the elapsed time
     collisions: int | None
-    counted: float
+    counted: float  # the total that the contender reported
     stddev: float | None  # only our counters state one
     claims_exact: bool
 
@@ -37,14 +38,14 @@ class Trial(NamedTuple):
 
 
 class _Race:
-    """The memory in which threads or forked processes agree on a start."""
+    """The shared memory through which threads or forked processes start and stop together."""
 
     def __init__(self, workers: int, seconds: float) -> None:
         self._memory = mmap.mmap(-1, mmap.PAGESIZE)
         self._terms = address_of(ffi.from_buffer(self._memory)), workers, math.ceil(seconds * 1e9)
 
-    def call_off(self) -> None:
-        self._memory[0] = 1
+    def cancel(self) -> None:
+        self._memory[0] = 1  # `cancelled` in native/contention/race.h
 
     def run_native(
         self, loop: str, index: int, addresses: Sequence[int], spins: int = 0, reads: float = 0
@@ -59,6 +60,7 @@ class _Race:
 
 @cached
 def _native_ns_per_spin() -> float:
+    """Measures one round of the busy loop that stands for a native worker's other work."""
     spins = 10_000
     _memory, address = _workers.new_baseline(1)
     tallies = [_Race(1, 0.002).run_native("empty", 0, [address], spins) for _ in range(5)]
@@ -97,11 +99,14 @@ def _run_workers(
         jobs = [partial(_pinned, job, cpus[index % len(cpus)]) for index, job in enumerate(jobs)]
     if is_forked(scenario.kind):
         return _parallel_jobs.in_processes(jobs)
-    return _parallel_jobs.in_threads(jobs, race.call_off)
+    return _parallel_jobs.in_threads(jobs, race.cancel)
 
 
 def run_trial(contender: Contender, scenario: Scenario, seconds: float) -> Trial:
-    """Raises RuntimeError if a counter that claims to be exact is not."""
+    """Runs the scenario on new counters for `seconds`, and compares their total with the truth.
+
+    Raises RuntimeError if a counter that claims to be exact is not.
+    """
     with contender.kit(scenario.workers) as kit:
         counters = [kit.make() for _ in range(scenario.counters)]
         tallies = _run_workers(contender, scenario, kit, counters, seconds)

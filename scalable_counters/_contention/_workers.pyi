@@ -20,19 +20,26 @@ def run_native(
     read_share: int,
     /,
 ) -> _Tally:
-    """One worker's part in a race, without the GIL. `race` and `counters` are addresses."""
+    """Runs one worker's C loop until the deadline, without the GIL.
+
+    `race` is the address of the shared start, and `counters` that of an array of addresses.
+    `read_share` is the fraction of operations that are reads, out of 2**32.
+    """
 
 def run_python(race: int, workers: int, duration_ns: int, batch: Callable[[int], int], /) -> _Tally:
-    """The same, for a function that does so many operations and returns how many were reads."""
+    """Like `run_native`, but calls `batch(operations)`, which returns how many were reads."""
 
 def new_baseline(lines: int, /) -> tuple[object, int]:
-    """The owner of that many cache lines, and their address."""
+    """Allocates cache lines, and returns the object that keeps them alive and their address."""
 
-def read_baseline(loop: str, address: int, workers: int, /) -> int: ...
-def die_with_parent() -> None: ...
+def read_baseline(loop: str, address: int, workers: int, /) -> int:
+    """Returns the total of a baseline counter."""
+
+def die_with_parent() -> None:
+    """Asks the kernel to kill this process when its parent ends."""
 
 @final
 class Empty:
-    """The floor for any counter's `inc`: the same calling convention, and no work."""
+    """Has an `inc` that does nothing, which shows what the call alone costs."""
 
     def inc(self, /, amount: int = 1) -> None: ...

@@ -17,7 +17,8 @@ from ._output import UsageError, add_json_flag, console, print_json, printable, 
 from ._scheme_text import scheme
 
 _USUAL_LAST_COUNT = 10**10
-_LARGEST_PLOTTED = 10**100  # a logarithmic axis puts ticks far above it
+# A logarithmic axis puts ticks far above its largest value, and those must fit a float.
+_LARGEST_PLOTTED = 10**100
 _MOST_ROWS = 16
 _MOST_RUNS = 1000
 
@@ -128,7 +129,8 @@ def _cells(row: ProfileRow) -> list[str]:
     known = [format_count(row.events), format_percent(row.stddev_bound / row.events)]
     if math.isnan(row.mean):
         return known + ["-"] * 5
-    bias = round(row.mean / row.events - 1, 6) + 0.0  # neither rounding noise nor a negative zero
+    # Rounding hides floating-point noise, and adding 0.0 turns -0.0 into 0.0.
+    bias = round(row.mean / row.events - 1, 6) + 0.0
     return [
         *known,
         format_percent(row.stddev / row.events),

@@ -27,7 +27,8 @@ _Value = TypeVar("_Value")
 _Number = TypeVar("_Number", int, float)
 
 _MOST_TRIALS = 1_000_000
-_MOST_BYTES = 200 << 20  # for one trial's histograms, which a pool must hold with their names
+# The most memory for one trial's histograms. A default pool must hold them and their names.
+_MOST_BYTES = 200 << 20
 _INSTRUMENT_OF = {
     key: each.instrument for some in CONTENDERS.values() for key, each in some.items()
 }
@@ -109,7 +110,8 @@ def _scenarios(arguments: argparse.Namespace) -> list[Scenario]:
     ]
     chosen = (arguments.kinds, arguments.workers, arguments.work, arguments.counters)
     if not any((*chosen, arguments.reads, arguments.instruments)):
-        # A taste of the other axes, which in full would take many minutes.
+        # With no options, add one scenario for each other axis. All combinations would take many
+        # minutes.
         busiest = Scenario("native", max(cores, 2))
         scenarios += [
             busiest._replace(work_ns=200),
@@ -143,7 +145,7 @@ def _cases(arguments: argparse.Namespace) -> list[Case]:
 
 
 def _figure_for(path: str) -> "Figure":
-    """Finds what would stop the plot before the run, not after it."""
+    """Makes the figure before the run, so that a bad path or format is refused at once."""
     figure = _plots.figure()
     try:
         _plots.checked_format(figure, path)
@@ -222,6 +224,7 @@ def _print_scenario(scenario: Scenario, results: list[dict[str, Any]]) -> None:
 
 
 def _caveat(scenario: Scenario, results: list[dict[str, Any]]) -> str | None:
+    """Returns a warning if the workers did not really run at the same time."""
     parallel = scenario.kind != "python" or not _machine.gil_enabled()
     wanted = min(scenario.workers, _machine.core_count()) if parallel else 1
     busiest = max(result["busy_cores"] for result in results)
@@ -236,8 +239,8 @@ def _print_advice(advice: list[dict[str, str]], took_turns: bool) -> None:
     if not advice:
         return
     basis = (
-        f"The advice is the plainest of ours that had {NEARLY_AS_FAST:.0%} of our best speed, "
-        "over these loads."
+        f"The advice is the simplest of our counters that had {NEARLY_AS_FAST:.0%} of the speed "
+        "of our fastest, over these loads."
     )
     if took_turns:
         basis += " Workers took turns, which hides contention, so trust it less."

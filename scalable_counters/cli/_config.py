@@ -13,7 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    # Beside the extension, which an editable install keeps apart from the Python files.
+    # The headers and the library are beside the extension module. In an editable install, that is
+    # not where the Python files are.
     installed = Path(_fast.__file__).resolve().parent
     flags = []
     if arguments.cflags or not arguments.libs:

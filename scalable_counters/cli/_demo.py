@@ -1,4 +1,4 @@
-"""`demo`: a few seconds of counting from each kind of worker, and a histogram that loses one."""
+"""`demo`: a few seconds of counting by each kind of worker, then a worker killed as it writes."""
 
 import argparse
 import textwrap
@@ -16,13 +16,14 @@ from ._racing import millions, percent, sweep_with_progress
 _REPEATS = 3
 _SECONDS = 0.06
 _MOST_WORKERS = 8
-_CAST: dict[Kind, tuple[str, ...]] = {
+_CONTENDER_KEYS: dict[Kind, tuple[str, ...]] = {
     "native": ("adaptive", "per-cpu", "dlm-float", "local", "fetch-add", "unsynchronised"),
     "native-processes": ("per-cpu", "fetch-add"),
     "python": ("adaptive", "per-cpu", "local", "lock"),
     "processes": ("adaptive", "per-cpu", "exact", "value"),
 }
-_USUAL = ("fetch-add", "lock", "value")  # what each kind's speed-ups are over
+# The speed-ups for each kind of worker are relative to the one of these that it runs.
+_BASELINE_KEYS = ("fetch-add", "lock", "value")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,8 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
     workers = min(max(_machine.core_count(), 2), _MOST_WORKERS)
     cases = [
         Case(Scenario(kind, workers), CONTENDERS[kind][key])
-        for kind in _CAST
-        for key in _CAST[kind]
+        for kind in _CONTENDER_KEYS
+        for key in _CONTENDER_KEYS[kind]
     ]
     outcome = sweep_with_progress(cases, _REPEATS, _SECONDS)
     results = [_result(case, trials) for case, trials in outcome.trials.items()]
@@ -46,10 +47,12 @@ def run(arguments: argparse.Namespace) -> None:
 
     print(textwrap.fill(_machine.headline(), 80), end="\n\n")
     rows: list[list[str]] = []
-    for kind in _CAST:
+    for kind in _CONTENDER_KEYS:
         own = [result for result in results if result["kind"] == kind]
-        usual = next(each for each in own if each["counter"] in _USUAL)["events_per_second"]
-        rows += [[str(Scenario(kind, workers))], *(_row(result, usual) for result in own)]
+        baseline_rate = next(each for each in own if each["counter"] in _BASELINE_KEYS)[
+            "events_per_second"
+        ]
+        rows += [[str(Scenario(kind, workers))], *(_row(result, baseline_rate) for result in own)]
     headings = ["M events/s", "speed-up", "true total", "error", "it says"]
     console().print(table([""], headings, rows))
     print("", *(textwrap.fill(note, 80) for note in notes), sep="\n")
@@ -98,7 +101,7 @@ def _result(case: Case, trials: list[Trial]) -> dict[str, Any]:
     }
 
 
-def _row(result: dict[str, Any], usual_rate: float) -> list[str]:
+def _row(result: dict[str, Any], baseline_rate: float) -> list[str]:
     if result["stddev"] is None:
         claim = ""
     elif result["claims_exact"]:
@@ -108,7 +111,7 @@ def _row(result: dict[str, Any], usual_rate: float) -> list[str]:
     return [
         f"  {result['label']}",
         millions(result["events_per_second"]),
-        f"{result['events_per_second'] / usual_rate:.1f}x",
+        f"{result['events_per_second'] / baseline_rate:.1f}x",
         f"{result['events']:,}",
         percent(result["error"], "+") if result["error"] else "0",
         claim,

@@ -88,7 +88,12 @@ def _cells(choice: _Choice) -> list[str]:
 
 
 def _alternatives(best: StateTable, needs: Needs) -> list[StateTable]:
-    """A bit less, a bit more, the next whole cell, an exact integer, and a longer exact range."""
+    """Returns other schemes worth comparing with the best.
+
+    These are the most accurate with one bit fewer, with one bit more, at the next width that fills
+    a cell, and at the width that counts exactly, and the one of the same width that stays exact
+    longest.
+    """
     exact_width = needs.events.bit_length()
     next_cell = next((width for width in _CELL_WIDTHS if width > best.bits), WIDEST)
     widths = {
@@ -104,7 +109,7 @@ def _alternatives(best: StateTable, needs: Needs) -> list[StateTable]:
 
 
 def _longest_exact_range(best: StateTable, needs: Needs) -> StateTable | None:
-    """The binary Csűrös scheme of the same width with the largest `m` that covers the range."""
+    """Returns the binary Csűrös scheme of this width with the largest `m` that covers the range."""
     binary = (Csuros(1 << power, bits=best.bits) for power in range(best.bits - 1, 0, -1))
     longer = (each for each in binary if each.m > exact_up_to(best))
     return next(filter(needs.covered_by, longer), None)

@@ -10,11 +10,14 @@ from ._output import console
 def sweep_with_progress(
     cases: Sequence[Case], repeats: int, seconds: float, *, log: bool = False
 ) -> Outcome:
-    """A terminal gets a bar. With `log`, anything else gets a line for each repeat."""
+    """Runs the sweep with a progress bar if standard error is a terminal.
+
+    Otherwise, with `log`, it prints a line there as each repeat begins.
+    """
     from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
     on_terminal = sys.stderr.isatty()
-    # No thread to refresh it, since that would take a core from the workers.
+    # The bar has no thread to refresh it, since that would take a core from the workers.
     progress = Progress(
         BarColumn(),
         TimeRemainingColumn(),
@@ -28,8 +31,8 @@ def sweep_with_progress(
     task = progress.add_task("", total=len(cases) * repeats)
 
     def starting(case: Case) -> None:
-        repeat, place = divmod(int(progress.tasks[0].completed), len(cases))
-        if log and not on_terminal and place == 0:
+        repeat, position = divmod(int(progress.tasks[0].completed), len(cases))
+        if log and not on_terminal and position == 0:
             print(f"repeat {repeat + 1} of {repeats}", file=sys.stderr, flush=True)
         progress.update(task, advance=1, description=str(case.scenario), refresh=on_terminal)
 
@@ -40,9 +43,9 @@ def sweep_with_progress(
 
 
 def millions(rate: float) -> str:
-    """At least three digits, and no exponent."""
+    """Formats a rate in millions, with at least three significant digits and no exponent."""
     scaled = rate / 1e6
-    decimals = next((places for places in range(6) if scaled * 10**places >= 99.95), 6)
+    decimals = next((digits for digits in range(6) if scaled * 10**digits >= 99.95), 6)
     return f"{scaled:,.{decimals if rate else 0}f}"
 
 

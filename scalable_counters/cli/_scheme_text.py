@@ -25,7 +25,7 @@ _LONGEST = 200
 
 
 def scheme(text: str) -> Scheme:
-    """A type for argparse. Takes `Morris(1.08)`, `sc.Morris(q=1.08, bits=8)` or just `Morris`."""
+    """Parses `Morris(1.08)`, `sc.Morris(q=1.08, bits=8)` or just `Morris`, as an argparse type."""
     try:
         name, arguments, keywords = _parse_call(text.strip())
     except (SyntaxError, ValueError, TypeError, RecursionError):

@@ -178,7 +178,7 @@ def result(key, rate, workers=2, kind="native", origin="ours"):
         ([result("exact", 10), result("per-cpu", 20, kind="processes")], []),
     ],
 )
-def test_the_advice_is_the_plainest_counter_that_is_nearly_the_fastest(results, advised):
+def test_the_advice_is_the_simplest_counter_that_is_nearly_the_fastest(results, advised):
     assert [each["counter"] for each in advise(results)] == advised
 
 
@@ -266,17 +266,17 @@ class TestPeers:
         assert not imported
 
     def test_one_that_hangs_is_left_out(self, monkeypatch):
-        monkeypatch.setattr(_peer_check, "_PATIENCE_SECONDS", 0.05)
+        monkeypatch.setattr(_peer_check, "_TIMEOUT_SECONDS", 0.05)
         assert "no answer" in _peer_check.objection_to(peer(signal.pause))
 
     @pytest.mark.parametrize("kind", ["python", "processes"])
     def test_one_that_fails_later_spoils_no_other_result(self, kind):
         failing = Case(Scenario(kind, 2), peer(list, "counter.append(1 / (len(counter) < 3))"))
-        sound = Case(Scenario(kind, 1), CONTENDERS[kind]["exact"])
+        working = Case(Scenario(kind, 1), CONTENDERS[kind]["exact"])
         outcome = eventually(
-            lambda: (found := sweep([failing, sound], 2, 0.02, id)).skipped and found
+            lambda: (found := sweep([failing, working], 2, 0.02, id)).skipped and found
         )
-        assert list(outcome.trials) == [sound]
+        assert list(outcome.trials) == [working]
         assert "ZeroDivisionError" in outcome.skipped["peer"]
 
     def test_a_worker_that_dies_takes_the_others_with_it(self):

@@ -80,9 +80,9 @@ def test_the_docs_give_the_models_check_as_the_script_computes_it(load):
     text = text[text.index("## Checked against") :]
     documented = re.findall(r"\| (\d+) \| (\d+) \| (\d+) \| ([\d.]+) \| ([\d.]+) \|", text)
     computed = {
-        (str(each.threads), f"{each.published_ns:g}", f"{each.modelled_ns:.{places}f}")
+        (str(each.threads), f"{each.published_ns:g}", f"{each.modelled_ns:.{digits}f}")
         for each in load("scaling_model").checks()
-        for places in [0 if each.counter == "atomic add" else 2]
+        for digits in [0 if each.counter == "atomic add" else 2]
     }
     assert computed == {(n, *pair) for n, *row in documented for pair in (row[:2], row[2:])}
 
@@ -110,7 +110,7 @@ def test_simulated_cores_share_one_line_and_adaptive_gets_past_it(load):
     runs = list(controller.simulate([calm, busy], milliseconds=4))
     assert [run["exact_share"] for run in runs[:2]] == [1, 1]
     kept = runs[2]
-    assert 5e9 / controller.TURN_NS < kept["events_per_second"] <= 16e9 / 40
+    assert 5e9 / controller.HOLD_NS < kept["events_per_second"] <= 16e9 / 40
 
 
 def test_adaptive_reaches_its_largest_step_though_hundreds_of_cores_queue_for_the_line(load):

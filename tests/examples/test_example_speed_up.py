@@ -82,11 +82,11 @@ def test_only_the_hosts_own_interfaces_are_limited_and_nothing_is_left(megabits)
     code = "import os; os.system('tc qdisc show dev wire; readlink /proc/self/ns/net')"
     with two_hosts(megabits) as network:
         lines = network.run_ranks("-c", code).splitlines()
-        holders = network._holders
+        pids = network._namespace_pids
     assert sum("tbf" in line and "rate 1Gbit" in line for line in lines) == (2 if megabits else 0)
     namespaces = {line for line in lines if line.startswith("net:")}
     assert len(namespaces - {os.readlink("/proc/self/ns/net")}) == 2
-    assert not any(Path(f"/proc/{pid}").exists() for pid in holders)
+    assert not any(Path(f"/proc/{pid}").exists() for pid in pids)
 
 
 def test_where_namespaces_are_forbidden_it_says_so(tmp_path, monkeypatch):

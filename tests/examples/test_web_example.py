@@ -35,10 +35,10 @@ def visited(request, tmp_path_factory):
         }
         words = [f"--{name}={value}" for name, value in options.items()]
         # gunicorn keeps a control socket under one of these folders.
-        places = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}
+        folders = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}
         server = subprocess.Popen(
             [*RUN, sys.executable, "-m", "gunicorn", *words, *request.param, "app:application"],
-            env={**os.environ, **places},
+            env={**os.environ, **folders},
             pass_fds=[listener.fileno()],
         )
     try:

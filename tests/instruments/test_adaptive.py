@@ -106,9 +106,9 @@ def test_contention_changes_nothing_where_no_step_is_allowed(scheme):
 
 
 @each("step_now", [1, 2, 64])
-def test_a_winning_draw_adds_the_step_that_it_was_drawn_for_and_that_steps_variance(step_now):
+def test_a_successful_draw_adds_the_step_that_it_was_drawn_for_and_that_steps_variance(step_now):
     counter = sc.Counter()
     in_c("set_step", counter, step_now)
-    for draw in (8, 9, 12, 24):  # the multiples of 8 win
+    for draw in (8, 9, 12, 24):  # a draw succeeds if it is a multiple of 8
         lib.sc_impl_adaptive_step(ffi.cast("void *", counter.address), 8, draw)
     assert counter.read() == sc.Reading(16, (2 * 8 * 7) ** 0.5, False, False)

@@ -35,7 +35,7 @@ def check_against_searchsorted(buckets, scheme=None, others=()):
     bounds = np.array(sc.Histogram(buckets).read().bounds)
     with np.errstate(over="ignore"):
         sides = [np.nextafter(bounds, -INF), bounds, np.nextafter(bounds, INF)]
-    # Each side apart, so that two mistakes cannot cancel.
+    # Values on each side of the bounds are checked separately, so that two mistakes cannot cancel.
     for values in (*sides, np.array([-INF, -1.0, -0.0, 0.0, 5e-324, 1e308, *others])):
         wanted = np.bincount(np.searchsorted(bounds, values), minlength=len(bounds))
         singly, at_once = sc.Histogram(buckets, scheme), sc.Histogram(buckets, scheme)
@@ -53,7 +53,7 @@ def test_each_bound_and_its_neighbours_land_where_searchsorted_says(buckets, sch
 
 
 @given(st.sets(st.floats(allow_nan=False)), st.lists(st.floats(allow_nan=False)))
-def test_so_do_any_values_among_any_bounds(bounds, values):
+def test_any_values_among_any_bounds_land_where_searchsorted_says(bounds, values):
     check_against_searchsorted(sorted(bounds), others=values)
 
 

@@ -55,7 +55,7 @@ def test_states_after_weighted_adds(scheme, amounts):
 
 
 @each("scheme", COARSE)
-def test_a_cell_climbs_the_same_ladder(scheme):
+def test_a_cell_goes_through_the_same_states(scheme):
     model, counter, values = model_of(scheme), sc.LocalCounter(scheme), []
     for _ in range(TRIALS):
         in_c("count_locally", counter, 12)
@@ -95,7 +95,7 @@ def test_zero_plus_zero_is_zero():
 
 
 def test_a_dlm_float_sum_gets_the_exponent_that_its_length_calls_for():
-    """Their long form has d = floor(log2(S + 1)) - (s + 1), for bit_length(S) - s."""
+    """The paper's long form has d = floor(log2(S + 1)) - (s + 1), not bit_length(S) - s."""
     for total in range(2, 600):
         counter = sc.Counter(sc.DLMFloat(4, bits=8))
         counter.inc(total)
@@ -104,7 +104,7 @@ def test_a_dlm_float_sum_gets_the_exponent_that_its_length_calls_for():
 
 
 def test_a_dlm_float_sum_respects_the_threshold():
-    """Their 7 + 7 leaves a mantissa of 14, which the next event turns into a count of 8."""
+    """In the paper, 7 + 7 leaves a mantissa of 14, which the next event turns into a count of 8."""
     scheme = sc.DLMFloat(4, threshold=8, bits=8)
     counter = counted(scheme, 7)
     counter.merge(counted(scheme, 7))
@@ -114,7 +114,7 @@ def test_a_dlm_float_sum_respects_the_threshold():
     assert counter.value == 16
 
 
-def test_a_lone_writer_fills_the_mantissa_with_on_contention():
+def test_a_single_writer_fills_the_mantissa_with_on_contention():
     counter = counted(sc.DLMFloat(6, threshold=8, bits=8, on_contention=True), 63)
     assert counter.read() == sc.Reading(63.0, 0.0, exact=True, saturated=False)
     counter.inc()
@@ -124,14 +124,14 @@ def test_a_lone_writer_fills_the_mantissa_with_on_contention():
 @each("function", ["count", "count_in_pairs"])
 def test_a_weight_far_below_the_gap_keeps_its_chance(function):
     scheme = sc.Morris(1.08)
-    counter, start, rounds, events, climbs = sc.Counter(scheme), 147, 2000, 20_000, 0
+    counter, start, rounds, events, advances = sc.Counter(scheme), 147, 2000, 20_000, 0
     for _ in range(rounds):
         in_c("set_state", counter, start)
         in_c(function, counter, events)
-        climbs += counter.state - start
+        advances += counter.state - start
     expected = rounds * events * scheme.probability(start)
     assert 1e6 < scheme.estimate(start) < 1.1e6
-    assert abs(climbs - expected) < 4 * math.sqrt(expected)
+    assert abs(advances - expected) < 4 * math.sqrt(expected)
 
 
 @each("events", [1, 100, 3000])

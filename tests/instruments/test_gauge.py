@@ -252,7 +252,7 @@ def test_threads_share_a_decorated_function_and_a_tracker(level):
 
 
 @pytest.mark.parametrize("combine", [None, "sum"])
-def test_a_removal_inside_track_leaves_no_debt(combine):
+def test_a_removal_inside_track_subtracts_nothing_from_the_new_series(combine):
     family = sc.Pool().gauge("g", ["route"], combine=combine)
     with family.labels("/").track():
         family.clear()

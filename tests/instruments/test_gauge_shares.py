@@ -19,11 +19,10 @@ from programs import ROOT, run_python
 
 import scalable_counters as sc
 
-PROCESS_SLOT_LOCKS, PROCESS_SLOT_STRIDE, MOST_PROCESSES = (
-    1 << 62,
-    1 << 45,
-    4096,
-)  # as docs/formats.md has them
+# The byte ranges that process slots lock, as docs/formats.md gives them.
+PROCESS_SLOT_LOCKS = 1 << 62
+PROCESS_SLOT_STRIDE = 1 << 45
+MOST_PROCESSES = 4096
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to change user")
 
 
@@ -137,11 +136,20 @@ def test_joining_gives_a_share_that_is_not_the_latest_write(pool, start, keep_de
     start(gauge.set, 1)
     dying.kill()
     in_child(gauge.set, 2)
-    gauge._join()  # in the dead writer's place
+    gauge._join()  # in the dead writer's process slot
     assert (gauge.value, gauge._own) == (2 if keep_dead else 1, 0)
     gauge.inc(7)
     gauge._join()
     assert (gauge.value, gauge._own) == (7, 7)
+
+
+@pytest.mark.parametrize("combine", ["latest", "each"])
+def test_joining_gives_a_share_again_after_a_removal(pool, combine):
+    family = pool.gauge("g", ["route"], combine=combine)
+    family.labels("/").set(5)
+    family.remove("/")
+    family.labels("/")._join()
+    assert shown(pool) == [0]
 
 
 @pytest.mark.parametrize("keep_dead", [False, True])
@@ -158,7 +166,7 @@ def test_each_shows_a_series_for_every_share(pool, start, keep_dead):
     assert totals(pool) == {("g", "/", str(os.getpid())): 5, ("g", "/", str(second.pid)): 2}
 
 
-def test_a_new_process_in_a_dead_ones_place_does_not_revive_its_shares(pool, busy, start):
+def test_a_new_process_in_a_dead_ones_slot_does_not_revive_its_shares(pool, busy, start):
     in_child(busy.set, 5)
     start(pool.gauge("other", combine="sum").set, 1)
     assert totals(pool) == {("busy",): 0, ("other",): 1}
@@ -172,7 +180,7 @@ def test_removal_ends_every_share_for_good(pool, start, keep_dead):
         in_child(old.inc)
     start(old.inc, 10)
     old.inc(100)
-    for _ in range(4096 // 2):  # until the eras have come round
+    for _ in range(4096 // 2):  # until the short generation has wrapped
         family.remove("/")
         assert family.labels("/").value == 0
     old.inc(2)
@@ -187,8 +195,8 @@ def test_a_removed_family_still_gives_gauges_that_work(pool):
 
 
 @pytest.mark.parametrize("skipped", [5, 21, 277, MOST_PROCESSES - 2])
-def test_places_deep_in_the_tree(pool, path, busy, start, skipped):
-    def take_the_first_places():
+def test_shares_work_in_process_slots_deep_in_the_tree(pool, path, busy, start, skipped):
+    def take_the_first_slots():
         fcntl.lockf(
             os.open(path, os.O_RDWR),
             fcntl.LOCK_EX,
@@ -196,12 +204,12 @@ def test_places_deep_in_the_tree(pool, path, busy, start, skipped):
             PROCESS_SLOT_LOCKS,
         )
 
-    start(take_the_first_places)
+    start(take_the_first_slots)
     start(busy.inc, 10)
     busy.inc()
     busy.inc()
     assert busy.value == 12
-    assert shown(sc.Pool(path=path)) == [12]  # opening checks every line
+    assert shown(sc.Pool(path=path)) == [12]  # opening validates every share
 
 
 # Ending
@@ -218,7 +226,7 @@ def test_a_forked_child_has_no_share_until_it_writes(pool, busy):
     assert busy.value == 5
 
 
-def test_a_child_that_leaves_its_parents_track_owes_nothing(pool):
+def test_a_child_that_leaves_its_parents_track_subtracts_nothing(pool):
     gauge = pool.gauge("g", combine="sum", keep_dead=True)
     tracker = gauge.track()
     with tracker:
@@ -235,7 +243,7 @@ def test_a_zombie_has_no_share(busy):
 
 @pytest.fixture(params=["same user", pytest.param("after setuid", marks=needs_root)])
 def prepare(request):
-    """After setuid the file cannot be opened anew, so the other kind of lock is used."""
+    """What a writer does first. After setuid it cannot reopen the file, so it locks by F_SETLK."""
     return become_nobody if request.param == "after setuid" else lambda: None
 
 
@@ -376,7 +384,7 @@ def test_a_share_outlasts_the_task_that_was_sent_the_gauge():
     assert busy.value == 0
 
 
-def test_a_deleted_pool_is_let_go(path):
+def test_a_deleted_pool_is_unmapped_and_closed(path):
     def held():
         with open("/proc/self/maps") as maps:
             return len(os.listdir("/proc/self/fd")), maps.read().count(str(path))
@@ -394,14 +402,14 @@ def test_a_deleted_pool_is_let_go(path):
 
 def test_a_share_outlasts_whatever_is_done_to_descriptors(path, busy, start):
     if b"overlay" in subprocess.check_output(["stat", "-f", "-c", "%T", path]):
-        pytest.skip("overlayfs has only the other kind of lock")
+        pytest.skip("on overlayfs the lock is F_SETLK's, which closing a descriptor drops")
     start(lambda: (busy.set(5), path.read_bytes(), close_descriptors_of(path)))
     assert busy.value == 5
 
 
 @needs_root
-def test_a_process_that_lost_its_place_leaves_the_next_holder_alone(busy, start):
-    def lose_place_then_write():
+def test_a_process_that_lost_its_slot_leaves_the_next_owner_alone(busy, start):
+    def lose_slot_then_write():
         become_nobody()
         busy.set(1)
         os.close(os.dup(busy._owner.mapping.descriptor))
@@ -410,7 +418,7 @@ def test_a_process_that_lost_its_place_leaves_the_next_holder_alone(busy, start)
             busy.set(2)
             assert busy.value == 12
 
-    in_child(lose_place_then_write)
+    in_child(lose_slot_then_write)
 
 
 @needs_root

@@ -131,9 +131,9 @@ def test_many_values_may_be_none_or_merely_like_an_array(histogram):
 @pytest.mark.parametrize("size", [1, 7, 1024, 1025, 9999])
 @pytest.mark.parametrize("convert", [list, np.array, np.float32])
 def test_one_nan_and_nothing_is_counted(histogram, size, convert):
-    for place in {0, size // 2, size - 1}:
+    for position in {0, size // 2, size - 1}:
         with pytest.raises(ValueError, match="NaN"):
-            histogram.observe_many(convert([NAN if at == place else 1 for at in range(size)]))
+            histogram.observe_many(convert([NAN if at == position else 1 for at in range(size)]))
     assert held_by(histogram) == ((0, 0, 0), 0)
 
 
@@ -163,7 +163,7 @@ def test_too_many_values_are_refused_at_once(histogram, shape):
         histogram.observe_many(np.broadcast_to(1.0, shape))
 
 
-def test_so_is_too_long_a_sequence(histogram):
+def test_too_long_a_sequence_is_refused_at_once(histogram):
     class Long:
         def __len__(self):
             return 2**36 + 1

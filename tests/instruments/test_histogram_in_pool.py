@@ -38,7 +38,7 @@ def test_processes_lose_nothing(scheme):
 
 
 @every_scheme
-def test_hundreds_of_kills_lose_no_finished_event_and_take_no_room(scheme):
+def test_hundreds_of_kills_lose_no_finished_event_and_take_no_space(scheme):
     pool = sc.Pool()
     values = pool.histogram("values", buckets=[1], scheme=scheme)
     seconds = pool.histogram("seconds", scheme=scheme)
@@ -104,7 +104,7 @@ def test_other_bounds_are_another_definition():
             pool.histogram("seconds", buckets=buckets)
 
 
-def test_the_default_pool_has_room_for_50_000_default_histograms():
+def test_the_default_pool_has_space_for_50_000_default_histograms():
     pool = sc.Pool()
     family = pool.histogram("request_seconds", ["route", "status"])
     for number in range(1000):

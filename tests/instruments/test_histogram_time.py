@@ -21,7 +21,7 @@ NAP = 0.005
 
 @pytest.fixture
 def histogram():
-    """Its counts are of runs that did not nap, and of those that did."""
+    """Its first bucket counts the runs that did not sleep, and its second those that did."""
     return sc.Histogram([NAP * 0.99])
 
 
@@ -66,7 +66,7 @@ def test_a_timer_outlives_its_histogram_and_makes_no_cycle():
         assert reference() is None
 
 
-def test_functions_and_methods_keep_their_looks(histogram):
+def test_functions_and_methods_keep_their_names_docs_and_signatures(histogram):
     class Shop:
         @histogram.time()
         def price(self, item, *, tax=0):

@@ -134,8 +134,9 @@ def test_importing_leaves_the_gil_off():
 
 
 @pytest.mark.parametrize("make", [lambda: sc.Counter(sc.Exact()), sc.LocalCounter])
-def test_a_counter_that_all_threads_keep_calling_stays_sound(make):
-    # Without the GIL, its references stop being counted partway through, while all are busy.
+def test_a_counter_that_all_threads_keep_calling_stays_valid(make):
+    # Without the GIL, a counter that many threads call stops having its references counted. That
+    # happens partway through, while all the threads are busy.
     for _ in range(10):
         counter, together = make(), threading.Barrier(4)
 
@@ -214,7 +215,7 @@ def test_every_method_may_be_called_from_many_threads_at_once():
         for index in range(400):
             family.labels(index % 7, str(index)).inc()
             family.labels(b=index, a="named").inc(2)
-            pool.counter("lone").read()
+            pool.counter("unlabelled").read()
             local.inc(3)
             taken.merge(local.reset())
             array.inc(np.array([worker, -1]))

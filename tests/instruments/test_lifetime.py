@@ -1,4 +1,4 @@
-"""The total that exporters show, which no reset moves."""
+"""A counter's lifetime total, which exporters show and which no reset moves."""
 
 import pytest
 from counting import SCHEMES, each, run_native_test
@@ -20,7 +20,7 @@ def lifetime(pool):
 
 
 @each("scheme", SCHEMES)
-def test_a_reset_does_not_move_it(pool, scheme):
+def test_a_reset_does_not_move_the_lifetime_total(pool, scheme):
     counter = pool.counter("c", scheme)
     for amount in (3, 0, 100, 0.1 if scheme == sc.Real() else 1):
         counter.inc(amount)
@@ -67,5 +67,5 @@ def test_it_keeps_the_deviation_of_what_resets_took(pool):
     assert counter.read() == sc.Reading(0, 0.0, True, False)
 
 
-def test_it_stands_though_a_reset_overtakes_its_reader_or_dies_at_any_instruction(tmp_path):
+def test_it_holds_though_a_reset_overtakes_its_reader_or_dies_at_any_instruction(tmp_path):
     run_native_test("instruments/test_interrupted.c", tmp_path, "quickly")

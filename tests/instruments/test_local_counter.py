@@ -15,7 +15,7 @@ def resident_bytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
 
-def test_100_000_short_lived_threads_leave_memory_level():
+def test_100_000_short_lived_threads_do_not_grow_memory():
     counter = sc.LocalCounter()
 
     def growth():  # in a thread that is held to one core, where starting others is quickest

@@ -14,7 +14,7 @@ FINE = [sc.Adaptive(), sc.Exact(), sc.Csuros(4096, bits=16), sc.DLMFloat(), sc.S
 
 @each("source", SCHEMES)
 @each("target", SCHEMES)
-def test_a_merge_is_unbiased_and_its_stddev_owns_up_to_the_error(target, source):
+def test_a_merge_is_unbiased_and_its_stddev_covers_the_error(target, source):
     ours, theirs, readings = sc.Counter(target), sc.Counter(source), []
     for _ in range(300):
         in_c("count", ours, 10)

@@ -67,7 +67,7 @@ def test_bad_amounts_are_refused_and_add_nothing(counter):
 
 @each("make", [sc.Counter, sc.LocalCounter])
 @each("amount", [0.5, 2.0, Decimal("0.5"), np.float32(0.5)])
-def test_other_schemes_point_here(make, amount):
+def test_other_schemes_refuse_a_fraction_and_suggest_real(make, amount):
     with pytest.raises(TypeError, match=r"must be an integer.*Real\(\)"):
         make().inc(amount)
 
@@ -95,7 +95,7 @@ def test_a_whole_count_rounds_a_merged_fraction_and_says_so():
 
 
 @each("amount", [math.inf, math.nan])
-def test_a_stand_in_may_make_it_infinite_until_it_is_removed(amount, tmp_path):
+def test_an_unchecked_add_may_make_it_infinite_until_it_is_removed(amount, tmp_path):
     family = sc.Pool(path=tmp_path / "pool").family("f", [], sc.Real())
     family.labels()._add_unchecked(amount)
     family.labels().inc(0.5)
@@ -105,7 +105,7 @@ def test_a_stand_in_may_make_it_infinite_until_it_is_removed(amount, tmp_path):
 
 
 @each("scheme", [sc.Real(), sc.PerCPU()])
-def test_what_needs_a_ladder_says_so(scheme):
+def test_what_needs_a_state_table_says_so(scheme):
     name = type(scheme).__name__
     with pytest.raises(ValueError, match=f"cannot be {name}"):
         sc.LocalCounter(scheme)

@@ -54,7 +54,11 @@ def reader():
 
 @pytest.fixture(params=["names made before observe", "names made after observe"])
 def look(request, pool, reader, caplog):
-    """Collects. Either way round, the first collection must be whole and the SDK content."""
+    """A function that collects the metrics.
+
+    Whether names are made before `observe` or after, the first collection must have them all, and
+    the SDK must log no warning.
+    """
     meter = meter_for(reader)
     if "after" in request.param:
         observe(pool, meter)
@@ -323,7 +327,7 @@ def test_a_collection_ends_while_another_thread_waits_to_register_an_instrument(
     rival.join(TIMEOUT)
 
 
-def test_another_make_of_meter_gets_a_later_name_from_another_thread(pool):
+def test_another_implementation_of_meter_gets_a_later_name_from_another_thread(pool):
     made = queue.Queue()
 
     class OtherMeter(NoOpMeter):
@@ -354,7 +358,7 @@ def test_the_last_export_holds_a_name_made_just_before_exit():
     assert ('"value": 12345' in done.stdout, done.stderr) == (True, "")
 
 
-def test_a_cut_pool_reports_nothing_and_spoils_no_other_instrument(tmp_path, reader, caplog):
+def test_a_truncated_pool_reports_nothing_and_spoils_no_other_instrument(tmp_path, reader, caplog):
     pool, meter = sc.Pool(path=tmp_path / "pool"), meter_for(reader)
     pool.counter("x").inc()
     observe(pool, meter)

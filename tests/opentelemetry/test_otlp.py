@@ -28,7 +28,7 @@ def require_producers():
 
 @pytest.fixture
 def receiver(monkeypatch):
-    """Its URL, and a queue of the resource's attributes and the metrics of each export."""
+    """Yields the receiver's URL, and a queue of each export's resource attributes and metrics."""
     from opentelemetry.proto.collector.metrics.v1 import metrics_service_pb2
 
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -58,7 +58,7 @@ def receiver(monkeypatch):
 
 
 def points_of(exports, count, dead):
-    """The next so many reports of `events` from the living, with who sent each."""
+    """Returns the next `count` reports of `events` from live processes, each with its sender."""
     while count:
         resource, metrics = exports.get(timeout=TIMEOUT)
         if "events" in metrics and resource["sender"] not in dead:

@@ -96,7 +96,7 @@ def test_an_exponentials_ends_are_the_zero_bucket_and_the_next_positive_one(pool
 
 
 @needs_producers
-def test_a_name_with_two_sorts_of_buckets_is_one_metric(pool):
+def test_a_name_with_two_kinds_of_buckets_is_one_metric(pool):
     pool.histogram("x").observe(1)
     pool.histogram("x", ["n"], buckets=[1]).labels(1).observe(1)
     points = collect(pool)["x"].data_points

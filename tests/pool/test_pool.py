@@ -257,7 +257,7 @@ def test_a_pickle_finds_an_unlinked_pool_that_is_still_mapped(where):
     assert counter.value == 1
 
 
-def test_a_forked_child_finds_it_too_and_runs_no_callback_that_needs_a_lock(tmp_path):
+def test_a_forked_child_finds_an_unlinked_pool_and_runs_no_callback_that_needs_a_lock(tmp_path):
     pool = sc.Pool(path=tmp_path / "pool")
     counter = pool.counter("c")
     pool.unlink()

@@ -36,7 +36,7 @@ def test_a_pool_opens_itself_again_after_closerange(tmp_path, pool_name, by):
     assert sum(totals(sc.Pool(**where)).values()) == 202
 
 
-def test_a_read_only_pool_does_too(tmp_path):
+def test_a_read_only_pool_opens_itself_again_after_closerange(tmp_path):
     def daemon():
         sc.Pool(path=tmp_path / "pool").counter("c").inc()
         pool = sc.Pool(path=tmp_path / "pool", readonly=True)
@@ -76,7 +76,7 @@ def test_a_daemon_opens_a_pool_in_which_its_parent_has_only_shares(tmp_path):
     in_child(parent)
 
 
-def test_a_file_that_took_the_number_is_left_alone(tmp_path):
+def test_a_file_that_took_the_descriptors_number_is_left_alone(tmp_path):
     pool = sc.Pool(path=tmp_path / "pool")
     [number] = close_descriptors_of(tmp_path / "pool")
     log = os.open(tmp_path / "log", os.O_RDWR | os.O_CREAT)

@@ -48,7 +48,7 @@ def assert_refused(path, data, cause):
     assert path.read_bytes() == data
 
 
-def test_a_file_cut_anywhere_is_refused(path):
+def test_a_file_truncated_anywhere_is_refused(path):
     data = path.read_bytes()
     for size in [*range(8, 70), *range(70, len(data), 97), 4096, len(data) - 1]:
         assert_refused(path, data[:size], "cut short")
@@ -87,7 +87,7 @@ def loop_the_index(data):
     put(data, root(data), NODE | line)
 
 
-def claim_size(data, max_bytes):
+def set_max_bytes(data, max_bytes):
     put(data, 16, max_bytes, "<Q")
     put(data, 56, siphash(0, 0, data[:56]), "<Q")
 
@@ -98,8 +98,8 @@ def series(data):
 
 DAMAGE = {
     "hash key": lambda data: put(data, 40, 7, "<Q"),
-    "max_bytes too large": lambda data: claim_size(data, 2**63),
-    "max_bytes too small": lambda data: claim_size(data, 4096),
+    "max_bytes too large": lambda data: set_max_bytes(data, 2**63),
+    "max_bytes too small": lambda data: set_max_bytes(data, 4096),
     "allocation pointer in the header": lambda data: put(data, ALLOCATION_POINTER, 3),
     "allocation pointer too early": lambda data: put(data, ALLOCATION_POINTER, last_line(data)),
     "allocation pointer past the end": lambda data: put(data, ALLOCATION_POINTER, 2**31),
@@ -175,7 +175,7 @@ def test_a_flipped_bit_is_refused_or_changes_no_name_and_one_count_at_most(path)
 
 
 @pytest.mark.parametrize("size", [100, 4096])
-def test_a_file_cut_while_it_is_open_is_noticed_by_the_next_look_up(path, size):
+def test_a_file_truncated_while_it_is_open_is_noticed_by_the_next_look_up(path, size):
     pool = sc.Pool(path=path)
     family = pool.family("f", ["a"])
     os.truncate(path, size)
@@ -197,7 +197,7 @@ def test_what_a_power_cut_left_past_the_allocation_pointer_reaches_nothing_new(p
 
 
 @pytest.mark.parametrize("whole", [True, False], ids=["family", "series"])
-def test_a_remover_that_was_killed_halfway_costs_no_room(path, version, whole):
+def test_a_remover_that_was_killed_halfway_costs_no_space(path, version, whole):
     data = bytearray(path.read_bytes())
     offset = (entry_of(data, b"f") if whole else find(data, b"7\xff")).offset + 8
     phase = b"CLAR" if version == 1 else CLEARING

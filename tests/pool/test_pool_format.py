@@ -95,7 +95,7 @@ def test_a_reader_written_from_the_docs_agrees(pool, tmp_path):
     assert whole_counts((tmp_path / "pool").read_bytes()) == totals(pool)
 
 
-def test_that_reader_agrees_on_version_2(tmp_path):
+def test_a_reader_written_from_the_docs_agrees_on_version_2(tmp_path):
     pool = sc.Pool(path=tmp_path / "pool")
     family = pool.family("new", ["ключ"], help="x" * 99)
     for number in range(1000):

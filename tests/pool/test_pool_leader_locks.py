@@ -1,4 +1,4 @@
-"""Claims, by which one process at a time reports a pool."""
+"""Leader locks, by which one process at a time reports a pool."""
 
 import os
 
@@ -54,7 +54,7 @@ def test_another_takes_over_after_a_kill(check):
     check(work)
 
 
-def test_a_claim_writes_nothing_and_leaves_shares_alone(tmp_path):
+def test_a_leader_lock_writes_nothing_and_leaves_shares_alone(tmp_path):
     pool = sc.Pool(path=tmp_path / "pool")
     busy = pool.gauge("busy", combine="sum")
     with idle_children() as start:

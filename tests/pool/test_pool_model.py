@@ -80,7 +80,7 @@ class PoolAgainstDicts(RuleBasedStateMachine):
     def series_of(self, name, definition, made_with):
         """The model's series for a handle; None if it is not known where its counts go."""
         series = self.model.get(name, {}).get(definition)
-        # In version 1, another definition may have taken the old one's place in between.
+        # In version 1, another definition may have replaced the old one in between.
         if series is not None and series is not made_with and self.version == 1:
             return None
         return {} if series is None else series

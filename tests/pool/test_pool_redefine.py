@@ -123,12 +123,12 @@ def test_redefine_goes_with_a_pickle(pool):
 
 
 def test_workers_of_two_releases_that_start_together_lose_no_count(pool):
-    turn = sc.Pool().counter("turn", sc.Exact())
+    arrivals = sc.Pool().counter("arrivals", sc.Exact())
 
     def work():
-        turn.inc()
+        arrivals.inc()
         for number in range(300):
-            labels = ["a", "b"][: 1 + (number // 7 + int(turn.value)) % 2]
+            labels = ["a", "b"][: 1 + (number // 7 + int(arrivals.value)) % 2]
             pool.family(f"name {number}", labels).labels(*labels).inc()
 
     all_at_once(work, 4)

@@ -63,7 +63,7 @@ def test_old_handles_never_reach_a_name_that_was_made_differently(pool):
     assert totals(pool) == {("f", "1"): 0}
 
 
-def test_removing_and_making_again_takes_no_more_room():
+def test_removing_and_making_again_takes_no_more_space():
     pool = sc.Pool(max_bytes=4096)
     for _ in range(300):
         counter, family = pool.counter("hits"), pool.family("f", ["a"])
@@ -119,18 +119,18 @@ def test_a_read_only_pool_refuses_every_removal(pool, new_path):
 
 def beside(rival, work, rounds):
     """Does the work so many times, while another process keeps calling `rival`."""
-    turns = sc.Pool().counter("turns", sc.Exact())
+    calls = sc.Pool().counter("calls", sc.Exact())
     stop = sc.Pool().counter("stop")
 
     def keep_calling():
         while not stop.value:
             rival()
-            turns.inc()
+            calls.inc()
 
     child = fork(keep_calling)
     try:
         deadline = time.monotonic() + PATIENCE
-        while not turns.value and time.monotonic() < deadline:
+        while not calls.value and time.monotonic() < deadline:
             time.sleep(0.001)
         for _ in range(rounds):
             work()
@@ -156,7 +156,7 @@ def test_a_slow_remover_of_a_family_is_not_taken_for_dead(pool):
     assert pool.used_bytes == used
 
 
-def test_nor_is_the_remover_of_a_large_array(pool):
+def test_a_slow_remover_of_a_large_array_is_not_taken_for_dead(pool):
     def array():
         return pool.array("cells", 10_000_000, sc.Exact(8))
 

@@ -1,4 +1,4 @@
-"""How much room a pool takes, and what happens when there is none."""
+"""How much space a pool takes, and what happens when there is none."""
 
 import os
 import resource
@@ -113,7 +113,7 @@ FILL_THE_FILE_SYSTEM = """
     except sc.PoolFullError:
         assert sorted(os.listdir()) == ["ballast", "pool"]
     else:
-        raise AssertionError("made a pool with no room")
+        raise AssertionError("made a pool with no space")
     assert totals(sc.Pool(path="pool")) == {("f", str(key)): 2 for key in range(made)}
     os.remove("ballast")
     assert fill(family) > made
@@ -124,7 +124,7 @@ def test_a_full_file_system_is_an_error_and_never_a_bus_error(tmp_path):
     run_on_small_file_system(FILL_THE_FILE_SYSTEM, tmp_path)
 
 
-def test_so_is_a_full_one_without_fallocate(tmp_path, plain_file_system):
+def test_a_full_file_system_is_an_error_without_fallocate_too(tmp_path, plain_file_system):
     environment, refused = plain_file_system
     done = run_on_small_file_system(FILL_THE_FILE_SYSTEM, tmp_path, env=environment)
     assert set(done.stdout.split()) == refused

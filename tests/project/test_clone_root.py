@@ -30,7 +30,7 @@ def installed(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
-    """Sources that have moved on, so that nothing else of theirs may run."""
+    """A clone whose sources differ from the installed release, so none of them may be imported."""
     package = copy_sources(tmp_path_factory.mktemp("clone"))
     for file in package.rglob("*.py"):
         if file not in (package / "__init__.py", package / "_installed.py"):
@@ -65,7 +65,7 @@ def test_the_command_line_is_the_installed_one(clone, installed):
 
 
 def test_with_nothing_installed_the_error_says_what_to_do(clone, tmp_path):
-    # Neither another clone nor binaries alone will do.
+    # Neither another clone nor a folder of binaries may be mistaken for an installed package.
     copy_sources(tmp_path / "another")
     shutil.copytree(
         BUILT, tmp_path / "left" / "scalable_counters", ignore=lambda *_: ["__init__.py"]

@@ -17,7 +17,7 @@ import scalable_counters as sc
 CORES = sorted(os.sched_getaffinity(0))
 needs_two_cores = pytest.mark.skipif(len(CORES) < 2, reason="writers cannot contend on one core")
 
-# Coarse, so that a few dozen events cross several levels.
+# Coarse, so that a few dozen events pass through several states.
 COARSE = [
     sc.Morris(2),
     sc.Morris(1.3),

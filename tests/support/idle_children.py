@@ -1,4 +1,4 @@
-"""Processes that write to gauges, and live until a test ends them."""
+"""Child processes that do some work, such as writing to a gauge, and then live until killed."""
 
 import contextlib
 import os
@@ -37,7 +37,7 @@ class IdleChild:
 
 @contextlib.contextmanager
 def idle_children():
-    """A function that starts a IdleChild. All are killed at the end."""
+    """Yields a function that starts an IdleChild. All are killed when the block ends."""
     with contextlib.ExitStack() as stack:
 
         def start(work, *arguments):
@@ -49,7 +49,7 @@ def idle_children():
 
 
 def close_descriptors_of(path):
-    """What `os.closerange` does to a pool, sparing the pipes that a test needs."""
+    """Closes a file's descriptors as a daemon's `os.closerange` would, but no others."""
     closed = []
     for number in map(int, os.listdir("/proc/self/fd")):
         with contextlib.suppress(FileNotFoundError):

@@ -40,13 +40,14 @@ void count_in_short_lived_threads(sc_local_counter *counter, uint64_t threads)
     }
 }
 
-/* Puts a counter where only luck could otherwise put it. */
+/* Forces a counter into a state that counting would reach only by chance. */
 void set_state(sc_counter *counter, uint64_t state)
 {
     counter->state = state;
     counter->steps = counter->step_variance = 0;
 }
 
+/* Forces an Adaptive counter to sample with this step, as contention would. */
 void set_step(sc_counter *counter, uint64_t step)
 {
     counter->gate = (uint16_t)(step - 1);

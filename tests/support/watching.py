@@ -16,7 +16,7 @@ from scalable_counters.cli import _watch, main
 
 
 def frames_of(path, capsys, monkeypatch, *actions, status=0, start=0.0):
-    """With one action, and two seconds, between each frame and the next."""
+    """Runs `watch` on a fake clock, and returns its frames. One action runs between each two."""
     clock, pending = SimpleNamespace(now=start), [lambda: None, *actions]
 
     def sleep(seconds):
