@@ -105,7 +105,7 @@ static void start_thread(int index)
     thread *made = &threads[index];
     sc_seed((uint64_t)index);
     made->own = sc_impl_thread;
-    made->own.name = (uint32_t)index + 1;
+    made->own.writer_id = (uint16_t)index + 1;
     clocks[index] = drand48() * event_ns;
     wait_for_core(index);
     getcontext(&made->context);

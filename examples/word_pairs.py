@@ -178,13 +178,13 @@ def text_encoding(name: str) -> str:
     return name
 
 
-class Parser(argparse.ArgumentParser):
+class OneLineParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         fail(f"{message} (see --help)", 2)
 
 
 def parse() -> argparse.Namespace:
-    parser = Parser(description=__doc__)
+    parser = OneLineParser(description=__doc__)
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE")
     add("--encoding", type=text_encoding, help="of the files that have no byte-order mark")

@@ -144,8 +144,9 @@ def test_joining_gives_a_share_that_is_not_the_latest_write(pool, start, keep_de
 
 
 @pytest.mark.parametrize("combine", ["latest", "each"])
-def test_joining_gives_a_share_again_after_a_removal(pool, combine):
-    family = pool.gauge("g", ["route"], combine=combine)
+@pytest.mark.parametrize("keep_dead", [False, True])
+def test_joining_gives_a_share_again_after_a_removal(pool, combine, keep_dead):
+    family = pool.gauge("g", ["route"], combine=combine, keep_dead=keep_dead)
     family.labels("/").set(5)
     family.remove("/")
     family.labels("/")._join()
