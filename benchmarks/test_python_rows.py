@@ -30,7 +30,7 @@ def test_inc(benchmark: Any, pair: Pair, who: str) -> None:
             if side.threads == 1:
                 job()
             else:
-                in_threads([job] * side.threads, call_off=lambda: None)
+                in_threads([job] * side.threads, cancel=lambda: None)
 
         benchmark.pedantic(one_round, rounds=7, warmup_rounds=1)
         expected = 0 if side.contender.key == "empty" else rounds * side.threads * EVENTS

@@ -20,12 +20,12 @@ def test_c_and_python_draw_from_one_generator():
     def states(count_one):
         sc.seed(3)
         counter = sc.Counter(sc.Sampled(0.5))
-        return [count_one(counter, step) or counter.state for step in range(200)]
+        return [count_one(counter, event) or counter.state for event in range(200)]
 
     alternating = states(
-        lambda counter, step: in_c("count", counter, 1) if step % 2 else counter.inc()
+        lambda counter, event: in_c("count", counter, 1) if event % 2 else counter.inc()
     )
-    assert alternating == states(lambda counter, step: counter.inc())
+    assert alternating == states(lambda counter, event: counter.inc())
 
 
 def test_c_and_python_write_one_cell():

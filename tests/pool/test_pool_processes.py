@@ -152,18 +152,18 @@ def test_threads_that_share_a_family_get_one_of_each_series():
 
 def test_hundreds_of_kills_lose_no_finished_count_and_double_no_series(pool_name):
     keys, rounds, random_numbers = 1 << 14, 100, random.Random(1)
-    # A row for each writer: the steps that it has begun, and those that it has finished.
+    # A row for each writer: the events that it has begun, and those that it has finished.
     progress = memoryview(mmap.mmap(-1, rounds * 3 * 16)).cast("Q", (rounds * 3, 2))
 
-    def key_at(writer, step):
-        return str((writer // 3 * 150 + step) % keys)
+    def key_at(writer, event):
+        return str((writer // 3 * 150 + event) % keys)
 
     def write(writer):
         family = pool.family("f", ["a"], sc.Exact())
-        for step in itertools.count():
-            progress[writer, 0] = step + 1
-            family.labels(key_at(writer, step)).inc()
-            progress[writer, 1] = step + 1
+        for event in itertools.count():
+            progress[writer, 0] = event + 1
+            family.labels(key_at(writer, event)).inc()
+            progress[writer, 1] = event + 1
             if writer % 3 == 0:
                 pool.counter("fleeting").inc()
                 pool.remove("fleeting")
@@ -185,8 +185,8 @@ def test_hundreds_of_kills_lose_no_finished_count_and_double_no_series(pool_name
     surplus, unfinished = totals(sc.Pool(pool_name)), []
     for writer, (begun, finished) in enumerate(progress.tolist()):
         unfinished += [("f", key_at(writer, finished))] * (begun - finished)
-        for step in range(finished):
-            surplus["f", key_at(writer, step)] -= 1
+        for event in range(finished):
+            surplus["f", key_at(writer, event)] -= 1
     assert all(0 <= count <= unfinished.count(key) for key, count in surplus.items())
 
 
