@@ -72,7 +72,7 @@ def _ours() -> Any:
 
 def _total(family: Any) -> float:
     if isinstance(family, sc.Family):
-        return float(sum(series.value for _, series in family._series()))
+        return float(sum(series.value for _, series in family.items()))
     return float(sum(s.value for s in family.collect()[0].samples if s.name.endswith("_total")))
 
 

@@ -171,7 +171,8 @@ class HistogramBase(Handle):
         """Returns a context manager that observes how many seconds its block takes.
 
         It observes also when the block raises. It is a decorator too, for functions, coroutines
-        and generators. The clock is that of `time.perf_counter`.
+        and generators. The clock is that of `time.perf_counter`. After the block, the context
+        manager's `seconds` is what was observed.
 
         Raises:
             PoolError: If the histogram's pool is open read-only.
@@ -179,10 +180,10 @@ class HistogramBase(Handle):
         Example:
             >>> import scalable_counters as sc
             >>> latency = sc.Histogram()
-            >>> with latency.time():
+            >>> with latency.time() as timer:
             ...     total = sum(range(1000))
-            >>> latency.read().count
-            1
+            >>> latency.read().sum == timer.seconds
+            True
         """
     def read(self, /) -> HistogramReading:
         """Returns the count of each bucket and the sum, as a `HistogramReading`.
@@ -196,7 +197,10 @@ class HistogramBase(Handle):
 @final
 class Timer:
     """Observes how many seconds a `with` block, or each decorated call, takes."""
-    def __enter__(self) -> None: ...
+    @property
+    def seconds(self) -> float | Any:
+        """Returns the seconds that were observed when the block ended, or None until then."""
+    def __enter__(self) -> Timer: ...
     def __exit__(self, *exception: object) -> None: ...
     def __call__(self, function: _Function, /) -> _Function: ...
 

@@ -78,7 +78,7 @@ class CounterArray(ArrayBase):
 
     @classmethod
     def _of_entry(cls, entry: Any) -> CounterArray:
-        """Unpickles an array that is in a pool. Released pickles name this method."""
+        """Unpickles an array in a pool, for the pickles of releases 1.0 and 1.1."""
         array: CounterArray = entry.array()
         return array
 
@@ -377,7 +377,7 @@ class CounterArray(ArrayBase):
             return self._origin.reference
         words = np.empty(self._cells.word_count, np.uint64)
         self._cells.get_words(0, words)
-        return self._of_words, (self._shape, self.scheme, words)
+        return _unpickle, (type(self), self._shape, self.scheme, words)
 
     @classmethod
     def _of_words(
@@ -392,3 +392,8 @@ class CounterArray(ArrayBase):
         words = np.ascontiguousarray(words, np.uint64)
         outside = Cells(made.scheme, made._cells.count, words.ctypes.data, words, shared=True)
         return cls._of(outside.copy(), made.shape)
+
+
+def _unpickle(cls: type[CounterArray], *state: Any) -> CounterArray:
+    """A plain function, because cloudpickle would copy a class method's code into the pickle."""
+    return cls._of_words(*state)

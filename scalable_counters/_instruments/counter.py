@@ -7,7 +7,7 @@ from .._base.arguments import type_error
 from .._base.binding import ffi, lib
 from .._reading import Reading
 from .._schemes import Adaptive, Exact, Real, Scheme, StateTable, checked_scheme
-from .instrument import Instrument, PrivateOwner, check_kind
+from .instrument import Instrument, NumericInstrument, PrivateOwner, check_kind
 
 _ADAPTIVE = Adaptive()
 _EXACT = Exact()
@@ -18,7 +18,7 @@ def _pointer(counter: Any, kind: type[Instrument], *, writable: bool = False) ->
     return ffi.cast("void *", counter._writable_address if writable else counter._address)
 
 
-class _CounterMixin(Instrument):
+class _CounterMixin(NumericInstrument):
     """What `Counter` and `LocalCounter` have in common."""
 
     __slots__ = ()

@@ -6,7 +6,7 @@ from .. import _fast
 from .._base.arguments import type_error
 from .._base.binding import ffi, lib
 from .._fast import GaugeReading
-from .instrument import Instrument, check_kind
+from .instrument import NumericInstrument, check_kind
 
 __all__ = ["Combine", "Gauge", "GaugeReading", "combine_of", "parameters_of"]
 
@@ -47,7 +47,7 @@ def combine_of(parameters: bytes) -> tuple[Combine | None, bool]:
 
 
 @_fast.adopt_methods
-class Gauge(_fast.GaugeBase, Instrument):
+class Gauge(_fast.GaugeBase, NumericInstrument):
     """Holds a real number that goes up and down, such as the length of a queue.
 
     It starts at 0, and any number of threads may change it at once. `Pool.gauge` returns one that

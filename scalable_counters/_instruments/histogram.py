@@ -86,7 +86,11 @@ class Histogram(_fast.HistogramBase, Instrument):
             numbers = _flat_array(numbers)
         if not _holds_values(numbers):
             raise type_error("values", "an array or a sequence of real numbers", values)
-        if not self._observe_buffer(numbers):
+        if self._observe_buffer(numbers):
+            return
+        if isinstance(numbers, memoryview):  # It cannot iterate over most formats. NumPy can.
+            self.observe_many(_flat_array(numbers))
+        else:
             _check_size(operator.length_hint(numbers))
             self._observe_iterable(numbers)
 

@@ -70,3 +70,18 @@ class Instrument(_fast.Handle):
             return f"<{type(self).__name__}{self._summary()}>"
         except TypeError:
             return f"<{type(self).__name__}, not initialised>"
+
+
+class NumericInstrument(Instrument):
+    """An instrument whose `value` is one number, which `int`, `float` and `format` then use."""
+
+    __slots__ = ()
+
+    def __int__(self: Any) -> int:
+        return int(self.value)
+
+    def __float__(self: Any) -> float:
+        return float(self.value)
+
+    def __format__(self: Any, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)

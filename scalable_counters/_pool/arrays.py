@@ -27,5 +27,5 @@ def array_of(entry: Any) -> CounterArray:
     mapping.check(lib.sc_impl_entry_cells(entry.pointer, found))
     cells = Cells(scheme, count, address_of(found[0]), entry, shared=True)
     refusal = f"{mapping.location} is open read-only" if mapping.readonly else None
-    origin = PoolOrigin(entry.name, (CounterArray._of_entry, (entry,)), refusal)
+    origin = PoolOrigin(entry.name, (array_of, (entry,)), refusal)
     return CounterArray._of(cells, entry.shape, origin)

@@ -66,6 +66,26 @@ class Definition(NamedTuple):
         what += f" in scheme {self.scheme!r}" * (self.scheme is not None)
         return what + f" that stands for {self.client_type!r:.80}" * bool(self.client_type)
 
+    def difference_from(self, stored: Definition) -> str:
+        """Returns a remark that says why this request does not match the stored definition."""
+        counters = {lib.SC_ENTRY_COUNTER, lib.SC_ENTRY_FAMILY}
+        if self.kind != stored.kind and {self.kind, stored.kind} != counters:
+            return ""
+        parameters = "buckets" if self.kind == lib.SC_ENTRY_HISTOGRAM else "ways of combining"
+        fields = {
+            "label_names": "label names",
+            "scheme": "schemes",
+            "parameters": parameters,
+            "client_type": "client types",
+            "shape": "shapes",
+        }
+        differing = [
+            words
+            for field, words in fields.items()
+            if getattr(self, field) not in (None, getattr(stored, field))
+        ]
+        return f" (the {' and the '.join(differing)} differ)" if differing else ""
+
 
 class Request(NamedTuple):
     """A request to find or create a name in a pool."""
@@ -106,8 +126,9 @@ class Request(NamedTuple):
             lacks = "nothing named" if other is None else f"no such series as {self.definition} in"
             raise PoolError(f"{mapping.location} is open read-only, and has {lacks} {self.name!r}")
         has = "being defined otherwise" if other is None else other.definition
+        reason = "" if other is None else self.definition.difference_from(other.definition)
         raise ValueError(
-            f"{self.name!r} is already {has}, so it cannot be {self.definition}; "
+            f"{self.name!r} is already {has}, so it cannot be {self.definition}{reason}; "
             "to allow that, open the pool with redefine=True"
         )
 
@@ -170,12 +191,12 @@ class Entry:
         mapping.check(status)
         return cls(mapping, found[0])
 
-    @classmethod
-    def at(cls, mapping: Mapping, line: int) -> Self:
+    @staticmethod  # cloudpickle cannot refer to a class method by name
+    def at(mapping: Mapping, line: int) -> Entry:
         """Returns the entry whose record starts at this cache line."""
         found = ffi.new("sc_family **")
         mapping.check(lib.sc_impl_entry_at(mapping.pointer, line, found))
-        return cls(mapping, found[0])
+        return Entry(mapping, found[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Entry.at, (self.mapping, lib.sc_impl_entry_line(self.pointer))
@@ -192,6 +213,15 @@ class Entry:
     def series(self, values: bytes) -> Any:
         """Finds or creates the series with these encoded label values."""
         return self._series(lib.sc_impl_series_open, _text.to_core(values))
+
+    def existing_series(self, values: bytes) -> Any:
+        """Finds the series with these encoded label values, or returns None."""
+        found = ffi.new("void **")
+        status = lib.sc_impl_series_find(self.pointer, _text.to_core(values), found)
+        if status == lib.SC_POOL_NOT_FOUND:
+            return None
+        self.mapping.check(status)
+        return self.instrument(address_of(found[0]))
 
     def series_at(self, line: int) -> Any:
         return self._series(lib.sc_impl_series_at, line)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self
 
 from .. import _fast
 from .._base.binding import address_of, lib
-from .._base.errors import PoolFullError
 from .._instruments.counter import Counter
 from . import text as _text
 from .entry import Entry
@@ -49,6 +48,39 @@ class Family(_fast.FamilyBase, Generic[_Series]):
         self._bind_labels(tuple(map(sys.intern, entry.label_names)))
         return self
 
+    def get(self, /, *values: object, **named: object) -> _Series | None:
+        """Returns the series with these label values, or None. It never creates one.
+
+        Args:
+            *values: One value for each label, as for `labels`.
+            **named: The same values by label name, in place of `values`.
+
+        Raises:
+            ValueError: If the values do not match the label names.
+        """
+        texts = self._texts_of(values, named)
+        try:
+            encoded = _encoded(texts)
+        except ValueError:  # No series has so long a value.
+            return None
+        series: _Series | None = self._owner.existing_series(encoded)
+        return series
+
+    def items(self) -> list[tuple[tuple[str, ...], _Series]]:
+        """Returns `(label values, series)` for each series, whichever process created it.
+
+        The values are strings, in the order of the label names. The oldest series comes first.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> jobs = sc.Pool().family("jobs", ["queue"])
+            >>> jobs.labels("mail").inc(3)
+            >>> {values: counter.value for values, counter in jobs.items()}
+            {('mail',): 3}
+        """
+        rows = self._group(without_readings=True).series
+        return [(row[0], self._owner.series_at(row[2])) for row in rows]
+
     def remove(self, /, *values: object, **named: object) -> None:
         """Removes the series with these label values, for every process, if it exists.
 
@@ -60,12 +92,7 @@ class Family(_fast.FamilyBase, Generic[_Series]):
             ValueError: If the values do not match the label names.
             PoolError: If the pool is open read-only.
         """
-        entry: Entry = self._owner
-        if named and not values and named.keys() == set(entry.label_names):
-            values = tuple([named[name] for name in entry.label_names])
-        elif named or len(values) != len(entry.label_names):
-            self._misfit((*values, *named.values()), tuple(named))
-        entry.remove_series(_encoded(tuple(map(str, values))))
+        self._owner.remove_series(_encoded(self._texts_of(values, named)))
         self._count_removals(1)
 
     def clear(self) -> None:
@@ -84,10 +111,14 @@ class Family(_fast.FamilyBase, Generic[_Series]):
         take = lib.sc_impl_entry_snapshot
         return take_groups(entry.mapping, take, entry.pointer, lifetime=lifetime, **options)[0]
 
-    def _series(self) -> list[tuple[tuple[str, ...], Any]]:
-        """Returns the label values and the instrument of each series that exists."""
-        rows = self._group(without_readings=True).series
-        return [(values, self._owner.series_at(line)) for values, _, line, _ in rows]
+    def _texts_of(self, values: tuple[object, ...], named: dict[str, object]) -> tuple[str, ...]:
+        """Checks label values, and returns their texts in the order of the label names."""
+        names = self._owner.label_names
+        if named and not values and named.keys() == set(names):
+            values = tuple([named[name] for name in names])
+        elif named or len(values) != len(names):
+            self._misfit((*values, *named.values()), tuple(named))
+        return tuple(map(str, values))
 
     def _wrap(self, values: tuple[str, ...], instrument: Any) -> Any:
         """Returns what `labels` should for a series. A subclass may override it.
@@ -96,22 +127,14 @@ class Family(_fast.FamilyBase, Generic[_Series]):
         """
         return instrument
 
-    def _refused(self, values: tuple[str, ...], error: Exception) -> Any:
-        """Handles a full pool, or a value that is too long. A subclass may override it."""
-        raise error
-
     # The C code of `labels` calls the next three methods.
 
     def _series_found(self, values: tuple[str, ...], address: int) -> Any:
         return self._wrap(values, self._owner.instrument(address))
 
     def _series_not_found(self, values: tuple[str, ...]) -> Any:
-        """Repeats a look-up that failed in C, to learn the cause."""
-        try:
-            instrument = self._owner.series(_encoded(values))
-        except (PoolFullError, ValueError) as error:
-            return self._refused(values, error)
-        return self._wrap(values, instrument)
+        """Repeats a look-up that failed in C, to raise the error that says why."""
+        return self._wrap(values, self._owner.series(_encoded(values)))
 
     def _misfit(self, values: tuple[object, ...], keywords: tuple[str, ...]) -> NoReturn:
         """Raises the error for values that do not match the labels.
@@ -126,13 +149,18 @@ class Family(_fast.FamilyBase, Generic[_Series]):
         raise ValueError(f"{name!r} has the labels {labels}, got {list(keywords)}")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Family._of, (self._owner,)
+        return _unpickle, (self._owner,)
 
     def __repr__(self) -> str:
         try:
             return f"<Family {self._owner.name!r} by {list(self._owner.label_names)}>"
         except TypeError:
             return "<Family, not initialised>"
+
+
+def _unpickle(entry: Entry) -> Family[Any]:
+    """A plain function, because cloudpickle cannot refer to a class method by name."""
+    return Family._of(entry)
 
 
 def _encoded(values: tuple[str, ...]) -> bytes:

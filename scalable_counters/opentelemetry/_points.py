@@ -23,7 +23,6 @@ from .._exporting.common import GAUGE_HELP, encodable, made_at
 from .._pool.snapshot import Group
 from ._names import InstrumentNames, attribute_keys, counters_first, exportable
 
-_SCOPE = InstrumentationScope("scalable_counters")
 _CUMULATIVE = AggregationTemporality.CUMULATIVE
 _NONE = Buckets(0, ())
 
@@ -37,7 +36,7 @@ class _PointSource(NamedTuple):
     reading: Any
 
 
-def scopes_of(found: dict[str, list[Group]], now: int) -> list[ScopeMetrics]:
+def scopes_of(found: dict[str, list[Group]], scope: str, now: int) -> list[ScopeMetrics]:
     # Names are given out afresh, so that they depend on the pool alone and all reporters agree.
     names = InstrumentNames()
     metrics = [
@@ -46,7 +45,7 @@ def scopes_of(found: dict[str, list[Group]], now: int) -> list[ScopeMetrics]:
         for metric in _metrics(groups, names, now)
         if metric.data.data_points
     ]
-    return [ScopeMetrics(_SCOPE, metrics, "")] if metrics else []
+    return [ScopeMetrics(InstrumentationScope(scope), metrics, "")] if metrics else []
 
 
 def _metrics(groups: list[Group], names: InstrumentNames, now: int) -> Iterator[Metric]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import time
+import weakref
 from typing import TYPE_CHECKING
 
 from .._exporting.common import groups_by_name, own_handle
@@ -18,6 +20,27 @@ else:
         from opentelemetry.sdk.metrics.export import MetricProducer
     except ImportError:  # `observe` must work without it
         MetricProducer = object
+
+
+# The leadership stands for its pool here: it is one object for as long as the pool has producers.
+_POOLS_BY_SCOPE: weakref.WeakValueDictionary[str, Leadership] = weakref.WeakValueDictionary()
+
+
+def _scope_for(leadership: Leadership) -> str:
+    """Returns a scope name that no other pool in this process has.
+
+    An OTLP exporter keeps only one list of metrics for each scope. Pools are numbered in the order
+    of their first producers, so that workers which run the same code agree.
+    """
+    for scope, owner in _POOLS_BY_SCOPE.copy().items():
+        if owner is leadership:
+            return scope
+    numbered = (f"scalable_counters.{number}" for number in itertools.count(2))
+    return next(
+        scope
+        for scope in itertools.chain(["scalable_counters"], numbered)
+        if _POOLS_BY_SCOPE.setdefault(scope, leadership) is leadership
+    )
 
 
 class PoolProducer(MetricProducer):
@@ -50,6 +73,7 @@ class PoolProducer(MetricProducer):
             )
         self._pool = own_handle(pool)
         self._leadership = Leadership.among_producers(self._pool._mapping)
+        self._scope = _scope_for(self._leadership)
 
     def produce(self, timeout_millis: float = 10_000) -> list[ScopeMetrics]:
         """Returns the pool's metrics, or an empty list while another process is reporting them.
@@ -62,4 +86,4 @@ class PoolProducer(MetricProducer):
         if not self._leadership.acquire():
             return []
         found = groups_by_name(self._pool)
-        return scopes_of(found, time.time_ns())
+        return scopes_of(found, self._scope, time.time_ns())

@@ -149,3 +149,12 @@ def test_an_exponential_is_a_value():
         buckets.error = 0.5
     with pytest.raises(TypeError, match="error must be a number, got str"):
         sc.Exponential("0.1")
+
+
+@pytest.mark.parametrize(
+    "bounds", [np.arange(65535.0), np.arange(65535) / 7, np.geomspace(1e-300, 1e300, 65535) ** 0.7]
+)
+def test_a_pool_takes_the_most_buckets_too(bounds):
+    histogram = sc.Pool().histogram("h", buckets=bounds)
+    histogram.observe_many(bounds)
+    assert histogram.read().counts == (1,) * 65535 + (0,)

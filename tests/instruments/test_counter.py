@@ -284,3 +284,19 @@ def test_a_seed_reaches_only_the_calling_thread():
 def test_a_seed_must_be_an_integer(seed):
     with pytest.raises(TypeError, match="seed must be an integer"):
         sc.seed(seed)
+
+
+@pytest.mark.parametrize("make", [sc.Counter, sc.LocalCounter, sc.Gauge])
+def test_int_float_and_format_give_the_value(make):
+    instrument = make()
+    instrument.inc(1234567)
+    assert (int(instrument), float(instrument)) == (1234567, 1234567.0)
+    assert f"{instrument:,.0f}" == "1,234,567"
+    assert f"{instrument}" == repr(instrument)
+    assert make(), "one that is at zero is still true"
+
+
+def test_int_and_format_keep_every_digit_of_a_large_count():
+    counter = sc.Counter(sc.Exact())
+    counter.inc(2**63 + 1)
+    assert (int(counter), f"{counter:d}") == (2**63 + 1, str(2**63 + 1))

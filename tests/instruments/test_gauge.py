@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import copy
 import math
+import os
 import pickle
 import signal
 import threading
@@ -12,6 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from pool_tools import exit_code, in_child
 
 import scalable_counters as sc
 
@@ -258,3 +260,41 @@ def test_a_removal_inside_track_subtracts_nothing_from_the_new_series(combine):
         family.clear()
         family.labels("/").inc(5)
     assert family.labels("/").value == 5
+
+
+def test_a_block_that_forks_is_subtracted_once(level):
+    for gauge in (level, sc.Pool().gauge("one value")):
+        with gauge.track():
+            child = os.fork()
+            if child:
+                assert exit_code(child) == 0
+                assert gauge.value == 1
+        if child == 0:
+            os._exit(0)
+        assert gauge.value == 0
+
+
+def test_a_forked_child_subtracts_from_its_copy_of_a_private_gauge():
+    gauge = sc.Gauge()
+    tracker = gauge.track()
+
+    def leave():
+        tracker.__exit__(None, None, None)
+        assert gauge.value == 0
+
+    with tracker:
+        in_child(leave)
+
+
+@pytest.mark.parametrize("combine", [None, "sum"])
+def test_a_block_is_not_subtracted_after_any_number_of_removals(combine):
+    family = sc.Pool().gauge("g", ["label"], combine=combine)
+    # Short generations have 12 bits, so some of these blocks end in the one that they began in.
+    trackers = [family.labels("a").track() for _ in range(8200)]
+    for tracker in trackers:
+        tracker.__enter__()
+    for tracker in trackers:
+        family.remove("a")
+        family.labels("a").set(0)
+        tracker.__exit__(None, None, None)
+        assert family.labels("a").value == 0

@@ -286,3 +286,27 @@ def test_misuse_of_the_class_raises_and_does_not_crash(histogram):
         type("Both", (sc.Histogram, sc.Counter), {})
     with pytest.raises(TypeError):
         histogram.__class__ = sc.Counter
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [1e308, -1e308] * 200,
+        [1e308, -1e308] * 2000 + [3.0],
+        [1e308, 1e308, -1e308, -1e308] * 100,
+        [1.0] * 2000 + [INF],
+        [INF, -INF] * 100,
+        memoryview(np.arange(300, dtype=">f8")),
+        memoryview(np.arange(300, dtype=">i2")),
+        memoryview(np.arange(300, dtype="f2")),
+        memoryview(np.arange(300.0).reshape(10, 30)[:, ::2]),
+        np.array([2, 255], np.uint8).view(bool),
+        np.arange(256, dtype=np.uint8).view(bool),
+    ],
+)
+def test_many_values_give_what_they_do_one_by_one(histogram, values):
+    one_by_one = sc.Histogram([1, 2])
+    for value in np.asarray(values).flat:
+        one_by_one.observe(float(value))
+    histogram.observe_many(values)
+    np.testing.assert_equal(held_by(histogram), held_by(one_by_one))

@@ -220,3 +220,16 @@ def test_a_generator_that_could_be_awaited_still_can(histogram):
 
     assert asyncio.run(main()) == (1, 2)
     assert histogram.read().count == 2
+
+
+def test_a_timer_tells_the_seconds_that_it_observed(histogram):
+    with contextlib.suppress(KeyError), histogram.time() as timer:
+        assert timer.seconds is None
+        time.sleep(NAP)
+        raise KeyError
+    assert timer.seconds == histogram.read().sum >= NAP * 0.99
+    del timer  # The next timer reuses its memory.
+    with contextlib.ExitStack() as stack:
+        timer = stack.enter_context(histogram.time())
+        assert timer.seconds is None
+    assert timer.seconds > 0

@@ -161,3 +161,18 @@ def test_one_process_reports_until_it_drops_its_last_producer(tmp_path, readonly
 def test_a_name_in_place_of_a_pool_is_refused():
     with pytest.raises(TypeError, match="pool must be a Pool"):
         PoolProducer("shop")
+
+
+@needs_producers
+def test_each_pool_on_a_reader_has_a_scope_of_its_own():
+    gc.collect()
+    first, second = sc.Pool(), sc.Pool()
+    first.counter("first").inc()
+    second.counter("second").inc()
+    producers = [PoolProducer(each) for each in (first, second, first)]
+    scopes = [scope for producer in producers for scope in producer.produce()]
+    assert [(each.scope.name, each.metrics[0].name) for each in scopes] == [
+        ("scalable_counters", "first"),
+        ("scalable_counters.2", "second"),
+        ("scalable_counters", "first"),
+    ]

@@ -1,16 +1,21 @@
 """Families: their labels and their limits."""
 
+import contextlib
 import enum
+import gc
 import http
 import itertools
+import sys
+import threading
 import uuid
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pool_tools import totals
+from pool_tools import in_child, totals
 from programs import run_python
 
 import scalable_counters as sc
@@ -315,3 +320,52 @@ def test_labels_works_inside_signal_handlers_and_finalizers():
         assert sum(each.reading.value for each in pool.snapshot()) == made + 2 * len(interruptions)
         """
     )
+
+
+def test_a_refused_label_leaves_no_garbage(pool):
+    family = pool.family("f", ["a"])
+    gc.collect()
+    gc.disable()
+    try:
+        for _ in range(100):
+            with contextlib.suppress(ValueError):
+                family.labels("x" * 20_000)
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
+
+
+def test_the_caches_of_many_threads_do_not_each_hold_every_series(pool):
+    family, threads, series = pool.family("f", ["a"], sc.Exact()), 8, 50_000
+    barrier = threading.Barrier(threads)
+
+    def count(_):
+        barrier.wait()
+        for value in [*range(series), *range(series)]:
+            family.labels(value).inc()
+
+    with ThreadPoolExecutor(threads) as executor:
+        list(executor.map(count, range(threads)))
+    assert len(gc.get_referents(family)) < 3 * series
+    assert [counter.value for _, counter in family.items()] == [2 * threads] * series
+    in_child(family.clear)
+    assert not any(family.labels(value).value for value in range(series))
+    assert len(family.items()) == series
+
+
+def test_a_busy_series_is_cached_by_its_thread_even_if_it_came_late(pool):
+    family = pool.family("f", ["a"], sc.Exact())
+    for value in range(70_000):
+        family.labels(value)
+
+    def count():
+        for value in range(1000):
+            family.labels(value)
+        for _ in range(200_000):
+            family.labels(69_999).inc()
+        return family.labels(69_999)
+
+    with ThreadPoolExecutor(1) as executor:
+        theirs = executor.submit(count).result()
+    assert theirs.value == 200_000
+    assert (theirs is family.labels(69_999)) == ("t" not in sys.abiflags)

@@ -149,3 +149,22 @@ def test_an_instrument_that_does_not_fit_neither_takes_its_name_nor_hides_the_la
             assert pool.snapshot() == before
             assert pool.histogram("h").read().counts == (1, 0)
     assert 0 < refusals < 64
+
+
+@pytest.mark.parametrize(
+    ("method", "first", "second", "difference"),
+    [
+        ("histogram", {"label_names": ["a"]}, {}, "label names"),
+        ("histogram", {}, {"label_names": ["a"]}, "label names"),
+        ("histogram", {"buckets": [1]}, {"buckets": [2]}, "buckets"),
+        ("gauge", {"label_names": ["a"]}, {}, "label names"),
+        ("gauge", {}, {"combine": "sum"}, "ways of combining"),
+        ("family", {"label_names": ["a", "b"]}, {"label_names": ["b", "a"]}, "label names"),
+        ("counter", {}, {"scheme": sc.Exact()}, "schemes"),
+    ],
+)
+def test_a_clash_says_what_differs(method, first, second, difference):
+    define = getattr(sc.Pool(), method)
+    define("x", **first)
+    with pytest.raises(ValueError, match=rf"\(the {difference} differ\)"):
+        define("x", **second)

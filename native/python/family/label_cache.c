@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include "base/words.h"
+
 struct item {
     union {
         uint64_t hash;
@@ -18,12 +20,20 @@ struct label_table {
     struct item **slots;
     size_t mask, count;
     int64_t until_sweep;
+    /* Of a thread's table that has overflowed: how many more misses until it is emptied. Otherwise
+     * 0. */
+    size_t until_refill;
     bool locked;
 } SC_IMPL_CACHE_LINE_ALIGNED;
 
 /* A table's budget, `until_sweep`, is counted in hits. It runs out after 128 hits for each item, or
  * after enough inserts and removals that half of the items may be stale. */
 enum { MIN_SLOTS = 8, HITS_PER_ITEM = 128, HITS_PER_CHANGE = 256, MIN_HITS_PER_SWEEP = 1 << 14 };
+
+/* A thread's table overflows when it has MIN_THREAD_ITEMS, and all the threads' tables together
+ * have MAX_THREAD_ITEMS. It is refilled after MISSES_PER_ITEM misses for each item that it holds,
+ * which keeps the cost of refilling to a few nanoseconds for each miss. */
+enum { MIN_THREAD_ITEMS = 256, MAX_THREAD_ITEMS = 1 << 16, MISSES_PER_ITEM = 512 };
 
 /* Random keys for the hash, so that whoever chooses label values cannot make them collide. */
 static uint64_t secrets[2];
@@ -64,7 +74,7 @@ static unsigned allocate_thread_number(void)
         pthread_setspecific(exit_key, (void *)(uintptr_t)bit);
         return (unsigned)__builtin_ctzll(bit);
     }
-    return SC_IMPL_FETCH_ADD(&extra_threads, 1) % LABEL_TABLES;
+    return SC_IMPL_FETCH_ADD(&extra_threads, 1) % THREAD_TABLES;
 }
 
 static inline struct label_table **table_pointer(struct label_cache *cache)
@@ -118,17 +128,17 @@ int prepare_label_caches(void)
     return 0;
 }
 
-static struct label_table *own_table(struct label_cache *cache)
+/* Returns the table that `*pointer` holds, making it if need be, or NULL if memory is short. */
+static struct label_table *table_at(struct label_table **pointer)
 {
-    struct label_table **index = table_pointer(cache);
-    struct label_table *found = __atomic_load_n(index, __ATOMIC_ACQUIRE);
+    struct label_table *found = __atomic_load_n(pointer, __ATOMIC_ACQUIRE);
     if (found != NULL)
         return found;
     struct label_table *made = aligned_alloc(SC_IMPL_CACHE_LINE, sizeof *made);
     struct item **slots = PyMem_Calloc(MIN_SLOTS, sizeof *slots);
     if (made != NULL && slots != NULL) {
         *made = (struct label_table){slots, MIN_SLOTS - 1, .until_sweep = MIN_HITS_PER_SWEEP};
-        if (__atomic_compare_exchange_n(index, &found, made, false, __ATOMIC_ACQ_REL,
+        if (__atomic_compare_exchange_n(pointer, &found, made, false, __ATOMIC_ACQ_REL,
                                         __ATOMIC_ACQUIRE))
             return made;
     }
@@ -148,6 +158,13 @@ static void drop(struct item *item, struct item **dropped)
 {
     item->next_dropped = *dropped;
     *dropped = item;
+}
+
+static void drop_all(struct label_table *table, struct item **dropped)
+{
+    for (size_t at = 0; at <= table->mask; at++)
+        if (table->slots[at] != NULL)
+            drop(table->slots[at], dropped);
 }
 
 /* This can run Python code, so the table must be unlocked. */
@@ -202,7 +219,7 @@ static void sweep(struct label_table *table, struct item **dropped)
     PyMem_Free(table->slots);
     table->slots = slots;
     table->mask = size - 1;
-    table->count = kept;
+    STORE(&table->count, kept);
 }
 
 /* Sweeps the table if it is time to, unlocks it, and releases the dropped items. */
@@ -226,7 +243,7 @@ void label_cache_count_removals(struct label_cache *cache, size_t count)
     }
 }
 
-/* Finding and inserting */
+/* Searching one table */
 
 static inline bool same_keys(const struct label_key *one, const struct label_key *other,
                              Py_ssize_t count)
@@ -248,24 +265,112 @@ static inline struct item **slot_for(struct label_table *table, uint64_t hash,
     }
 }
 
+/* Looks in a locked table, and unlocks it. */
+static inline PyObject *find_and_unlock(struct label_table *table, uint64_t hash,
+                                        const struct label_key *keys, Py_ssize_t arity)
+{
+    struct item *item = *slot_for(table, hash, keys, arity);
+    PyObject *object = item != NULL && is_current(item) ? Py_NewRef(item->object) : NULL;
+    if (SC_IMPL_RARELY(--table->until_sweep < 0))
+        sweep_if_due(table, arity, NULL);
+    else
+        unlock(table);
+    return object;
+}
+
+/* Overflow */
+
+#ifdef Py_GIL_DISABLED
+/* Returns NULL if the table stays locked for longer than a look-up should take. */
+static struct label_table *lock_shared_table(struct label_cache *cache, uint64_t hash)
+{
+    /* The low bits of the hash choose a slot, so these must be others. */
+    struct label_table *table =
+        table_at(&cache->tables[THREAD_TABLES + (hash >> 32) % SHARED_TABLES]);
+    for (int tries = 0; table != NULL && tries < 1024; tries++)
+        if (!SC_IMPL_LOAD(&table->locked) && try_lock(table))
+            return table;
+    return NULL;
+}
+
+static size_t items_of_all_threads(struct label_cache *cache)
+{
+    size_t total = 0;
+    for (int at = 0; at < THREAD_TABLES; at++) {
+        const struct label_table *table = __atomic_load_n(&cache->tables[at], __ATOMIC_ACQUIRE);
+        total += table != NULL ? SC_IMPL_LOAD(&table->count) : 0;
+    }
+    return total;
+}
+
+/* Empties a locked table, and unlocks it. */
+static void empty_and_unlock(struct label_table *table, Py_ssize_t arity)
+{
+    struct item *dropped = NULL, **slots = PyMem_Calloc(MIN_SLOTS, sizeof *slots);
+    if (slots != NULL) {
+        drop_all(table, &dropped);
+        PyMem_Free(table->slots);
+        table->slots = slots;
+        table->mask = MIN_SLOTS - 1;
+        STORE(&table->count, 0);
+    }
+    unlock(table);
+    free_dropped(dropped, arity);
+}
+
+/* Follows a miss in `own`, this thread's table. */
+__attribute__((noinline)) static PyObject *find_shared(struct label_cache *cache,
+                                                       struct label_table *own, uint64_t hash,
+                                                       const struct label_key *keys)
+{
+    if (!try_lock(own))
+        return NULL;
+    bool has_overflowed = own->until_refill > 0;
+    if (has_overflowed && --own->until_refill == 0)
+        empty_and_unlock(own, cache->arity);
+    else
+        unlock(own);
+    struct label_table *shared = has_overflowed ? lock_shared_table(cache, hash) : NULL;
+    return shared != NULL ? find_and_unlock(shared, hash, keys, cache->arity) : NULL;
+}
+#endif
+
+/* Locks and returns the table that a new item belongs in, or returns NULL. */
+static struct label_table *lock_table_for(struct label_cache *cache, uint64_t hash)
+{
+    struct label_table *own = table_at(table_pointer(cache));
+    if (!try_lock(own))
+        return NULL;
+#ifdef Py_GIL_DISABLED
+    if (own->count >= MIN_THREAD_ITEMS && items_of_all_threads(cache) >= MAX_THREAD_ITEMS) {
+        if (own->until_refill == 0)
+            own->until_refill = own->count * MISSES_PER_ITEM;
+        unlock(own);
+        return lock_shared_table(cache, hash);
+    }
+#endif
+    return own;
+}
+
+/* The cache's operations */
+
 PyObject *label_cache_find(struct label_cache *cache, const struct label_key *keys)
 {
     struct label_table *table = __atomic_load_n(table_pointer(cache), __ATOMIC_ACQUIRE);
     if (!try_lock(table))
         return NULL;
-    struct item *item = *slot_for(table, hash_of(keys, cache->arity), keys, cache->arity);
-    PyObject *object = item != NULL && is_current(item) ? Py_NewRef(item->object) : NULL;
-    if (SC_IMPL_RARELY(--table->until_sweep < 0))
-        sweep_if_due(table, cache->arity, NULL);
-    else
-        unlock(table);
+    uint64_t hash = hash_of(keys, cache->arity);
+    PyObject *object = find_and_unlock(table, hash, keys, cache->arity);
+#ifdef Py_GIL_DISABLED
+    if (SC_IMPL_RARELY(object == NULL))
+        return find_shared(cache, table, hash, keys);
+#endif
     return object;
 }
 
 void label_cache_insert(struct label_cache *cache, const struct label_key *keys, PyObject *texts,
                         PyObject *object, const uint64_t *record_state, uint64_t cached_state)
 {
-    struct label_table *table = own_table(cache);
     struct item *item = PyMem_Malloc(sizeof *item + (size_t)cache->arity * sizeof *keys);
     if (item == NULL)
         return;
@@ -281,7 +386,8 @@ void label_cache_insert(struct label_cache *cache, const struct label_key *keys,
     }
 
     struct item *dropped = NULL;
-    if (!try_lock(table)) {
+    struct label_table *table = lock_table_for(cache, item->hash);
+    if (table == NULL) {
         drop(item, &dropped);
         free_dropped(dropped, cache->arity);
         return;
@@ -291,7 +397,7 @@ void label_cache_insert(struct label_cache *cache, const struct label_key *keys,
         drop(*slot, &dropped);
         *slot = item;
     } else if (table->count < table->mask) {
-        table->count++;
+        STORE(&table->count, table->count + 1);
         *slot = item;
     } else { /* there was no memory to grow it */
         drop(item, &dropped);
@@ -326,9 +432,7 @@ void label_cache_clear(struct label_cache *cache)
         cache->tables[number] = NULL;
         if (!try_lock(table))
             continue;
-        for (size_t at = 0; at <= table->mask; at++)
-            if (table->slots[at] != NULL)
-                drop(table->slots[at], &dropped);
+        drop_all(table, &dropped);
         PyMem_Free(table->slots);
         free(table);
     }

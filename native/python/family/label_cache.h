@@ -27,6 +27,13 @@
  * waits for it: one that finds a table locked treats the look-up as a miss. So a table that a fork
  * leaves locked is slow and never wrong.
  *
+ * Overflow. If every thread cached every series, memory would grow as threads times series. So once
+ * the threads' tables hold a fixed number of items between them, further items go to shared tables,
+ * among which they are divided by hash. A thread looks there when its own table misses. A busy
+ * series must not stay there, where threads would contend for it. So a thread that keeps using the
+ * shared tables empties its own now and then, and refills it with the series that it meets first,
+ * which tend to be the busiest.
+ *
  * Reentrancy. Releasing an object can run Python code, which may call `labels`. So dropped items go
  * on a list, and are released only after the table is consistent and unlocked.
  *
@@ -38,15 +45,16 @@
 #include "label_key.h"
 
 #ifdef Py_GIL_DISABLED
-enum { LABEL_TABLES = 64 };
+enum { THREAD_TABLES = 64, SHARED_TABLES = 64 };
 #else
-enum { LABEL_TABLES = 1 };
+enum { THREAD_TABLES = 1, SHARED_TABLES = 0 };
 #endif
+enum { LABEL_TABLES = THREAD_TABLES + SHARED_TABLES };
 
 /* All zeros is an empty cache. */
 struct label_cache {
-    struct label_table *tables[LABEL_TABLES];
-    Py_ssize_t arity; /* the number of labels */
+    struct label_table *tables[LABEL_TABLES]; /* the threads', and then the shared ones */
+    Py_ssize_t arity;                         /* the number of labels */
 };
 
 /* Call it once, when the module is imported. Returns 0, or -1 with an exception set. */

@@ -1,5 +1,22 @@
 #include "gauge_object.h"
 
+#include <pthread.h>
+
+uint64_t fork_depth;
+
+static void count_fork(void)
+{
+    fork_depth++;
+}
+
+int start_counting_forks(void)
+{
+    if (pthread_atfork(NULL, NULL, count_fork) == 0)
+        return 0;
+    PyErr_NoMemory();
+    return -1;
+}
+
 int gauge_object_raise(PyObject *self, sc_status status)
 {
     /* The exceptions are defined in Python, so the subclass raises them. */

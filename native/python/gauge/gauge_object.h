@@ -44,31 +44,60 @@ static inline int gauge_object_write(PyObject *self, gauge_change change, double
                : 0;
 }
 
-/* Adds 1 for `track`, and stores the epoch in which it did so. gauge_object_leave subtracts the 1
- * only if that epoch has not ended. gauge_add_in_epoch explains epochs. */
-static inline int gauge_object_enter(PyObject *self, uint64_t *epoch)
+/*
+ * `track` adds 1 on entry, and must subtract it on exit only if it is still in the gauge and no
+ * other process will subtract it. This records what the exit needs to decide that.
+ */
+struct tracked_entry {
+    uint64_t epoch; /* see gauge_add_in_epoch; NO_EPOCH if there has been no entry */
+    /* A share's epoch has only the low bits of the generation, which recur after many removals. */
+    uint64_t generation;
+    uint64_t fork_depth;
+};
+
+/* How many forks lie between this process and the one that imported the module. */
+extern uint64_t fork_depth;
+
+/* Call it once, when the module is imported. Returns 0, or -1 with an exception set. */
+int start_counting_forks(void);
+
+/* Adds 1. Returns 0, or -1 with an exception set. */
+static inline int gauge_object_enter(PyObject *self, struct tracked_entry *entry)
 {
     GaugeObject *object = (GaugeObject *)self;
     handle_count_foreign_call(self);
     for (;;) {
         sc_gauge *gauge = ACQUIRE(&object->cached_gauge);
-        *epoch = gauge ? gauge_add_in_epoch(gauge, LOAD(&object->pool_memory),
-                                            LOAD(&object->cached_share), 1, NO_EPOCH)
-                       : NO_EPOCH;
-        if (*epoch != NO_EPOCH)
+        uint64_t epoch = gauge ? gauge_add_in_epoch(gauge, LOAD(&object->pool_memory),
+                                                    LOAD(&object->cached_share), 1, NO_EPOCH)
+                               : NO_EPOCH;
+        if (epoch != NO_EPOCH) {
+            /* If a removal came just after the add, the epoch shows it. */
+            STORE(&entry->generation, ACQUIRE(&gauge->generation));
+            STORE(&entry->fork_depth, fork_depth);
+            STORE(&entry->epoch, epoch);
             return 0;
+        }
         if (gauge_object_slow_write(self, GAUGE_ADD, 0) < 0)
             return -1;
     }
 }
 
-static inline void gauge_object_leave(PyObject *self, uint64_t epoch)
+/* Undoes gauge_object_enter, unless a removal has already done so. */
+static inline void gauge_object_leave(PyObject *self, const struct tracked_entry *entry)
 {
     GaugeObject *object = (GaugeObject *)self;
     sc_gauge *gauge = ACQUIRE(&object->cached_gauge);
-    if (gauge != NULL && epoch != NO_EPOCH)
-        gauge_add_in_epoch(gauge, LOAD(&object->pool_memory), LOAD(&object->cached_share), -1,
-                           epoch);
+    uint64_t epoch = LOAD(&entry->epoch);
+    if (gauge == NULL || epoch == NO_EPOCH ||
+        LOAD(&entry->generation) != ACQUIRE(&gauge->generation))
+        return;
+    /* After a fork inside the block, both processes leave it. In a pool the 1 is the parent's to
+     * subtract. A private gauge was copied, 1 and all, so the child subtracts from its copy. */
+    if (SC_IMPL_RARELY(LOAD(&entry->fork_depth) != fork_depth) &&
+        sc_impl_pool_memory_of(gauge) != NULL)
+        return;
+    gauge_add_in_epoch(gauge, LOAD(&object->pool_memory), LOAD(&object->cached_share), -1, epoch);
 }
 
 #endif

@@ -159,7 +159,7 @@ PyTypeObject gauge_type = {
 
 int add_gauges(PyObject *module)
 {
-    if (PyModule_AddType(module, &gauge_type) < 0 ||
+    if (start_counting_forks() < 0 || PyModule_AddType(module, &gauge_type) < 0 ||
         PyModule_AddType(module, &gauge_reading_type) < 0)
         return -1;
     return add_context_type(module, &tracker_type);

@@ -7,23 +7,21 @@ typedef struct {
     PyObject_HEAD
     vectorcallfunc call;
     PyObject *gauge;
-    uint64_t epoch; /* in which it was last entered */
+    struct tracked_entry entry;
 } Tracker;
 
 static PyObject *tracker_enter(PyObject *self, PyObject *unused)
 {
     Tracker *tracker = (Tracker *)self;
-    uint64_t epoch;
-    if (gauge_object_enter(tracker->gauge, &epoch) < 0)
+    if (gauge_object_enter(tracker->gauge, &tracker->entry) < 0)
         return NULL;
-    STORE(&tracker->epoch, epoch);
     Py_RETURN_NONE;
 }
 
 static PyObject *tracker_exit(PyObject *self, PyObject *const *arguments, Py_ssize_t count)
 {
     Tracker *tracker = (Tracker *)self;
-    gauge_object_leave(tracker->gauge, LOAD(&tracker->epoch));
+    gauge_object_leave(tracker->gauge, &tracker->entry);
     Py_RETURN_NONE;
 }
 
@@ -44,7 +42,7 @@ PyObject *gauge_track(PyObject *self, PyObject *unused)
     if (tracker != NULL) {
         tracker->call = tracker_call;
         tracker->gauge = Py_NewRef(self);
-        tracker->epoch = NO_EPOCH;
+        tracker->entry.epoch = NO_EPOCH;
     }
     return (PyObject *)tracker;
 }

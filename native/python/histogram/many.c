@@ -11,7 +11,7 @@ typedef const double *run_function(const struct value_source *, size_t, size_t, 
 
 /* Defines a function that converts a run of values of one C type to doubles. It reads with memcpy,
  * since a buffer need not be aligned. */
-#define DEFINE_RUN(name, type)                                                                     \
+#define DEFINE_RUN(name, type, convert)                                                            \
     static const double *name(const struct value_source *source, size_t start, size_t count,       \
                               double *scratch)                                                     \
     {                                                                                              \
@@ -19,21 +19,23 @@ typedef const double *run_function(const struct value_source *, size_t, size_t, 
         for (size_t at = 0; at < count; at++) {                                                    \
             type value;                                                                            \
             memcpy(&value, next + (ptrdiff_t)at * source->stride, sizeof value);                   \
-            scratch[at] = (double)value;                                                           \
+            scratch[at] = convert(value);                                                          \
         }                                                                                          \
         return scratch;                                                                            \
     }
 
-DEFINE_RUN(run_of_double, double)
-DEFINE_RUN(run_of_float, float)
-DEFINE_RUN(run_of_int8, int8_t)
-DEFINE_RUN(run_of_uint8, uint8_t)
-DEFINE_RUN(run_of_int16, int16_t)
-DEFINE_RUN(run_of_uint16, uint16_t)
-DEFINE_RUN(run_of_int32, int32_t)
-DEFINE_RUN(run_of_uint32, uint32_t)
-DEFINE_RUN(run_of_int64, int64_t)
-DEFINE_RUN(run_of_uint64, uint64_t)
+/* Any byte but 0 is true. A bool array that is a view of other bytes can hold any. */
+DEFINE_RUN(run_of_bool, uint8_t, !!)
+DEFINE_RUN(run_of_double, double, (double))
+DEFINE_RUN(run_of_float, float, (double))
+DEFINE_RUN(run_of_int8, int8_t, (double))
+DEFINE_RUN(run_of_uint8, uint8_t, (double))
+DEFINE_RUN(run_of_int16, int16_t, (double))
+DEFINE_RUN(run_of_uint16, uint16_t, (double))
+DEFINE_RUN(run_of_int32, int32_t, (double))
+DEFINE_RUN(run_of_uint32, uint32_t, (double))
+DEFINE_RUN(run_of_int64, int64_t, (double))
+DEFINE_RUN(run_of_uint64, uint64_t, (double))
 
 static run_function *run_for(const Py_buffer *view)
 {
@@ -42,9 +44,9 @@ static run_function *run_for(const Py_buffer *view)
         Py_ssize_t bytes;
         run_function *run;
     } formats[] = {{"d", 8, run_of_double},  {"f", 4, run_of_float},   {"b", 1, run_of_int8},
-                   {"B?", 1, run_of_uint8},  {"h", 2, run_of_int16},   {"H", 2, run_of_uint16},
-                   {"il", 4, run_of_int32},  {"IL", 4, run_of_uint32}, {"lqn", 8, run_of_int64},
-                   {"LQN", 8, run_of_uint64}};
+                   {"B", 1, run_of_uint8},   {"?", 1, run_of_bool},    {"h", 2, run_of_int16},
+                   {"H", 2, run_of_uint16},  {"il", 4, run_of_int32},  {"IL", 4, run_of_uint32},
+                   {"lqn", 8, run_of_int64}, {"LQN", 8, run_of_uint64}};
     const char *code = view->format != NULL ? view->format : "B";
     code += *code == '@' || *code == '=' || *code == (PY_LITTLE_ENDIAN ? '<' : '>');
     for (size_t at = 0; strlen(code) == 1 && at < Py_ARRAY_LENGTH(formats); at++)

@@ -12,7 +12,8 @@ typedef struct {
     vectorcallfunc call;
     sc_histogram *histogram;
     PyObject *owner;
-    int64_t start;
+    int64_t start;    /* in nanoseconds, or STOPPED */
+    uint64_t seconds; /* a double: what it last observed, or NaN */
 } Timer;
 
 static PyTypeObject timer_type;
@@ -43,6 +44,7 @@ static PyObject *new_timer(sc_histogram *histogram, PyObject *owner)
         timer->histogram = histogram;
         timer->owner = Py_NewRef(owner);
         timer->start = STOPPED;
+        timer->seconds = bits_of(NAN);
     }
     return (PyObject *)timer;
 }
@@ -62,7 +64,7 @@ static PyObject *timer_enter(PyObject *self, PyObject *unused)
         return PyErr_Format(PyExc_RuntimeError,
                             "this timer is already running: call time() for each `with`");
     STORE(&timer->start, nanoseconds_now());
-    Py_RETURN_NONE;
+    return Py_NewRef(self);
 }
 
 static PyObject *timer_exit(PyObject *self, PyObject *const *arguments, Py_ssize_t count)
@@ -72,8 +74,16 @@ static PyObject *timer_exit(PyObject *self, PyObject *const *arguments, Py_ssize
     if (SC_IMPL_RARELY(start == STOPPED))
         return PyErr_Format(PyExc_RuntimeError, "this timer is not running");
     STORE(&timer->start, STOPPED);
-    histogram_observe(timer->histogram, seconds_since(start));
+    double seconds = seconds_since(start);
+    STORE(&timer->seconds, bits_of(seconds));
+    histogram_observe(timer->histogram, seconds);
     Py_RETURN_NONE;
+}
+
+static PyObject *timer_seconds(PyObject *self, void *unused)
+{
+    double seconds = double_of(LOAD(&((Timer *)self)->seconds));
+    return isnan(seconds) ? Py_NewRef(Py_None) : PyFloat_FromDouble(seconds);
 }
 
 static PyObject *timer_another(PyObject *self, PyObject *unused)
@@ -107,6 +117,9 @@ static PyMethodDef timer_methods[] = {
     {"_another", timer_another, METH_NOARGS, NULL},
     {0}};
 
+static PyGetSetDef timer_properties[] = {
+    {.name = "seconds", .get = timer_seconds, .doc = DOC_Timer_seconds}, {0}};
+
 static PyTypeObject timer_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.Timer",
     .tp_doc = DOC_Timer,
@@ -116,6 +129,7 @@ static PyTypeObject timer_type = {
     .tp_dealloc = timer_dealloc,
     .tp_call = PyVectorcall_Call,
     .tp_methods = timer_methods,
+    .tp_getset = timer_properties,
 };
 
 int add_histogram_timer(PyObject *module)

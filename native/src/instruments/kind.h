@@ -6,6 +6,9 @@
 #include "instruments/pool_memory.h"
 #include "scalable_counters/scheme.h"
 
+/* The most `parameters` that a pool stores. Release 1.1 takes a file with more for damaged. */
+enum { MAX_PARAMETER_BYTES = 1 << 20 };
+
 /* What all the series of one definition have in common. `parameters` points into the same
  * mapping as the series, so a series may store its distance from them. */
 struct series_plan {

@@ -3,8 +3,6 @@
 #include "pool/text.h"
 #include "schemes/scheme.h"
 
-enum { MAX_PARAMETER_BYTES = 1 << 20 };
-
 const struct series_kind *sc_definition_series_kind(const sc_definition *definition)
 {
     switch (definition->kind) {

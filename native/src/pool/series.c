@@ -114,6 +114,16 @@ sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
     return status;
 }
 
+sc_status sc_impl_series_find(sc_family *entry, sc_text values, void **series)
+{
+    TRY(check_request(entry, values));
+    pool_index index = index_of(entry);
+    pool_record record;
+    TRY(sc_index_find(&index, values, NULL, &record));
+    return is_live(&record.header->record_state) ? sc_series_read(entry, &record, NULL, series)
+                                                 : SC_POOL_NOT_FOUND;
+}
+
 static sc_status join_values(const sc_family *entry, const sc_text *values, size_t count,
                              sc_text *list)
 {

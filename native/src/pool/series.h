@@ -22,6 +22,10 @@ SC_API sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **se
 SC_API sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t count,
                                    void **series);
 
+/* Finds the live series with this list of label values, or returns SC_POOL_NOT_FOUND. It writes
+ * nothing. */
+SC_API sc_status sc_impl_series_find(sc_family *entry, sc_text values, void **series);
+
 /* Removes the series with this list of label values, or returns SC_POOL_NOT_FOUND if there is no
  * live one. */
 SC_API sc_status sc_impl_series_remove(sc_family *entry, sc_text values);

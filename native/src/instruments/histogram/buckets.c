@@ -4,14 +4,17 @@
 #include <stdlib.h>
 
 #include "instruments/histogram/exponential_buckets.h"
+#include "instruments/kind.h"
 
 enum { WIDEST_SHIFT = 30, NARROWEST_SHIFT = 1 };
 
 /* The limit on slots. It is enough to give each bound its own, unless some bounds are far closer
- * together than others. */
+ * together than others, or the table would be too large for a pool to store. */
 static uint64_t most_slots(uint32_t size)
 {
-    return 1024 + 8 * (uint64_t)size;
+    uint64_t wanted = 1024 + 8 * (uint64_t)size;
+    uint64_t space = MAX_PARAMETER_BYTES - sizeof(struct bucket_table) - size * sizeof(double);
+    return wanted < space / sizeof(uint16_t) ? wanted : space / sizeof(uint16_t);
 }
 
 static size_t bytes_of_table(uint32_t size, uint64_t slots)

@@ -63,6 +63,12 @@ static double tally_run(const struct bucket_table *table, const double *values, 
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
+static size_t run_length(const struct value_source *source, size_t start)
+{
+    size_t left = source->count - start;
+    return left < VALUES_IN_A_RUN ? left : VALUES_IN_A_RUN;
+}
+
 static sc_status observe_few(sc_histogram *histogram, const double *values, size_t count)
 {
     if (holds_nan(values, count))
@@ -70,6 +76,27 @@ static sc_status observe_few(sc_histogram *histogram, const double *values, size
     for (size_t at = 0; at < count; at++)
         histogram_observe(histogram, values[at]);
     return SC_OK;
+}
+
+/* Adds the values to the histogram's sum in their own order. The faster order of tally_run can
+ * overflow where this one does not, as 1e308 and -1e308 in turn do. Values too small to cause an
+ * overflow are still added up privately first. */
+static void add_to_sum_in_order(sc_histogram *histogram, const struct value_source *source)
+{
+    double buffer[VALUES_IN_A_RUN], pending = 0;
+    for (size_t start = 0; start < source->count; start += VALUES_IN_A_RUN) {
+        size_t count = run_length(source, start);
+        const double *values = source->run(source, start, count, buffer);
+        for (size_t at = 0; at < count; at++) {
+            if (fabs(values[at]) < 0x1p900) {
+                pending += values[at];
+                continue;
+            }
+            sc_impl_histogram_add_to_sum(histogram, pending + values[at]);
+            pending = 0;
+        }
+    }
+    sc_impl_histogram_add_to_sum(histogram, pending);
 }
 
 sc_status sc_impl_histogram_observe_from(sc_histogram *histogram, const struct value_source *source)
@@ -83,8 +110,7 @@ sc_status sc_impl_histogram_observe_from(sc_histogram *histogram, const struct v
     if (tally == NULL)
         return SC_SYSTEM_ERROR;
     for (size_t start = 0; start < source->count; start += VALUES_IN_A_RUN) {
-        size_t left = source->count - start,
-               count = left < VALUES_IN_A_RUN ? left : VALUES_IN_A_RUN;
+        size_t count = run_length(source, start);
         const double *values = source->run(source, start, count, buffer);
         double part = tally_run(table, values, count, tally);
         if (isnan(part) && holds_nan(values, count)) {
@@ -100,7 +126,10 @@ sc_status sc_impl_histogram_observe_from(sc_histogram *histogram, const struct v
         if (count != 0)
             sc_impl_histogram_add_to_bucket(histogram, bucket, count);
     }
-    sc_impl_histogram_add_to_sum(histogram, sum);
+    if (isfinite(sum))
+        sc_impl_histogram_add_to_sum(histogram, sum);
+    else
+        add_to_sum_in_order(histogram, source);
     free(tally);
     return SC_OK;
 }
