@@ -6,7 +6,7 @@ A `Mapping` pickles as a reference to the file, in one of three forms:
 - An anonymous pool that is sent to a `multiprocessing` child as it starts is inherited as a
   descriptor (`_by_inheritance`).
 - Any other anonymous pool is opened through `/proc/PID/fd` of the sender, or of the process that
-  made it (`_by_descriptors`).
+  made it (`by_descriptors`).
 """
 
 import contextlib
@@ -16,6 +16,7 @@ import sys
 import weakref
 from typing import Any, NamedTuple, Self
 
+from .._base.arguments import integer
 from .._base.binding import ffi, lib, own, status_text
 from .._base.errors import PoolError, PoolFormatError, PoolFullError
 
@@ -171,6 +172,18 @@ class Mapping:
         return cls(found[0], location, options.readonly)
 
     @classmethod
+    def create(cls, location: Location, mode: int = 0o600, max_bytes: int = 256 << 20) -> Self:
+        """Opens a pool for writing, and creates it if it does not exist."""
+        return cls.open_checked(location, pool_options(True, False, mode, max_bytes))
+
+    @classmethod
+    def open_checked(cls, location: Location, options: Any) -> Self:
+        """Opens a pool, and checks the whole file for damage."""
+        self = cls.open(location, options)
+        self.check(lib.sc_impl_pool_check(self.pointer))
+        return self
+
+    @classmethod
     def adopt(cls, descriptor: int) -> Self:
         """Maps the pool that is open at this descriptor, and takes ownership of the descriptor."""
         found = ffi.new("sc_pool **")
@@ -195,10 +208,19 @@ class Mapping:
             from multiprocessing.reduction import DupFd
 
             return _by_inheritance, (DupFd(self.descriptor), self._origin)
-        return _by_descriptors, (
+        return by_descriptors, (
             self.id,
             [ProcessDescriptor(os.getpid(), self.descriptor), self._origin],
         )
+
+
+def pool_options(create: bool, readonly: bool, mode: int, max_bytes: int) -> Any:
+    mode, max_bytes = integer("mode", mode), integer("max_bytes", max_bytes)
+    if not 0 <= mode <= 0o777:
+        raise ValueError(f"mode must be between 0 and 0o777, got {mode:#o}")
+    if not 0 <= max_bytes < 1 << 64:
+        raise ValueError(f"{status_text(lib.SC_BAD_MAX_BYTES)}, got {max_bytes}")
+    return ffi.new("sc_pool_options *", (bool(create), bool(readonly), mode, max_bytes))
 
 
 def _existing(readonly: bool) -> Any:
@@ -265,7 +287,7 @@ def _by_inheritance(inherited: Any, origin: ProcessDescriptor) -> Mapping:
     return mapping
 
 
-def _by_descriptors(pool_id: bytes, sources: list[ProcessDescriptor]) -> Mapping:
+def by_descriptors(pool_id: bytes, sources: list[ProcessDescriptor]) -> Mapping:
     if (mapping := _OPEN_MAPPINGS.find(pool_id, Location(), False)) is not None:
         return mapping
     refusal = None
@@ -296,4 +318,4 @@ def _by_descriptors(pool_id: bytes, sources: list[ProcessDescriptor]) -> Mapping
 
 
 # The names that pickles of releases 1.0 and 1.1 use.
-Holder, _by_holders = ProcessDescriptor, _by_descriptors
+Holder, _by_holders = ProcessDescriptor, by_descriptors

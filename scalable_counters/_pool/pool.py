@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import os
+import sys
+import warnings
 from collections.abc import Iterable
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, overload
 
-from .._base.arguments import integer, type_error
-from .._base.binding import ffi, lib, status_text
+from .._base.arguments import type_error
+from .._base.binding import ffi, lib
 from .._base.errors import PoolError
 from .._instruments import buckets as _buckets
 from .._instruments import gauge as _gauge
@@ -17,10 +19,11 @@ from .._instruments.counter import Counter
 from .._instruments.gauge import Gauge
 from .._instruments.histogram import Histogram, checked_histogram_scheme
 from .._schemes import Scheme
+from . import shared as _shared
 from . import text as _text
 from .entry import Definition, Entry, Request
 from .family import Family
-from .mapping import Location, Mapping
+from .mapping import Location, Mapping, pool_options
 from .snapshot import Group, Kind, Sample, samples_of, take_groups
 
 if TYPE_CHECKING:
@@ -33,6 +36,7 @@ _FAMILY_KINDS = {
     "gauge": lib.SC_ENTRY_GAUGE,
     "histogram": lib.SC_ENTRY_HISTOGRAM,
 }
+_SHARED: dict[str, Pool] = {}  # What `Pool.shared()` returns, once it has been called.
 
 
 class Pool:
@@ -40,7 +44,8 @@ class Pool:
 
     `Pool()` is anonymous: it reaches workers by fork or by pickling, and lives until its last user
     exits. `Pool("shop")` can be opened by any process, and lives until `unlink()` or a reboot.
-    `Pool(path=...)` lives in that file. Leaving a `with` block calls `close()`.
+    `Pool(path=...)` lives in that file. At the top of a module, use `Pool.shared()` in place of
+    `Pool()`, which each spawned worker would create again. Leaving a `with` block calls `close()`.
 
     Args:
         name: A name of 1 to 200 bytes with no slash, for a pool in `/dev/shm`.
@@ -84,9 +89,45 @@ class Pool:
         location = _location_of(name, path)
         if location.path is None and (readonly or not create):
             raise ValueError("an anonymous pool is always new: give a name or a path to open one")
-        mapping = Mapping.open(location, _options(create, readonly, mode, max_bytes))
-        mapping.check(lib.sc_impl_pool_check(mapping.pointer))
+        if location.path is None:
+            _shared.warn_if_made_by_every_worker(sys._getframe(1))
+        mapping = Mapping.open_checked(location, pool_options(create, readonly, mode, max_bytes))
         self.__setstate__((mapping, bool(redefine)))
+
+    @classmethod
+    def _of(cls, mapping: Mapping, redefine: bool = False) -> Self:
+        self = cls.__new__(cls)
+        self.__setstate__((mapping, redefine))
+        return self
+
+    @staticmethod
+    def shared() -> Pool:
+        """Returns the pool of this program, which the processes that it starts also get.
+
+        The first call creates an anonymous pool. Processes that are started after that, by
+        `fork`, `spawn`, `forkserver` or `subprocess`, get the same one from their own calls. So it
+        is safe to call at the top of a module. Under `scalable-counters run`, it is the command's
+        pool. Closing it does nothing, since the whole program uses it.
+
+        A process that cannot reach the pool gets a `RuntimeWarning`, and a pool of its own.
+
+        Example:
+            >>> import scalable_counters as sc
+            >>> sc.Pool.shared().counter("jobs").inc()
+            >>> sc.Pool.shared().counter("jobs").value
+            1
+        """
+        if not _SHARED:
+            mapping, problem = _shared.open_shared()
+            # Threads may race to here. All of them use the pool that was stored first.
+            made = Pool._of(mapping)
+            pool = _SHARED.setdefault("pool", made)
+            _shared.announce(pool._mapping)
+            if pool is made:
+                os.register_at_fork(after_in_child=lambda: _shared.announce(mapping))
+            if problem:
+                warnings.warn(problem, RuntimeWarning, stacklevel=2)
+        return _SHARED["pool"]
 
     def __getstate__(self) -> tuple[Mapping, bool]:
         return self._mapping, self._redefine
@@ -360,7 +401,8 @@ class Pool:
 
     def close(self) -> None:
         """Closes this object. Instruments that it has already returned go on working."""
-        self._open_mapping = None
+        if self is not _SHARED.get("pool"):
+            self._open_mapping = None
 
     def unlink(self) -> None:
         """Deletes the pool's name or file, if it exists. Processes that have it open can go on.
@@ -397,15 +439,6 @@ def _location_of(name: object, path: Any) -> Location:
     if not isinstance(name, str):
         raise type_error("name", "a str (for a file, use path=)", name)
     return Location.of_name(name)
-
-
-def _options(create: bool, readonly: bool, mode: int, max_bytes: int) -> Any:
-    mode, max_bytes = integer("mode", mode), integer("max_bytes", max_bytes)
-    if not 0 <= mode <= 0o777:
-        raise ValueError(f"mode must be between 0 and 0o777, got {mode:#o}")
-    if not 0 <= max_bytes < 1 << 64:
-        raise ValueError(f"{status_text(lib.SC_BAD_MAX_BYTES)}, got {max_bytes}")
-    return ffi.new("sc_pool_options *", (bool(create), bool(readonly), mode, max_bytes))
 
 
 def _checked_label_names(label_names: Iterable[str]) -> tuple[str, ...]:
