@@ -124,7 +124,7 @@ class Pool:
             pool = _SHARED.setdefault("pool", made)
             _shared.announce(pool._mapping)
             if pool is made:
-                os.register_at_fork(after_in_child=lambda: _shared.announce(mapping))
+                _shared.keep_announcing(mapping)
             if problem:
                 warnings.warn(problem, RuntimeWarning, stacklevel=2)
         return _SHARED["pool"]

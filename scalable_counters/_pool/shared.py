@@ -63,27 +63,33 @@ def announce(mapping: Mapping) -> None:
     except OSError:  # The program has closed the descriptor, so no one can reach the pool by it.
         return
     sources = list(dict.fromkeys([own, *sources[: _MAX_LISTED - 2], *sources[-1:]]))
-    text = " ".join([mapping.id.hex(), *(f"{each.process}:{each.descriptor}" for each in sources)])
-    os.environ[VARIABLE] = text
-    # A fork server that is already running keeps the environment that it started with. But each
-    # new Process copies this private dictionary, and its worker unpickles that before its target.
-    if "multiprocessing.forkserver" in sys.modules:
-        current = sys.modules["multiprocessing.process"].current_process()
-        getattr(current, "_config", {})[VARIABLE] = _Announcement(text)
+    pairs = [f"{each.process}:{each.descriptor}" for each in sources]
+    os.environ[VARIABLE] = " ".join([mapping.id.hex(), *pairs])
+
+
+def keep_announcing(mapping: Mapping) -> None:
+    """Passes the pool on in the two cases that `announce` alone does not cover. Call it once."""
+    # A forked child may outlive this process.
+    os.register_at_fork(after_in_child=lambda: announce(mapping))
+
+    # A fork server that is already running keeps the environment that it started with. So the
+    # variable is added to the data that each of its workers unpickles before it imports anything.
+    server = getattr(sys.modules.get("multiprocessing.forkserver"), "_forkserver", None)
+    if getattr(server, "_forkserver_pid", None) is not None:
+        spawn: Any = sys.modules["multiprocessing.spawn"]
+        original = spawn.get_preparation_data
+        spawn.get_preparation_data = lambda name: {**original(name), VARIABLE: _Announcement()}
 
 
 class _Announcement:
-    """Sets the variable in the process that unpickles it."""
-
-    def __init__(self, text: str) -> None:
-        self._text = text
+    """Copies the variable to the process that unpickles it."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _receive, (self._text,)
+        return _receive, (os.environ.get(VARIABLE, ""),)
 
 
 def _receive(text: str) -> None:
-    os.environ.setdefault(VARIABLE, text)
+    os.environ[VARIABLE] = text
 
 
 def _is_importing_main() -> bool:
