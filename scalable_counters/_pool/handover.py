@@ -1,50 +1,67 @@
-"""How `run` tells the processes under it where their pool is, and how they reach it."""
+"""How `run` tells the processes under it where the command's pool is, and how they reach it.
+
+`run` opens the pool, leaves a descriptor of it open, and describes both in an environment variable.
+A process then tries these in order:
+
+1. The inherited descriptor. It works whoever the process has become, but servers close it.
+2. The pool's file, if it has one.
+3. The keeper's descriptor, through /proc. The keeper (cli/_keeper.py) is a small process that holds
+   the pool open. This needs nothing of it, so it works even while the keeper is stopped.
+4. The keeper's socket, which is the only way for a process that has changed its user.
+
+If all fail, the process gets a pool of its own, and a warning. Once it has the pool mapped, it
+needs neither a descriptor nor the keeper, except to make a pool's file longer.
+
+Workers of release 1.1 may run under this `run`, so the variable's fields must stay as they are.
+"""
 
 import contextlib
 import os
-import stat
+import struct
 import sys
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
+from .._base.binding import lib
 from .._base.errors import PoolError
+from . import folder as _folder
+from .folder import FILE_NAME as FILE_NAME
+from .folder import multiprocess_folder as multiprocess_folder
 from .mapping import Location, Mapping
-from .pool import Pool
 
 VARIABLE = "SCALABLE_COUNTERS_RUN"
-FILE_NAME = "scalable_counters.pool"
+# The patterns of `run --exclude`, as a JSON list. It is set only if there are any.
+EXCLUDE_VARIABLE = "SCALABLE_COUNTERS_EXCLUDE"
 
-# The offset of the descriptor, which all its copies share, says whether a process has used it.
+# All copies of the inherited descriptor share one file offset, which says whether any process has
+# used the pool yet.
 UNUSED, _USED = 0, 1
 
+KEEPER_DESCRIPTOR = 3
 _KEEPER_SECONDS = 5
 
-
-def multiprocess_folder() -> str | None:
-    return os.environ.get("PROMETHEUS_MULTIPROC_DIR") or os.environ.get("prometheus_multiproc_dir")  # noqa: SIM112
+Warn = Callable[[str], None]
 
 
-def open_pool(where: str, max_bytes: int) -> Pool:
-    """`where` is a name, or a path. One that ends in a slash is multiprocess mode's folder."""
+def location_of(where: str) -> Location:
+    """`where` is a name or a path. A path that ends in a slash is multiprocess mode's folder."""
     if "/" not in where:
-        return Pool(where, max_bytes=max_bytes)
-    if not where.endswith("/"):
-        return Pool(path=where, max_bytes=max_bytes)
-    # As with multiprocess mode's files, whoever may write the folder may count.
-    folder, path = os.stat(where), where + FILE_NAME
-    writers = 0 if folder.st_mode & stat.S_ISVTX else folder.st_mode & 0o022
-    is_new = not os.path.lexists(path)
-    pool = Pool(path=path, mode=0o600 | writers | writers << 1, max_bytes=max_bytes)
-    if is_new and os.geteuid() == 0:
-        with contextlib.suppress(OSError):
-            os.chown(path, folder.st_uid, folder.st_gid, follow_symlinks=False)
-    return pool
+        return Location.of_name(where)
+    return _folder.location_in(where) if where.endswith("/") else Location.of_path(where)
+
+
+def open_at(where: str, max_bytes: int) -> Mapping:
+    """Opens or makes the pool that `location_of` gives."""
+    if where.endswith("/"):
+        return _folder.open_in(where, max_bytes)
+    return Mapping.create(location_of(where), max_bytes=max_bytes)
 
 
 class Handover(NamedTuple):
-    """`run` opens a pool, and the command inherits its descriptor.
+    """The contents of the environment variable.
 
-    It is the pool at `where`, unless that is empty or a folder that the command has yet to make.
+    The descriptor is of the pool at `where`. If that is empty, or a folder that the command has yet
+    to make, it is of a pool with no file.
     """
 
     descriptor: int
@@ -52,8 +69,8 @@ class Handover(NamedTuple):
     inode: int
     max_bytes: int
     started: int  # in nanoseconds since the epoch
-    keeper: str  # an abstract socket's name, or empty
-    secret: str
+    keeper: str  # the name of its abstract socket, which ends in its process number; or empty
+    secret: str  # which the keeper asks for, since anyone may write to that socket
     where: str
 
     def __str__(self) -> str:
@@ -68,69 +85,105 @@ class Handover(NamedTuple):
             raise ValueError(f"{VARIABLE} was not set by this version of `run`") from None
         return cls(descriptor, device, inode, max_bytes, started, keeper, secret, where)
 
-    def pool(self, warn: Callable[[str], None]) -> Pool:
-        """The command's pool, or failing that the next best, with a warning.
+    @property
+    def folder(self) -> str | None:
+        """The multiprocess folder that holds the command's pool, if one does."""
+        return self.where if self.where.endswith("/") else None
 
-        Start-up scripts wipe the folder. If one does so before anything is counted, the pool is
-        made anew. After that, the command's processes stay together on the one that they have.
+    def mapping(self, warn: Warn) -> Mapping:
+        """Returns the command's pool, or failing that the next best, with a warning.
+
+        Start-up scripts delete the folder and make it again. If one does so before the pool is
+        used, the pool is made again too. After that, the processes that inherit the descriptor stay
+        together on the pool that they have.
         """
-        try:
-            descriptor = self._descriptor()
-        except (PoolError, OSError) as error:
-            descriptor, problem = None, error
-        if self.where and (descriptor is None or self._is_superseded(descriptor)):
+        problem = None
+        if self.where and not self._should_inherit():
             try:
-                if self.where.endswith("/"):
-                    os.makedirs(self.where, exist_ok=True)
-                pool = open_pool(self.where, self.max_bytes)
+                if self.folder:
+                    os.makedirs(self.folder, exist_ok=True)
+                return open_at(self.where, self.max_bytes)
             except (PoolError, OSError) as error:
                 problem = error
-            else:
-                if descriptor is not None:
-                    os.close(descriptor)
-                return pool
-            if descriptor is not None:
-                warn(f"{problem}; metrics last only as long as the command")
-        if descriptor is None:
-            warn(f"{problem}; this process's metrics are kept apart from the others'")
-            return Pool(max_bytes=self.max_bytes)
+        try:
+            descriptor = self._new_descriptor()
+        except (PoolError, OSError) as error:
+            warn(f"{problem or error}; this process's metrics are kept apart from the others'")
+            return Mapping.create(Location(), max_bytes=self.max_bytes)
+        has_file = bool(self.where) and os.fstat(descriptor).st_nlink > 0
+        if problem and not has_file:
+            warn(f"{problem}; metrics last only as long as the command")
         os.lseek(descriptor, _USED, os.SEEK_SET)
         mapping = Mapping.adopt(descriptor)
         if self.where:
-            mapping.location = self._location()
+            mapping.location = location_of(self.where)
             mapping.check = mapping.location.check
-        pool = Pool.__new__(Pool)
-        pool.__setstate__(mapping)
-        return pool
+        if path := (mapping.location.path if has_file else self._keepers_link()):
+            mapping.check(lib.sc_impl_pool_set_path(mapping.pointer, os.fsencode(path)))
+        return mapping
 
-    def _location(self) -> Location:
-        if "/" not in self.where:
-            return Location.of_name(self.where)
-        return Location.of_path(self.where + FILE_NAME * self.where.endswith("/"))
+    def pool(self, warn: Warn) -> object:
+        from .pool import Pool
 
-    def _is_superseded(self, descriptor: int) -> bool:
-        is_deleted = os.fstat(descriptor).st_nlink == 0
-        return is_deleted and os.lseek(descriptor, 0, os.SEEK_CUR) == UNUSED
+        return Pool._of(self.mapping(warn))
 
-    def _is_pool(self, descriptor: int) -> bool:
+    def recover(self) -> None:
+        """Gives the command's pool a descriptor again, if the keeper can supply one."""
+        with contextlib.suppress(PoolError, OSError):
+            # The core has one descriptor for each file, which all mappings of it use.
+            Mapping.adopt(self._new_descriptor())
+
+    def _should_inherit(self) -> bool:
+        if not self._is_pool(self.descriptor):
+            return False
+        has_file = os.fstat(self.descriptor).st_nlink > 0
+        return has_file or os.lseek(self.descriptor, 0, os.SEEK_CUR) != UNUSED
+
+    def _is_pool(self, file: int | str) -> bool:
         try:
-            file = os.fstat(descriptor)
+            status = os.stat(file)
         except OSError:
             return False
-        return (file.st_dev, file.st_ino) == (self.device, self.inode)
+        return (status.st_dev, status.st_ino) == (self.device, self.inode)
 
-    def _descriptor(self) -> int:
-        """A new one, whatever has been closed since `run`, and whoever we are now."""
+    def _keepers_folder(self) -> str | None:
+        """Returns the keeper's folder in /proc. Release 1.1's keeper does not give its number."""
+        _, separator, number = self.keeper.partition("-")
+        return f"/proc/{number}" if separator else None
+
+    def _keepers_link(self) -> str | None:
+        process = self._keepers_folder()
+        return process and f"{process}/fd/{KEEPER_DESCRIPTOR}"
+
+    def _keeper_is_stopped(self) -> bool:
+        if process := self._keepers_folder():
+            with contextlib.suppress(OSError), open(f"{process}/stat", "rb") as file:
+                return file.read().rpartition(b") ")[2].startswith(b"T")
+        return False
+
+    def _new_descriptor(self) -> int:
         if self._is_pool(self.descriptor):
             return os.dup(self.descriptor)
         if not self.keeper:
             raise PoolError("the pool's descriptor has been closed")
+        if (link := self._keepers_link()) and self._is_pool(link):
+            with contextlib.suppress(OSError):
+                return os.open(link, os.O_RDWR | os.O_NONBLOCK | os.O_NOCTTY)
+        if self._keeper_is_stopped():
+            raise PoolError("the process that keeps the pool is stopped")
+        return self._ask_keeper()
 
+    def _ask_keeper(self) -> int:
         import _socket  # not `socket`, which gevent and test suites replace
 
         asking = _socket.socket(_socket.AF_UNIX, _socket.SOCK_DGRAM)
         try:
-            asking.settimeout(_KEEPER_SECONDS)
+            # The kernel keeps the time limit. With one of its own, Python would first poll the
+            # socket for writing, which never succeeds on gVisor.
+            asking.setblocking(True)
+            limit = struct.pack("ll", _KEEPER_SECONDS, 0)
+            asking.setsockopt(_socket.SOL_SOCKET, _socket.SO_RCVTIMEO, limit)
+            asking.setsockopt(_socket.SOL_SOCKET, _socket.SO_SNDTIMEO, limit)
             asking.bind("")
             asking.connect(f"\0{self.keeper}")
             asking.send(self.secret.encode())
@@ -144,3 +197,21 @@ class Handover(NamedTuple):
                 return descriptor
             os.close(descriptor)
         raise PoolError("the process that keeps the pool did not send it")
+
+
+# A dictionary, so that threads that race agree without a lock.
+_COMMAND_MAPPINGS: dict[Handover, Mapping] = {}
+
+
+def command_mapping(warn: Warn, handover: Handover | None = None) -> Mapping | None:
+    """Returns the pool of the `run` that this process is under, or None if it is under none.
+
+    The pool is mapped by the first call, and stays mapped.
+    """
+    if handover is None:
+        if not (text := os.environ.get(VARIABLE)):
+            return None
+        handover = Handover.parse(text)
+    return _COMMAND_MAPPINGS.get(handover) or _COMMAND_MAPPINGS.setdefault(
+        handover, handover.mapping(warn)
+    )

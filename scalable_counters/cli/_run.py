@@ -1,4 +1,8 @@
-"""`run`: becomes a command, in each of whose Pythons prometheus_client will use one pool."""
+"""`run`: opens a pool and then becomes a command, whose prometheus_client metrics go to that pool.
+
+_pool/handover.py describes how the command's processes reach the pool, and prometheus/_startup how
+each Python learns that it should.
+"""
 
 import _socket
 import argparse
@@ -12,22 +16,35 @@ import time
 import warnings
 
 from .._base.binding import lib, status_text
-from .._base.errors import PoolError
-from .._pool.handover import UNUSED, VARIABLE, Handover, multiprocess_folder, open_pool
-from .._pool.mapping import Location
-from .._pool.pool import Pool
+from .._base.errors import PoolError, PoolFormatError
+from .._pool.exclusive import alone_on, replacement
+from .._pool.folder import multiprocess_folder, was_wiped
+from .._pool.handover import (
+    EXCLUDE_VARIABLE,
+    KEEPER_DESCRIPTOR,
+    UNUSED,
+    VARIABLE,
+    Handover,
+    location_of,
+    open_at,
+)
+from .._pool.mapping import Location, Mapping
 from ._output import UsageError, printable
 
 _PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _STARTUP = os.path.join(_PACKAGE, "prometheus", "_startup")
 _KEEPER = os.path.join(_PACKAGE, "cli", "_keeper.py")
 
-# Past those that shell scripts and socket activation choose by number.
+# The inherited descriptor's number is above those that shell scripts and socket activation use.
 _FIRST_DESCRIPTOR = 128
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s [-h] [--pool POOL] [--max-bytes N] -- COMMAND..."
+    parser.usage = (
+        (
+        "%(prog)s [-h] [--pool POOL] [--max-bytes N] [--fresh] [--exclude PATTERN] -- COMMAND..."
+    )
+    )
     parser.add_argument(
         "--pool",
         type=_where,
@@ -40,6 +57,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=lib.sc_pool_defaults().max_bytes,
         metavar="N",
         help="the most that a new pool may grow to (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--fresh",
+        action="store_true",
+        help="start from an empty pool, unless another process has it open",
+    )
+    parser.add_argument(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="leave the metrics whose names match this shell pattern to prometheus_client "
+        "(may be repeated)",
     )
     parser.add_argument(
         "command", metavar="COMMAND", nargs=argparse.REMAINDER, help="a program and its arguments"
@@ -56,7 +86,7 @@ def _where(word: str) -> str:
 
 
 def _say(message: str) -> None:
-    """A log that is closed or full must not keep a service from starting."""
+    """Prints a warning. A log that is closed or full must not keep a service from starting."""
     if sys.stderr is not None:
         with contextlib.suppress(OSError):
             print(f"scalable-counters: {printable(message)}", file=sys.stderr, flush=True)
@@ -73,15 +103,20 @@ def run(arguments: argparse.Namespace) -> int:
 
     environment = _environment_as_given()
     try:
-        opened = _open(arguments.pool, arguments.max_bytes)
+        opened = _open(arguments.pool, arguments.max_bytes, arguments.fresh)
     except ValueError:
         limits = status_text(lib.SC_BAD_MAX_BYTES)
         raise UsageError(f"--max-bytes: {limits}, got {arguments.max_bytes}") from None
     if opened:
         environment[VARIABLE] = str(_hand_over(*opened, arguments.max_bytes))
+        environment.pop(EXCLUDE_VARIABLE, None)  # of an outer `run`
+        if arguments.exclude:
+            import json
+
+            environment[EXCLUDE_VARIABLE] = json.dumps(arguments.exclude)
         others = [each for each in environment.get("PYTHONPATH", "").split(":") if each != _STARTUP]
         environment["PYTHONPATH"] = ":".join([_STARTUP, *([] if others == [""] else others)])
-    # Python ignores these, and the command would inherit that.
+    # Python ignores these signals, and the command would inherit that.
     for number in (signal.SIGPIPE, signal.SIGXFSZ):
         signal.signal(number, signal.SIG_DFL)
     try:
@@ -97,7 +132,10 @@ def _exists(program: str) -> bool:
 
 
 def _environment_as_given() -> dict[str, str]:
-    """Python sets LC_CTYPE as it starts, and a sitecustomize may take itself off PYTHONPATH."""
+    """Returns the environment as it was before this Python started.
+
+    Python may set LC_CTYPE, and a sitecustomize may take its own folder off PYTHONPATH.
+    """
     environment = dict(os.environ)
     with contextlib.suppress(OSError), open("/proc/self/environ", "rb") as file:
         given = dict(os.fsdecode(each).partition("=")[::2] for each in file.read().split(b"\0"))
@@ -109,22 +147,29 @@ def _environment_as_given() -> dict[str, str]:
     return environment
 
 
-def _open(chosen: str | None, max_bytes: int) -> tuple[Pool, str] | None:
-    """A wrong option is refused. No other trouble may keep a service from starting."""
+def _open(chosen: str | None, max_bytes: int, fresh: bool) -> tuple[Mapping, str] | None:
+    """Returns the pool and the `where` of its handover, or None if no pool can be made.
+
+    Only a wrong option raises. No other trouble may keep a service from starting.
+    """
     folder, problem = multiprocess_folder(), None
     where = chosen or ""
     if folder and not chosen:
-        with contextlib.suppress(OSError):  # it is relative, and a deploy has deleted our own
+        with contextlib.suppress(OSError):  # it is relative, and our working folder is gone
             where = os.path.join(str(Location.of_path(folder).path), "")
     if chosen or os.path.exists(where):
         try:
-            return open_pool(where, max_bytes), where
+            # The command's processes would empty a wiped folder's pool in place. Replacing its file
+            # also gives the space back.
+            if fresh or (not chosen and was_wiped(where)):
+                _replace_with_empty(location_of(where), max_bytes, quietly=not fresh)
+            return open_at(where, max_bytes), where
         except (PoolError, OSError) as error:
             if chosen and _is_wrong_choice(error):
                 raise
             where, problem = "", error
     try:
-        fileless = Pool(max_bytes=max_bytes)
+        fileless = Mapping.create(Location(), max_bytes=max_bytes)
     except (PoolError, OSError) as error:
         _say(f"{error}; the command runs with no pool")
         return None
@@ -133,61 +178,84 @@ def _open(chosen: str | None, max_bytes: int) -> tuple[Pool, str] | None:
     return fileless, where
 
 
+def _replace_with_empty(location: Location, max_bytes: int, quietly: bool) -> None:
+    try:
+        with alone_on(location) as old, replacement(location, old, max_bytes):
+            pass
+    except (FileNotFoundError, PoolFormatError):
+        pass  # there is no pool to empty, and opening the path will say if that is a mistake
+    except (PoolError, OSError) as error:
+        if not quietly:
+            _say(f"--fresh is ignored, and the pool keeps its counts: {error}")
+
+
 def _is_wrong_choice(error: Exception) -> bool:
     if isinstance(error, OSError):
         return error.errno != errno.ENOMEM
     return str(error).endswith((status_text(lib.SC_POOL_FOREIGN), status_text(lib.SC_POOL_SYMLINK)))
 
 
-def _hand_over(pool: Pool, where: str, max_bytes: int) -> Handover:
+def _hand_over(pool: Mapping, where: str, max_bytes: int) -> Handover:
     try:
-        descriptor = fcntl.fcntl(pool._mapping.descriptor, fcntl.F_DUPFD, _FIRST_DESCRIPTOR)
+        descriptor = fcntl.fcntl(pool.descriptor, fcntl.F_DUPFD, _FIRST_DESCRIPTOR)
     except OSError:  # the limit on open files is lower
-        descriptor = fcntl.fcntl(pool._mapping.descriptor, fcntl.F_DUPFD, 3)
+        descriptor = fcntl.fcntl(pool.descriptor, fcntl.F_DUPFD, 3)
     os.lseek(descriptor, UNUSED, os.SEEK_SET)
     keeper, secret = "", os.urandom(16).hex()
-    # A file can be opened again, unless root's command has become another user.
-    if pool._location.path is None or os.geteuid() == 0:
+    # A pool's file can be opened again without a keeper, unless root's command changes its user.
+    if pool.location.path is None or os.geteuid() == 0:
         try:
-            keeper = _start_keeper(descriptor, secret)
+            keeper = _start_keeper(descriptor, secret, has_file=pool.location.path is not None)
         except OSError as error:
             _say(f"a process that closes its descriptors may lose the pool: {error}")
-    device, inode = pool._mapping.file
+    device, inode = pool.file
     return Handover(descriptor, device, inode, max_bytes, time.time_ns(), keeper, secret, where)
 
 
-def _start_keeper(descriptor: int, secret: str) -> str:
-    """Starts it as an orphan, so that the command has no child that it did not make."""
-    name = f"scalable_counters.{os.urandom(8).hex()}"
+def _start_keeper(descriptor: int, secret: str, has_file: bool) -> str:
+    """Starts the keeper, and returns the name of its socket.
+
+    It is a grandchild whose parent exits at once, so the command has no child that it did not make.
+    """
     with contextlib.closing(_socket.socket(_socket.AF_UNIX, _socket.SOCK_DGRAM)) as listener:
-        listener.bind(f"\0{name}")
         command = os.getpid()
-        with warnings.catch_warnings(action="ignore"):  # of threads that a sitecustomize began
+        with warnings.catch_warnings(action="ignore"):  # about a sitecustomize's threads
             child = os.fork()
         if child == 0:
             try:
+                if has_file:
+                    # This kind of descriptor does not count as having the file open, so a keeper
+                    # that has yet to exit cannot thwart the next `run --fresh`.
+                    descriptor = os.open(f"/proc/self/fd/{descriptor}", os.O_PATH)
                 _spawn_keeper(descriptor, listener.fileno(), command, secret)
                 os._exit(0)
             except OSError as error:
                 os._exit(error.errno or errno.EIO)
             finally:
                 os._exit(errno.EIO)
-    with contextlib.suppress(ChildProcessError):  # SIGCHLD is ignored
-        if number := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]):
-            raise OSError(number, os.strerror(number))
-    return name
+        with contextlib.suppress(ChildProcessError):  # SIGCHLD is ignored
+            if number := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]):
+                raise OSError(number, os.strerror(number))
+        return os.fsdecode(listener.getsockname()[1:])
 
 
 def _spawn_keeper(pool: int, listener: int, command: int, secret: str) -> None:
-    """It holds nothing of the command's: no terminal, pipe, socket or folder."""
+    """Spawns the keeper with none of the command's terminal, pipes, sockets or working folder."""
     os.setsid()
     os.chdir("/")
-    pool, listener = (fcntl.fcntl(each, fcntl.F_DUPFD, 5) for each in (pool, listener))
+    keepers_listener = KEEPER_DESCRIPTOR + 1
+    first_unwanted = keepers_listener + 1
+    pool, listener = (fcntl.fcntl(each, fcntl.F_DUPFD, first_unwanted) for each in (pool, listener))
     null = os.open(os.devnull, os.O_RDWR)
     for number, source in enumerate((null, null, null, pool, listener)):
         os.dup2(source, number)
         os.set_inheritable(number, True)
-    os.closerange(5, os.sysconf("SC_OPEN_MAX"))
+    # The limit on descriptors may be 2**30, so we do not try to close every number.
+    os.closerange(first_unwanted, max(map(int, os.listdir("/proc/self/fd"))) + 1)
     needed = {name: os.environ[name] for name in ("LD_LIBRARY_PATH",) if name in os.environ}
-    words = [sys.executable, "-I", "-S", _KEEPER, "3", "4", str(command)]
-    os.posix_spawn(sys.executable, words, {**needed, "SCALABLE_COUNTERS_SECRET": secret})
+    words = [sys.executable, "-I", "-S", _KEEPER]
+    words += map(str, (KEEPER_DESCRIPTOR, keepers_listener, command))
+    keeper = os.posix_spawn(sys.executable, words, {**needed, "SCALABLE_COUNTERS_SECRET": secret})
+    # The keeper and our parent share this socket, so both get the name.
+    name = f"\0scalable_counters.{os.urandom(8).hex()}-{keeper}"
+    _socket.socket(fileno=keepers_listener).bind(name)

@@ -36,14 +36,21 @@ def warn(message: str) -> None:
 class Store:
     """Opens its pool when a metric first needs it, which is after any script has wiped it.
 
-    Multiprocess mode's files are left out of scrapes if they are older than `started`.
+    Args:
+        open_pool: Returns the pool. It is given a function with which to warn.
+        run_id: When this `run` or `install` began, in nanoseconds since the epoch.
+        recover: Tries to give the pool a descriptor again, after the program has closed it.
     """
 
     def __init__(
-        self, open_pool: Callable[[Callable[[str], None]], Pool], started: int = 0
+        self,
+        open_pool: Callable[[Callable[[str], None]], Pool],
+        run_id: int = 0,
+        recover: Callable[[], None] | None = None,
     ) -> None:
         self._open_pool = open_pool
-        self.started = started
+        self.run_id = self.started = run_id
+        self._recover = recover
         self._opened: dict[None, tuple[Pool, Any]] = {}
         self._dropped_here = Counter(Real())  # in case the pool has no room even for that
         self._said: dict[object, object] = {}
@@ -73,13 +80,13 @@ class Store:
         return counter
 
     def attempt(self, action: Callable[..., Any], *arguments: object) -> Any:
-        """A daemon may have closed the pool's descriptor. To open the pool again restores it."""
+        """Calls `action`, and again if it needs a descriptor that the keeper can give back."""
         try:
             return action(*arguments)
         except OSError as error:
-            if error.errno != errno.EBADF:
+            if error.errno != errno.EBADF or self._recover is None:
                 raise
-        self._open_pool(lambda _: None)
+        self._recover()
         return action(*arguments)
 
     @property

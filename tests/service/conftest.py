@@ -39,3 +39,11 @@ def pool(library):
 @pytest.fixture
 def registry():
     return CollectorRegistry()
+
+
+@pytest.fixture
+def as_deployed(monkeypatch, tmp_path):
+    """Gives commands an empty working folder, and none of the test run's settings."""
+    for name in "PROMETHEUS_MULTIPROC_DIR", "PYTHONDONTWRITEBYTECODE", "PYTHONPATH":
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.chdir(tmp_path)

@@ -7,55 +7,16 @@ import subprocess
 import sys
 import sysconfig
 import textwrap
-import time
 from pathlib import Path
 
 import prometheus_client
 import pytest
-from programs import TIMEOUT, run, run_command, run_python
-from services import eventually, has_ended, kill
+from programs import run, run_command, run_python
+from under_run import COUNT, RUN, counts, under_run
 
 import scalable_counters as sc
 
-RUN = [sys.executable, "-m", "scalable_counters", "run"]
-
-# Counts one, and prints the whole service's count.
-COUNT = """
-from prometheus_client import REGISTRY, Counter
-Counter("jobs", "").inc()
-print(int(REGISTRY.get_sample_value("jobs_total")), flush=True)
-"""
-COUNTING = [sys.executable, "-c", COUNT]
-CLOSE_ALL = "import os, subprocess, sys; os.closerange(3, 4096)\n"
-
-needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can change its user")
-
-
-@pytest.fixture(autouse=True)
-def _as_deployed(monkeypatch, tmp_path):
-    for name in "PROMETHEUS_MULTIPROC_DIR", "PYTHONDONTWRITEBYTECODE", "PYTHONPATH":
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.chdir(tmp_path)
-
-
-def under_run(code, *options, **more):
-    """The code has COUNT as its argument."""
-    return run(*RUN, *options, "--", sys.executable, "-c", textwrap.dedent(code), COUNT, **more)
-
-
-def counts(done):
-    assert done.stderr == ""
-    return [int(word) for word in done.stdout.split()]
-
-
-def keeper_of(pid):
-    for entry in Path("/proc").glob("[0-9]*/cmdline"):
-        try:
-            if entry.read_bytes().endswith(b"_keeper.py\x003\x004\x00%d\x00" % pid):
-                return int(entry.parent.name)
-        except OSError:
-            continue
-    raise LookupError("the command has no keeper")
+pytestmark = pytest.mark.usefixtures("as_deployed")
 
 
 def test_it_reaches_every_python_however_it_is_started():
@@ -73,131 +34,44 @@ def test_it_reaches_every_python_however_it_is_started():
     assert counts(under_run(code)) == [1, 2, 3, 4, 5]
 
 
-def test_the_pool_outlasts_a_server_that_closes_its_descriptors():
-    code = CLOSE_ALL + "for _ in 'ab': subprocess.run([sys.executable, '-c', sys.argv[1]])"
-    assert counts(under_run(code)) == [1, 2]
-
-
-@pytest.mark.parametrize("options", [[], ["--pool", "./pool"]])
-def test_a_daemon_that_closes_its_descriptors_after_counting_goes_on(options):
-    code = f"""
-        import prometheus_client as client
-        gauge = client.Gauge("g", "", ["a"], multiprocess_mode="livesum")
-        {CLOSE_ALL}
-        for number in range(1000):
-            gauge.labels(number).inc()
-        print(int(sum(each.value for each in gauge.collect()[0].samples)))
-    """
-    assert counts(under_run(code, *options)) == [1000]
-
-
-@pytest.mark.services
-def test_the_pool_lasts_as_long_as_the_commands_last_process_and_leaves_nothing(tmp_path):
-    daemon = CLOSE_ALL + textwrap.dedent("""
-        subprocess.run([sys.executable, "-c", sys.argv[1]])
-        if os.fork() == 0:
-            os.setsid()
-            input()
-            subprocess.run([sys.executable, "-c", sys.argv[1]])
-    """)
-    words = [*RUN, "--", sys.executable, "-c", daemon, COUNT]
-    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as command:
-        command.wait(TIMEOUT)
-        keeper = keeper_of(command.pid)
-        time.sleep(0.6)  # for it to see that the command has ended
-        assert command.communicate(b"\n", TIMEOUT)[0].split() == [b"1", b"2"]
-    eventually(lambda: has_ended(keeper))
-    assert list(tmp_path.iterdir()) == []
-
-
-def test_a_process_that_cannot_reach_the_pool_says_so_and_goes_on():
-    words = [*RUN, "--", sys.executable, "-c", f"{CLOSE_ALL}print(flush=True); input(){COUNT}"]
-    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen(words, text=True, **pipes) as command:
-        command.stdout.readline()
-        kill(keeper_of(command.pid))
-        output, errors = command.communicate("\n", TIMEOUT)
-    assert (output, errors.count("\n")) == ("1\n", 1)
-    assert "kept apart from the others'" in errors
-
-
-@pytest.mark.services
-@needs_root
-@pytest.mark.parametrize("options", [[], ["--pool", "./pool"]])
-def test_workers_that_become_another_user_count_too(options):
-    # They import first, since that user may be unable to read this Python's files.
-    code = f"""
-        import prometheus_client, _socket
-        from scalable_counters.prometheus import _own_scrape, _pool_scrape
-        {CLOSE_ALL}
-        for _ in "ab":
-            if os.fork() == 0:
-                os.setuid(65534)
-                prometheus_client.Gauge("g", "", multiprocess_mode="sum").inc(10)
-                exec(sys.argv[1])
-                print(int(prometheus_client.REGISTRY.get_sample_value("g")), flush=True)
-                os._exit(0)
-            os.wait()
-    """
-    assert counts(under_run(code, *options)) == [1, 10, 2, 20]
-
-
 def test_a_chosen_pool_outlives_the_command(pool_name):
     options = ["--pool", pool_name, "--max-bytes", 1 << 20]
     assert [counts(under_run(COUNT, *options)) for _ in "ab"] == [[1], [2]]
     assert sc.Pool(pool_name).max_bytes == 1 << 20
 
 
-def test_multiprocess_modes_folder_holds_the_pool_and_its_old_files_are_left_out(monkeypatch):
-    os.mkdir("metrics")
-    monkeypatch.setenv("PROMETHEUS_MULTIPROC_DIR", "metrics")
-    run_python("import prometheus_client as client; client.Counter('old', '').inc()")
-    old = os.listdir("metrics")
-    scrape = """
-        from prometheus_client.multiprocess import MultiProcessCollector
-        print(*(metric.name for metric in MultiProcessCollector(None).collect()))
-    """
-    assert counts(under_run(COUNT)) == [1]
-    assert under_run(COUNT + textwrap.dedent(scrape)).stdout.split() == [
-        *("2", "jobs", "scalable_counters_dropped", "scalable_counters_pool_used_ratio")
-    ]
-    assert sorted(os.listdir("metrics")) == [*old, "scalable_counters.pool"]
-    assert run_python(scrape).stdout == "old\n"  # going back
+def test_fresh_starts_from_an_empty_pool_unless_a_process_has_it_open():
+    options = ["--pool", "./pool", "--fresh"]
+    assert counts(under_run(COUNT, *options)) == [1]
+    assert counts(under_run(COUNT, "--pool", "./pool")) == [2]
+    os.chmod("pool", 0o640)
+    assert counts(under_run(COUNT, *options, "--max-bytes", 1 << 20)) == [1]
+    with sc.Pool(path="pool", readonly=True) as reader:
+        assert (reader.max_bytes, os.stat("pool").st_mode & 0o777) == (1 << 20, 0o640)
+        done = under_run(COUNT, *options)
+    assert (done.stdout, done.stderr.count("\n"), os.listdir()) == ("2\n", 1, ["pool"])
+    assert "--fresh is ignored" in done.stderr
+    assert "a process has it open" in done.stderr
 
 
-@pytest.mark.services
-@pytest.mark.parametrize("exists", [False, True])
-def test_a_script_that_wipes_the_folder_splits_nothing(monkeypatch, exists):
-    monkeypatch.setenv("PROMETHEUS_MULTIPROC_DIR", "metrics")
-    if exists:
-        os.mkdir("metrics")
-    script = 'rm -rf metrics; mkdir metrics; "$@"; "$@"'
-    assert counts(run(*RUN, "--", "sh", "-c", script, "sh", *COUNTING)) == [1, 2]
-    assert counts(run(*RUN, "--", "sh", "-c", '"$@"; rm metrics/*; "$@"', "sh", *COUNTING)) == [
-        3,
-        4,
-    ]
+def test_fresh_replaces_a_damaged_pool_and_is_harmless_with_no_file():
+    sc.Pool(path="pool").close()
+    os.truncate("pool", 100)
+    assert counts(under_run(COUNT, "--pool", "./pool", "--fresh")) == [1]
+    assert counts(under_run(COUNT, "--fresh")) == [1]
 
 
-@pytest.mark.parametrize("is_named", [False, True])
-def test_an_exporter_beside_a_service_follows_it_through_a_wipe(monkeypatch, pool_name, is_named):
-    monkeypatch.setenv("PROMETHEUS_MULTIPROC_DIR", ".")
-    options = ["--pool", pool_name] * is_named
-    where = {"name": pool_name} if is_named else {"path": "scalable_counters.pool"}
-    exporter = f"""
-        import subprocess, sys
-        from prometheus_client import CollectorRegistry, multiprocess
-        import scalable_counters as sc
-
-        multiprocess.MultiProcessCollector(registry := CollectorRegistry())
-        for _ in range(2):
-            subprocess.run({[*RUN, *options, "--", *COUNTING]})
-            print(int(registry.get_sample_value("jobs_total")), flush=True)
-        sc.Pool(**{where}).unlink()
-        subprocess.run({[*RUN, *options, "--", *COUNTING]})
-        print(int(registry.get_sample_value("jobs_total")))
-    """
-    assert counts(under_run(exporter, *options)) == [1, 1, 2, 2, 1, 1]
+def test_exclude_leaves_the_metrics_that_match_to_prometheus_client():
+    code = """
+from prometheus_client import REGISTRY, Counter
+for name in "jobs", "own_jobs", "local":
+    Counter(name, "").inc()
+    print(int(REGISTRY.get_sample_value(name + "_total")))
+"""
+    twice = ["sh", "-c", '"$@"; "$@"', "sh", sys.executable, "-c", code]
+    excluding = [*RUN, "--exclude", "own_*", "--exclude", "local", "--"]
+    assert counts(run(*excluding, *twice)) == [1, 1, 1, 2, 1, 1]
+    assert counts(run(*excluding, *RUN, "--", *twice)) == [1, 1, 1, 2, 2, 2]
 
 
 def test_a_damaged_pool_does_not_stop_the_service_and_is_left_alone():
@@ -245,6 +119,7 @@ def test_a_command_starts_even_if_no_pool_can_be_made():
         (["--max-bytes", "1", "--", "true"], 2, "--max-bytes"),
         (["--pool", "..", "--", "true"], 2, "--pool"),
         (["--pool", "./notes", "--", "true"], 1, "not a pool"),
+        (["--pool", "./notes", "--fresh", "--", "true"], 1, "not a pool"),
         (["--pool", "./no/folder", "--", "true"], 1, "No such file"),
     ],
 )
@@ -308,6 +183,19 @@ def test_the_package_may_be_imported_before_prometheus_client():
     code = "from scalable_counters.prometheus import PoolCollector, install\n" + COUNT
     script = ["sh", "-c", '"$@"; "$@"', "sh", sys.executable, "-c", code]
     assert counts(run(*RUN, "--", *script)) == [1, 2]
+
+
+def test_a_collector_with_no_folder_says_why_it_needs_one(monkeypatch, tmp_path):
+    shutil.copytree(prometheus_client.__path__[0], "prometheus_client")
+    with open("prometheus_client/metrics.py", "a") as metrics:
+        metrics.write("\ndel Counter.reset\n")
+    code = "from prometheus_client import multiprocess; multiprocess.MultiProcessCollector(None)"
+    last_line = under_run(code, check=False).stderr.splitlines()[-1]
+    assert last_line.startswith("ValueError: env PROMETHEUS_MULTIPROC_DIR is not set")
+    assert "keeps its metrics out of the pool" in last_line
+    assert "Counter.reset" in last_line
+    monkeypatch.setenv("PROMETHEUS_MULTIPROC_DIR", str(tmp_path))
+    assert under_run(code).stderr.count("\n") == 1
 
 
 @pytest.mark.services

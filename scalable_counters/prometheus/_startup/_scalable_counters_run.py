@@ -1,10 +1,10 @@
 """Waits, in a process under `scalable-counters run`, for prometheus_client to be imported.
 
-Two roads lead here: sitecustomize.py, which reaches Pythons that lack the package, and a .pth file,
-which still works when the command sets PYTHONPATH. So this imports nothing, and keeps to syntax
-that every Python can read.
+This module is imported in two ways: by sitecustomize.py, which reaches even a Python that lacks the
+package, and by a .pth file, which still works if the command sets its own PYTHONPATH. Any Python at
+all may run it, so it imports nothing of the package at first, and keeps to Python 2's syntax.
 """
-# ruff: noqa: ANN001, ANN202, ANN204, SIM105
+# ruff: noqa: ANN001, ANN002, ANN003, ANN202, ANN204, SIM105, UP031
 # mypy: allow-untyped-defs, allow-untyped-calls
 
 import os
@@ -17,15 +17,36 @@ def _move_onto_pool():
 
         install_as_told()
     except Exception as error:
-        message = "scalable-counters run: %s keeps its metrics out of the pool: %s\n"
+        message = "scalable-counters run: %s keeps its metrics out of the pool: %s"
+        message %= (sys.executable, error)
         try:
-            os.write(2, (message % (sys.executable, error)).encode("utf-8", "replace"))
+            os.write(2, (message + "\n").encode("utf-8", "replace"))
         except (OSError, UnicodeError):
             pass
+        _explain_missing_folder(message)
+
+
+def _explain_missing_folder(cause):
+    """Makes MultiProcessCollector say why it needs a folder, which on a pool it would not."""
+    try:
+        from prometheus_client.multiprocess import MultiProcessCollector
+    except Exception:
+        return
+    original = MultiProcessCollector.__init__
+
+    def explaining(self, *arguments, **named):
+        try:
+            original(self, *arguments, **named)
+        except ValueError as error:
+            if "PROMETHEUS_MULTIPROC_DIR" in str(error).upper():
+                error.args = ("%s. It needs that folder because of this: %s" % (error, cause),)
+            raise
+
+    MultiProcessCollector.__init__ = explaining
 
 
 class _Loader:
-    """Stands in for prometheus_client's loader until the module runs."""
+    """Wraps prometheus_client's loader, to act as soon as the module has run."""
 
     def __init__(self, loader):
         self._loader = loader
@@ -40,8 +61,12 @@ class _Loader:
 
 
 class _Finder:
+    """Finds prometheus_client through the other finders, and wraps its loader."""
+
     def __init__(self):
-        self._asking = set()  # threads; other finders that wrap loaders ask this one in turn
+        # The threads that are inside find_spec. Another finder that wraps loaders would call this
+        # one in turn, and the two would recurse for ever.
+        self._asking = set()
 
     def find_spec(self, name, path=None, target=None):
         if name != "prometheus_client":
@@ -63,7 +88,7 @@ class _Finder:
         return None
 
     def find_module(self, name, path=None):
-        """Python 2 asks this way."""
+        """Python 2 calls this in place of find_spec. It gets only the warning."""
         if name == "prometheus_client" and sys.version_info[0] == 2:
             sys.meta_path.remove(self)
             _move_onto_pool()
