@@ -28,7 +28,6 @@ if not _import_built_copy():
     from ._instruments.histogram_reading import HistogramReading
     from ._pool.family import Family
     from ._pool.pool import Pool
-    from ._pool.snapshot import Sample
     from ._reading import Reading
     from ._schemes import (
         Adaptive,
@@ -42,6 +41,8 @@ if not _import_built_copy():
         Sampled,
         Scheme,
     )
+    from ._snapshot.sample import Sample
+    from ._snapshot.snapshot import Snapshot
 
     # Pickles that release 1.0 wrote refer to these modules by their old names.
     for _old, _new in {
@@ -101,6 +102,7 @@ __all__ = [
     "Sample",
     "Sampled",
     "Scheme",
+    "Snapshot",
     "plan",
     "seed",
 ]

@@ -81,6 +81,7 @@ static PyObject *own(PyObject *module, PyObject *arguments)
 static PyMethodDef functions[] = {{"adopt_methods", adopt_methods, METH_O, NULL},
                                   {"own", own, METH_VARARGS, NULL},
                                   {"unpack_groups", unpack_groups, METH_O, NULL},
+                                  {"unpack_samples", unpack_samples, METH_VARARGS, NULL},
                                   {0}};
 
 static struct PyModuleDef definition = {

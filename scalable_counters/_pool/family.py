@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self
 from .. import _fast
 from .._base.binding import address_of, lib
 from .._instruments.counter import Counter
+from .._snapshot.snapshot import Snapshot
 from . import text as _text
 from .entry import Entry
-from .snapshot import Group, take_groups
+from .snapshot import Group, take_groups, take_snapshot
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
@@ -104,6 +105,12 @@ class Family(_fast.FamilyBase, Generic[_Series]):
         entry: Entry = self._owner
         entry.mapping.check(lib.sc_family_clear(entry.pointer))
         self._count_removals(sys.maxsize)
+
+    def snapshot(self) -> Snapshot:
+        """Returns a `Snapshot` of this family alone, and reads none of the pool's other series."""
+        entry: Entry = self._owner
+        take = lib.sc_impl_entry_snapshot
+        return take_snapshot(entry.mapping, take, entry.pointer, with_help=True)
 
     def _group(self, lifetime: bool = True, **options: object) -> Group:
         """Reads this family's series, even if a newer definition hides it from snapshots."""

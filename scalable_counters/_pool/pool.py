@@ -19,12 +19,13 @@ from .._instruments.counter import Counter
 from .._instruments.gauge import Gauge
 from .._instruments.histogram import Histogram, checked_histogram_scheme
 from .._schemes import Scheme
+from .._snapshot.snapshot import Snapshot
 from . import shared as _shared
 from . import text as _text
 from .entry import Definition, Entry, Request
 from .family import Family
 from .mapping import Location, Mapping, pool_options
-from .snapshot import Group, Kind, Sample, samples_of, take_groups
+from .snapshot import Group, Kind, take_groups, take_snapshot
 
 if TYPE_CHECKING:
     from .._array.array import CounterArray
@@ -355,8 +356,8 @@ class Pool:
         request = Request(name, definition, help, self._redefine if redefine is None else redefine)
         return cls._of(Entry.open(self._mapping, request))
 
-    def snapshot(self) -> list[Sample]:
-        """Reads every series, and returns a `Sample` for each.
+    def snapshot(self) -> Snapshot:
+        """Reads every series, and returns a `Snapshot` with a `Sample` for each.
 
         Samples are grouped by name, in the order that they were created. Writers are not stopped,
         so the series are read one after another, and not at a single instant.
@@ -366,8 +367,9 @@ class Pool:
         """
         return self._samples(lifetime=False)
 
-    def _samples(self, *, lifetime: bool) -> list[Sample]:
-        return samples_of(self._groups(lifetime))
+    def _samples(self, *, lifetime: bool) -> Snapshot:
+        mapping = self._mapping
+        return take_snapshot(mapping, lib.sc_impl_pool_snapshot, mapping.pointer, lifetime=lifetime)
 
     def _groups(
         self, lifetime: bool = True, series: bool = True, name: str | None = None

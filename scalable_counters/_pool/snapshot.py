@@ -1,36 +1,23 @@
-"""Snapshots: samples for users, and the same by definition for exporters."""
+"""Reading a pool's series: as a `Snapshot` for users, and as groups for exporters."""
 
-from typing import Any, Literal, NamedTuple
+import contextlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from .. import _fast
 from .._base.binding import address_of, ffi, lib
-from .._instruments.histogram_reading import HistogramReading
-from .._reading import Reading
 from .._schemes import Scheme, scheme_from_core
+from .._snapshot.sample import Kind, Sample
+from .._snapshot.snapshot import Snapshot
 from . import text as _text
 from .mapping import Mapping
 
-Kind = Literal["counter", "gauge", "histogram"]
-
-
-class Sample(NamedTuple):
-    """One series in a snapshot."""
-
-    name: str
-    labels: dict[str, str]
-    help: str
-    # Not a union of the three, which programs that have only counters would have to narrow.
-    reading: Reading | Any
-
-    @property
-    def kind(self) -> Kind:
-        if isinstance(self.reading, HistogramReading):
-            return "histogram"
-        return "counter" if type(self.reading) is Reading else "gauge"
+# Pickles of release 1.1 look for `Sample` in this module.
+__all__ = ["Group", "Kind", "Sample", "take_groups", "take_snapshot"]
 
 
 class Group(NamedTuple):
-    """One definition, and its series."""
+    """One definition of a name, with its series."""
 
     name: str
     help: str
@@ -51,21 +38,28 @@ class Group(NamedTuple):
         return scheme_from_core(ffi.from_buffer("sc_scheme *", self.stored_scheme))
 
 
-def take_groups(mapping: Mapping, function: Any, subject: Any, **options: object) -> list[Group]:
+@contextlib.contextmanager
+def _core_snapshot(mapping: Mapping, function: Any, subject: Any, options: object) -> Iterator[int]:
+    """Yields the address of an `sc_snapshot`, and frees it afterwards."""
     found = ffi.new("sc_snapshot **")
     mapping.check(function(subject, ffi.new("sc_snapshot_options *", options), found))
     try:
-        return [Group(*fields) for fields in _fast.unpack_groups(address_of(found[0]))]
+        yield address_of(found[0])
     except UnicodeDecodeError:
         raise _text.overwritten() from None
     finally:
         lib.sc_snapshot_free(found[0])
 
 
-def samples_of(groups: list[Group]) -> list[Sample]:
-    new = tuple.__new__  # Sample's own is Python code, and a third of the time
-    return [
-        new(Sample, (name, dict(zip(label_names, row[0], strict=False)), help, row[1]))
-        for name, help, _, _, label_names, *_, rows in groups
-        for row in rows
-    ]
+def take_groups(mapping: Mapping, function: Any, subject: Any, **options: object) -> list[Group]:
+    """Calls the core's `function` on a pool or an entry, with those `sc_snapshot_options`."""
+    with _core_snapshot(mapping, function, subject, options) as address:
+        return [Group(*fields) for fields in _fast.unpack_groups(address)]
+
+
+def take_snapshot(mapping: Mapping, function: Any, subject: Any, **options: object) -> Snapshot:
+    """Does what `take_groups` does, but returns a sample for each series."""
+    snapshot = Snapshot()
+    with _core_snapshot(mapping, function, subject, options) as address:
+        _fast.unpack_samples(address, Sample, snapshot)
+    return snapshot

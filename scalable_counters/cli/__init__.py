@@ -17,7 +17,7 @@ _COMMANDS = {
     "run": "run a command with prometheus_client's metrics in a pool",
     "config": "print the flags that compile and link against the C header",
     "list": "list the named pools on this machine",
-    "show": "print a pool's series",
+    "show": "print the series of a pool, or of saved snapshots",
     "watch": "show a pool's series live, with their rates",
     "serve": "serve a pool to Prometheus",
     "remove": "delete a pool",
@@ -55,7 +55,7 @@ def _fail(message: object, status: int) -> int:
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    """Runs one command. A mistake in the call returns 2, and any other failure 1."""
+    """Runs one command, and returns 0, or 2 for a mistake in the call, or 1 for another failure."""
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
         status: int | None = arguments.run(arguments)

@@ -12,7 +12,7 @@ _NUMBER = re.compile(
 _POWER = re.compile(r"(\d{1,3})(?:\^|\*\*)(\d{1,4})", re.ASCII)
 _EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9, "b": 9, "t": 12, "%": -2}
 _LONGEST = 400
-_LARGEST = 10**308  # a double can hold it
+_LARGEST = 10**308  # the largest power of ten that a double can hold
 
 
 def _parse(text: str) -> Decimal | None:
@@ -28,7 +28,7 @@ def _parse(text: str) -> Decimal | None:
 
 
 def count(text: str) -> int:
-    """A whole number from 0 up: `1e9`, `1_000_000`, `1,000`, `10M`, `2.5k` or `2^32`."""
+    """Parses a whole number such as `1e9`, `1_000_000`, `1,000`, `10M`, `2.5k` or `2^32`."""
     number = None if "%" in text else _parse(text)
     if number is None or number != int(number):
         raise ArgumentTypeError(
@@ -40,7 +40,7 @@ def count(text: str) -> int:
 
 
 def fraction(text: str) -> float:
-    """A number from 0 to 1: `0.02`, `2e-2` or `2%`."""
+    """Parses a number from 0 to 1, such as `0.02`, `2e-2` or `2%`."""
     number = _parse(text)
     if number is None or number > 1:
         raise ArgumentTypeError(
@@ -50,7 +50,7 @@ def fraction(text: str) -> float:
 
 
 def format_count(number: float) -> str:
-    """In full below a trillion, and to four digits above."""
+    """Writes a count in full if it is below a trillion, and otherwise to four digits."""
     if number >= 1e12:
         return f"{number:.4g}".replace("e+", "e")
     return f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"

@@ -9,24 +9,19 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from .._snapshot.text import printable as printable
+
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
 
 
 class UsageError(Exception):
-    """A mistake in the call, as against a failure in carrying it out."""
+    """The command line is wrong, as opposed to a failure in carrying it out."""
 
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
-
-
-def printable(text: str) -> str:
-    """Spells out whatever a terminal would act on, hide or fail to encode."""
-    shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # it is None if it was closed
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _finite(value: Any) -> Any:
@@ -38,12 +33,12 @@ def _finite(value: Any) -> Any:
 
 
 def print_json(document: object, *, indent: int | None = 2) -> None:
-    """JSON has no infinity, so that becomes null."""
+    """Prints JSON. It has no infinity or NaN, so those become null."""
     print(json.dumps(_finite(document), indent=indent), flush=True)
 
 
 def console(*, stderr: bool = False) -> Console:
-    """A console that takes no text for markup, and does not fold what goes into a pipe."""
+    """Returns a console that never reads text as markup, and does not fold lines in a pipe."""
     from rich.console import Console
 
     piped = not (sys.stderr if stderr else sys.stdout).isatty()
@@ -55,7 +50,7 @@ def console(*, stderr: bool = False) -> Console:
 def table(
     text_columns: Sequence[str], number_columns: Sequence[str], rows: Iterable[Sequence[str]]
 ) -> Table:
-    """Text columns come first and align left, and number columns align right."""
+    """Returns a rich table whose text columns come first and align left. Numbers align right."""
     from rich import box
     from rich.table import Table
     from rich.text import Text

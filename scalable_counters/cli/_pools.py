@@ -13,11 +13,15 @@ from .._pool.pool import Pool
 
 def add_pool_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "pool", metavar="POOL", type=_location, help="a pool's name, or its path if it has a slash"
+        "pool",
+        metavar="POOL",
+        type=location_of,
+        help="a pool's name, or its path if it has a slash",
     )
 
 
-def _location(word: str) -> Location:
+def location_of(word: str) -> Location:
+    """Takes a word with a slash for a path, and any other for a name. It is a type for argparse."""
     try:
         return Location.of_path(word) if "/" in word else Location.of_name(word)
     except ValueError as error:
@@ -26,6 +30,7 @@ def _location(word: str) -> Location:
 
 @contextlib.contextmanager
 def explaining_absence(location: Location) -> Iterator[None]:
+    """Turns a missing file into an error that names the pool."""
     try:
         yield
     except FileNotFoundError:
@@ -49,7 +54,7 @@ class Follower:
 
     @contextlib.contextmanager
     def current(self) -> Iterator[Pool]:
-        """The pool that is there now. After any failure, the next call opens it anew."""
+        """Yields the pool that is there now. After any failure, the next call opens it anew."""
         pool = self._pool
         try:
             with explaining_absence(self.location):
@@ -64,7 +69,7 @@ class Follower:
 
 @contextlib.contextmanager
 def until_stopped() -> Iterator[None]:
-    """Ctrl-C and SIGTERM leave the block, as the usual end of a command that has no other."""
+    """Lets Ctrl-C and SIGTERM end the block without an error, for a command that runs forever."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with contextlib.suppress(KeyboardInterrupt):

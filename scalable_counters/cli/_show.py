@@ -1,34 +1,78 @@
-"""`show`: a pool's series, once."""
+"""`show`: prints the series of a pool, or of saved snapshots, once."""
 
 import argparse
+import os
 
-from . import _output, _pools, _series
+from .._base.errors import PoolError
+from .._pool.mapping import Location
+from .._snapshot.snapshot import Snapshot
+from . import _output, _pools, _selection
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    _pools.add_pool_argument(parser)
+    parser.add_argument(
+        "sources",
+        nargs="+",
+        metavar="POOL",
+        type=_source,
+        help="a pool's name, its path if it has a slash, or a saved snapshot if it ends in .json; "
+        "several are added up",
+    )
+    _selection.add_arguments(parser)
+    parser.add_argument(
+        "--save", metavar="FILE", help="write the series to a snapshot file instead of a table"
+    )
     _output.add_json_flag(parser)
 
 
+def _source(word: str) -> Location | str:
+    return word if word.endswith(".json") else _pools.location_of(word)
+
+
+def _read(source: Location | str) -> Snapshot:
+    if isinstance(source, Location):
+        return _selection.read(_pools.open_readonly(source))
+    try:
+        return Snapshot.load(source)
+    except (FileNotFoundError, ValueError) as error:
+        # The name or the path of a pool may end in .json too.
+        try:
+            return _read(_pools.location_of(source))
+        except (PoolError, OSError, argparse.ArgumentTypeError):
+            raise error from None
+
+
+def _refuse_repeats(sources: list[Location | str]) -> None:
+    seen = set()
+    for source in sources:
+        path = os.path.realpath(source if isinstance(source, str) else str(source.path))
+        if path in seen:
+            raise _output.UsageError(f"{source} is given twice, and would be counted twice")
+        seen.add(path)
+
+
+def _refuse_to_overwrite(path: str) -> None:
+    try:
+        _pools.open_readonly(Location.of_path(path))
+    except (PoolError, OSError):
+        return
+    raise _output.UsageError(f"--save would overwrite the pool {path!r}")
+
+
 def run(arguments: argparse.Namespace) -> None:
-    found = _series.read(_pools.open_readonly(arguments.pool))
+    sources = arguments.sources
+    _refuse_repeats(sources)
+    whole = _read(sources[0]) if len(sources) == 1 else Snapshot.merge(map(_read, sources))
+    shown = _selection.chosen(whole, arguments)
+    if arguments.save is not None:
+        _refuse_to_overwrite(arguments.save)
+        shown.save(arguments.save)
     if arguments.json:
-        _output.print_json([_series.as_json(each) for each in found])
-    elif found:
-        _print_tables(found)
+        _output.print_json([_selection.as_json(each) for each in shown])
+    elif arguments.save is not None:
+        return
+    elif shown:
+        print(shown.table())
     else:
-        print(_output.printable(f"{arguments.pool} has no series"))
-
-
-def _print_tables(found: list[_series.Series]) -> None:
-    values = [_series.cells(each) for each in found if each.kind != "histogram"]
-    histograms = [_series.cells(each) for each in found if each.kind == "histogram"]
-    console = _output.console()
-    for headings, rows in (
-        (_series.VALUE_HEADINGS, values),
-        (_series.HISTOGRAM_HEADINGS, histograms),
-    ):
-        if rows:
-            console.print(_output.table(headings[:1], headings[1:], rows))
-        if rows is values and values and histograms:
-            console.print()
+        subject = f"{sources[0]} has" if len(sources) == 1 else "they have"
+        print(_output.printable(f"{subject} no series{' that match' if whole else ''}"))

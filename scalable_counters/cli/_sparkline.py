@@ -1,4 +1,4 @@
-"""A distribution in a few characters."""
+"""Draws a histogram's shape in a few characters."""
 
 import math
 from collections.abc import Sequence
@@ -10,9 +10,10 @@ _BLOCKS, _ASCII = " ▁▂▃▄▅▆▇█", " .:-=+*#@"
 
 
 def sparkline(counts: Sequence[int], span: Sequence[int]) -> str:
-    """Covers the buckets that `span` has used, so that the axis holds still from frame to frame.
+    """Draws `counts` over the range of buckets that are not empty in `span`.
 
-    A single value shows, however many lie elsewhere.
+    `watch` passes all that the histogram holds as `span`, so that the axis holds still from frame
+    to frame. Heights are rounded up, so that a bucket with a single value is still visible.
     """
     used = [at for at, count in enumerate(span) if count]
     if len(counts) == 1 or not used:

@@ -1,27 +1,26 @@
-"""`watch`: a pool's series, live, with their rates."""
-
-from __future__ import annotations
+"""`watch`: shows a pool's series live, with their rates."""
 
 import argparse
-import contextlib
 import heapq
 import itertools
+import math
+import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 from .._base.errors import PoolError
 from .._exporting.common import made_at
-from .._instruments.histogram_reading import HistogramReading
 from .._pool.pool import Pool
-from . import _output, _pools, _series
-from ._series import Series
+from .._snapshot import table
+from .._snapshot.kinds import histogram, kind_of
+from .._snapshot.operations import key_of, size_of
+from .._snapshot.sample import Sample
+from .._snapshot.snapshot import Snapshot
+from .._snapshot.text import number_text, series_text
+from . import _output, _pools, _selection
 from ._sparkline import sparkline
-
-if TYPE_CHECKING:
-    from rich.console import Console, RenderableType
-    from rich.table import Table
 
 _INTERVALS = (0.001, 86_400)
 
@@ -36,70 +35,85 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the time between frames (default: 1)",
     )
     parser.add_argument("--frames", type=int, metavar="N", help="stop after N frames")
+    _selection.add_arguments(parser)
     _output.add_json_flag(parser)
 
 
-class _Row(NamedTuple):
-    series: Series
-    # Each is None for a kind that has none, and where there is no earlier frame to compare with.
+class _WatchedSeries(NamedTuple):
+    sample: Sample
+    # What was counted since the last frame, and how much that is in a second. Both are None for a
+    # gauge, and where there is no earlier frame to compare with.
+    recent: Any = None
     rate: float | None = None
-    recent: HistogramReading | None = None
-    activity: float = 0
+    activity: float = 0  # decides which series a short terminal shows
 
 
 class _Frame(NamedTuple):
     time: float
-    rows: list[_Row]
+    rows: list[_WatchedSeries]
     error: str | None = None
-    first: bool = False  # of its pool
+    first: bool = False  # whether it is the first frame of its pool
 
 
 class _Changes:
-    """Compares totals that include what `reset()` took away, so a reset leaves rates true."""
+    """Makes frames, each by comparison with the one before.
 
-    def __init__(self) -> None:
+    It compares counts that include their reset totals, so that `reset()` leaves the rates true.
+    """
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._arguments = arguments
         self._pool: Pool | None = None
-        self._totals: dict[object, Any] = {}
+        self._totals = Snapshot()
+        self._shown: dict[Hashable, Sample] = {}
         self._time = self._clock = 0.0
 
     def frame(self, pool: Pool) -> _Frame:
         now, clock, first = time.monotonic(), time.time(), pool is not self._pool
-        totals = {each.key: each.reading for each in _series.read(pool, lifetime=True)}
-        rows = [
-            _Row(each)
-            if first or each.key not in totals
-            else self._row(each, totals[each.key], now - self._time)
-            for each in _series.read(pool)
-        ]
-        self._pool, self._totals, self._time, self._clock = pool, totals, now, clock
+        totals = _selection.selected(_selection.read(pool, lifetime=True), self._arguments)
+        chosen = _selection.chosen(_selection.read(pool), self._arguments)
+        shown = {key_of(each): each for each in chosen}
+        if first:
+            rows = [_WatchedSeries(each) for each in chosen]
+        else:
+            recent, seconds = self._recent(totals), now - self._time
+            rows = [self._row(key, each, recent.get(key), seconds) for key, each in shown.items()]
+        self._pool, self._totals, self._shown = pool, totals, shown
+        self._time, self._clock = now, clock
         return _Frame(clock, rows, first=first)
 
-    def _row(self, series: Series, total: Any, seconds: float) -> _Row:
-        earlier = self._totals.get(series.key)
-        if series.kind == "gauge":
-            moved = earlier is None or earlier.value != total.value
-            return _Row(series, activity=moved / seconds)
-        made = made_at(series.generation)
-        if earlier is None and made is not None and made / 1e9 < self._clock - 1:
-            return _Row(series)  # an old definition's, which a rollback has brought back
-        if series.kind == "histogram":
-            recent = total
-            if earlier is not None:
-                with contextlib.suppress(ValueError):  # a removal has begun to clear it
-                    recent = total - earlier
-            return _Row(series, recent.count / seconds, recent, recent.count / seconds)
-        events = total.value - (0 if earlier is None else earlier.value)
-        if events < 0:  # release 1.0 leaves no other trace of a removal
-            events = total.value if made is None else 0
-        return _Row(series, events / seconds, activity=events / seconds)
+    def _recent(self, totals: Snapshot) -> dict[Hashable, Any]:
+        """Returns the change in each series. `--by` comes last, so that a removal harms no sum."""
+        changes = Snapshot(each for each in totals.since(self._totals) if not self._is_old(each))
+        changes = _selection.totalled(changes, self._arguments)
+        return {key_of(each): each.reading for each in changes}
+
+    def _is_old(self, change: Sample) -> bool:
+        """Returns whether a series counts from zero, though it began before the last frame.
+
+        A rollback brings back the series of an old definition, and their counts are not recent.
+        """
+        origin = getattr(change.reading, "_origin", None)  # a difference has none
+        made = None if origin is None else made_at(origin[0])
+        return made is not None and made / 1e9 < self._clock - 1
+
+    def _row(self, key: Hashable, sample: Sample, recent: Any, seconds: float) -> _WatchedSeries:
+        if sample.kind == "gauge":
+            moved = key not in self._shown or self._shown[key].reading != sample.reading
+            return _WatchedSeries(sample, activity=moved / seconds)
+        kind = kind_of(sample.reading)
+        if recent is None or kind_of(recent) is not kind:
+            return _WatchedSeries(sample)
+        rate = kind.value(recent) / seconds
+        return _WatchedSeries(sample, recent, rate, rate)
 
 
-def _frames(follower: _pools.Follower, interval: float, count: int | None) -> Iterator[_Frame]:
-    """Goes on while the pool is missing or damaged, but fails if it is so at the end."""
-    changes, due = _Changes(), time.monotonic()
-    for _ in itertools.count() if count is None else range(count):
+def _frames(follower: _pools.Follower, arguments: argparse.Namespace) -> Iterator[_Frame]:
+    """Yields frames even while the pool is missing or damaged, but fails if the last one did."""
+    changes, due = _Changes(arguments), time.monotonic()
+    for _ in itertools.count() if arguments.frames is None else range(arguments.frames):
         time.sleep(max(due - time.monotonic(), 0))
-        due = time.monotonic() + interval
+        due = time.monotonic() + arguments.interval
         try:
             with follower.current() as pool:
                 frame = changes.frame(pool)
@@ -110,89 +124,77 @@ def _frames(follower: _pools.Follower, interval: float, count: int | None) -> It
         raise PoolError(frame.error)
 
 
-def _shortened(text: str, width: int) -> str:
-    """Leaves out the middle, because series of one name differ only towards the end."""
-    from rich.cells import cell_len, set_cell_size
-
-    if cell_len(text) <= width:
-        return text
-    head = width // 3
-    mark = "…" if _output.printable("…") == "…" else "~"
-    return set_cell_size(text, head) + mark + set_cell_size(text[::-1], width - head - 1)[::-1]
-
-
-def _table(headings: Sequence[str], cells: list[list[str]], width: int | None) -> Table:
-    """Given a width, cuts the series' text so that each row is one line with its numbers whole."""
-    if width is not None:
-        numbers = zip(headings[1:], *(row[1:] for row in cells), strict=True)
-        room = max(width - sum(max(map(len, column)) + 2 for column in numbers), len(headings[0]))
-        for row in cells:
-            row[0] = _shortened(_output.printable(row[0]), room)
-    return _output.table(headings[:1], headings[1:], cells)
-
-
-def _value_table(rows: list[_Row], width: int | None) -> Table:
-    cells = [
-        [*_series.cells(row.series), "" if row.rate is None else _series.number_text(row.rate)]
-        for row in rows
+def _counts_table(headings: tuple[str, ...], rows: list[_WatchedSeries]) -> table.Table:
+    numbers = [
+        (*kind_of(sample.reading).cells(sample.reading), "" if rate is None else number_text(rate))
+        for sample, _, rate, _ in rows
     ]
-    return _table([*_series.VALUE_HEADINGS, "per second"], cells, width)
+    return table.Table((*headings, "per second"), _titles(rows), [*numbers])
 
 
-def _histogram_table(rows: list[_Row], first: bool, width: int | None) -> Table:
-    cells = []
-    for series, _, recent, _ in rows:
-        reading = series.reading if first else recent
+def _histograms_table(rows: list[_WatchedSeries], first: bool) -> table.Table:
+    """Shows what each histogram observed since the last frame, or at first all that it has."""
+    kind = kind_of(rows[0].sample.reading)
+    headings = ("so far" if first else "last interval", *kind.headings[1:], "shape")
+    numbers = []
+    for sample, recent, _, _ in rows:
+        so_far: Any = sample.reading
+        reading = so_far if first else recent
         if reading is None:
-            cells.append([_series.text(series), *[""] * len(_series.HISTOGRAM_HEADINGS)])
+            numbers.append(("",) * len(headings[1:]))
         else:
-            picture = sparkline(reading.counts, span=series.reading.counts)
-            cells.append([*_series.cells(series._replace(reading=reading)), picture])
-    headings = ["so far" if first else "last interval", *_series.HISTOGRAM_HEADINGS[1:], "shape"]
-    table = _table(headings, cells, width)
-    table.columns[-1].justify = "left"
-    return table
+            numbers.append((*kind.cells(reading), sparkline(reading.counts, so_far.counts)))
+    return table.Table(headings, _titles(rows), [*numbers])
 
 
-def _busiest(rows: list[_Row], count: int) -> list[_Row]:
-    """In their usual order."""
-
-    def business(at: int) -> tuple[float, float]:
-        series = rows[at].series
-        return rows[at].activity, 0 if series.kind == "gauge" else _series.value_of(series)
-
-    return [rows[at] for at in sorted(heapq.nlargest(count, range(len(rows)), key=business))]
+def _titles(rows: list[_WatchedSeries]) -> list[str]:
+    return [series_text(row.sample.name, row.sample.labels) for row in rows]
 
 
-def _picture(frame: _Frame, pool: str, screen: Console | None = None) -> RenderableType:
-    """On a screen that is too short, shows the busiest series."""
-    from rich.console import Group
-    from rich.text import Text
+def _tables(rows: list[_WatchedSeries], first: bool) -> Iterator[table.Table]:
+    row_of = {id(row.sample): row for row in rows}
+    for headings, samples in table.by_headings(row.sample for row in rows).items():
+        group = [row_of[id(each)] for each in samples]
+        if samples[0].kind == "histogram":
+            yield _histograms_table(group, first)
+        else:
+            yield _counts_table(headings, group)
 
-    rows, width = frame.rows, None if screen is None else screen.width
-    summary = frame.error or f"{pool}: {len(rows):,} series"
-    table_count = len({row.series.kind == "histogram" for row in rows})
+
+def _busiest(rows: list[_WatchedSeries], count: int) -> list[_WatchedSeries]:
+    """Returns the most active rows, in the order that they had."""
+
+    def rank(at: int) -> tuple[float, float]:
+        sample = rows[at].sample
+        return rows[at].activity, 0 if sample.kind == "gauge" else size_of(sample)
+
+    return [rows[at] for at in sorted(heapq.nlargest(count, range(len(rows)), key=rank))]
+
+
+def _frame_text(frame: _Frame, pool: str, *, on_screen: bool) -> str:
+    """On a screen, each series takes one line, and if they do not all fit the busiest are shown."""
+    width, height = shutil.get_terminal_size() if on_screen else (0, math.inf)
+    rows, summary = frame.rows, frame.error or f"{pool}: {len(frame.rows):,} series"
     # Each table has two lines of heading, and a line after it for a gap or the cursor.
-    if screen is not None and len(rows) > (room := max(screen.height - 1 - 3 * table_count, 1)):
-        summary = f"the busiest {room} of {len(rows):,} series in {pool}"
-        rows = _busiest(rows, room)
+    space = max(height - 1 - 3 * len(table.by_headings(row.sample for row in rows)), 1)
+    if len(rows) > space:
+        summary = f"the busiest {space} of {len(rows):,} series in {pool}"
+        rows = _busiest(rows, int(space))
     clock = time.strftime("%H:%M:%S", time.localtime(frame.time))
-    title = Text(_output.printable(f"{clock}  {summary}"))
+    title = _output.printable(f"{clock}  {summary}")
     if not rows:
         return title
-    title.no_wrap, title.overflow = True, "crop"
-    parts: list[RenderableType] = []
-    if values := [row for row in rows if row.series.kind != "histogram"]:
-        parts += [_value_table(values, width), ""]
-    if histograms := [row for row in rows if row.series.kind == "histogram"]:
-        parts += [_histogram_table(histograms, frame.first, width), ""]
-    return Group(title, *parts[:-1])
+    tables = [
+        "\n".join(table.shortened(each, width) if on_screen else table.folded(each, None))
+        for each in _tables(rows, frame.first)
+    ]
+    return (table.cropped(title, width) if on_screen else title) + "\n" + "\n\n".join(tables)
 
 
-def _row_json(row: _Row) -> dict[str, Any]:
-    found = {**_series.as_json(row.series), "rate": row.rate}
-    if row.series.kind == "histogram":
-        found["interval"] = None if row.recent is None else _series.distribution_json(row.recent)
+def _row_json(row: _WatchedSeries) -> dict[str, Any]:
+    found = {**_selection.as_json(row.sample), "rate": row.rate}
+    if row.sample.kind == "histogram":
+        found["interval"] = None if row.recent is None else histogram.distribution(row.recent)
     return found
 
 
@@ -206,19 +208,20 @@ def _print_json(frames: Iterable[_Frame]) -> None:
 
 def _print_tables(frames: Iterable[_Frame], pool: str) -> None:
     from rich.live import Live
+    from rich.text import Text
 
     console = _output.console()
     if not sys.stdout.isatty() or console.is_dumb_terminal:
         for frame in frames:
-            console.print(_picture(frame, pool), "")
+            print(_frame_text(frame, pool, on_screen=False), end="\n\n", flush=True)
         return
     # On the alternate screen a resize leaves no debris. The last frame is then printed to stay.
     picture = None
     try:
-        # Redirected, standard output would hide its encoding from `printable`.
+        # If rich redirected standard output, `printable` could not see its encoding.
         with Live(console=console, screen=True, auto_refresh=False, redirect_stdout=False) as live:
             for frame in frames:
-                picture = _picture(frame, pool, console)
+                picture = Text(_frame_text(frame, pool, on_screen=True))
                 live.update(picture, refresh=True)
     finally:
         if picture is not None:
@@ -234,7 +237,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.frames is not None and arguments.frames < 1:
         raise _output.UsageError(f"--frames must be at least 1, got {arguments.frames}")
     with _pools.until_stopped():
-        frames = _frames(_pools.Follower(arguments.pool), arguments.interval, arguments.frames)
+        frames = _frames(_pools.Follower(arguments.pool), arguments)
         if arguments.json:
             _print_json(frames)
         else:

@@ -41,8 +41,8 @@ def test_show_prints_every_kind(command, pool, path):
         ["balance", "-1,234,567"],
         [f'load{{pid="{os.getpid()}"}}', "0.123456"],
         [],
-        ["histogram", "count", "mean", "median", "p99"],
-        ["sizes", "100", "50.5", "50", "99"],
+        ["histogram", "count", "total", "mean", "median", "p99"],
+        ["sizes", "100", "5,050", "50.5", "50", "99"],
         ["idle", "0"],
     ]
 

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 import scalable_counters as sc
 
+pytestmark = pytest.mark.filterwarnings("ignore:quantile .* last bucket")
+
 INF = math.inf
 quantiles = st.floats(0, 1) | st.sampled_from([0, 0.07, 0.1, 0.5, 0.99, 1])
 numbers = st.floats(allow_nan=False)
@@ -21,7 +23,8 @@ def reading_of(values, buckets=None):
 
 
 def order_statistic(values, q):
-    return sorted(values)[max(math.ceil(q * len(values)), 1) - 1]
+    """The first value at which the share of values so far reaches q."""
+    return next(value for at, value in enumerate(sorted(values), 1) if at / len(values) >= q)
 
 
 @given(st.lists(numbers, min_size=1), st.none() | st.sets(numbers).map(sorted), quantiles)
@@ -143,3 +146,23 @@ def test_a_reading_is_immutable_and_can_be_made_from_its_parts():
     ]:
         with pytest.raises(ValueError, match=words):
             sc.HistogramReading(bounds, counts, 0)
+
+
+@pytest.mark.parametrize("count", [100, 300, 1000, 10**9])
+def test_a_quantile_that_falls_on_a_rank_is_not_rounded_past_it(count):
+    for percent in range(1, 100):
+        small = count * percent // 100
+        reading = sc.HistogramReading([1, 2, INF], [small, count - small, 0], 0)
+        assert reading.quantile_interval(percent / 100) == (-INF, 1), percent
+        assert reading.quantile_interval(math.nextafter(percent / 100, 1)) == (1, 2), percent
+    assert reading_of([0.001] * 55 + [10] * 45).quantile(0.55) == pytest.approx(0.001, rel=0.05)
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_a_quantile_in_the_last_bucket_warns():
+    reading = reading_of([1, 1, 5e7])
+    assert reading.quantile(0.5) == pytest.approx(1, rel=0.05)
+    assert reading.quantile_interval(0.99) == (2**20, INF)
+    with pytest.warns(RuntimeWarning, match="0.99 is in the histogram's last bucket") as caught:
+        assert reading.quantile(0.99) == 2**20
+    assert caught[0].filename == __file__

@@ -3,7 +3,7 @@
 
 #include <structmember.h>
 
-enum { VALUE, STDDEV, EXACT, SATURATED, GAP, FIELDS };
+enum { VALUE, STDDEV, EXACT, SATURATED, GAP, ORIGIN, FIELDS };
 
 static PyTypeObject *reading_class;
 static Py_ssize_t offsets[FIELDS];
@@ -19,7 +19,8 @@ static Py_ssize_t offset_of_slot(PyTypeObject *type, const char *name)
 
 PyObject *use_for_readings(PyObject *module, PyObject *class)
 {
-    static const char *const names[FIELDS] = {"value", "stddev", "exact", "saturated", "_gap"};
+    static const char *const names[FIELDS] = {"value",     "stddev", "exact",
+                                              "saturated", "_gap",   "_origin"};
     PyTypeObject *type = (PyTypeObject *)class;
     if (!PyType_Check(class) || type->tp_base->tp_basicsize != sizeof(PyObject))
         return PyErr_Format(PyExc_TypeError, "%R is not a class of plain slots", class);
@@ -36,7 +37,7 @@ PyObject *use_for_readings(PyObject *module, PyObject *class)
     return Py_NewRef(reading_class);
 }
 
-PyObject *reading_object(const sc_reading *reading)
+PyObject *reading_object_with_origin(const sc_reading *reading, PyObject *origin)
 {
     if (reading_class == NULL)
         return PyErr_Format(PyExc_ImportError, "scalable_counters is not fully imported");
@@ -51,15 +52,11 @@ PyObject *reading_object(const sc_reading *reading)
                                 [STDDEV] = PyFloat_FromDouble(reading->stddev),
                                 [EXACT] = Py_NewRef(reading->exact ? Py_True : Py_False),
                                 [SATURATED] = Py_NewRef(reading->saturated ? Py_True : Py_False),
-                                [GAP] = PyFloat_FromDouble(reading->gap)};
+                                [GAP] = PyFloat_FromDouble(reading->gap),
+                                [ORIGIN] = Py_NewRef(origin)};
     for (int field = 0; field < FIELDS; field++)
         *(PyObject **)((char *)self + offsets[field]) = fields[field];
     if (fields[VALUE] == NULL || fields[STDDEV] == NULL || fields[GAP] == NULL)
         Py_CLEAR(self);
     return self;
-}
-
-PyObject *counter_reading_object(const void *reading, PyObject **shared)
-{
-    return reading_object(reading);
 }

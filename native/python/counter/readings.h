@@ -7,10 +7,13 @@
 /* A class decorator, which registers `Reading` as the class that reading_object instantiates. */
 PyObject *use_for_readings(PyObject *module, PyObject *class);
 
-PyObject *reading_object(const sc_reading *reading);
+/* Makes a `Reading` for a snapshot. snapshot/samples.c says what its origin is. */
+PyObject *reading_object_with_origin(const sc_reading *reading, PyObject *origin);
 
-/* The same, with the signature that snapshots use for every kind. `shared` is unused. */
-PyObject *counter_reading_object(const void *reading, PyObject **shared);
+static inline PyObject *reading_object(const sc_reading *reading)
+{
+    return reading_object_with_origin(reading, Py_None);
+}
 
 static inline PyObject *count_object(uint64_t count)
 {

@@ -6,6 +6,6 @@
 
 extern PyTypeObject gauge_reading_type;
 
-PyObject *gauge_reading_object(const void *reading, PyObject **shared);
+PyObject *gauge_reading_object(double value, unsigned char combine);
 
 #endif

@@ -3,7 +3,7 @@
 #include "common/numbers.h"
 #include "histogram_object.h"
 
-enum { BOUNDS, COUNTS, COUNT, SUM, SCALE, FIRST, FIELDS };
+enum { BOUNDS, COUNTS, COUNT, SUM, SCALE, FIRST, ORIGIN, FIELDS };
 
 static PyTypeObject *reading_class;
 static PyObject *field_names[FIELDS];
@@ -57,11 +57,9 @@ static PyObject *field_of(const sc_histogram_reading *reading, int field, PyObje
     }
 }
 
-/* `*shared` caches the tuple of bounds for all readings of one definition. It is NULL at first, and
- * the caller releases it. */
-PyObject *histogram_reading_object(const void *core, PyObject **shared)
+PyObject *histogram_reading_object(const sc_histogram_reading *reading, PyObject *origin,
+                                   PyObject **shared)
 {
-    const sc_histogram_reading *reading = core;
     if (reading_class == NULL)
         return PyErr_Format(PyExc_ImportError, "scalable_counters is not fully imported");
     PyObject *bounds = __atomic_load_n(shared, __ATOMIC_ACQUIRE), *none = NULL;
@@ -75,7 +73,7 @@ PyObject *histogram_reading_object(const void *core, PyObject **shared)
     if (self != NULL && PyType_IS_GC(reading_class))
         PyObject_GC_UnTrack(self);
     for (int field = 0; self != NULL && field < FIELDS; field++) {
-        PyObject *value = field_of(reading, field, bounds);
+        PyObject *value = field == ORIGIN ? Py_NewRef(origin) : field_of(reading, field, bounds);
         if (value == NULL || PyObject_GenericSetAttr(self, field_names[field], value) < 0)
             Py_CLEAR(self);
         Py_XDECREF(value);
@@ -92,7 +90,8 @@ PyObject *histogram_read(PyObject *self, PyObject *unused)
     if (counts == NULL)
         return PyErr_NoMemory();
     sc_histogram_reading reading = sc_histogram_read(histogram, counts);
-    PyObject *result = histogram_reading_object(&reading, &((HistogramHandle *)self)->bounds);
+    PyObject *result =
+        histogram_reading_object(&reading, Py_None, &((HistogramHandle *)self)->bounds);
     PyMem_Free(counts);
     return result;
 }
@@ -103,7 +102,10 @@ static int unpack(PyObject *bound_objects, PyObject *count_objects, double *boun
     for (Py_ssize_t at = 0; at < PyTuple_GET_SIZE(bound_objects); at++) {
         if (parse_real(PyTuple_GET_ITEM(bound_objects, at), "a bound", &bounds[at]) < 0)
             return -1;
-        counts[at] = PyLong_AsUnsignedLong(PyTuple_GET_ITEM(count_objects, at));
+        PyObject *count = PyTuple_GET_ITEM(count_objects, at);
+        Py_ssize_t small;
+        bool is_small = is_small_int(count, &small) && small >= 0;
+        counts[at] = is_small ? (uint64_t)small : PyLong_AsUnsignedLong(count);
         if (counts[at] == UINT64_MAX && PyErr_Occurred())
             return -1;
         *total += counts[at];
@@ -150,8 +152,8 @@ static PyObject *quantile_of(PyObject *module, PyObject *arguments)
 
 int add_histogram_readings(PyObject *module)
 {
-    static const char *const names[FIELDS] = {"bounds", "counts", "count",
-                                              "sum",    "_scale", "_first"};
+    static const char *const names[FIELDS] = {"bounds", "counts", "count",  "sum",
+                                              "_scale", "_first", "_origin"};
     static PyMethodDef functions[] = {
         {"use_for_histogram_readings", use_for_histogram_readings, METH_O, NULL},
         {"quantile_of", quantile_of, METH_VARARGS, NULL},

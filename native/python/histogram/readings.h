@@ -6,7 +6,10 @@
 
 PyObject *histogram_read(PyObject *self, PyObject *unused);
 
-PyObject *histogram_reading_object(const void *reading, PyObject **shared);
+/* Makes a `HistogramReading`. snapshot/samples.c says what its origin is; outside a snapshot it is
+ * None. `*shared` caches the tuple of bounds: it is NULL at first, and the caller releases it. */
+PyObject *histogram_reading_object(const sc_histogram_reading *reading, PyObject *origin,
+                                   PyObject **shared);
 
 int add_histogram_readings(PyObject *module);
 

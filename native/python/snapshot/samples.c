@@ -1,9 +1,17 @@
-/* A snapshot as Python objects. Field by field through cffi, this would be most of a scrape's
- * time. */
+/*
+ * Turns the core's snapshots into Python objects: samples for users, and groups for exporters.
+ * Doing this field by field through cffi would take most of a scrape's time.
+ *
+ * Each reading of a counter or a histogram gets an origin, the tuple (generation, reset total). Two
+ * readings of a series count from the same zero just if their origins are equal, which is how
+ * `Snapshot.since` notices a removal or a reset.
+ */
 #include "samples.h"
 #include "counter/readings.h"
 #include "gauge/readings.h"
 #include "histogram/readings.h"
+#include "instruments/counter/counter_reading.h"
+#include "instruments/gauge/gauge.h"
 #include "pool/snapshot.h"
 #include "pool/text.h"
 
@@ -12,7 +20,7 @@ static PyObject *decoded(sc_text text)
     return PyUnicode_DecodeUTF8(text.bytes, (Py_ssize_t)text.size, "surrogatepass");
 }
 
-/* The `count` texts of a list, and then `last` unless it is empty. */
+/* Returns a tuple of the `count` texts in `list`, followed by `last` unless that is empty. */
 static PyObject *texts_of(sc_text list, uint32_t count, sc_text last)
 {
     PyObject *texts = PyTuple_New(count + (last.size > 0));
@@ -28,27 +36,76 @@ static PyObject *texts_of(sc_text list, uint32_t count, sc_text last)
     return texts;
 }
 
-static PyObject *reading_of(uint32_t kind, const void *reading, PyObject **shared)
+static PyObject *label_names_of(const struct snapshot_group *group)
 {
-    if (reading == NULL)
-        Py_RETURN_NONE;
-    if (kind == SC_ENTRY_GAUGE)
-        return gauge_reading_object(reading, shared);
-    return kind == SC_ENTRY_HISTOGRAM ? histogram_reading_object(reading, shared)
-                                      : counter_reading_object(reading, shared);
+    return texts_of(group->definition.detail, group->definition.arity, group->share_label);
 }
 
-/* (values, reading, line, generation) */
-static PyObject *row_of(const sc_definition *definition, const struct snapshot_row *row,
-                        PyObject **shared)
+/* Readings */
+
+/* Makes the readings of one definition, and keeps the objects that they can share. */
+struct reading_maker {
+    const sc_definition *definition;
+    PyObject *bounds;
+    PyObject *origin; /* the last one made; series that began in one millisecond have the same */
+    uint64_t generation;
+    double reset_total;
+};
+
+static void release_maker(struct reading_maker *maker)
+{
+    Py_XDECREF(maker->bounds);
+    Py_XDECREF(maker->origin);
+}
+
+/* Returns a borrowed reference. */
+static PyObject *origin_of(struct reading_maker *maker, uint64_t generation, double reset_total)
+{
+    if (maker->origin == NULL || generation != maker->generation ||
+        reset_total != maker->reset_total) {
+        Py_XSETREF(maker->origin, Py_BuildValue("Kd", (unsigned long long)generation, reset_total));
+        maker->generation = generation;
+        maker->reset_total = reset_total;
+    }
+    return maker->origin;
+}
+
+static PyObject *reading_of(struct reading_maker *maker, const struct snapshot_row *row)
+{
+    if (row->reading == NULL)
+        Py_RETURN_NONE;
+    PyObject *origin;
+    switch (maker->definition->kind) {
+    case SC_ENTRY_GAUGE: {
+        const sc_gauge_parameters *parameters = (const void *)maker->definition->parameters.bytes;
+        /* Any process can overwrite the pool, so the byte may have changed since it was checked. */
+        uint8_t combine = parameters->combine;
+        return gauge_reading_object(*(const double *)row->reading,
+                                    combine <= SC_COMBINE_EACH ? combine : SC_COMBINE_NONE);
+    }
+    case SC_ENTRY_HISTOGRAM:
+        origin = origin_of(maker, row->generation, 0);
+        return origin ? histogram_reading_object(row->reading, origin, &maker->bounds) : NULL;
+    default: {
+        const struct counter_sample *sample = row->reading;
+        origin = origin_of(maker, row->generation, sample->reset_total);
+        return origin ? reading_object_with_origin(&sample->reading, origin) : NULL;
+    }
+    }
+}
+
+/* Groups */
+
+/* Returns the tuple (label values, reading, line, generation). */
+static PyObject *row_of(struct reading_maker *maker, const struct snapshot_row *row)
 {
     PyObject *values =
-        texts_of(row->values, definition->arity, sc_text_of(row->share ? row->share : ""));
-    PyObject *reading = values ? reading_of(definition->kind, row->reading, shared) : NULL;
+        texts_of(row->values, maker->definition->arity, sc_text_of(row->share ? row->share : ""));
+    PyObject *reading = values ? reading_of(maker, row) : NULL;
     PyObject *line = reading ? PyLong_FromUnsignedLong(row->line) : NULL;
     PyObject *generation = line ? PyLong_FromUnsignedLongLong(row->generation) : NULL;
     PyObject *tuple = generation ? PyTuple_Pack(4, values, reading, line, generation) : NULL;
-    /* They can be in no cycle, and the collector would walk a large scrape's many times. */
+    /* These cannot be part of a cycle, so spare the garbage collector from walking them. */
     if (tuple != NULL) {
         PyObject_GC_UnTrack(values);
         PyObject_GC_UnTrack(tuple);
@@ -62,18 +119,19 @@ static PyObject *row_of(const sc_definition *definition, const struct snapshot_r
 
 static PyObject *rows_of(const struct snapshot_group *group, const struct snapshot_row *rows)
 {
-    PyObject *list = PyList_New(0), *shared = NULL;
+    PyObject *list = PyList_New(0);
+    struct reading_maker maker = {.definition = &group->definition};
     for (size_t at = 0; list != NULL && at < group->row_count; at++) {
-        PyObject *row = row_of(&group->definition, &rows[at], &shared);
+        PyObject *row = row_of(&maker, &rows[at]);
         if (row == NULL || PyList_Append(list, row) < 0)
             Py_CLEAR(list);
         Py_XDECREF(row);
     }
-    Py_XDECREF(shared);
+    release_maker(&maker);
     return list;
 }
 
-/* The fields of a Group. */
+/* Returns the fields of a `Group`. */
 static PyObject *group_of(const struct snapshot_group *group, const struct snapshot_row *rows)
 {
     const sc_definition *definition = &group->definition;
@@ -83,8 +141,7 @@ static PyObject *group_of(const struct snapshot_group *group, const struct snaps
     PyObject *name = decoded(definition->name);
     PyObject *help = name ? decoded(definition->help) : NULL;
     PyObject *client_type = help ? decoded(definition->client_type) : NULL;
-    PyObject *names =
-        client_type ? texts_of(definition->detail, definition->arity, group->share_label) : NULL;
+    PyObject *names = client_type ? label_names_of(group) : NULL;
     return Py_BuildValue("NNsNNz#y#y#IN", name, help, kind, client_type, names,
                          group->share_label.size > 0 ? group->share_label.bytes : NULL,
                          (Py_ssize_t)group->share_label.size, (const char *)&definition->scheme,
@@ -94,11 +151,19 @@ static PyObject *group_of(const struct snapshot_group *group, const struct snaps
                          names ? rows_of(group, rows) : NULL);
 }
 
-PyObject *unpack_groups(PyObject *module, PyObject *address)
+static const sc_snapshot *snapshot_at(PyObject *address)
 {
     const sc_snapshot *snapshot = PyLong_AsVoidPtr(address);
     if (snapshot == NULL)
-        return PyErr_Format(PyExc_TypeError, "%R is not a snapshot's address", address);
+        PyErr_Format(PyExc_TypeError, "%R is not a snapshot's address", address);
+    return snapshot;
+}
+
+PyObject *unpack_groups(PyObject *module, PyObject *address)
+{
+    const sc_snapshot *snapshot = snapshot_at(address);
+    if (snapshot == NULL)
+        return NULL;
     PyObject *list = PyList_New(0);
     size_t first_row = 0;
     for (size_t at = 0; list != NULL && at < snapshot->group_count; at++) {
@@ -109,4 +174,84 @@ PyObject *unpack_groups(PyObject *module, PyObject *address)
         Py_XDECREF(group);
     }
     return list;
+}
+
+/* Samples */
+
+enum { NAME, LABELS, HELP, READING, SAMPLE_FIELDS };
+
+static PyObject *labels_of(PyObject *names, const struct snapshot_row *row)
+{
+    PyObject *labels = PyDict_New();
+    sc_text values = row->values;
+    for (Py_ssize_t at = 0; labels != NULL && at < PyTuple_GET_SIZE(names); at++) {
+        sc_text text;
+        if (!take_first(&values, &text)) /* a share's label follows the series' own */
+            text = sc_text_of(row->share ? row->share : "");
+        PyObject *value = decoded(text);
+        if (value == NULL || PyDict_SetItem(labels, PyTuple_GET_ITEM(names, at), value) < 0)
+            Py_CLEAR(labels);
+        Py_XDECREF(value);
+    }
+    return labels;
+}
+
+static PyObject *sample_of(PyTypeObject *class, PyObject *const fields[SAMPLE_FIELDS])
+{
+    PyObject *sample = class->tp_alloc(class, SAMPLE_FIELDS);
+    if (sample == NULL)
+        return NULL;
+    /* Walking a large snapshot again and again would cost the garbage collector more than making it
+     * does. The price is a leak if a program puts a sample inside its own labels. */
+    PyObject_GC_UnTrack(sample);
+#if PY_VERSION_HEX >= 0x030e0000
+    ((PyTupleObject *)sample)->ob_hash = -1; /* not yet computed */
+#endif
+    for (int field = 0; field < SAMPLE_FIELDS; field++)
+        PyTuple_SET_ITEM(sample, field, Py_NewRef(fields[field]));
+    return sample;
+}
+
+static bool append_samples(PyObject *list, PyTypeObject *class, const struct snapshot_group *group,
+                           const struct snapshot_row *rows)
+{
+    struct reading_maker maker = {.definition = &group->definition};
+    PyObject *fields[SAMPLE_FIELDS] = {[NAME] = decoded(group->definition.name)};
+    fields[HELP] = fields[NAME] ? decoded(group->definition.help) : NULL;
+    PyObject *names = fields[HELP] ? label_names_of(group) : NULL;
+    bool succeeded = names != NULL;
+    for (size_t at = 0; succeeded && at < group->row_count; at++) {
+        fields[LABELS] = labels_of(names, &rows[at]);
+        fields[READING] = fields[LABELS] ? reading_of(&maker, &rows[at]) : NULL;
+        PyObject *sample = fields[READING] ? sample_of(class, fields) : NULL;
+        succeeded = sample != NULL && PyList_Append(list, sample) == 0;
+        Py_XDECREF(sample);
+        Py_XDECREF(fields[READING]);
+        Py_XDECREF(fields[LABELS]);
+    }
+    Py_XDECREF(names);
+    Py_XDECREF(fields[HELP]);
+    Py_XDECREF(fields[NAME]);
+    release_maker(&maker);
+    return succeeded;
+}
+
+PyObject *unpack_samples(PyObject *module, PyObject *arguments)
+{
+    PyObject *address, *list;
+    PyTypeObject *class;
+    if (!PyArg_ParseTuple(arguments, "OO!O!", &address, &PyType_Type, &class, &PyList_Type, &list))
+        return NULL;
+    if (!PyType_IsSubtype(class, &PyTuple_Type))
+        return PyErr_Format(PyExc_TypeError, "%R is not a class of tuples", class);
+    const sc_snapshot *snapshot = snapshot_at(address);
+    if (snapshot == NULL)
+        return NULL;
+    size_t first_row = 0;
+    for (size_t at = 0; at < snapshot->group_count; at++) {
+        if (!append_samples(list, class, &snapshot->groups[at], snapshot->rows + first_row))
+            return NULL;
+        first_row += snapshot->groups[at].row_count;
+    }
+    Py_RETURN_NONE;
 }

@@ -140,6 +140,19 @@ static sc_status add_name(snapshot_builder *builder, sc_pool *pool, sc_text name
     return status;
 }
 
+/* The help belongs to the name, and finding it takes a look at all the name's definitions. */
+static sc_status add_entry(snapshot_builder *builder, const pool_entry *entry)
+{
+    if (!builder->options.with_help)
+        return add_group(builder, entry, sc_text_of(""));
+    name_view view;
+    sc_status status = sc_name_view(entry->pool, entry->definition.name, &view);
+    if (status == SC_OK)
+        status = add_group(builder, entry, view.count > 0 ? view.help : sc_text_of(""));
+    sc_name_view_free(&view);
+    return status;
+}
+
 /* Reading every name */
 
 static int by_age(const void *left, const void *right)
@@ -232,7 +245,7 @@ sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *op
         return SC_POOL_MISMATCH;
     TRY(begin(entry->pool, options, &builder));
     builder.options.without_series |= !is_live(&entry->record.header->record_state);
-    return finish(&builder, add_group(&builder, entry, sc_text_of("")), snapshot);
+    return finish(&builder, add_entry(&builder, entry), snapshot);
 }
 
 sc_status sc_pool_snapshot(sc_pool *pool, bool lifetime, sc_snapshot **snapshot)

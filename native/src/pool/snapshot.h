@@ -40,6 +40,7 @@ typedef struct sc_snapshot_options {
     bool lifetime;         /* counters include what resets have taken away */
     bool without_series;   /* list the groups, and no rows */
     bool without_readings; /* list one row for each series, with a NULL reading */
+    bool with_help;        /* in the snapshot of one entry, do not leave the help empty */
     const sc_text *name;   /* read only this name, or every name if NULL */
 } sc_snapshot_options;
 

@@ -72,11 +72,11 @@ static sc_status read_into(const void *series, const struct series_plan *plan,
                            struct sc_pool_memory *pool_memory, struct reading_sink *sink)
 {
     (void)plan, (void)pool_memory;
-    sc_reading *reading = sink->allocate(sink, sizeof *reading);
-    if (reading == NULL)
+    struct counter_sample *sample = sink->allocate(sink, sizeof *sample);
+    if (sample == NULL)
         return SC_SYSTEM_ERROR;
-    *reading = sink->lifetime ? sc_impl_counter_read_lifetime(series) : sc_counter_read(series);
-    return sink->add(sink, reading, NULL);
+    *sample = sc_counter_sample(series, sink->lifetime);
+    return sink->add(sink, sample, NULL);
 }
 
 const struct series_kind sc_counter_kind = {.check_plan = check_plan,

@@ -54,7 +54,7 @@ static void add_reset_total(sc_reading *reading, const sc_scheme *scheme, struct
     }
 }
 
-static inline sc_reading read_counter(const sc_counter *counter, bool lifetime)
+static inline struct counter_sample read_counter(const sc_counter *counter, bool lifetime)
 {
     struct uncertainty before = sc_uncertainty_before(counter);
     struct totals whole = has_whole_count(counter) ? sc_whole_totals(counter) : (struct totals){0};
@@ -65,14 +65,26 @@ static inline sc_reading read_counter(const sc_counter *counter, bool lifetime)
     if (lifetime) {
         add_reset_total(&reading, &counter->scheme, whole, real);
         sc_add_reset_uncertainty(&reading, counter);
+        return (struct counter_sample){reading, 0};
     }
-    return reading;
+    return (struct counter_sample){reading,
+                                   (double)whole.reset_total + double_of(real.reset_total)};
+}
+
+struct counter_sample sc_counter_sample(const sc_counter *counter, bool lifetime)
+{
+    if (!has_version_1_layout(counter))
+        return read_counter(counter, lifetime);
+    if (lifetime)
+        return (struct counter_sample){sc_version_1_read_lifetime(counter), 0};
+    double reset_total = double_of(ACQUIRE(&counter->reset_total));
+    return (struct counter_sample){sc_version_1_read(counter), reset_total};
 }
 
 sc_reading sc_counter_read(const sc_counter *counter)
 {
     return has_version_1_layout(counter) ? sc_version_1_read(counter)
-                                         : read_counter(counter, false);
+                                         : read_counter(counter, false).reading;
 }
 
 double sc_counter_value(const sc_counter *counter)
@@ -86,8 +98,7 @@ double sc_counter_value(const sc_counter *counter)
 
 sc_reading sc_impl_counter_read_lifetime(const sc_counter *counter)
 {
-    return has_version_1_layout(counter) ? sc_version_1_read_lifetime(counter)
-                                         : read_counter(counter, true);
+    return sc_counter_sample(counter, true).reading;
 }
 
 uint64_t sc_impl_counter_state(const sc_counter *counter)

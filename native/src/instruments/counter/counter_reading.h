@@ -45,4 +45,15 @@ SC_API sc_reading sc_impl_counter_read_lifetime(const sc_counter *counter);
 /* Returns a probabilistic counter's state, or any other counter's integer count. */
 SC_API uint64_t sc_impl_counter_state(const sc_counter *counter);
 
+/* A counter's reading in a snapshot. */
+struct counter_sample {
+    sc_reading reading; /* comes first, so that a pointer to the sample is one to its reading */
+    /* What resets have taken away and the reading leaves out. If this differs between two
+     * snapshots, the counter was reset in between, even though its count may not have fallen. */
+    double reset_total;
+};
+
+/* With `lifetime`, the reading includes the reset total, and so leaves nothing out. */
+struct counter_sample sc_counter_sample(const sc_counter *counter, bool lifetime);
+
 #endif

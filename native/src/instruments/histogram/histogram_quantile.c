@@ -2,10 +2,17 @@
 
 #include "scalable_counters/histogram.h"
 
+/* The least rank whose share of the count reaches q. The product alone can be one off: 0.55 * 100
+ * rounds to just above 55. The quotient 55.0 / 100 rounds to the very double that 0.55 does, so it
+ * decides. */
 static uint64_t rank_of(double q, uint64_t count)
 {
-    double rank = ceil(q * (double)count);
-    return rank >= (double)count ? count : rank > 1 ? (uint64_t)rank : 1;
+    double total = (double)count, rank = ceil(q * total);
+    if ((rank - 1) / total >= q)
+        rank--;
+    else if (rank / total < q)
+        rank++;
+    return rank >= total ? count : rank > 1 ? (uint64_t)rank : 1;
 }
 
 /* Returns the harmonic mean of the bounds, which has the same relative error from each. The

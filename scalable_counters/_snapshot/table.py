@@ -1,0 +1,160 @@
+"""Tables for a terminal or a pipe.
+
+They are laid out here and not by rich, which takes a hundred times as long for each row.
+"""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from .kinds import KINDS, kind_of
+from .sample import Sample
+from .text import printable, series_text
+
+EMPTY = "no series"
+
+_GAP = "  "
+_NARROWEST_TITLES = 12
+# In a pipe, a longer title pushes its own numbers to the right and leaves the other rows alone.
+_WIDEST_TITLES = 200
+
+
+class Table(NamedTuple):
+    """Rows that have the same columns. Each has a title, which names its series, and numbers."""
+
+    headings: Sequence[str]  # of the titles, and then of each column of numbers
+    titles: list[str]
+    numbers: list[Sequence[str]]
+
+
+def by_headings(samples: Iterable[Sample]) -> dict[tuple[str, ...], list[Sample]]:
+    """Divides series among tables. Kinds that have the same headings share one."""
+    groups: dict[tuple[str, ...], list[Sample]] = {kind.headings: [] for kind in KINDS.values()}
+    for each in samples:
+        groups[kind_of(each.reading).headings].append(each)
+    return {headings: group for headings, group in groups.items() if group}
+
+
+def tables_of(samples: Iterable[Sample]) -> list[Table]:
+    return [
+        Table(
+            headings,
+            [series_text(name, labels) for name, labels, _, _ in group],
+            [kind_of(each.reading).cells(each.reading) for each in group],
+        )
+        for headings, group in by_headings(samples).items()
+    ]
+
+
+def report(samples: Iterable[Sample]) -> str:
+    """Returns the tables of all the series. In a terminal, they are folded to fit."""
+    is_terminal = sys.stdout is not None and not sys.stdout.closed and sys.stdout.isatty()
+    width = shutil.get_terminal_size().columns if is_terminal else None
+    return "\n\n".join(["\n".join(folded(each, width)) for each in tables_of(samples)]) or EMPTY
+
+
+def folded(table: Table, width: int | None) -> list[str]:
+    """Returns lines of at most `width` columns that leave nothing out."""
+    titles, widths = list(map(printable, table.titles)), _number_widths(table)
+    if width is None:
+        return _lines(table._replace(titles=titles), widths)
+    space = _space_for_titles(width, widths)
+    if space < _NARROWEST_TITLES:
+        return _stacked(table._replace(titles=titles), width)
+    # A title that is too long takes several rows, with its numbers on the first.
+    pieces: list[str] = []
+    numbers: list[Sequence[str]] = []
+    blank = ("",) * len(widths)
+    for title, cells in zip(titles, table.numbers, strict=True):
+        first, *rest = _pieces(title, space)
+        pieces += [first, *rest]
+        numbers += [cells, *[blank] * len(rest)]
+    return _lines(Table(table.headings, pieces, numbers), widths)
+
+
+def shortened(table: Table, width: int) -> list[str]:
+    """Returns one line for each row. It cuts titles, and then drops columns, but never a digit."""
+    widths = _number_widths(table)
+    while len(widths) > 1 and _space_for_titles(width, widths) < _NARROWEST_TITLES:
+        widths.pop()
+    space = max(_space_for_titles(width, widths), len(table.headings[0]))
+    titles = [_without_middle(printable(title), space) for title in table.titles]
+    numbers = [cells[: len(widths)] for cells in table.numbers]
+    return _lines(Table(table.headings[: len(widths) + 1], titles, numbers), widths)
+
+
+def cropped(text: str, width: int) -> str:
+    """Returns as much of the start of the text as fits in `width` columns."""
+    return _pieces(text, width)[0]
+
+
+def _number_widths(table: Table) -> list[int]:
+    return [
+        max(len(heading), max([len(cells[at]) for cells in table.numbers]))
+        for at, heading in enumerate(table.headings[1:])
+    ]
+
+
+def _space_for_titles(width: int, number_widths: list[int]) -> int:
+    return min(width - sum(number_widths) - len(_GAP) * len(number_widths), _WIDEST_TITLES)
+
+
+def _lines(table: Table, number_widths: list[int]) -> list[str]:
+    titles, numbers = [table.headings[0], *table.titles], [table.headings[1:], *table.numbers]
+    lengths = list(map(len if all(map(str.isascii, titles)) else _columns_of, titles))
+    width = max(length for length in set(lengths) if length <= _WIDEST_TITLES)
+    template = "".join(f"{_GAP}%{each}s" for each in number_widths)
+    lines = [
+        f"{title}{' ' * (width - length)}{template % tuple(cells)}".rstrip()
+        for title, length, cells in zip(titles, lengths, numbers, strict=True)
+    ]
+    lines.insert(1, _symbol("─", "-") * len(lines[0]))
+    return lines
+
+
+def _stacked(table: Table, width: int) -> list[str]:
+    """Lists each series' numbers under its title, for a terminal too narrow for columns."""
+    lines = []
+    for title, cells in zip(table.titles, table.numbers, strict=True):
+        lines += _pieces(title, width)
+        for heading, cell in zip(table.headings[1:], cells, strict=True):
+            if cell:
+                lines += textwrap.wrap(f"{_GAP}{heading} {cell}", width)
+    return lines
+
+
+def _symbol(preferred: str, in_ascii: str) -> str:
+    return preferred if printable(preferred) == preferred else in_ascii
+
+
+def _columns_of(text: str) -> int:
+    """Returns the width of text in a terminal, where some characters take two columns or none."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _pieces(text: str, width: int) -> list[str]:
+    """Splits text into pieces of at most `width` columns."""
+    if _columns_of(text) <= width:
+        return [text]
+    pieces, start, used = [], 0, 0
+    for at, columns in enumerate(map(_columns_of, text)):
+        if used + columns > width and at > start:
+            pieces.append(text[start:at])
+            start, used = at, 0
+        used += columns
+    return [*pieces, text[start:]]
+
+
+def _without_middle(text: str, width: int) -> str:
+    """Cuts the middle out of a title, because the series of one name differ towards the end."""
+    if _columns_of(text) <= width:
+        return text
+    head = cropped(text, width // 3)
+    tail = cropped(text[::-1], width - _columns_of(head) - 1)[::-1]
+    return head + _symbol("…", "~") + tail

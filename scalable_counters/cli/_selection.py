@@ -1,0 +1,134 @@
+"""What `show` and `watch` share: reading a pool, the flags that choose series, and their JSON."""
+
+import argparse
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from .._exporting.client_types import client_type_of, flattened, full_name, without_old_modes
+from .._fast import GaugeReading
+from .._pool.pool import Pool
+from .._pool.snapshot import Group
+from .._snapshot import operations
+from .._snapshot.kinds import KINDS, kind_of
+from .._snapshot.sample import Sample
+from .._snapshot.snapshot import Snapshot
+from . import _numbers
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--match",
+        action="append",
+        metavar="PATTERN",
+        help="only the metrics whose name, in the pool or in a scrape, matches this shell pattern",
+    )
+    add_where_flag(parser)
+    parser.add_argument(
+        "--by",
+        action="extend",
+        type=lambda text: [label.strip() for label in text.split(",") if label.strip()],
+        metavar="LABELS",
+        help="add up each metric's series, keeping these comma-separated labels ('' for none)",
+    )
+    parser.add_argument(
+        "--top", type=_numbers.count, metavar="N", help="only the N largest series, largest first"
+    )
+
+
+def add_where_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        type=_label_and_value,
+        metavar="LABEL=VALUE",
+        help="only the series whose label has this value; may be repeated",
+    )
+
+
+def _label_and_value(text: str) -> tuple[str, str]:
+    label, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected LABEL=VALUE, got {text!r:.40}")
+    return label, value
+
+
+def matches(pattern: str, name: str, kind: str) -> bool:
+    """Returns whether a shell pattern matches a metric's name in a pool or in a scrape."""
+    # `read` shows an info as a gauge whose name ends with `_info`.
+    stem = name.removesuffix({"counter": "_total", "gauge": "_info"}.get(kind, ""))
+    names = [name, stem, *[stem + ending for ending in KINDS[kind].scrape_endings]]
+    return any(map(operations.name_matcher(pattern), names))
+
+
+def selected(snapshot: Snapshot, arguments: argparse.Namespace) -> Snapshot:
+    """Applies `--match` and `--where`."""
+    if arguments.match is not None:
+        names = {
+            name
+            for name, kind in {(each.name, each.kind) for each in snapshot}
+            if any(matches(pattern, name, kind) for pattern in arguments.match)
+        }
+        snapshot = Snapshot(operations.select(snapshot, names.__contains__, {}))
+    for label, value in arguments.where:
+        snapshot = snapshot.select(**{label: value})
+    return snapshot
+
+
+def totalled(snapshot: Snapshot, arguments: argparse.Namespace) -> Snapshot:
+    """Applies `--by`."""
+    return snapshot if arguments.by is None else snapshot.total(*arguments.by)
+
+
+def chosen(snapshot: Snapshot, arguments: argparse.Namespace) -> Snapshot:
+    """Applies all the flags."""
+    snapshot = totalled(selected(snapshot, arguments), arguments)
+    return snapshot if arguments.top is None else snapshot.top(arguments.top)
+
+
+def read(pool: Pool, *, lifetime: bool = False) -> Snapshot:
+    """Returns a pool's snapshot, with the metrics of prometheus_client as a scrape shows them.
+
+    With `lifetime`, counters include their reset totals.
+    """
+    definitions = pool._groups(series=False)
+    shown = {group.line for group in without_old_modes(definitions)}
+    translated = {
+        group.name
+        for group in definitions
+        if group.line not in shown or client_type_of(group) in ("enum", "info")
+    }
+    snapshot = pool._samples(lifetime=lifetime)
+    if not translated:
+        return snapshot
+    result = Snapshot()
+    for name, samples in itertools.groupby(snapshot, lambda sample: sample.name):
+        result += _gauges(pool._groups(name=name)) if name in translated else samples
+    return result
+
+
+def _gauges(definitions: Iterable[Group]) -> Iterator[Sample]:
+    for definition in without_old_modes(list(definitions)):
+        for group in flattened(definition):
+            for values, reading, *_ in group.series:
+                labels = dict(zip(group.label_names, values, strict=True))
+                if client_type_of(group) in ("enum", "info"):
+                    reading = GaugeReading(reading.value)
+                yield Sample(full_name(group), labels, group.help, reading)
+
+
+def as_json(sample: Sample) -> dict[str, Any]:
+    """Every kind has a counter's keys, for the sake of programs that know no other kind."""
+    kind = kind_of(sample.reading)
+    return {
+        "name": sample.name,
+        "labels": sample.labels,
+        "help": sample.help,
+        "kind": kind.name,
+        "value": kind.value(sample.reading),
+        "stddev": 0.0,
+        "exact": True,
+        "saturated": False,
+        **kind.json_figures(sample.reading),
+    }
