@@ -16,6 +16,11 @@ pool.gauge("g", combine="mean")  # type: ignore[call-overload]
 pool.counter("cost", sc.Real()).inc(0.25)
 gauges: sc.Family[sc.Gauge] = pool.gauge("g", ["a"])
 wrong: sc.Family[sc.Histogram] = gauges  # type: ignore[assignment]
+levels: list[float] = [gauge.value for _, gauge in gauges.items()]
+gauges.get(1).set(0)  # type: ignore[union-attr]
+with sc.Pool.shared().histogram("h").time() as timer:
+    pass
+seconds: float = timer.seconds
 
 
 @pool.histogram("h").time()

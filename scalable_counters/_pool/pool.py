@@ -119,14 +119,17 @@ class Pool:
             1
         """
         if not _SHARED:
-            mapping, problem = _shared.open_shared()
+            problems: list[str] = []
+            mapping, is_under_run = _shared.open_shared(problems.append)
+            # A pool with a file outlives the program, whose next release may change a definition.
+            made = Pool._of(mapping, redefine=mapping.location.path is not None)
             # Threads may race to here. All of them use the pool that was stored first.
-            made = Pool._of(mapping)
             pool = _SHARED.setdefault("pool", made)
-            _shared.announce(pool._mapping)
-            if pool is made:
-                _shared.keep_announcing(mapping)
-            if problem:
+            if not is_under_run:
+                _shared.announce(pool._mapping)
+                if pool is made:
+                    _shared.keep_announcing(mapping)
+            for problem in problems:
                 warnings.warn(problem, RuntimeWarning, stacklevel=2)
         return _SHARED["pool"]
 

@@ -6,13 +6,15 @@ processes inherit. A forked child already has the pool mapped. Any other opens i
 process that has the pool adds itself to the list, so that its own children can find the pool after
 the first process has exited.
 
-A process that should have found a pool, and cannot, warns and creates one of its own.
+A process that should have found a pool, and cannot, warns and creates one of its own. Under
+`scalable-counters run` none of this is needed, because handover.py finds the command's pool.
 """
 
 import contextlib
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
@@ -25,24 +27,26 @@ VARIABLE = "SCALABLE_COUNTERS_SHARED"
 _MAX_LISTED = 8
 
 
-def open_shared() -> tuple[Mapping, str | None]:
-    """Finds or creates the program's pool. Returns it, and any warning that the user needs."""
-    problem = None
+def open_shared(warn: Callable[[str], None]) -> tuple[Mapping, bool]:
+    """Finds or creates the program's pool. Returns it, and whether it is that of a `run`."""
+    from .handover import command_mapping  # Most programs never need it.
+
+    if (mapping := command_mapping(warn)) is not None:
+        return mapping, True
     if os.environ.get(VARIABLE):
-        try:
-            return by_descriptors(*_parse(os.environ[VARIABLE])), None
-        except (PoolError, OSError, ValueError):
-            problem = (
-                "Pool.shared() cannot reach this program's pool, so this process counts in a pool "
-                "of its own. The processes that had it have exited, closed their descriptors, or "
-                'run as another user. A named pool, Pool("name"), does not depend on them.'
-            )
+        with contextlib.suppress(PoolError, OSError, ValueError):
+            return by_descriptors(*_parse(os.environ[VARIABLE])), False
+        warn(
+            "Pool.shared() cannot reach this program's pool, so this process counts in a pool of "
+            "its own. The processes that had it have exited, closed their descriptors, or run as "
+            'another user. A named pool, Pool("name"), does not depend on them.'
+        )
     elif _is_worker() and VARIABLE not in os.environ:
-        problem = (
+        warn(
             "Pool.shared() was first called in a worker, so this worker counts in a pool of its "
             "own. Call it in the parent before the workers start."
         )
-    return Mapping.create(Location()), problem
+    return Mapping.create(Location()), False
 
 
 def _parse(text: str) -> tuple[bytes, list[ProcessDescriptor]]:
@@ -105,6 +109,8 @@ def _is_worker() -> bool:
 
 def warn_if_made_by_every_worker(caller: FrameType) -> None:
     """Warns of an anonymous pool that a worker creates while it imports a module."""
+    if str(caller.f_globals.get("__name__")).startswith("scalable_counters."):
+        return
     if _is_importing_main() or (caller.f_code.co_name == "<module>" and _is_worker()):
         warnings.warn(
             "this Pool() is created again by each worker that imports the module, so the parent "
