@@ -13,8 +13,8 @@ from .._schemes import Scheme
 
 def layout_of(shape: Any, scheme: Scheme) -> tuple[tuple[int, ...], Scheme, int]:
     """The shape and the scheme, checked, and the bytes of their cells."""
-    sizes, ladder = checked_shape(shape), checked_array_scheme(scheme)
-    return sizes, ladder, 8 * words_for(ladder, math.prod(sizes))
+    sizes, state_table = checked_shape(shape), checked_array_scheme(scheme)
+    return sizes, state_table, 8 * words_for(state_table, math.prod(sizes))
 
 
 def array_of(entry: Any) -> CounterArray:

@@ -326,8 +326,8 @@ class Pool:
         """
         from .arrays import layout_of
 
-        sizes, ladder, cell_bytes = layout_of(shape, scheme)
-        definition = Definition(lib.SC_ENTRY_ARRAY, ladder, shape=sizes, cell_bytes=cell_bytes)
+        sizes, state_table, cell_bytes = layout_of(shape, scheme)
+        definition = Definition(lib.SC_ENTRY_ARRAY, state_table, shape=sizes, cell_bytes=cell_bytes)
         return Entry.open(self._mapping, Request(name, definition, "", self._redefine)).array()
 
     def _open(self, name: str, definition: Definition, help: str) -> Any:

@@ -24,8 +24,8 @@
  * Threads. With the GIL there is one table. Without it each thread has its own table, and so its
  * own objects, since all threads would contend for the reference count of a shared one. A table
  * then has a lock, for when threads outnumber tables or one thread sweeps another's. No thread
- * waits for it: one that finds a table locked treats the look-up as a miss. So a table that a fork
- * leaves locked is slow and never wrong.
+ * blocks on it: one that finds a table locked, after a brief spin if it is a shared one, treats the
+ * look-up as a miss. So a table that a fork leaves locked is slow and never wrong.
  *
  * Overflow. If every thread cached every series, memory would grow as threads times series. So once
  * the threads' tables hold a fixed number of items between them, further items go to shared tables,
