@@ -16,6 +16,7 @@ typedef struct inspection {
     uint32_t used_lines, last_array;
     uint64_t *taken;            /* a bit for each line, set once something is found to own it */
     uint64_t version_2_records; /* how many have been found so far */
+    uint64_t extension_records; /* likewise */
     uint32_t name_line;         /* of the name whose definitions are being checked */
 } inspection;
 
@@ -37,7 +38,10 @@ static sc_status take_lines(struct line_checker *checker, uint64_t first, uint64
 static sc_status take_record(inspection *check, const pool_record *record, uint64_t lines_before,
                              uint64_t tail_bytes)
 {
-    check->version_2_records += !is_version_1_domain(record->domain);
+    if (record->domain >= FIRST_EXTENSION_DOMAIN)
+        check->extension_records++;
+    else if (!is_version_1_domain(record->domain))
+        check->version_2_records++;
     uint64_t size = sizeof *record->header + (record->key.size + 7) / 8 * 8 + tail_bytes;
     return take_lines(&check->checker, record->line - lines_before, lines_before + lines_for(size));
 }
@@ -131,10 +135,13 @@ static sc_status inspect(inspection *check)
     TRY(inspect_last_array(check));
     TRY(sc_version_1_visit_all(pool, &check->checker, take_entry, inspect_series, check));
 
-    /* The count is read first, since other processes may be adding records. */
-    uint64_t at_least = ACQUIRE(&pool->header->version_2_records);
+    /* The counts are read first, since other processes may be adding records. */
+    uint64_t at_least = ACQUIRE(&pool->header->version_2_records),
+             extensions_at_least = ACQUIRE(&pool->header->extension_records);
     TRY(inspect_index(check, names_index(pool), NO_LINE, inspect_name));
-    return check->version_2_records >= at_least ? SC_OK : SC_POOL_DAMAGED;
+    return check->version_2_records >= at_least && check->extension_records >= extensions_at_least
+               ? SC_OK
+               : SC_POOL_DAMAGED;
 }
 
 sc_status sc_impl_pool_check(sc_pool *pool)

@@ -34,6 +34,11 @@
  *   +------------------------+---------------+------------------------+------------------------+
  *                            ^ the record's line
  *
+ * Release 1.1 may share the file, and it checks everything that it can reach from the names. So
+ * what has been added to the format since is in *extensions*: indexes whose roots are in words of
+ * the header that 1.1 never reads. To 1.1, their lines look like those that a killed process
+ * leaked.
+ *
  * Any word may have been written by another process, or damaged. So the code checks a size or a
  * line number before it follows it, and works from the copy that it checked.
  *
@@ -77,12 +82,14 @@ struct pool_header {
     uint64_t allocation_pointer;
     uint64_t file_bytes; /* a size that the file has reached, so a shorter file was truncated */
     uint64_t version_1_records;
-    uint32_t names; /* the root slot of the index of names */
-    uint32_t unused;
+    uint32_t names;   /* the root slot of the index of names */
+    uint32_t tallies; /* the root slot of the index of tallies, which is an extension */
     /* The indexes hold at least this many records in all. A slot that damage has zeroed looks like
      * one that was never used, and only this count gives it away. */
     uint64_t version_2_records;
-    uint64_t reserved[3];
+    uint64_t unused;
+    uint64_t extension_records; /* the same lower bound, for the extensions' indexes */
+    uint32_t reserved[2];
     uint32_t version_1_root[256];
 };
 
@@ -106,6 +113,8 @@ enum record_phase { LIVE = 0xa1, REMOVED = 0xb2, CLEARING = 0xc4 };
 #define DEFINITION_DOMAIN (UINT64_C(2) << 32)
 #define HELP_DOMAIN (UINT64_C(3) << 32)   /* plus the name's line */
 #define SERIES_DOMAIN (UINT64_C(4) << 32) /* plus the definition's line */
+#define TALLY_DOMAIN (UINT64_C(5) << 32)
+#define FIRST_EXTENSION_DOMAIN TALLY_DOMAIN
 
 /* Means "no definition" or "no help" in a name_state. It is not 0, because a single flipped bit can
  * turn a real line into 0, and that damage would go unnoticed. */

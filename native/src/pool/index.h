@@ -71,6 +71,15 @@ static inline pool_index index_at(sc_pool *pool, uint32_t *root, uint64_t domain
                         .record_count = &pool->header->version_2_records};
 }
 
+/* Like index_at, for an index that release 1.1 cannot reach. Its records are counted apart, or that
+ * release would find too few of them, and take the pool to be damaged. */
+static inline pool_index extension_index_at(sc_pool *pool, uint32_t *root, uint64_t domain)
+{
+    pool_index index = index_at(pool, root, domain);
+    index.record_count = &pool->header->extension_records;
+    return index;
+}
+
 /* A record whose header and key have been checked. `header` and `key` point into the pool. */
 typedef struct pool_record {
     uint32_t line;

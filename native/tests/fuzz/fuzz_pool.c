@@ -248,7 +248,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char *bytes = memcpy(malloc(size + 1), data, size);
     /* The fuzzer can turn the repairs off with an unused byte of the header, and so test the
      * checksums too. */
-    size_t unused = offsetof(struct pool_header, reserved);
+    size_t unused = offsetof(struct pool_header, unused);
     if (size > unused && bytes[unused] % 2 == 0)
         repair_pool(bytes, size);
     int file = memfd_create("fuzzed", 0);
