@@ -80,6 +80,8 @@ def kernels(quick: bool) -> Iterator[Row]:
                 target = Target(1, 2) if kernel == "avx2" else SPEED_UP
                 work = f"merge by {kernel}, {name}"
                 yield Row(work, "numpy.add", "ns/cell", times[kernel], times[UINT32], target)
+    for name, times in values.items():
+        yield Row(f"merge by avx512, {name}", "by avx2", "ns/cell", times["avx512"], times["avx2"])
 
 
 def other_merges(quick: bool) -> Iterator[Row]:

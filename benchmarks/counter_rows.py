@@ -16,7 +16,7 @@ from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._peer_check import objection_to
 from scalable_counters._contention._trial import run_trial
 
-GROUPS = ["python", "free-threaded", "native", "java"]
+GROUPS = ["python", "free-threaded", "native", "hard-loads", "java"]
 
 LABELS = ("/cart", "200")
 LABEL_NAMES = ["route", "status"]
@@ -26,6 +26,8 @@ class Side(NamedTuple):
     contender: Contender
     threads: int = 1
     kind: Kind = "python"
+    counters: int = 1
+    reads: float = 0
 
     def obstacle(self) -> str | None:
         contends = self.kind != "python" or not _machine.gil_enabled()
@@ -34,7 +36,8 @@ class Side(NamedTuple):
         return objection_to(self.contender)
 
     def ns_per_event(self, seconds: float) -> float:
-        trial = run_trial(self.contender, Scenario(self.kind, self.threads), seconds)
+        scenario = Scenario(self.kind, self.threads, counters=self.counters, reads=self.reads)
+        trial = run_trial(self.contender, scenario, seconds)
         under_gil = self.kind == "python" and _machine.gil_enabled()
         if under_gil and self.contender.origin == "ours" and not trial.claims_exact:
             raise RuntimeError(f"{self.contender.label} did not stay exact under the GIL")
@@ -170,6 +173,29 @@ NATIVE = [
 ]
 
 
+def _many_counters(name: str, key: str, target: Target) -> Pair:
+    ours, theirs = (_native(each)._replace(counters=1000) for each in (key, "fetch-add"))
+    return Pair(f"{name}, 1,000 counters", _ATOMIC, ours, theirs, target)
+
+
+def _frequent_reads(name: str, key: str, peer: str, peer_key: str, target: Target) -> Pair:
+    ours, theirs = (_native(each)._replace(reads=0.1) for each in (key, peer_key))
+    return Pair(f"{name}, 10% reads", peer, ours, theirs, target)
+
+
+# The loads that suit our counters least. All but the last have two native threads.
+HARD_LOADS = [
+    _many_counters("DLMFloat()", "dlm-float", Target(0.8, 1)),
+    _many_counters("DLMProbability()", "dlm-probability", Target(0.45, 0.8)),
+    _many_counters("Adaptive()", "adaptive", Target(0.85, 1)),
+    _frequent_reads("Adaptive()", "adaptive", ".NET's scheme", "dotnet", Target(0.9, 1.2)),
+    _frequent_reads("LocalCounter()", "local", "bare padded cells", "cells", Target(0.55, 0.9)),
+    Pair(
+        "Counter().inc(), 1 Python thread", _FLOOR, _python("adaptive"), _EMPTY, Target(0.87, 0.95)
+    ),
+]
+
+
 def sides_of(pairs: Sequence[Pair]) -> list[Side]:
     return list(dict.fromkeys(side for pair in pairs for side in (pair.ours, pair.theirs)))
 
@@ -191,6 +217,10 @@ def python(quick: bool) -> Iterator[Row]:
 
 def native(quick: bool) -> Iterator[Row]:
     return _rows(NATIVE, quick, 0.15)
+
+
+def hard_loads(quick: bool) -> Iterator[Row]:
+    return _rows(HARD_LOADS, quick, 0.15)
 
 
 def free_threaded(quick: bool) -> Iterator[Row]:
