@@ -2,18 +2,36 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
+#include <dlfcn.h>
 #include <signal.h>
 #include <sys/prctl.h>
 
 #include "loops.h"
 #include "race.h"
 
-static int to_loop(PyObject *name, void *found)
+/* Returns the loop in a library that was compiled with added_counter.h, which stays loaded. */
+static const sc_bench_loop *loop_in_library(const char *path)
 {
-    const char *text = PyUnicode_AsUTF8(name);
-    if (text != NULL && (*(const loop **)found = loop_named(text)) == NULL)
+    void *library = dlopen(path, RTLD_NOW);
+    const sc_bench_loop *found = library != NULL ? dlsym(library, "sc_bench_added_loop") : NULL;
+    if (found == NULL)
+        PyErr_Format(PyExc_OSError, "%s", dlerror());
+    return found;
+}
+
+static int to_loop(PyObject *name, void *result)
+{
+    const sc_bench_loop **found = result;
+    PyObject *encoded;
+    if (!PyUnicode_FSConverter(name, &encoded))
+        return 0;
+    const char *text = PyBytes_AS_STRING(encoded);
+    if (text[0] == '/')
+        *found = loop_in_library(text);
+    else if ((*found = loop_named(text)) == NULL)
         PyErr_Format(PyExc_ValueError, "there is no native loop called %R", name);
-    return !PyErr_Occurred();
+    Py_DECREF(encoded);
+    return *found != NULL;
 }
 
 static int to_pointer(PyObject *address, void *found)
@@ -32,14 +50,15 @@ static PyObject *fields_of(tally done)
 static PyObject *run_native(PyObject *module, PyObject *arguments)
 {
     race *shared;
-    const loop *chosen;
-    uint64_t duration_ns;
-    worker self = {0};
+    const sc_bench_loop *chosen;
+    uint64_t duration_ns, aliases;
+    sc_bench_worker self = {0};
     tally done;
-    if (!PyArg_ParseTuple(arguments, "O&IkO&IO&kkI", to_pointer, &shared, &self.workers,
+    if (!PyArg_ParseTuple(arguments, "O&IkO&IO&kkkI", to_pointer, &shared, &self.workers,
                           &duration_ns, to_loop, &chosen, &self.index, to_pointer, &self.counters,
-                          &self.counter_count, &self.spins, &self.read_share))
+                          &self.counter_count, &aliases, &self.spins, &self.read_share))
         return NULL;
+    self.aliases = (const sc_bench_alias *)aliases;
     self.random = sc_impl_random();
     self.read_credit = (uint32_t)sc_impl_random();
 
@@ -86,20 +105,30 @@ static PyObject *new_baseline(PyObject *module, PyObject *arguments)
     baseline *made = aligned_alloc(SC_IMPL_CACHE_LINE, lines * sizeof *made);
     if (made == NULL)
         return PyErr_NoMemory();
-    for (unsigned line = 0; line < lines; line++)
-        made[line] = (baseline){.mutex = PTHREAD_MUTEX_INITIALIZER};
+    memset(made, 0, lines * sizeof *made); /* on Linux, zeros are also an unlocked mutex */
     return Py_BuildValue("NN", PyCapsule_New(made, NULL, free_baseline), PyLong_FromVoidPtr(made));
 }
 
 static PyObject *read_baseline(PyObject *module, PyObject *arguments)
 {
-    const loop *chosen;
+    const sc_bench_loop *chosen;
     void *counter;
-    worker self = {0};
+    sc_bench_worker self = {0};
     if (!PyArg_ParseTuple(arguments, "O&O&I", to_loop, &chosen, to_pointer, &counter,
                           &self.workers))
         return NULL;
     return PyLong_FromUnsignedLong(chosen->read(counter, &self));
+}
+
+static PyObject *counter_size(PyObject *module, PyObject *arguments)
+{
+    const sc_bench_loop *chosen;
+    int workers;
+    if (!PyArg_ParseTuple(arguments, "O&i", to_loop, &chosen, &workers))
+        return NULL;
+    if (chosen->size == NULL)
+        return PyErr_Format(PyExc_ValueError, "the loop %s does not give a size", chosen->name);
+    return PyLong_FromSize_t(chosen->size(workers));
 }
 
 static PyObject *die_with_parent(PyObject *module, PyObject *unused)
@@ -131,6 +160,7 @@ static PyMethodDef functions[] = {{"run_native", run_native, METH_VARARGS, NULL}
                                   {"run_python", run_python, METH_VARARGS, NULL},
                                   {"new_baseline", new_baseline, METH_VARARGS, NULL},
                                   {"read_baseline", read_baseline, METH_VARARGS, NULL},
+                                  {"counter_size", counter_size, METH_VARARGS, NULL},
                                   {"die_with_parent", die_with_parent, METH_NOARGS, NULL},
                                   {0}};
 
@@ -146,6 +176,7 @@ PyMODINIT_FUNC PyInit__workers(void)
     PyObject *module = PyModule_Create(&definition);
     if (module != NULL &&
         (PyModule_AddType(module, &empty_type) < 0 ||
+         PyModule_AddStringMacro(module, LOOP_FLAGS) < 0 ||
          PyModule_AddIntConstant(module, "LINE_BYTES", sizeof(baseline)) < 0 ||
          PyModule_AddIntConstant(module, "COUNTER_BYTES", sizeof(sc_counter)) < 0 ||
          PyModule_AddIntConstant(module, "LOCAL_BYTES", sizeof(sc_local_counter)) < 0))

@@ -34,6 +34,7 @@ class Scenario(NamedTuple):
     counters: int = 1  # each operation picks one of these at random
     reads: float = 0  # the fraction of operations that are reads
     instrument: Instrument = "counter"
+    skew: float = 0  # the exponent of Zipf's law, by which a counter is picked
 
     @property
     def plain(self) -> bool:
@@ -49,6 +50,8 @@ class Scenario(NamedTuple):
             parts.append(f"{self.counters:,} {self.instrument}s")
         elif self.instrument != "counter":
             parts.append(f"a {self.instrument}")
+        if self.skew:
+            parts.append(f"skew {self.skew:g}")
         if self.reads:
             parts.append(f"{100 * self.reads:g}% reads")
         return parts
@@ -73,16 +76,19 @@ class Kit(NamedTuple):
 class Contender:
     """A counter or histogram under test."""
 
-    key: str  # its name in `--only`
+    key: str  # its name in `--only` or `--add`
     label: str  # its name in tables
-    origin: Literal["ours", "baseline", "peer"]
+    origin: Literal["ours", "baseline", "peer", "added"]
     # Given the number of workers, sets up what a trial needs, and tears it down afterwards.
     kit: Callable[[int], AbstractContextManager[Kit]]
-    # The name of a loop in native/contention, or a Python statement about `counter` and, for a
-    # histogram, `value`.
+    # For native workers, the name of a loop in native/contention or the path of a library that
+    # holds one. Otherwise a Python statement about `counter` and, for a histogram, `value`.
     event: str = "counter.inc()"
     # Makes a trial fail if a baseline miscounts. Our own counters say in their readings whether
     # they are exact, and a peer's error is only reported.
     must_be_exact: bool = False
     counts_collisions: bool = False
     instrument: Instrument = "counter"
+    gives_readings: bool = False  # it is one of our counters, whose `read()` states an error
+    isolated: bool = False  # it is a user's code, which may run only in a child process
+    objection: str | None = None  # why it cannot take part, if that is known beforehand

@@ -29,25 +29,29 @@ def _shared_cache_lines(lines: int) -> Iterator[_CacheLines]:
 
 
 class _NativeCounter:
-    def __init__(self, loop: str, lines: int, allocate: Callable[[], _CacheLines]) -> None:
-        self._loop, self._lines = loop, lines
+    def __init__(self, loop: str, workers: int, allocate: Callable[[], _CacheLines]) -> None:
+        self._loop, self._workers = loop, workers
         self._memory, self.address = allocate()
 
     @property
     def value(self) -> int:
-        return _workers.read_baseline(self._loop, self.address, self._lines)
+        return _workers.read_baseline(self._loop, self.address, self._workers)
+
+
+def native_kit(loop: str, lines: int, workers: int, forked: bool) -> Kit:
+    """Returns the kit of a C counter that takes this many zeroed cache lines."""
+    allocate = (
+        _shared_cache_lines(lines).__next__ if forked else partial(_workers.new_baseline, lines)
+    )
+    make = partial(_NativeCounter, loop, workers, allocate)
+    return Kit(make, native_bytes=lines * _workers.LINE_BYTES)
 
 
 def native_baseline(
     loop: str, label: str, *, exact: bool = False, forked: bool = False
 ) -> Contender:
     def kit(workers: int) -> nullcontext[Kit]:
-        lines = workers if loop == "cells" else 1
-        allocate = (
-            _shared_cache_lines(lines).__next__ if forked else partial(_workers.new_baseline, lines)
-        )
-        make = partial(_NativeCounter, loop, lines, allocate)
-        return nullcontext(Kit(make, native_bytes=lines * _workers.LINE_BYTES))
+        return nullcontext(native_kit(loop, workers if loop == "cells" else 1, workers, forked))
 
     key = loop.replace("_", "-")
     return Contender(key, label, "baseline", kit, loop, exact, loop.startswith("cas"))

@@ -10,7 +10,7 @@ from .._base.caching import cached
 from .._instruments.counter import Counter, LocalCounter
 from .._instruments.histogram import Histogram
 from .._pool.pool import Pool
-from .._schemes import Adaptive, DLMFloat, DLMProbability, Exact, PerCPU, Scheme
+from .._schemes import Adaptive, DLMFloat, DLMProbability, Exact, PerCPU, Real, Scheme
 from . import _workers
 from ._contender import Contender, Instrument, Kind, Kit, is_forked, is_native
 
@@ -70,22 +70,28 @@ def _local(workers: int) -> contextlib.nullcontext[Kit]:
     return contextlib.nullcontext(Kit(LocalCounter, native_bytes=_workers.LOCAL_BYTES + cells))
 
 
+def counter_of(kind: Kind, key: str, label: str, scheme: Scheme) -> Contender:
+    """Returns a `Counter` of this scheme as a contender. Processes share it in a pool."""
+    return Contender(
+        key,
+        label,
+        "ours",
+        partial(_kit, "counter", scheme, is_forked(kind)),
+        "shared" if is_native(kind) else Contender.event,
+        counts_collisions=not isinstance(scheme, Exact | PerCPU | Real),
+        gives_readings=True,
+    )
+
+
 def ours(kind: Kind) -> Iterator[Contender]:
     native, pooled = is_native(kind), is_forked(kind)
     for key, scheme in _SCHEMES.items():
         call = f"{type(scheme).__name__}()"
-        yield Contender(
-            key,
-            f"pool, {call}" if pooled else f"Counter({'' if key == 'adaptive' else call})",
-            "ours",
-            partial(_kit, "counter", scheme, pooled),
-            "shared" if native else Contender.event,
-            counts_collisions=key not in _EXACT,
-        )
+        label = f"pool, {call}" if pooled else f"Counter({'' if key == 'adaptive' else call})"
+        yield counter_of(kind, key, label, scheme)
     if not pooled:
-        yield Contender(
-            "local", "LocalCounter()", "ours", _local, "local" if native else Contender.event
-        )
+        event = "local" if native else Contender.event
+        yield Contender("local", "LocalCounter()", "ours", _local, event, gives_readings=True)
     for key in _EXACT:
         yield Contender(
             f"histogram-{key}",

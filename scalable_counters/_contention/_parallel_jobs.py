@@ -24,6 +24,10 @@ class WorkerError(RuntimeError):
     """A worker process raised an exception, died or hung."""
 
 
+class WorkerTimeoutError(WorkerError):
+    """A worker process hung."""
+
+
 @contextlib.contextmanager
 def _sigint_blocked() -> Iterator[None]:
     """Blocks SIGINT. Workers started meanwhile inherit that, so Ctrl-C reaches only the parent."""
@@ -78,7 +82,10 @@ class Worker(NamedTuple):
             result, failure = self.answer.recv()
         except EOFError:
             self.process.join()
-            failure = f"a worker died with status {self.process.exitcode}"
+            status = self.process.exitcode or 0
+            failure = f"a worker died with status {status}"
+            if status < 0:
+                failure += f" ({signal.strsignal(-status)})"
         if failure is not None:
             raise WorkerError(failure)
         return result
@@ -117,5 +124,5 @@ def in_processes(jobs: Sequence[Callable[[], _Result]], timeout: float = math.in
             if ready := wait(list(waiting), min(timeout, _LONGEST_WAIT)):
                 results.append(waiting.pop(ready[0]).result())
             elif time.monotonic() >= deadline:
-                raise WorkerError(f"a worker gave no answer in {timeout:g} s")
+                raise WorkerTimeoutError(f"a worker hung, and gave no answer in {timeout:.3g} s")
     return results

@@ -9,6 +9,7 @@ from ._contender import Contender
 from ._python_loop import plain_loop
 
 _TIMEOUT_SECONDS = 30
+WOULD_ENABLE_GIL = "importing it would turn the GIL on (PYTHON_GIL=0 overrides that)"
 
 
 def _try_out(peer: Contender) -> str | None:
@@ -24,7 +25,7 @@ def _try_out(peer: Contender) -> str | None:
     except ModuleNotFoundError as error:
         return f"{error.name} is not installed"
     if _machine.gil_enabled() and not had_gil:
-        return "importing it would turn the GIL on (PYTHON_GIL=0 overrides that)"
+        return WOULD_ENABLE_GIL
     return None if counted == 3 else f"it counted {counted} of 3 events"
 
 
@@ -32,7 +33,7 @@ def _try_out(peer: Contender) -> str | None:
 def objection_to(contender: Contender) -> str | None:
     """Returns why this contender cannot take part, or None if it can."""
     if contender.origin != "peer":
-        return None
+        return contender.objection
     try:
         return _parallel_jobs.in_processes(
             [functools.partial(_try_out, contender)], _TIMEOUT_SECONDS

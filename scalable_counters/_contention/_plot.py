@@ -19,6 +19,11 @@ _Curves = dict[str, list[dict[str, Any]]]  # each counter's results, by number o
 _MOST_PANELS = 12
 # There are more contenders than the ten colours in Matplotlib's default cycle.
 COLOURS = [*(f"C{index}" for index in range(10)), "black", "gold", "navy", "lime"]
+_STYLES: dict[str, dict[str, Any]] = {
+    "ours": {"marker": "o", "linestyle": "-"},
+    "added": {"marker": "s", "linestyle": "-", "linewidth": 3},
+}
+_OTHERS_STYLE: dict[str, Any] = {"marker": "x", "linestyle": "--"}
 
 
 def _panels(results: dict[Case, dict[str, Any]]) -> dict[Scenario, _Curves]:
@@ -35,19 +40,17 @@ def _panels(results: dict[Case, dict[str, Any]]) -> dict[Scenario, _Curves]:
 
 
 def _draw_panel(speed: Axes, error: Axes, curves: _Curves) -> None:
-    for index, (label, points) in enumerate(curves.items()):
-        ours = points[0]["origin"] == "ours"
-        style: dict[str, Any] = {
+    for index, points in enumerate(curves.values()):
+        style = {
             "color": COLOURS[index % len(COLOURS)],
-            "marker": "o" if ours else "x",
-            "linestyle": "-" if ours else "--",
+            **_STYLES.get(points[0]["origin"], _OTHERS_STYLE),
         }
         workers = [point["workers"] for point in points]
         low, median, high = (
             [point["events_per_second"][part] or math.nan for point in points]
             for part in ("low", "median", "high")
         )
-        speed.plot(workers, median, label=label, **style)
+        speed.plot(workers, median, label=str(index), **style)
         speed.fill_between(workers, low, high, color=style["color"], alpha=0.12, linewidth=0)
         error.plot(workers, [100 * point["error"] for point in points], **style)
 
@@ -60,7 +63,13 @@ def _draw_panel(speed: Axes, error: Axes, curves: _Curves) -> None:
         axes.set_xticks(ticks, [str(tick) for tick in ticks])
         axes.set_xlabel("workers")
         axes.grid(alpha=0.3)
-    error.legend(*speed.get_legend_handles_labels(), loc="upper left", bbox_to_anchor=(1.02, 1))
+    legend = error.legend(
+        *speed.get_legend_handles_labels(), loc="upper left", bbox_to_anchor=(1.02, 1)
+    )
+    # The labels are set afterwards, because a user's may start with _, which would hide it, or hold
+    # $, which would be taken for mathematics.
+    for text, label in zip(legend.get_texts(), curves, strict=True):
+        text.set(text=label, parse_math=False)
 
 
 def draw(figure: Figure, results: dict[Case, dict[str, Any]]) -> None:

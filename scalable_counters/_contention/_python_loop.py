@@ -11,7 +11,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._base.caching import cached
-from ._contender import Instrument
+from . import _zipf
+from ._contender import Instrument, Scenario
 
 # A histogram is given this many different values, more than a branch predictor can learn.
 _VALUES = 8192
@@ -68,23 +69,28 @@ def plain_loop(
 
 
 @cached
-def _ns_per_spin() -> float:
+def python_ns_per_spin() -> float:
+    """Measures one round of the empty loop that stands for a Python worker's other work."""
     spins = 10_000
     times = timeit.repeat("for _ in work: pass", f"work = [None] * {spins}", number=1, repeat=50)
     return 1e9 * min(times) / spins
 
 
 def mixed_loop(
-    event: str, counters: Sequence[Any], read: Callable[[Any], float], reads: float, work_ns: float
+    event: str,
+    counters: Sequence[Any],
+    read: Callable[[Any], float],
+    scenario: Scenario,
+    spins: int,
 ) -> Callable[[int], int]:
     """Like `plain_loop`, but with other work, reads and many counters.
 
     The sequence of operations is drawn beforehand, so that drawing it is not timed.
     """
+    reads = scenario.reads
     length = max(2 * len(counters), 1000, min(round(1 / reads), 100_000) if reads else 0)
     read_count = round(reads * length)
     is_read = random.sample([True, False], length, counts=[read_count, length - read_count])
-    chosen = random.choices(counters, k=length)
+    chosen = random.choices(counters, _zipf.weights(len(counters), scenario.skew), k=length)
     plan = itertools.cycle(list(zip(chosen, _latencies(length), is_read, strict=True)))
-    work = [None] * round(work_ns / _ns_per_spin())
-    return _compiled(_MIXED, event, plan=plan, read=read, work=work)
+    return _compiled(_MIXED, event, plan=plan, read=read, work=[None] * spins)

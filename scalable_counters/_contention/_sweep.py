@@ -6,10 +6,12 @@ import statistics
 import sys
 import tracemalloc
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from ._contender import Contender, Scenario, is_native
-from ._parallel_jobs import one_line
+from ._isolation import in_child, run_isolated_trial
+from ._parallel_jobs import WorkerError, WorkerTimeoutError, one_line
 from ._peer_check import objection_to
 from ._trial import Trial, run_trial
 
@@ -21,7 +23,7 @@ class Case(NamedTuple):
 
 class Outcome(NamedTuple):
     trials: dict[Case, list[Trial]]
-    skipped: dict[str, str]  # a peer's label, and why
+    skipped: dict[str, str]  # the label of a counter that was left out of some cases, and why
 
 
 def sweep(
@@ -29,40 +31,59 @@ def sweep(
 ) -> Outcome:
     """Runs every case `repeats` times, and calls `starting` before each trial.
 
-    A peer that fails is left out of the results, and the outcome says why.
+    If a peer or a user's counter fails, that case is left out, and the outcome says why.
     """
     trials: dict[Case, list[Trial]] = {case: [] for case in cases}
-    skipped = {}
+    # For each label, each distinct failure with the first report of it.
+    reasons: dict[str, dict[str, str]] = {}
+
+    def leave_out(case: Case, failure: str, where: str = "") -> None:
+        reasons.setdefault(case.contender.label, {}).setdefault(failure, where + failure)
+        del trials[case]
+
     for repeat in range(repeats):
         for case in reversed(cases) if repeat % 2 else cases:
             starting(case)
             if case not in trials:
                 continue
-            reason = objection_to(case.contender) or _add_trial(trials[case], case, seconds)
-            if reason is not None:
-                skipped[case.contender.label] = reason
-                del trials[case]
-    return Outcome(trials, skipped)
+            if objection := objection_to(case.contender):
+                leave_out(case, objection)
+                continue
+            try:
+                trials[case].append(_run_case(case, seconds))
+            except Exception as error:
+                if case.contender.origin != "peer" and not case.contender.isolated:
+                    raise
+                leave_out(case, one_line(error), f"under {case.scenario}: ")
+                if isinstance(error, WorkerTimeoutError):
+                    for other in _likely_to_hang_too(case, trials):
+                        del trials[other]
+    return Outcome(trials, {label: "; ".join(each.values()) for label, each in reasons.items()})
 
 
-def _add_trial(trials: list[Trial], case: Case, seconds: float) -> str | None:
-    """Runs one more trial. If a peer fails in it, returns the reason."""
-    try:
-        # A peer that prints must not spoil the JSON.
-        with contextlib.redirect_stdout(sys.stderr):
-            trials.append(run_trial(case.contender, case.scenario, seconds))
-    except Exception as error:
-        if case.contender.origin != "peer":
-            raise
-        return f"under {case.scenario}: {one_line(error)}"
-    return None
+def _run_case(case: Case, seconds: float) -> Trial:
+    run = run_isolated_trial if case.contender.isolated else run_trial
+    # A peer that prints must not spoil the JSON.
+    with contextlib.redirect_stdout(sys.stderr):
+        return run(case.contender, case.scenario, seconds)
+
+
+def _likely_to_hang_too(hung: Case, trials: dict[Case, list[Trial]]) -> list[Case]:
+    """Returns the untried cases that are not worth another wait, now that this one has hung."""
+    return [
+        case
+        for case, done in trials.items()
+        if case.contender is hung.contender
+        and case.scenario.workers >= hung.scenario.workers
+        and not done
+    ]
 
 
 def spread(values: Sequence[float]) -> dict[str, float]:
     return {"median": statistics.median(values), "low": min(values), "high": max(values)}
 
 
-def _bytes_per_counter(case: Case) -> int:
+def _measure_bytes(case: Case) -> int:
     with case.contender.kit(case.scenario.workers) as kit:
         if is_native(case.scenario.kind):
             return kit.native_bytes
@@ -78,6 +99,15 @@ def _bytes_per_counter(case: Case) -> int:
             if not was_tracing:
                 tracemalloc.stop()
         return kit.native_bytes + round(grown / len(counters))
+
+
+def _bytes_per_counter(case: Case) -> int | None:
+    if not case.contender.isolated:
+        return _measure_bytes(case)
+    # A user's factory may make one counter and fail to make many. Its trials are still good.
+    with contextlib.suppress(WorkerError), contextlib.redirect_stdout(sys.stderr):
+        return in_child(partial(_measure_bytes, case))
+    return None
 
 
 def summarise(case: Case, trials: Sequence[Trial]) -> dict[str, Any]:

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 from .._base.binding import address_of, ffi
 from .._base.caching import cached
-from . import _machine, _parallel_jobs, _workers
+from . import _machine, _parallel_jobs, _workers, _zipf
 from ._contender import Contender, Kit, Scenario, is_forked, is_native
-from ._python_loop import mixed_loop, plain_loop
+from ._python_loop import mixed_loop, plain_loop, python_ns_per_spin
 
 # One worker's events, reads, collisions, elapsed nanoseconds and CPU nanoseconds.
 _Tally = tuple[int, int, int, int, int]
+
+_MOST_BYTES = 1 << 30  # for all the counters of one trial
 
 
 class Trial(NamedTuple):
@@ -48,11 +50,17 @@ class _Race:
         self._memory[0] = 1  # `cancelled` in native/contention/race.h
 
     def run_native(
-        self, loop: str, index: int, addresses: Sequence[int], spins: int = 0, reads: float = 0
+        self,
+        loop: str,
+        index: int,
+        addresses: Sequence[int],
+        spins: int = 0,
+        reads: float = 0,
+        aliases: "array[int] | None" = None,
     ) -> _Tally:
         table = array("Q", addresses)
-        share = int(reads * 2**32)
-        return _workers.run_native(*self._terms, loop, index, *table.buffer_info(), spins, share)
+        load = 0 if aliases is None else aliases.buffer_info()[0], spins, int(reads * 2**32)
+        return _workers.run_native(*self._terms, loop, index, *table.buffer_info(), *load)
 
     def run_python(self, batch: Callable[[int], int]) -> _Tally:
         return _workers.run_python(*self._terms, batch)
@@ -67,17 +75,25 @@ def _native_ns_per_spin() -> float:
     return min(elapsed_ns / (events * spins) for events, _, _, elapsed_ns, _ in tallies)
 
 
+def spins_for(scenario: Scenario) -> int:
+    """Returns how many rounds of a worker's busy loop take the scenario's `work_ns`."""
+    if not scenario.work_ns:
+        return 0
+    ns_per_spin = _native_ns_per_spin if is_native(scenario.kind) else python_ns_per_spin
+    return round(scenario.work_ns / ns_per_spin())
+
+
 def _job(
     race: _Race, contender: Contender, scenario: Scenario, kit: Kit, counters: list[Any], index: int
 ) -> Callable[[], _Tally]:
-    event = contender.event
+    event, spins = contender.event, spins_for(scenario)
     if is_native(scenario.kind):
-        spins = round(scenario.work_ns / _native_ns_per_spin()) if scenario.work_ns else 0
         addresses = [counter.address for counter in counters]
-        return partial(race.run_native, event, index, addresses, spins, scenario.reads)
+        aliases = _zipf.alias_table(len(counters), scenario.skew) if scenario.skew else None
+        return partial(race.run_native, event, index, addresses, spins, scenario.reads, aliases)
     if scenario.plain:
         return partial(race.run_python, plain_loop(event, counters[0], contender.instrument))
-    batch = mixed_loop(event, counters, kit.read, scenario.reads, scenario.work_ns)
+    batch = mixed_loop(event, counters, kit.read, scenario, spins)
     return partial(race.run_python, batch)
 
 
@@ -108,6 +124,8 @@ def run_trial(contender: Contender, scenario: Scenario, seconds: float) -> Trial
     Raises RuntimeError if a counter that claims to be exact is not.
     """
     with contender.kit(scenario.workers) as kit:
+        if (size := kit.native_bytes * scenario.counters) > _MOST_BYTES:
+            raise MemoryError(f"the counters would take {size:,} bytes, and the limit is 1 GiB")
         counters = [kit.make() for _ in range(scenario.counters)]
         tallies = _run_workers(contender, scenario, kit, counters, seconds)
         counted = sum(map(kit.read, counters[:1] if kit.read_gives_all else counters))
@@ -116,7 +134,7 @@ def run_trial(contender: Contender, scenario: Scenario, seconds: float) -> Trial
     stddev, claims_exact = None, contender.must_be_exact
     if contender.origin == "ours" and contender.instrument == "histogram":
         stddev, claims_exact = 0.0, True
-    elif contender.origin == "ours":
+    elif contender.gives_readings:
         readings = [counter.read() for counter in counters]
         stddev = math.hypot(*(reading.stddev for reading in readings))
         claims_exact = all(reading.exact for reading in readings)

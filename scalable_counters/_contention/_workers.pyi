@@ -1,6 +1,7 @@
 from collections.abc import Callable
 from typing import TypeAlias, final
 
+LOOP_FLAGS: str  # the compiler flags that the built-in loops were compiled with
 LINE_BYTES: int
 COUNTER_BYTES: int
 LOCAL_BYTES: int
@@ -16,6 +17,7 @@ def run_native(
     index: int,
     counters: int,
     counter_count: int,
+    aliases: int,
     spins: int,
     read_share: int,
     /,
@@ -23,6 +25,8 @@ def run_native(
     """Runs one worker's C loop until the deadline, without the GIL.
 
     `race` is the address of the shared start, and `counters` that of an array of addresses.
+    `loop` is a built-in loop's name, or the absolute path of a library that holds a user's.
+    `aliases` is the address of an alias table, or 0 if every counter is equally likely.
     `read_share` is the fraction of operations that are reads, out of 2**32.
     """
 
@@ -30,10 +34,13 @@ def run_python(race: int, workers: int, duration_ns: int, batch: Callable[[int],
     """Like `run_native`, but calls `batch(operations)`, which returns how many were reads."""
 
 def new_baseline(lines: int, /) -> tuple[object, int]:
-    """Allocates cache lines, and returns the object that keeps them alive and their address."""
+    """Allocates zeroed cache lines. Returns the object that keeps them alive, and their address."""
 
 def read_baseline(loop: str, address: int, workers: int, /) -> int:
     """Returns the total of a baseline counter."""
+
+def counter_size(loop: str, workers: int, /) -> int:
+    """Returns the bytes that a user's counter asks for."""
 
 def die_with_parent() -> None:
     """Asks the kernel to kill this process when its parent ends."""

@@ -1,22 +1,25 @@
 """`bench`: which counter is fastest on this machine, and at what error."""
 
 import argparse
+import contextlib
 import itertools
 import math
 import os
+import re
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._base import plots as _plots
 from .._contention import _machine
+from .._contention._added import Addition, PythonFactory, contenders_for, kinds_for
 from .._contention._advice import NEARLY_AS_FAST, advise
-from .._contention._contender import INSTRUMENTS, KINDS, Instrument, Scenario
+from .._contention._contender import INSTRUMENTS, KINDS, Contender, Instrument, Kind, Scenario
 from .._contention._contenders import CONTENDERS
 from .._contention._plot import draw
 from .._contention._sweep import Case, summarise
-from . import _numbers
+from . import _numbers, _scheme_text
 from ._output import UsageError, add_json_flag, console, print_json, printable, table
 from ._racing import millions, percent, sweep_with_progress
 
@@ -61,6 +64,22 @@ def _within(parse: Callable[[str], _Number], low: float, high: float) -> Callabl
     return checked
 
 
+def _addition(text: str) -> tuple[str, Addition]:
+    """Parses the argument of `--add`, and returns it with what it names."""
+    if text.endswith(".c"):
+        if not Path(text).is_file():
+            raise argparse.ArgumentTypeError(f"there is no file {text!r:.200}")
+        return text, Path(text)
+    if named := re.fullmatch(r"(\w[\w.]*):(\w[\w.]*)", text):
+        return text, PythonFactory(*named.groups())
+    try:
+        return text, _scheme_text.scheme(text)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(
+            f"takes a scheme, module:callable or file.c; as a scheme, {error}"
+        ) from None
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "A LIST has commas between its values. Every combination of them is run."
     count, fraction = _numbers.count, _numbers.fraction
@@ -70,11 +89,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--workers": (_within(count, 1, 1024), "how many (default: 1, 2, 4 and one for each core)"),
         "--work": (_within(count, 0, 10**6), "nanoseconds of other work before each operation"),
         "--counters": (_within(count, 1, 10**4), "how many the workers choose among, at random"),
+        "--skew": (_within(float, 0, 10), "choose among them by Zipf's law with this exponent"),
         "--reads": (_within(fraction, 0, 0.99), "the share of operations that read, such as 0.1"),
         "--only": (_one_of(_KEYS), f"these counters alone: {', '.join(_KEYS)}"),
     }
     for flag, (parse, help) in lists.items():
         parser.add_argument(flag, type=_list_of(parse), metavar="LIST", help=help)
+    parser.add_argument(
+        "--add",
+        type=_addition,
+        action="append",
+        default=[],
+        metavar="WHAT",
+        help="race this too: a scheme such as 'DLMFloat(10)', module:callable, or file.c",
+    )
     parser.add_argument(
         "--repeats", type=_within(count, 1, 1000), default=5, help="trials of each (default: 5)"
     )
@@ -93,6 +121,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _instruments(arguments: argparse.Namespace) -> list[Instrument]:
     named = [_INSTRUMENT_OF[key] for key in arguments.only or ()]
+    if arguments.add:
+        named.append("counter")
     return arguments.instruments or list(dict.fromkeys(named or ["counter"]))
 
 
@@ -101,12 +131,20 @@ def _scenarios(arguments: argparse.Namespace) -> list[Scenario]:
     kinds = arguments.kinds or list(KINDS)
     workers = sorted(arguments.workers or {1, 2, 4, cores})
     loads = [arguments.work or [0], arguments.counters or [1], arguments.reads or [0]]
-    if math.prod(map(len, [kinds, workers, *loads, _KEYS])) * arguments.repeats > _MOST_TRIALS:
+    skews = arguments.skew or [0]
+    if any(skews) and max(arguments.counters or [1]) == 1:
+        raise UsageError("--skew needs more than one counter; give --counters too")
+    contenders = [*_KEYS, *arguments.add]
+    if (
+        math.prod(map(len, [kinds, workers, *loads, skews, contenders])) * arguments.repeats
+        > _MOST_TRIALS
+    ):
         raise UsageError(f"that makes more than {_MOST_TRIALS:,} trials; give shorter lists")
     scenarios = [
-        Scenario(*each)._replace(instrument=instrument)
+        Scenario(kind, count, work, counters, reads, instrument, skew if counters > 1 else 0)
         for instrument in _instruments(arguments)
-        for each in itertools.product(kinds, workers, *loads)
+        for kind, count, work, counters, reads in itertools.product(kinds, workers, *loads)
+        for skew in skews
     ]
     chosen = (arguments.kinds, arguments.workers, arguments.work, arguments.counters)
     if not any((*chosen, arguments.reads, arguments.instruments)):
@@ -122,12 +160,27 @@ def _scenarios(arguments: argparse.Namespace) -> list[Scenario]:
     return sorted(dict.fromkeys(scenarios), key=lambda scenario: kinds.index(scenario.kind))
 
 
-def _cases(arguments: argparse.Namespace) -> list[Case]:
+def _check_additions(arguments: argparse.Namespace) -> None:
+    for text, addition in arguments.add:
+        if "counter" not in _instruments(arguments):
+            raise UsageError(f"{text} runs only with --instruments counter")
+        if not set(kinds := kinds_for(addition)) & set(arguments.kinds or KINDS):
+            raise UsageError(f"{text} runs only with --kinds {' or '.join(kinds)}")
+
+
+def _cases(arguments: argparse.Namespace, added: Sequence[dict[Kind, Contender]]) -> list[Case]:
+    contenders = {
+        kind: [
+            *(each for key, each in CONTENDERS[kind].items() if key in (arguments.only or _KEYS)),
+            *(each[kind] for each in added if kind in each),
+        ]
+        for kind in KINDS
+    }
     cases = [
         Case(scenario, contender)
         for scenario in _scenarios(arguments)
-        for key, contender in CONTENDERS[scenario.kind].items()
-        if key in (arguments.only or _KEYS) and contender.instrument == scenario.instrument
+        for contender in contenders[scenario.kind]
+        if contender.instrument == scenario.instrument
     ]
     for key in arguments.only or ():
         if _INSTRUMENT_OF[key] not in _instruments(arguments):
@@ -158,7 +211,16 @@ def _figure_for(path: str) -> "Figure":
 
 
 def run(arguments: argparse.Namespace) -> None:
-    cases = _cases(arguments)
+    _check_additions(arguments)
+    with contextlib.ExitStack() as stack:
+        added = [
+            stack.enter_context(contenders_for(text, printable(text), addition))
+            for text, addition in dict(arguments.add).items()
+        ]
+        _race(_cases(arguments, added), arguments)
+
+
+def _race(cases: list[Case], arguments: argparse.Namespace) -> None:
     figure = None if arguments.plot is None else _figure_for(arguments.plot)
     machine = _machine.describe()
     outcome = sweep_with_progress(cases, arguments.repeats, arguments.seconds, log=True)
@@ -209,6 +271,7 @@ def _print_scenario(scenario: Scenario, results: list[dict[str, Any]]) -> None:
     rows = []
     for result in results:
         rate, failed = result["events_per_second"], result["failed_swaps_per_event"]
+        size = result["bytes_per_counter"]
         rows.append(
             [
                 result["label"] + " *" * (result is best),
@@ -216,7 +279,7 @@ def _print_scenario(scenario: Scenario, results: list[dict[str, Any]]) -> None:
                 f"{millions(rate['low'])}-{millions(rate['high'])}",
                 "0" if result["exact"] else percent(result["error"]),
                 "" if failed is None else f"{1000 * failed:,.1f}",
-                f"{result['bytes_per_counter']:,}",
+                "" if size is None else f"{size:,}",
             ]
         )
     print(f"\n{scenario}")
