@@ -66,11 +66,12 @@ class Network:
     _namespace_pids: tuple[int, int]
     _user: list[str]
 
-    def _on(self, host: int) -> list[str]:
+    def on(self, host: int) -> list[str]:
+        """Returns the words to put before a command, so that it runs on host 0 or 1."""
         return _entering(self._namespace_pids[host], "--net", *self._user)
 
     def _configure(self, host: int, name: str, words: str) -> str:
-        command = [*self._on(host), _program(name), *words.split()]
+        command = [*self.on(host), _program(name), *words.split()]
         done = subprocess.run(command, capture_output=True, text=True)
         if done.returncode:
             raise NoNetworkError(f"{name} {words}: {done.stderr.strip()}")
@@ -88,7 +89,7 @@ class Network:
     def run_ranks(self, *arguments: str, cwd: Path | None = None) -> str:
         """Runs `python ARGUMENTS` as one MPI rank on each host, and returns what it prints."""
         rank = [sys.executable, *arguments]
-        launch = [*self._on(0), _program("mpiexec"), "-launcher", "fork", "-hosts", "127.0.0.1"]
+        launch = [*self.on(0), _program("mpiexec"), "-launcher", "fork", "-hosts", "127.0.0.1"]
         ranks = [
             "-n",
             "1",

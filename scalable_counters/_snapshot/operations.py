@@ -77,8 +77,9 @@ def _added(group: list[Sample], labels: dict[str, str], *, across_pools: bool) -
         readings = [each.reading for each in group]
         kind = kind_of(reading)
         try:
-            if other := next((each for each in readings if kind_of(each) is not kind), None):
-                raise ValueError(f"one is a {kind.name} and another a {kind_of(other).name}")
+            for other in map(kind_of, readings):
+                if other is not kind:
+                    raise ValueError(f"one is a {kind.name} and another a {other.name}")
             reading = kind.merge(readings) if across_pools else kind.total(readings)
         except ValueError as error:
             raise ValueError(f"cannot add up {series_text(name, labels)}: {error}") from None

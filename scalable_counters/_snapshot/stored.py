@@ -33,16 +33,16 @@ def write_number(number: float) -> float | str:
     return number if math.isfinite(number) else repr(number)
 
 
-def read_number(name: str, value: Any, least: float = -math.inf) -> float:
-    """Returns an int or a float, as it was written. NaN is not below any `least`."""
+def read_number(name: str, value: Any, least: float | None = None) -> float:
+    """Returns an int or a float, as it was written. NaN is refused if there is a `least`."""
     number: float
-    if type(value) is float or (type(value) is int and abs(value) <= sys.float_info.max):
+    if type(value) in (int, float) and abs(value) <= sys.float_info.max:
         number = value
     elif type(value) is str and value in _NOT_FINITE:
         number = _NOT_FINITE[value]
     else:
         raise wrong(name, "a number", value)
-    if number < least:
+    if least is not None and not number >= least:
         raise wrong(name, f"at least {least}", value)
     return number
 

@@ -15,7 +15,7 @@ from programs import TIMEOUT
 from scalable_counters.cli import _watch, main
 
 
-def frames_of(path, capsys, monkeypatch, *actions, status=0, start=0.0):
+def frames_of(path, capsys, monkeypatch, *actions, status=0, start=0.0, flags=()):
     """Runs `watch` on a fake clock, and returns its frames. One action runs between each two."""
     clock, pending = SimpleNamespace(now=start), [lambda: None, *actions]
 
@@ -26,7 +26,7 @@ def frames_of(path, capsys, monkeypatch, *actions, status=0, start=0.0):
     fake = SimpleNamespace(sleep=sleep, monotonic=lambda: clock.now, time=lambda: clock.now)
     monkeypatch.setattr(_watch, "time", fake)
     words = ["watch", str(path), "--json", "--interval", "2", "--frames", str(len(pending))]
-    assert main(words) == status
+    assert main([*words, *flags]) == status
     return [json.loads(line) for line in capsys.readouterr().out.splitlines()]
 
 

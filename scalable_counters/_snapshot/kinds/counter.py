@@ -53,10 +53,19 @@ class CounterKind(SeriesKind[Reading]):
         }
 
     def read(self, series: stored.JSONObject, definition: None) -> Reading:
+        exact = stored.read("exact", series["exact"], bool)
+        # prometheus_client lets a program add NaN or infinity to a counter.
+        value = (
+            math.nan
+            if series["value"] == "nan"
+            else stored.read_number("value", series["value"], 0)
+        )
+        if exact and not math.isfinite(value):
+            raise ValueError(f"a value of {value} cannot be exact")
         return Reading._make(
-            stored.read_number("value", series["value"], 0),
+            value,
             float(stored.read_number("stddev", series["stddev"], 0)),
-            stored.read("exact", series["exact"], bool),
+            exact,
             stored.read("saturated", series["saturated"], bool),
             float(stored.read_number("gap", series["gap"], 1)),
             stored.read_origin(series["origin"]),
