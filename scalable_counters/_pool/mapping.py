@@ -145,6 +145,18 @@ class Mapping:
         used: int = lib.sc_pool_used_bytes(self.pointer)
         return used
 
+    @property
+    def capacity(self) -> int:
+        """Returns `max_bytes`, or less if the file system has no space for so much."""
+        capacity: int = lib.sc_impl_pool_capacity(self.pointer)
+        return capacity
+
+    @property
+    def used_ratio(self) -> float:
+        """Returns the share of the capacity that has been allocated."""
+        used = self.used_bytes  # This is read first, since the pool may be growing.
+        return used / max(self.capacity, used)
+
     def take_leader_lock(self, key: int) -> bool:
         """Tries to take the lock with this key, and returns whether this process now holds it.
 

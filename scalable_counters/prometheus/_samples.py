@@ -59,7 +59,7 @@ def add_samples(
 
 def used_ratio_metric(pool: Pool) -> Metric:
     help = "How full the pool is. At 1, new series go uncounted."
-    return GaugeMetricFamily(USED_RATIO, help, pool.used_bytes / pool.max_bytes)
+    return GaugeMetricFamily(USED_RATIO, help, pool._mapping.used_ratio)
 
 
 def _add_distribution(

@@ -106,7 +106,9 @@ FILL_THE_FILE_SYSTEM = """
         ballast.write(bytes(100_000))
     family = sc.Pool(path="pool").family("f", ["a"])
     made = fill(family)
-    assert made > 500 and os.statvfs(".").f_bavail == 0
+    assert made > 500
+    with open("ballast", "ab", buffering=0) as ballast:  # The pool has left some space for others.
+        assert 0 < ballast.write(bytes(100_000)) < 25_000
     assert fill(family) == made
     try:
         sc.Pool(path="another")

@@ -89,6 +89,12 @@ struct series_kind {
      * never writes the series. */
     sc_status (*read)(const void *series, const struct series_plan *plan,
                       struct sc_pool_memory *pool_memory, struct reading_sink *sink);
+    /* Completes a series that compaction has copied, byte for byte, from `original` in another
+     * pool. No process is using either pool. A kind whose memory refers to nothing outside itself
+     * leaves this pointer NULL. */
+    sc_status (*relocate)(void *series, const struct series_plan *plan,
+                          struct sc_pool_memory *pool_memory, const void *original,
+                          struct sc_pool_memory *original_memory);
     /* Returns the name of the label that tells one series' readings apart, or NULL if there is
      * only one reading. A kind that never has more leaves this pointer NULL. */
     const char *(*share_label)(const struct series_plan *plan);

@@ -42,8 +42,8 @@ static sc_status take_record(inspection *check, const pool_record *record, uint6
         check->extension_records++;
     else if (!is_version_1_domain(record->domain))
         check->version_2_records++;
-    uint64_t size = sizeof *record->header + (record->key.size + 7) / 8 * 8 + tail_bytes;
-    return take_lines(&check->checker, record->line - lines_before, lines_before + lines_for(size));
+    return take_lines(&check->checker, record->line - lines_before,
+                      lines_before + record_lines(record, tail_bytes));
 }
 
 static sc_status inspect_series(const pool_entry *entry, const pool_record *record, void *context)

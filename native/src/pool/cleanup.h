@@ -1,4 +1,4 @@
-/* Freeing memory on the way out of a function, without disturbing the error that it returns. */
+/* Growing arrays on the heap, and freeing memory without disturbing a function's error. */
 #ifndef SC_POOL_CLEANUP_H
 #define SC_POOL_CLEANUP_H
 
@@ -6,6 +6,16 @@
 #include <stdlib.h>
 
 #include "scalable_counters/pool.h"
+
+/* Returns the array, reallocated if it has no space for one more item, or NULL if memory is
+ * short. */
+static inline void *grow_if_full(void *array, size_t count, size_t *capacity, size_t item_size)
+{
+    if (count < *capacity)
+        return array;
+    *capacity = 2 * *capacity + 64;
+    return realloc(array, *capacity * item_size);
+}
 
 /* SC_SYSTEM_ERROR leaves its cause in errno, and not every C library's `free` preserves errno. */
 static inline void free_keeping_errno(void *memory)

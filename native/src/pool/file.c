@@ -219,6 +219,23 @@ sc_status sc_impl_pool_map_anonymous(const sc_pool_options *options, sc_pool **p
                            : closing(descriptor, status);
 }
 
+sc_status sc_impl_pool_map_successor(int descriptor, uint64_t max_bytes, const sc_pool *original,
+                                     sc_pool **pool)
+{
+    struct pool_identity identity = new_identity(max_bytes);
+    if (original != NULL) {
+        identity.version = original->identity.version;
+        memcpy(identity.hash_key, original->identity.hash_key, sizeof identity.hash_key);
+        identity.checksum = checksum_of(&identity);
+    }
+    sc_status status =
+        is_a_pool_size(max_bytes) ? write_empty_pool(descriptor, identity, 0600) : SC_BAD_MAX_BYTES;
+    TRY(status == SC_OK ? sc_impl_pool_map_descriptor(descriptor, false, pool)
+                        : closing(descriptor, status));
+    (*pool)->is_successor = true;
+    return SC_OK;
+}
+
 /* Gives the draft its name, and fails if that is taken. A file system without hard links refuses
  * the first way with EPERM or EOPNOTSUPP. */
 static int give_name(const char *draft, const char *path)

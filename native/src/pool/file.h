@@ -16,6 +16,12 @@ SC_API sc_status sc_impl_pool_map_anonymous(const sc_pool_options *options, sc_p
 /* Takes the descriptor over, and closes it on failure. */
 SC_API sc_status sc_impl_pool_map_descriptor(int descriptor, bool readonly, sc_pool **pool);
 
+/* Writes a new pool to an empty file, which is to replace another pool, and maps it. It takes the
+ * descriptor over, and closes it on failure. Unless `original` is NULL, the new pool gets its
+ * format version and hash key, so that it can take a copy of its contents (compact.h). */
+SC_API sc_status sc_impl_pool_map_successor(int descriptor, uint64_t max_bytes,
+                                            const sc_pool *original, sc_pool **pool);
+
 /* Sets the path through which the pool opens its file again if the program closes the descriptor.
  * It may be a link in /proc. Call it before any other thread has the pool. */
 SC_API sc_status sc_impl_pool_set_path(sc_pool *pool, const char *path);

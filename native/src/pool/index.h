@@ -99,6 +99,12 @@ sc_status sc_record_at(sc_pool *pool, uint64_t domain, uint32_t line, pool_recor
  * allocated part of the pool. */
 void *sc_record_tail(sc_pool *pool, const pool_record *record, uint64_t bytes);
 
+/* Returns how many cache lines a record's header, key and tail take. */
+static inline uint64_t record_lines(const pool_record *record, uint64_t tail_bytes)
+{
+    return lines_for(sizeof *record->header + (record->key.size + 7) / 8 * 8 + tail_bytes);
+}
+
 /* Tells sc_index_find how to create a record. */
 typedef struct record_maker {
     uint64_t lines_before; /* cache lines to allocate in front of the header, for a series */

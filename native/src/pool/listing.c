@@ -136,6 +136,20 @@ sc_status sc_listing_record(const listing *list, size_t at, pool_record *record)
                                                                                   : SC_POOL_DAMAGED;
 }
 
+sc_status sc_records_visit(pool_index index, sc_status (*visit)(const pool_record *, void *context),
+                           void *context)
+{
+    listing list;
+    sc_status status = sc_listing_of(index, NULL, &list);
+    for (size_t at = 0; status == SC_OK && at < list.count; at++) {
+        pool_record record;
+        if ((status = sc_listing_record(&list, at, &record)) == SC_OK)
+            status = visit(&record, context);
+    }
+    sc_listing_free(&list);
+    return status;
+}
+
 size_t sc_items_below(const uint64_t *items, size_t count, uint64_t high)
 {
     size_t below = 0;

@@ -28,6 +28,10 @@ void sc_listing_free(listing *list);
  * hash does not lead to the slot where it was found. */
 sc_status sc_listing_record(const listing *list, size_t at, pool_record *record);
 
+/* Calls `visit` for each record of an index, oldest first. An error stops the visit. */
+sc_status sc_records_visit(pool_index index, sc_status (*visit)(const pool_record *, void *context),
+                           void *context);
+
 /* Returns whether the record at `line` is in the listing. */
 bool sc_listing_holds(const listing *list, uint32_t line);
 

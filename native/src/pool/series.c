@@ -6,7 +6,7 @@
 #include "pool/text.h"
 #include "pool/version_1/listing.h"
 
-static pool_index index_of(const pool_entry *entry)
+pool_index sc_series_index(const pool_entry *entry)
 {
     if (is_version_1_entry(entry))
         return version_1_index(entry->pool, entry->record.line);
@@ -21,7 +21,7 @@ static void *memory_of(const pool_entry *entry, const pool_record *record)
 sc_status sc_series_read(const pool_entry *entry, const pool_record *record,
                          struct line_checker *checker, void **series)
 {
-    if (entry->kind == NULL || record->domain != index_of(entry).domain ||
+    if (entry->kind == NULL || record->domain != sc_series_index(entry).domain ||
         record->line < FIRST_RECORD_LINE + entry->series_lines ||
         !sc_text_list_is_valid(record->key, entry->definition.arity, SC_MAX_TEXT) ||
         !entry->kind->is_valid(memory_of(entry, record), &entry->plan, &entry->pool->pool_memory,
@@ -96,7 +96,7 @@ sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
     if (status != SC_OK)
         return status == SC_POOL_NOT_FOUND ? placeholder_of(entry, series) : status;
 
-    pool_index index = index_of(entry);
+    pool_index index = sc_series_index(entry);
     record_maker maker = {
         .lines_before = entry->series_lines, .fill = fill_series, .context = entry};
     found_series found = {.entry = entry};
@@ -117,7 +117,7 @@ sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
 sc_status sc_impl_series_find(sc_family *entry, sc_text values, void **series)
 {
     TRY(check_request(entry, values));
-    pool_index index = index_of(entry);
+    pool_index index = sc_series_index(entry);
     pool_record record;
     TRY(sc_index_find(&index, values, NULL, &record));
     return is_live(&record.header->record_state) ? sc_series_read(entry, &record, NULL, series)
@@ -167,7 +167,7 @@ sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **series)
     if (line == 0)
         return placeholder_of(entry, series);
     pool_record record;
-    TRY(sc_record_at(entry->pool, index_of(entry).domain, line, &record));
+    TRY(sc_record_at(entry->pool, sc_series_index(entry).domain, line, &record));
     return sc_series_read(entry, &record, NULL, series);
 }
 
@@ -179,7 +179,7 @@ sc_status sc_series_visit(const pool_entry *entry, struct line_checker *checker,
     if (is_version_1_entry(entry))
         return sc_version_1_visit_series(entry, NULL, visit, context);
     listing list;
-    sc_status status = sc_listing_of(index_of(entry), checker, &list);
+    sc_status status = sc_listing_of(sc_series_index(entry), checker, &list);
     for (size_t at = 0; status == SC_OK && at < list.count; at++) {
         pool_record record;
         if ((status = sc_listing_record(&list, at, &record)) == SC_OK)
@@ -212,7 +212,7 @@ sc_status sc_impl_series_remove(sc_family *entry, sc_text values)
     if (entry->pool->readonly)
         return SC_POOL_READONLY;
     TRY(check_request(entry, values));
-    pool_index index = index_of(entry);
+    pool_index index = sc_series_index(entry);
     pool_record record;
     TRY(sc_index_find(&index, values, NULL, &record));
     return remove_series(entry, &record, NULL);

@@ -39,6 +39,9 @@ SC_API sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **serie
  * can watch that word to learn that one has been removed. */
 SC_API const uint64_t *sc_impl_series_record_state(const sc_family *entry, const void *series);
 
+/* Returns the index that holds the entry's series. */
+pool_index sc_series_index(const pool_entry *entry);
+
 /* Checks that the record is a valid series of this entry, and sets `series` to its memory. Unless
  * `checker` is NULL, it is told of any other lines that the series owns, such as a gauge's shares.
  */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/words.h"
+#include "pool/all_names.h"
 #include "pool/name.h"
 #include "pool/series.h"
 #include "pool/text.h"
@@ -41,16 +42,6 @@ static void *allocate(struct reading_sink *sink, size_t bytes)
     }
     block->used += words;
     return &block->words[block->used - words];
-}
-
-/* Returns the array, reallocated if it has no space for one more item, or NULL if memory is
- * short. */
-static void *grow_if_full(void *array, size_t count, size_t *capacity, size_t item_size)
-{
-    if (count < *capacity)
-        return array;
-    *capacity = 2 * *capacity + 64;
-    return realloc(array, *capacity * item_size);
 }
 
 static sc_status add_row(struct reading_sink *sink, const void *reading, const char *share)
@@ -153,56 +144,12 @@ static sc_status add_entry(snapshot_builder *builder, const pool_entry *entry)
     return status;
 }
 
-/* Reading every name */
-
-static int by_age(const void *left, const void *right)
+static sc_status add_visited(const name_view *view, const version_1_listing *version_1,
+                             void *context)
 {
-    const name_view *one = left, *other = right;
-    return (one->line > other->line) - (one->line < other->line);
-}
-
-/* Fills `views` with a view of every name, oldest first. The caller must free `count` of them, even
- * after an error. */
-static sc_status view_all(const snapshot_builder *builder, const listing *names, name_view *views,
-                          size_t *count)
-{
-    for (size_t at = 0; at < names->count; at++) {
-        pool_record record;
-        TRY(sc_listing_record(names, at, &record));
-        TRY(sc_name_view(names->index.pool, record.key, &views[(*count)++]));
-    }
-    TRY(sc_version_1_view_names(builder->version_1, names, views, count));
-    qsort(views, *count, sizeof *views, by_age);
-    return SC_OK;
-}
-
-static sc_status add_listed(snapshot_builder *builder, const listing *names)
-{
-    /* One more than is needed, since malloc(0) may return NULL. */
-    name_view *views = malloc((names->count + builder->version_1->entry_count + 1) * sizeof *views);
-    size_t count = 0;
-    sc_status status = views != NULL ? view_all(builder, names, views, &count) : SC_SYSTEM_ERROR;
-    for (size_t at = 0; at < count; at++) {
-        if (status == SC_OK)
-            status = add_view(builder, &views[at]);
-        sc_name_view_free(&views[at]);
-    }
-    free_keeping_errno(views);
-    return status;
-}
-
-static sc_status add_all(snapshot_builder *builder, sc_pool *pool)
-{
-    version_1_listing version_1;
-    listing names = {.items = NULL};
-    builder->version_1 = &version_1;
-    sc_status status = sc_version_1_listing_of(pool, &version_1);
-    if (status == SC_OK && (status = sc_listing_of(names_index(pool), NULL, &names)) == SC_OK)
-        status = add_listed(builder, &names);
-    builder->version_1 = NULL;
-    sc_listing_free(&names);
-    sc_version_1_listing_free(&version_1);
-    return status;
+    snapshot_builder *builder = context;
+    builder->version_1 = version_1;
+    return add_view(builder, view);
 }
 
 /* Taking a snapshot */
@@ -233,7 +180,7 @@ sc_status sc_impl_pool_snapshot(sc_pool *pool, const sc_snapshot_options *option
     TRY(begin(pool, options, &builder));
     return finish(&builder,
                   options->name ? add_name(&builder, pool, *options->name)
-                                : add_all(&builder, pool),
+                                : sc_names_visit(pool, add_visited, &builder),
                   snapshot);
 }
 

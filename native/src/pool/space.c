@@ -7,11 +7,12 @@
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "base/words.h"
 
-enum { PAGE = 4096, LARGEST_GROWTH = 1 << 20 };
+enum { PAGE = 4096, LARGEST_GROWTH = 1 << 20, LARGEST_RESERVE = 16 << 20 };
 
 static uint64_t smaller(uint64_t a, uint64_t b)
 {
@@ -98,6 +99,31 @@ void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes)
 
 /* Growing */
 
+/* Returns the size to which the file system lets the file grow, after the reserve for others. */
+static uint64_t file_system_limit(const sc_pool *pool)
+{
+    struct statfs system;
+    struct stat file;
+    int descriptor = sc_file_descriptor(pool->file, pool->path, &file);
+    /* A file system that has no limit, as that of anonymous pools, reports no blocks. The file is
+     * measured after the free space, so that another process's growth never lowers the result. */
+    if (descriptor < 0 || fstatfs(descriptor, &system) != 0 || system.f_blocks == 0 ||
+        fstat(descriptor, &file) != 0)
+        return UINT64_MAX;
+    uint64_t free_blocks = geteuid() == 0 ? system.f_bfree : system.f_bavail;
+    uint64_t total = free_blocks * (uint64_t)system.f_frsize + (uint64_t)file.st_size;
+    return (total - smaller(total / 9, LARGEST_RESERVE)) / PAGE * PAGE;
+}
+
+uint64_t sc_impl_pool_capacity(sc_pool *pool)
+{
+    uint64_t most = file_system_limit(pool), size = measure(pool);
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_FSIZE, &limit) == 0)
+        most = smaller(most, limit.rlim_cur);
+    return smaller(most > size ? most : size, pool->identity.max_bytes);
+}
+
 /* Signals are blocked, because tmpfs can undo a call that is interrupted. Under a profiler's timer,
  * a large allocation would then start over for ever. */
 static int allocate_blocks(int descriptor, uint64_t from, uint64_t to)
@@ -161,6 +187,10 @@ static sc_status grow_by_mapping(sc_pool *pool, uint64_t from, uint64_t to)
 static sc_status grow(sc_pool *pool, uint64_t from, uint64_t to)
 {
     to = smaller((to + PAGE - 1) / PAGE * PAGE, pool->identity.max_bytes);
+    if (!pool->is_successor && to > file_system_limit(pool) && to > measure(pool)) {
+        errno = ENOSPC;
+        return SC_POOL_NO_SPACE;
+    }
     int descriptor = sc_impl_pool_descriptor(pool);
     TRY(descriptor >= 0 ? grow_by_descriptor(pool, descriptor, from, to)
                         : grow_by_mapping(pool, from, to));

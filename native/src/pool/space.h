@@ -57,7 +57,8 @@ struct sc_pool {
     struct open_file *file;
     char *path; /* an absolute path by which to open the file again, or NULL */
     bool readonly;
-    bool redefine; /* asking for a name with another definition is no error */
+    bool is_successor; /* it will replace a pool, and so free that one's space */
+    bool redefine;     /* asking for a name with another definition is no error */
 };
 
 static inline sc_pool *pool_of(struct sc_pool_memory *pool_memory)
@@ -95,6 +96,13 @@ void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes);
 
 /* Returns how many cache lines are allocated. */
 uint32_t sc_pool_used_lines(const sc_pool *pool);
+
+/* Returns how many bytes the pool could hold as things stand. That is max_bytes, unless
+ * RLIMIT_FSIZE or the free space of the file system allows less. It makes a few system calls.
+ *
+ * A pool leaves an eighth of its own size free in its file system, or 16 MiB if that is less. A
+ * container's /dev/shm is small, and a program that finds it full cannot even make a semaphore. */
+SC_API uint64_t sc_impl_pool_capacity(sc_pool *pool);
 
 /* Grows the file so that this many more cache lines fit. */
 sc_status sc_pool_make_space(sc_pool *pool, uint64_t lines);

@@ -59,6 +59,37 @@ static void clear(void *series, const struct series_plan *plan, struct sc_pool_m
     sc_shares_walk(gauge, &(struct share_walk){pool_memory, NULL, end_if_stale, gauge});
 }
 
+struct relocated_gauge {
+    sc_gauge *gauge;
+    struct sc_pool_memory *pool_memory;
+};
+
+static sc_status copy_share(void *context, struct gauge_share *share, uint32_t slot)
+{
+    const struct relocated_gauge *to = context;
+    if (!has_short_generation(share->tag, short_generation_of(to->gauge)))
+        return SC_OK;
+    struct gauge_share *copy;
+    sc_status status = sc_share_make(to->gauge, to->pool_memory, slot, &copy);
+    if (status == SC_OK)
+        *copy = *share;
+    return status;
+}
+
+static sc_status relocate(void *series, const struct series_plan *plan,
+                          struct sc_pool_memory *pool_memory, const void *original,
+                          struct sc_pool_memory *original_memory)
+{
+    (void)plan;
+    sc_gauge *gauge = series;
+    memset(gauge->roots, 0, sizeof gauge->roots);
+    /* No process has the pool open, so every share is a dead process's. */
+    if (!gauge->mode.keep_dead)
+        return SC_OK;
+    struct relocated_gauge to = {gauge, pool_memory};
+    return sc_shares_walk(original, &(struct share_walk){original_memory, NULL, copy_share, &to});
+}
+
 static const char *share_label(const struct series_plan *plan)
 {
     const sc_gauge_parameters *parameters = plan->parameters;
@@ -70,5 +101,6 @@ const struct series_kind sc_gauge_kind = {.check_plan = check_plan,
                                           .make = make,
                                           .is_valid = is_valid,
                                           .clear = clear,
+                                          .relocate = relocate,
                                           .read = sc_gauge_read_into,
                                           .share_label = share_label};

@@ -105,11 +105,21 @@ static sc_status read_into(const void *series, const struct series_plan *plan,
     return sink->add(sink, reading, NULL);
 }
 
+static sc_status relocate(void *series, const struct series_plan *plan,
+                          struct sc_pool_memory *pool_memory, const void *original,
+                          struct sc_pool_memory *original_memory)
+{
+    (void)pool_memory, (void)original, (void)original_memory;
+    ((sc_histogram *)series)->to_table = to_table(series, plan);
+    return SC_OK;
+}
+
 const struct series_kind sc_histogram_kind = {.check_plan = check_plan,
                                               .size = size,
                                               .make = make,
                                               .is_valid = is_valid,
                                               .clear = clear,
+                                              .relocate = relocate,
                                               .read = read_into};
 
 sc_status sc_impl_histogram_new(const void *parameters, size_t parameter_size,
