@@ -211,8 +211,8 @@ class Entry:
         return _INSTRUMENTS[self.kind](address, self, self.writable)
 
     def series(self, values: bytes) -> Any:
-        """Finds or creates the series with these encoded label values."""
-        return self._series(lib.sc_impl_series_open, _text.to_core(values))
+        """Finds or creates the series with these encoded label values, or its overflow series."""
+        return self._series(_admit, _text.to_core(values))
 
     def existing_series(self, values: bytes) -> Any:
         """Finds the series with these encoded label values, or returns None."""
@@ -246,3 +246,8 @@ class Entry:
     def identity_of(self, address: int) -> object:
         """Returns a value that identifies the series at this address, through any mapping."""
         return self.mapping.file, self._line_of(address) or address
+
+
+def _admit(entry: Any, values: object, series: Any) -> int:
+    status: int = lib.sc_impl_series_admit(entry, values, series, ffi.new("sc_overflow *"))
+    return status

@@ -7,6 +7,7 @@ from .. import _fast
 from .._base.binding import address_of, lib
 from .._instruments.counter import Counter
 from .._snapshot.snapshot import Snapshot
+from . import limits as _limits
 from . import text as _text
 from .entry import Entry
 from .snapshot import Group, take_groups, take_snapshot
@@ -134,7 +135,7 @@ class Family(_fast.FamilyBase, Generic[_Series]):
         """
         return instrument
 
-    # The C code of `labels` calls the next three methods.
+    # The C code of `labels` calls the next four methods.
 
     def _series_found(self, values: tuple[str, ...], address: int) -> Any:
         return self._wrap(values, self._owner.instrument(address))
@@ -142,6 +143,9 @@ class Family(_fast.FamilyBase, Generic[_Series]):
     def _series_not_found(self, values: tuple[str, ...]) -> Any:
         """Repeats a look-up that failed in C, to raise the error that says why."""
         return self._wrap(values, self._owner.series(_encoded(values)))
+
+    def _overflowed(self, label: int, max_series: int) -> None:
+        _limits.warn_of_overflow(self._owner, label, max_series)
 
     def _misfit(self, values: tuple[object, ...], keywords: tuple[str, ...]) -> NoReturn:
         """Raises the error for values that do not match the labels.

@@ -21,6 +21,7 @@ from .._instruments.histogram import Histogram, checked_histogram_scheme
 from .._schemes import Scheme
 from .._snapshot.snapshot import Snapshot
 from . import shared as _shared
+from . import limits as _limits
 from . import text as _text
 from .entry import Definition, Entry, Request
 from .family import Family
@@ -178,7 +179,13 @@ class Pool:
         return counter
 
     def family(
-        self, name: str, label_names: Iterable[str], scheme: Scheme | None = None, *, help: str = ""
+        self,
+        name: str,
+        label_names: Iterable[str],
+        scheme: Scheme | None = None,
+        *,
+        help: str = "",
+        max_series: int | None = None,
     ) -> Family[Counter]:
         """Returns the family of counters with this name, and creates it if it does not exist.
 
@@ -189,6 +196,9 @@ class Pool:
             scheme: How to count. `None` accepts the scheme that the pool has for this name, and
                 means `Adaptive()` for a new one.
             help: A description, which reports and exporters show.
+            max_series: The most series that the family may have, across all processes. Past that,
+                `labels` returns an overflow series, in which the label with the most distinct
+                values is `"__overflow__"`. `None` keeps the limit that the pool has, if any.
 
         Raises:
             ValueError: If an argument is out of range, or the name already has another definition
@@ -197,7 +207,7 @@ class Pool:
             PoolError: If the pool is closed, or is read-only and does not have the name.
         """
         family: Family[Counter] = self._family(
-            "counter", name, label_names, scheme=scheme, help=help
+            "counter", name, label_names, scheme=scheme, help=help, max_series=max_series
         )
         return family
 
@@ -210,6 +220,7 @@ class Pool:
         combine: _Combine = None,
         keep_dead: bool = False,
         help: str = "",
+        max_series: int | None = None,
     ) -> Gauge: ...
     @overload
     def gauge(
@@ -220,6 +231,7 @@ class Pool:
         combine: _Combine = None,
         keep_dead: bool = False,
         help: str = "",
+        max_series: int | None = None,
     ) -> Family[Gauge]: ...
     def gauge(
         self,
@@ -229,6 +241,7 @@ class Pool:
         combine: _Combine = None,
         keep_dead: bool = False,
         help: str = "",
+        max_series: int | None = None,
     ) -> Any:
         """Returns the gauge with this name, and creates it if it does not exist.
 
@@ -240,6 +253,7 @@ class Pool:
                 the shares. With `"each"`, a snapshot lists every share.
             keep_dead: Whether a process's share still counts after the process has ended.
             help: A description, which reports and exporters show.
+            max_series: As for `family`. An overflow series ignores `set`.
 
         Raises:
             ValueError: If an argument is out of range, or the name already has another definition
@@ -251,7 +265,9 @@ class Pool:
             _checked_label_names(label_names),
             _gauge.parameters_of(combine, keep_dead),
         )
-        return self._open(name, Definition(lib.SC_ENTRY_GAUGE, None, names, parameters), help)
+        return self._open(
+            name, Definition(lib.SC_ENTRY_GAUGE, None, names, parameters), help, max_series
+        )
 
     @overload
     def histogram(  # type: ignore[overload-overlap]
@@ -262,6 +278,7 @@ class Pool:
         buckets: _Buckets = None,
         scheme: Scheme | None = None,
         help: str = "",
+        max_series: int | None = None,
     ) -> Histogram: ...
     @overload
     def histogram(
@@ -272,6 +289,7 @@ class Pool:
         buckets: _Buckets = None,
         scheme: Scheme | None = None,
         help: str = "",
+        max_series: int | None = None,
     ) -> Family[Histogram]: ...
     def histogram(
         self,
@@ -281,6 +299,7 @@ class Pool:
         buckets: _Buckets = None,
         scheme: Scheme | None = None,
         help: str = "",
+        max_series: int | None = None,
     ) -> Any:
         """Returns the histogram with this name, and creates it if it does not exist.
 
@@ -293,6 +312,7 @@ class Pool:
             scheme: `Exact()` or `PerCPU()`. `None` accepts the scheme that the pool has, and means
                 `Exact()` for a new one.
             help: A description, which reports and exporters show.
+            max_series: As for `family`.
 
         Raises:
             ValueError: If an argument is out of range, or the name already has another definition
@@ -306,7 +326,7 @@ class Pool:
             _checked_label_names(label_names),
             None if buckets is None else _buckets.parameters_of(buckets),
         )
-        return self._open(name, definition, help)
+        return self._open(name, definition, help, max_series)
 
     def array(self, name: str, shape: int | Iterable[int], scheme: Scheme) -> CounterArray:
         """Returns the `CounterArray` with this name, and creates it if it does not exist.
@@ -330,10 +350,13 @@ class Pool:
         definition = Definition(lib.SC_ENTRY_ARRAY, state_table, shape=sizes, cell_bytes=cell_bytes)
         return Entry.open(self._mapping, Request(name, definition, "", self._redefine)).array()
 
-    def _open(self, name: str, definition: Definition, help: str) -> Any:
+    def _open(
+        self, name: str, definition: Definition, help: str, max_series: int | None = None
+    ) -> Any:
         request = Request(name, definition, help, self._redefine)
         if definition.label_names:
-            return Family._of(Entry.open(self._mapping, request))
+            return Family._of(_limits.open_limited(self._mapping, request, max_series))
+        _limits.checked_max_series(max_series)
         return Entry.open_unlabelled(self._mapping, request)
 
     def _family(
@@ -346,6 +369,7 @@ class Pool:
         parameters: bytes | None = b"",
         client_type: str = "",
         help: str = "",
+        max_series: int | None = None,
         redefine: bool | None = None,
         cls: type[Family[Any]] = Family,
     ) -> Any:
@@ -357,7 +381,7 @@ class Pool:
         names = _checked_label_names(label_names)
         definition = Definition(_FAMILY_KINDS[kind], scheme, names, parameters, client_type)
         request = Request(name, definition, help, self._redefine if redefine is None else redefine)
-        return cls._of(Entry.open(self._mapping, request))
+        return cls._of(_limits.open_limited(self._mapping, request, max_series))
 
     def snapshot(self) -> Snapshot:
         """Reads every series, and returns a `Snapshot` with a `Sample` for each.

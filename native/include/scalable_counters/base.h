@@ -71,7 +71,8 @@ typedef enum sc_status {
     SC_BAD_COMBINE,
     SC_TOO_MANY_BUCKETS,
     SC_TOO_MANY_PROCESSES,
-    SC_BAD_HISTOGRAM_SCHEME
+    SC_BAD_HISTOGRAM_SCHEME,
+    SC_BAD_MAX_SERIES
 } sc_status;
 
 /* Returns a message in English that names the cause of a status. The string is static, so do not

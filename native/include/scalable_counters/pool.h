@@ -147,8 +147,25 @@ SC_API sc_status sc_pool_family(sc_pool *pool, const char *name, const char *con
  */
 SC_API void sc_family_free(sc_family *family);
 
+/* The label value that stands for all those that a full family has refused. */
+#define SC_OVERFLOW_VALUE "__overflow__"
+
+/* Limits a family of any kind to `max_series` series, counted across all processes.
+ *
+ * Past the limit, asking for a new series gives an overflow series. In it, the value of the label
+ * with the most distinct values is SC_OVERFLOW_VALUE. If there would be more than
+ * `max_series / 4 + 9` of those, every value is. Series that exist go on as they were, and removing
+ * one makes way for another. sc_gauge_set does nothing to an overflow series.
+ *
+ * The handle keeps this limit. It is also stored in the pool, if there is space, for every handle
+ * that has none of its own, until it is set again or the family is removed. UINT64_MAX lifts it.
+ *
+ * Returns SC_BAD_MAX_SERIES if `max_series` is 0. */
+SC_API sc_status sc_family_set_max_series(sc_family *family, uint64_t max_series);
+
 /* Finds or creates the family's counter for these label values, which are in the order of the label
- * names. The pointer is valid until the pool is closed.
+ * names. The pointer is valid until the pool is closed. If the family is at its limit, a new series
+ * is an overflow series: see sc_family_set_max_series.
  *
  * While the family is removed, the call still succeeds, but returns a placeholder. That is a
  * counter that no snapshot shows, and it is valid only until `family` is freed.

@@ -4,10 +4,17 @@
  * `labels` turns each value into a key, and looks the keys up in the cache (label_cache.h). On a
  * miss, it converts the values to text, and finds or creates the series in the pool. The Python
  * subclass then makes the instrument object, or raises the error if there was a failure.
+ *
+ * A family that is full gives an overflow series for a new value (pool/limit.h). That is cached
+ * under its own label values, and never under those that were asked for, so a flood of values does
+ * not fill the cache. While a flood lasts, each miss asks the core which values it would replace,
+ * and then looks in the cache again, so no Python code runs.
  */
 #include "family.h"
 #include "label_cache.h"
+#include "pool/limit.h"
 #include "pool/series.h"
+#include "pool/text.h"
 
 typedef struct {
     Handle handle;
@@ -16,6 +23,7 @@ typedef struct {
 } Family;
 
 static PyObject *on_found_name, *on_failure_name;
+static struct label_key overflow_key; /* of SC_OVERFLOW_VALUE */
 
 static PyObject *tuple_of(PyObject *const *values, Py_ssize_t count)
 {
@@ -41,9 +49,9 @@ static PyObject *texts_of(PyObject *const *values, const struct label_key *keys,
 
 /* Finds or creates a series. After any failure it returns NULL with no exception set, and the
  * Python subclass repeats the call to learn the cause. */
-static void *open_series(sc_family *entry, PyObject *texts)
+static void *open_series(sc_family *entry, PyObject *texts, sc_overflow *overflow)
 {
-    sc_text values[SC_MAX_LABELS];
+    sc_text list, values[SC_MAX_LABELS];
     PyObject *encoded[SC_MAX_LABELS];
     Py_ssize_t count = 0;
     for (; count < PyTuple_GET_SIZE(texts); count++) {
@@ -56,17 +64,17 @@ static void *open_series(sc_family *entry, PyObject *texts)
     }
     PyErr_Clear();
     void *series = NULL;
-    sc_impl_series_of(entry, values, (size_t)count, &series);
+    if (sc_impl_series_key(entry, values, (size_t)count, &list) == SC_OK)
+        free_and_return(list, sc_impl_series_admit(entry, list, &series, overflow));
     while (count > 0)
         Py_DECREF(encoded[--count]);
     return series;
 }
 
-static PyObject *labels_from_pool(Family *self, const struct label_key *keys, PyObject *texts)
+/* Makes the object for a series, and caches it. */
+static PyObject *object_for(Family *self, void *series, const struct label_key *keys,
+                            PyObject *texts)
 {
-    void *series = open_series(self->handle.target, texts);
-    if (series == NULL)
-        return PyObject_CallMethodOneArg((PyObject *)self, on_failure_name, texts);
     const uint64_t *record_state = sc_impl_series_record_state(self->handle.target, series);
     uint64_t cached_state =
         record_state != NULL ? __atomic_load_n(record_state, __ATOMIC_ACQUIRE) : 0;
@@ -79,6 +87,83 @@ static PyObject *labels_from_pool(Family *self, const struct label_key *keys, Py
     if (object != NULL && is_live(&cached_state) && keys_can_recur(keys, self->cache.arity))
         label_cache_insert(&self->cache, keys, texts, object, record_state, cached_state);
     return object;
+}
+
+/* Overflow */
+
+/* Copies the keys, putting the overflow key for each that has a bit in `replaced`. The copies own
+ * nothing. */
+static void replace_keys(const struct label_key *keys, Py_ssize_t count, uint64_t replaced,
+                         struct label_key *copies)
+{
+    for (Py_ssize_t at = 0; at < count; at++)
+        copies[at] = replaced >> at & 1 ? overflow_key : keys[at];
+}
+
+/* Returns the cached overflow series for these values, or NULL, with no exception set, if the slow
+ * path must decide. */
+static PyObject *foreseen_overflow(Family *self, const struct label_key *keys, PyObject *texts)
+{
+    char list[FORESEEN_KEY_BYTES];
+    size_t size = 0;
+    for (Py_ssize_t at = 0; at < self->cache.arity; at++) {
+        Py_ssize_t length;
+        const char *bytes = PyUnicode_AsUTF8AndSize(PyTuple_GET_ITEM(texts, at), &length);
+        if (bytes == NULL || (size_t)length >= sizeof list - size) {
+            PyErr_Clear();
+            return NULL;
+        }
+        memcpy(list + size, bytes, (size_t)length);
+        size += (size_t)length;
+        list[size++] = (char)SC_TEXT_END;
+    }
+    uint64_t replaced = sc_impl_series_foresee(self->handle.target, (sc_text){list, size});
+    if (replaced == 0)
+        return NULL;
+    struct label_key replaced_keys[SC_MAX_LABELS];
+    replace_keys(keys, self->cache.arity, replaced, replaced_keys);
+    return label_cache_find(&self->cache, replaced_keys);
+}
+
+static PyObject *object_for_overflow(Family *self, void *series, const struct label_key *keys,
+                                     PyObject *texts, const sc_overflow *overflow)
+{
+    struct label_key replaced_keys[SC_MAX_LABELS];
+    replace_keys(keys, self->cache.arity, overflow->replaced, replaced_keys);
+    PyObject *object = label_cache_find(&self->cache, replaced_keys);
+    if (object != NULL)
+        return object;
+
+    PyObject *warned = PyObject_CallMethod((PyObject *)self, "_overflowed", "II", overflow->label,
+                                           overflow->max_series);
+    if (warned == NULL)
+        return NULL;
+    Py_DECREF(warned);
+    PyObject *items[SC_MAX_LABELS];
+    for (Py_ssize_t at = 0; at < self->cache.arity; at++)
+        items[at] =
+            overflow->replaced >> at & 1 ? overflow_key.object : PyTuple_GET_ITEM(texts, at);
+    PyObject *replaced_texts = tuple_of(items, self->cache.arity);
+    object =
+        replaced_texts != NULL ? object_for(self, series, replaced_keys, replaced_texts) : NULL;
+    Py_XDECREF(replaced_texts);
+    return object;
+}
+
+/* Looking up */
+
+static PyObject *labels_from_pool(Family *self, const struct label_key *keys, PyObject *texts)
+{
+    PyObject *object =
+        is_overflowing(self->handle.target) ? foreseen_overflow(self, keys, texts) : NULL;
+    if (object != NULL)
+        return object;
+    sc_overflow overflow;
+    void *series = open_series(self->handle.target, texts, &overflow);
+    if (series == NULL)
+        return PyObject_CallMethodOneArg((PyObject *)self, on_failure_name, texts);
+    return overflow.replaced != 0 ? object_for_overflow(self, series, keys, texts, &overflow)
+                                  : object_for(self, series, keys, texts);
 }
 
 __attribute__((noinline)) static PyObject *labels_on_miss(Family *self, PyObject *const *values,
@@ -225,8 +310,11 @@ PyTypeObject family_type = {
 
 int add_families(PyObject *module)
 {
-    bool ready = (on_found_name = PyUnicode_InternFromString("_series_found")) &&
+    PyObject *overflow_text;
+    bool ready = (overflow_text = PyUnicode_InternFromString(SC_OVERFLOW_VALUE)) &&
+                 (on_found_name = PyUnicode_InternFromString("_series_found")) &&
                  (on_failure_name = PyUnicode_InternFromString("_series_not_found")) &&
-                 prepare_label_keys() == 0 && prepare_label_caches() == 0;
+                 prepare_label_keys() == 0 && prepare_label_caches() == 0 &&
+                 key_of(overflow_text, &overflow_key) == 0;
     return ready ? 0 : -1;
 }

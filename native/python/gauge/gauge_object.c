@@ -39,6 +39,8 @@ int gauge_object_slow_write(PyObject *self, gauge_change change, double number)
     struct sc_pool_memory *pool_memory = gauge_pool_memory(gauge);
     STORE(&object->pool_memory, pool_memory);
     __atomic_store_n(&object->cached_gauge, gauge, __ATOMIC_RELEASE);
+    if (!gauge_ignores_sets(gauge))
+        __atomic_store_n(&object->cached_for_set, gauge, __ATOMIC_RELEASE);
     sc_status status = gauge_write(gauge, pool_memory, change, number);
     struct gauge_share *cached_share = share_of_own_slot(gauge, pool_memory);
     if (cached_share != NULL)

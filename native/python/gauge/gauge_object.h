@@ -17,6 +17,7 @@ typedef struct {
     Handle handle;
     /* The handle's `writable`. It is NULL until the slow path has set `pool_memory`. */
     sc_gauge *cached_gauge;
+    sc_gauge *cached_for_set;           /* the same, but it stays NULL if the gauge ignores sets */
     struct sc_pool_memory *pool_memory; /* NULL if the gauge has no shares */
     struct gauge_share *cached_share;   /* the share that was last written */
 } GaugeObject;
@@ -30,7 +31,8 @@ static inline bool gauge_object_try_fast_write(PyObject *self, gauge_change chan
 {
     GaugeObject *object = (GaugeObject *)self;
     handle_count_foreign_call(self);
-    sc_gauge *gauge = ACQUIRE(&object->cached_gauge);
+    sc_gauge *gauge =
+        ACQUIRE(change == GAUGE_SET ? &object->cached_for_set : &object->cached_gauge);
     return gauge != NULL && gauge_try_fast_write(gauge, LOAD(&object->pool_memory),
                                                  LOAD(&object->cached_share), change, number);
 }

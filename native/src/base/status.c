@@ -79,6 +79,8 @@ const char *sc_status_text(sc_status status)
         return "at most " NUMBER(SC_MAX_PROCESSES) " live processes can have shares in one pool";
     case SC_BAD_HISTOGRAM_SCHEME:
         return "scheme must be Exact() or PerCPU() for a histogram";
+    case SC_BAD_MAX_SERIES:
+        return "max_series must be at least 1";
     }
     return "unknown status";
 }

@@ -5,6 +5,7 @@
 #include "base/words.h"
 #include "pool/name.h"
 #include "pool/series.h"
+#include "pool/tally.h"
 #include "pool/text.h"
 #include "pool/version_1/listing.h"
 
@@ -129,6 +130,13 @@ static sc_status inspect_name(inspection *check, const pool_record *record)
                          (uint32_t)ACQUIRE(&name->current), inspect_definition);
 }
 
+static sc_status inspect_tally(inspection *check, const pool_record *record)
+{
+    return sc_record_tail(check->pool, record, sizeof(struct family_tally)) != NULL
+               ? take_record(check, record, 0, sizeof(struct family_tally))
+               : SC_POOL_DAMAGED;
+}
+
 static sc_status inspect(inspection *check)
 {
     sc_pool *pool = check->pool;
@@ -139,6 +147,7 @@ static sc_status inspect(inspection *check)
     uint64_t at_least = ACQUIRE(&pool->header->version_2_records),
              extensions_at_least = ACQUIRE(&pool->header->extension_records);
     TRY(inspect_index(check, names_index(pool), NO_LINE, inspect_name));
+    TRY(inspect_index(check, tallies_index(pool), NO_LINE, inspect_tally));
     return check->version_2_records >= at_least && check->extension_records >= extensions_at_least
                ? SC_OK
                : SC_POOL_DAMAGED;

@@ -20,6 +20,11 @@ struct sc_family {
     struct series_plan plan;
     uint64_t series_lines; /* the size of one series' memory, in cache lines */
     char *placeholder;     /* NULL until it is needed: see sc_impl_series_open */
+
+    /* The rest is for limit.c, and starts as zero. */
+    struct family_tally *tally;
+    uint32_t max_series;    /* the limit that was set through this handle */
+    uint64_t overflowed_at; /* when a series was last refused, unless one was admitted since */
 };
 
 typedef struct sc_family pool_entry;

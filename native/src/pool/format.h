@@ -150,6 +150,22 @@ struct definition_state {
     uint32_t processors, processors_inverted;
 };
 
+/* Limits treat these apart: see limit.h. */
+enum series_class { ORDINARY_SERIES, OVERFLOW_SERIES, SERIES_CLASSES };
+
+/* The tail of a tally's record, whose key is the line of a definition. Apart from the limit, all of
+ * it can be worked out again from the definition's series. tally.h explains how it changes. */
+struct family_tally {
+    /* The low half is max_series, or 0. The high half is the low half of the generation that the
+     * definition had when the limit was set. */
+    uint64_t limit;
+    uint64_t counts[SERIES_CLASSES];
+    uint64_t widest;      /* the widest label, and when that was found */
+    uint64_t census_time; /* when the last census ended, in microseconds since the epoch */
+    uint32_t census_size; /* how many series it read */
+    uint32_t lines[SERIES_CLASSES];
+};
+
 enum { FIRST_RECORD_LINE = sizeof(struct pool_header) / CACHE_LINE };
 
 _Static_assert(sizeof(struct pool_header) == 18 * CACHE_LINE &&

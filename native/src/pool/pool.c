@@ -4,6 +4,7 @@
 #include "instruments/histogram/buckets.h"
 #include "pool/check.h"
 #include "pool/define.h"
+#include "pool/limit.h"
 #include "pool/series.h"
 #include "pool/text.h"
 
@@ -88,8 +89,12 @@ static sc_status open_family(sc_pool *pool, sc_request *request, const char *con
 static sc_status open_series(sc_family *family, const struct series_kind *kind,
                              const sc_text *values, size_t value_count, void **series)
 {
-    return family->kind == kind ? sc_impl_series_of(family, values, value_count, series)
-                                : SC_POOL_MISMATCH;
+    if (family->kind != kind)
+        return SC_POOL_MISMATCH;
+    sc_text list;
+    sc_overflow overflow;
+    TRY(sc_impl_series_key(family, values, value_count, &list));
+    return free_and_return(list, sc_impl_series_admit(family, list, series, &overflow));
 }
 
 /* Counters */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/words.h"
+#include "pool/tally.h"
 #include "pool/text.h"
 #include "pool/version_1/listing.h"
 
@@ -33,8 +34,7 @@ sc_status sc_series_read(const pool_entry *entry, const pool_record *record,
 
 /* Finding */
 
-/* Finds the handle's placeholder, or makes it on first use. Threads may race to do so. */
-static sc_status placeholder_of(pool_entry *entry, void **series)
+sc_status sc_series_placeholder(pool_entry *entry, void **series)
 {
     char *found = ACQUIRE(&entry->placeholder);
     if (found == NULL) {
@@ -58,11 +58,22 @@ static sc_status placeholder_of(pool_entry *entry, void **series)
     return SC_OK;
 }
 
+uint32_t sc_series_lines(const pool_entry *entry, sc_text values)
+{
+    return (uint32_t)(entry->series_lines + lines_for(sizeof(struct record_header) + values.size));
+}
+
+typedef struct series_to_make {
+    const pool_entry *entry;
+    uint32_t *line; /* is set to the line of the record that was filled */
+} series_to_make;
+
 static void fill_series(const pool_record *record, void *tail, const void *context)
 {
     (void)tail;
-    const pool_entry *entry = context;
-    entry->kind->make(memory_of(entry, record), &entry->plan);
+    const series_to_make *wanted = context;
+    wanted->entry->kind->make(memory_of(wanted->entry, record), &wanted->entry->plan);
+    *wanted->line = record->line;
 }
 
 typedef struct found_series {
@@ -78,9 +89,7 @@ static sc_status clear_series(void *context, const struct clearing *clearing)
     return SC_OK;
 }
 
-/* Checks that a series with these label values can be looked up. Returns SC_POOL_NOT_FOUND if the
- * entry has been removed. */
-static sc_status check_request(const pool_entry *entry, sc_text values)
+sc_status sc_series_check_request(const pool_entry *entry, sc_text values)
 {
     if (entry->kind == NULL)
         return SC_POOL_MISMATCH;
@@ -90,33 +99,64 @@ static sc_status check_request(const pool_entry *entry, sc_text values)
     return is_live(&entry->record.header->record_state) ? SC_OK : SC_POOL_NOT_FOUND;
 }
 
-sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
+/* Does the work of sc_series_open_checked. `made_line` is set if this call allocated a record, and
+ * `made_live` says whether it was this call that published or revived the series. */
+static sc_status make_live(const pool_entry *entry, sc_text values, void **series,
+                           uint32_t *made_line, bool *made_live)
 {
-    sc_status status = check_request(entry, values);
-    if (status != SC_OK)
-        return status == SC_POOL_NOT_FOUND ? placeholder_of(entry, series) : status;
-
     pool_index index = sc_series_index(entry);
-    record_maker maker = {
-        .lines_before = entry->series_lines, .fill = fill_series, .context = entry};
+    record_maker maker = {.lines_before = entry->series_lines,
+                          .fill = fill_series,
+                          .context = &(series_to_make){entry, made_line}};
     found_series found = {.entry = entry};
-    do { /* This repeats only if release 1.0 has just marked a version 1 record as dead. */
+    sc_status status;
+    do { /* This repeats if another process changes the record state first. */
         pool_record record;
         TRY(sc_index_find(&index, values, &maker, &record));
         TRY(sc_series_read(entry, &record, NULL, &found.memory));
-        if (entry->pool->readonly)
-            status = is_live(&record.header->record_state) ? SC_OK : SC_POOL_READONLY;
-        else
-            status = sc_record_state_revive(&record.header->record_state, clear_series, &found);
+        uint64_t *record_state = &record.header->record_state, seen = ACQUIRE(record_state);
+        if (entry->pool->readonly && !is_live(&seen))
+            return SC_POOL_READONLY;
+        status = sc_record_state_revive_from(record_state, seen, clear_series, &found);
+        *made_live = record.line == *made_line || !is_live(&seen);
     } while (status == SC_POOL_NOT_FOUND);
     if (status == SC_OK)
         *series = found.memory;
     return status;
 }
 
+sc_status sc_series_open_checked(const pool_entry *entry, sc_text values, void **series)
+{
+    struct family_tally *tally = sc_tally_of(entry, false);
+    enum series_class which = tally != NULL ? sc_series_class(values) : ORDINARY_SERIES;
+    uint64_t before = tally != NULL ? ACQUIRE(&tally->counts[which]) : 0;
+    uint32_t made_line = 0;
+    bool made_live;
+    TRY(make_live(entry, values, series, &made_line, &made_live));
+    if (tally != NULL && made_live)
+        sc_tally_add(&tally->counts[which], before);
+    if (tally != NULL && made_line != 0)
+        ORDERED_ADD(&tally->lines[which], sc_series_lines(entry, values));
+    return SC_OK;
+}
+
+sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series)
+{
+    sc_status status = sc_series_check_request(entry, values);
+    if (status == SC_POOL_NOT_FOUND)
+        return sc_series_placeholder(entry, series);
+    return status == SC_OK ? sc_series_open_checked(entry, values, series) : status;
+}
+
+sc_status sc_series_record(const pool_entry *entry, sc_text values, pool_record *record)
+{
+    pool_index index = sc_series_index(entry);
+    return sc_index_find(&index, values, NULL, record);
+}
+
 sc_status sc_impl_series_find(sc_family *entry, sc_text values, void **series)
 {
-    TRY(check_request(entry, values));
+    TRY(sc_series_check_request(entry, values));
     pool_index index = sc_series_index(entry);
     pool_record record;
     TRY(sc_index_find(&index, values, NULL, &record));
@@ -124,7 +164,7 @@ sc_status sc_impl_series_find(sc_family *entry, sc_text values, void **series)
                                                  : SC_POOL_NOT_FOUND;
 }
 
-static sc_status join_values(const sc_family *entry, const sc_text *values, size_t count,
+sc_status sc_impl_series_key(const sc_family *entry, const sc_text *values, size_t count,
                              sc_text *list)
 {
     return count == entry->definition.arity ? sc_text_join(values, count, list)
@@ -134,7 +174,7 @@ static sc_status join_values(const sc_family *entry, const sc_text *values, size
 sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t count, void **series)
 {
     sc_text list;
-    TRY(join_values(entry, values, count, &list));
+    TRY(sc_impl_series_key(entry, values, count, &list));
     return free_and_return(list, sc_impl_series_open(entry, list, series));
 }
 
@@ -165,7 +205,7 @@ sc_status sc_impl_series_at(sc_family *entry, uint32_t line, void **series)
     if (entry->kind == NULL)
         return SC_POOL_MISMATCH;
     if (line == 0)
-        return placeholder_of(entry, series);
+        return sc_series_placeholder(entry, series);
     pool_record record;
     TRY(sc_record_at(entry->pool, sc_series_index(entry).domain, line, &record));
     return sc_series_read(entry, &record, NULL, series);
@@ -202,6 +242,9 @@ static sc_status remove_series(const pool_entry *entry, const pool_record *recor
     TRY(sc_series_read(entry, record, NULL, &found.memory));
     if (!sc_record_state_remove(&record->header->record_state, parent, &clearing))
         return SC_POOL_NOT_FOUND;
+    struct family_tally *tally = sc_tally_of(entry, false);
+    if (tally != NULL)
+        sc_tally_subtract(&tally->counts[sc_series_class(record->key)]);
     if (is_version_1_entry(entry))
         ORDERED_ADD(&record->header->version_1_removals, 1);
     return clear_series(&found, &clearing);
@@ -211,7 +254,7 @@ sc_status sc_impl_series_remove(sc_family *entry, sc_text values)
 {
     if (entry->pool->readonly)
         return SC_POOL_READONLY;
-    TRY(check_request(entry, values));
+    TRY(sc_series_check_request(entry, values));
     pool_index index = sc_series_index(entry);
     pool_record record;
     TRY(sc_index_find(&index, values, NULL, &record));
@@ -221,7 +264,7 @@ sc_status sc_impl_series_remove(sc_family *entry, sc_text values)
 sc_status sc_family_remove(sc_family *family, const sc_text *values, size_t value_count)
 {
     sc_text list;
-    TRY(join_values(family, values, value_count, &list));
+    TRY(sc_impl_series_key(family, values, value_count, &list));
     return free_and_return(list, sc_impl_series_remove(family, list));
 }
 

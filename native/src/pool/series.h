@@ -11,12 +11,31 @@
 #include "pool/entry.h"
 #include "pool/listing.h"
 
-/* Finds, creates or revives the series with this list of label values.
+/* Finds, creates or revives the series with this list of label values, whatever the family's
+ * limit (limit.h).
  *
  * While the entry is removed, every list gives the handle's placeholder instead. That is a series
  * in private memory, which no snapshot shows, and which is freed with the handle. It lets a program
  * go on counting without errors after another process has removed its family. */
 SC_API sc_status sc_impl_series_open(sc_family *entry, sc_text values, void **series);
+
+/* Finds the handle's placeholder, or makes it on first use. Threads may race to do so. */
+sc_status sc_series_placeholder(pool_entry *entry, void **series);
+
+/* The two halves of sc_impl_series_open. The first checks that a series with these label values can
+ * be looked up, and returns SC_POOL_NOT_FOUND if the entry has been removed. */
+sc_status sc_series_check_request(const pool_entry *entry, sc_text values);
+sc_status sc_series_open_checked(const pool_entry *entry, sc_text values, void **series);
+
+/* Finds the record of a series, whatever its phase, or returns SC_POOL_NOT_FOUND. */
+sc_status sc_series_record(const pool_entry *entry, sc_text values, pool_record *record);
+
+/* Joins one value for each of the entry's labels into a list, whose bytes the caller frees. */
+SC_API sc_status sc_impl_series_key(const sc_family *entry, const sc_text *values, size_t count,
+                                    sc_text *list);
+
+/* Returns how many cache lines a series with these label values takes, with its record. */
+uint32_t sc_series_lines(const pool_entry *entry, sc_text values);
 
 /* Like sc_impl_series_open, but takes the label values as an array. */
 SC_API sc_status sc_impl_series_of(sc_family *entry, const sc_text *values, size_t count,

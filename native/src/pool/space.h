@@ -59,6 +59,11 @@ struct sc_pool {
     bool readonly;
     bool is_successor; /* it will replace a pool, and so free that one's space */
     bool redefine;     /* asking for a name with another definition is no error */
+
+    /* The rest is for limit.c, and starts as zero. */
+    bool fair_share;
+    uint32_t max_series;
+    uint64_t capacity, capacity_time; /* what sc_impl_pool_capacity last gave, and when */
 };
 
 static inline sc_pool *pool_of(struct sc_pool_memory *pool_memory)

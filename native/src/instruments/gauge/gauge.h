@@ -64,7 +64,7 @@ static inline struct gauge_share *share_of_own_slot(const sc_gauge *gauge,
 
 /* The fast path of a write, which takes no lock. `candidate` is a result of share_of_own_slot,
  * which the caller may have cached. Returns false, having done nothing, if the write needs
- * sc_impl_gauge_begin_share. */
+ * sc_impl_gauge_begin_share. It does not check gauge_ignores_sets. */
 static inline bool gauge_try_fast_write(sc_gauge *gauge, const struct sc_pool_memory *pool_memory,
                                         struct gauge_share *candidate, gauge_change change,
                                         double number)
@@ -85,9 +85,27 @@ static inline bool gauge_try_fast_write(sc_gauge *gauge, const struct sc_pool_me
 extern __attribute__((visibility("default"))) sc_status sc_impl_gauge_begin_share(
     sc_gauge *gauge, struct sc_pool_memory *pool_memory, gauge_change change, double number);
 
+/* A family's overflow series stands for many gauges. Their adds make a meaningful total, but a set
+ * would replace it with the value of one of them, so such a gauge ignores sets. The mark is the top
+ * bit of the write sequence, which counting never reaches, and which release 1.1 accepts. */
+#define IGNORES_SETS (UINT64_C(1) << 63)
+
+static inline bool gauge_ignores_sets(const sc_gauge *gauge)
+{
+    return LOAD(&gauge->write_sequence) & IGNORES_SETS;
+}
+
+static inline void gauge_ignore_sets(sc_gauge *gauge)
+{
+    if (!gauge_ignores_sets(gauge))
+        __atomic_fetch_or(&gauge->write_sequence, IGNORES_SETS, __ATOMIC_RELAXED);
+}
+
 static inline sc_status gauge_write(sc_gauge *gauge, struct sc_pool_memory *pool_memory,
                                     gauge_change change, double number)
 {
+    if (SC_IMPL_RARELY(change == GAUGE_SET && gauge_ignores_sets(gauge)))
+        return SC_OK;
     return gauge_try_fast_write(gauge, pool_memory, share_of_own_slot(gauge, pool_memory), change,
                                 number)
                ? SC_OK
