@@ -50,6 +50,10 @@ class CounterBase(Handle):
         It is an `int` for `Exact`, `Adaptive` and `PerCPU`, and otherwise a `float`. Use `read()`
         to learn how accurate it is.
         """
+    def _rely_on_gil(self, /) -> None:
+        """Lets `inc` skip atomic instructions, as only this object can reach the counter."""
+    def _stop_relying_on_gil(self, /) -> None:
+        """Makes `inc` atomic from now on, as native code may count too."""
 
 @disjoint_base
 class LocalCounterBase(Handle):

@@ -65,6 +65,7 @@ class Counter(_fast.CounterBase, _CounterMixin):
         check_kind(self, Counter)
         pointer = lib.sc_counter_new(checked_scheme(scheme)._core)
         self._bind_private(pointer, "sc_counter_free", scheme)
+        self._rely_on_gil()
 
     @property
     def state(self) -> float:

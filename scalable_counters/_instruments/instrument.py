@@ -48,7 +48,11 @@ class Instrument(_fast.Handle):
         Raises:
             PoolError: If the instrument's pool is open read-only.
         """
+        self._stop_relying_on_gil()
         return self._writable_address
+
+    def _stop_relying_on_gil(self) -> None:
+        """Prepares for native code to write too. Only `CounterBase` has anything to do."""
 
     def _refuse_write(self) -> NoReturn:
         raise PoolError(f"this {self._noun}'s pool is open read-only")

@@ -5,6 +5,48 @@
 #include "readings.h"
 #include "schemes/scheme.h"
 
+/*
+ * A counter that is in no pool can be reached only through its Python object, until `address` gives
+ * it to native code. Until then the GIL already keeps its writers apart, so `inc` needs no atomic
+ * instruction, and Adaptive need not look for collisions. `address` ends that for good before it
+ * returns. It holds the GIL as it does so, and so no such `inc` can be under way.
+ */
+typedef struct {
+    Handle handle;
+    sc_counter *under_gil; /* the target, while the GIL guards it; otherwise NULL */
+    bool shared;           /* its address has been given out */
+} CounterHandle;
+
+static inline sc_counter *guarded_by_gil(PyObject *self)
+{
+#ifdef Py_GIL_DISABLED
+    return NULL;
+#else
+    return ((CounterHandle *)self)->under_gil;
+#endif
+}
+
+static PyObject *counter_rely_on_gil(PyObject *object, PyObject *unused)
+{
+#ifndef Py_GIL_DISABLED
+    CounterHandle *self = (CounterHandle *)object;
+    sc_counter *counter = handle_writable(object);
+    if (counter != NULL && !self->shared && LOAD(&counter->layout) == LAYOUT_WHOLE)
+        self->under_gil = counter;
+#endif
+    Py_RETURN_NONE;
+}
+
+static PyObject *counter_stop_relying_on_gil(PyObject *object, PyObject *unused)
+{
+#ifndef Py_GIL_DISABLED
+    CounterHandle *self = (CounterHandle *)object;
+    self->shared = true;
+    self->under_gil = NULL;
+#endif
+    Py_RETURN_NONE;
+}
+
 /* Amounts */
 
 static int refuse_range(const char *range, PyObject *amount)
@@ -152,11 +194,23 @@ static inline void *plain_target(PyObject *self, Py_ssize_t count, PyObject *key
     return count == 0 && keywords == NULL ? handle_writable(self) : NULL;
 }
 
+static inline bool try_inc_under_gil(sc_counter *counter, PyObject *const *arguments,
+                                     Py_ssize_t count)
+{
+    Py_ssize_t amount;
+    if (!SC_IMPL_RARELY(count != 0))
+        return try_add_under_lock(counter, 1);
+    return count == 1 && is_small_int(arguments[0], &amount) && amount >= 0 &&
+           try_add_under_lock(counter, (uint32_t)amount);
+}
+
 static PyObject *counter_inc(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
                              PyObject *keywords)
 {
-    sc_counter *counter = plain_target(self, count, keywords);
-    if (SC_IMPL_RARELY(counter == NULL))
+    sc_counter *counter = guarded_by_gil(self);
+    if (counter != NULL && keywords == NULL && try_inc_under_gil(counter, arguments, count))
+        Py_RETURN_NONE;
+    if (SC_IMPL_RARELY((counter = plain_target(self, count, keywords)) == NULL))
         return counter_inc_by(self, arguments, count, keywords);
     sc_counter_inc(counter);
     Py_RETURN_NONE;
@@ -212,9 +266,12 @@ static PyObject *local_counter_read(PyObject *self, PyObject *unused)
 
 /* The types */
 
-static PyMethodDef counter_methods[] = {KEYWORD_METHOD("inc", counter_inc, DOC_CounterBase_inc),
-                                        {"read", counter_read, METH_NOARGS, DOC_CounterBase_read},
-                                        {0}};
+static PyMethodDef counter_methods[] = {
+    KEYWORD_METHOD("inc", counter_inc, DOC_CounterBase_inc),
+    {"read", counter_read, METH_NOARGS, DOC_CounterBase_read},
+    {"_rely_on_gil", counter_rely_on_gil, METH_NOARGS, NULL},
+    {"_stop_relying_on_gil", counter_stop_relying_on_gil, METH_NOARGS, NULL},
+    {0}};
 
 static PyMethodDef local_counter_methods[] = {
     KEYWORD_METHOD("inc", local_counter_inc, DOC_LocalCounterBase_inc),
@@ -231,7 +288,7 @@ static PyGetSetDef local_counter_properties[] = {
  * assignment to __class__ that would turn one into the other. */
 PyTypeObject counter_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.CounterBase",
-    .tp_basicsize = sizeof(Handle) + sizeof(void *),
+    .tp_basicsize = sizeof(CounterHandle),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
     .tp_base = &handle_type,
     .tp_methods = counter_methods,

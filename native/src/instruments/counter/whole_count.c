@@ -8,7 +8,6 @@
 
 __extension__ typedef __int128 signed_wide;
 
-#define NEGATIVE (UINT64_C(1) << 63)
 /* A code from here up is CLEARED plus a generation, and stands for a reset total of 0. */
 #define CLEARED (UINT64_C(7) << 60)
 
@@ -31,58 +30,35 @@ static uint64_t reset_total_of(uint64_t code)
     return code < CLEARED ? UINT64_MAX : 0;
 }
 
-static inline uint64_t sum_of_words(const sc_counter *counter)
-{
-    uint64_t sum = saturating_sum(ACQUIRE(&counter->events), ACQUIRE(&counter->state));
-    if (LOAD(&counter->layout) != LAYOUT_PER_CPU)
-        return saturating_sum(sum, ACQUIRE(&counter->steps));
-    const struct processor_cell *cell = cells_of(counter), *end = cell + counter->processors;
-    for (; cell < end; cell++)
-        sum += ACQUIRE(&cell->plain) + ACQUIRE(&cell->atomic);
-    return sum;
-}
+typedef struct whole_view view;
 
-typedef struct view {
-    uint64_t low, high; /* the pair */
-    uint64_t sum;
-} view;
-
-/* Loads the pair and then the rising words. In that order the words include everything that the
- * offset subtracts. It starts again if a reset or a clearing changed the pair meanwhile. */
 static inline view load_view(const sc_counter *counter)
 {
-    const uint64_t *pair = whole_pair_of(counter);
+    bool per_cpu = LOAD(&counter->layout) == LAYOUT_PER_CPU;
     view seen;
-    do {
-        seen.high = ACQUIRE(&pair[1]);
-        seen.low = ACQUIRE(&pair[0]);
-        seen.sum = sum_of_words(counter);
-    } while (ACQUIRE(&pair[1]) != seen.high);
+    while (!try_load_view(counter, per_cpu, &seen))
+        continue;
     return seen;
 }
 
 static signed_wide offset_of(view seen)
 {
-    return seen.high & NEGATIVE ? -(signed_wide)seen.low : seen.low;
-}
-
-static uint64_t clamp(signed_wide count, uint64_t top)
-{
-    return count < 0 ? 0 : count < top ? (uint64_t)count : top;
+    return seen.high & OFFSET_IS_NEGATIVE ? -(signed_wide)seen.low : seen.low;
 }
 
 static struct totals totals_of(const sc_counter *counter, view seen)
 {
-    return (struct totals){clamp(seen.sum + offset_of(seen), counter->scheme.top),
-                           reset_total_of(seen.high & ~NEGATIVE)};
+    return (struct totals){count_in_view(counter, seen),
+                           reset_total_of(seen.high & ~OFFSET_IS_NEGATIVE)};
 }
 
 /* Stores a new offset and code, unless the pair has changed since `seen`. */
 static bool replace_pair(sc_counter *counter, view seen, signed_wide offset, uint64_t code)
 {
+    signed_wide size = offset < 0 ? -offset : offset;
     return compare_and_swap_pair(whole_pair_of(counter), seen.low, seen.high,
-                                 clamp(offset < 0 ? -offset : offset, UINT64_MAX),
-                                 offset < 0 ? code | NEGATIVE : code);
+                                 size < UINT64_MAX ? (uint64_t)size : UINT64_MAX,
+                                 offset < 0 ? code | OFFSET_IS_NEGATIVE : code);
 }
 
 /* Adding */
@@ -96,7 +72,7 @@ __attribute__((noinline)) static bool add_to_offset(sc_counter *counter, uint64_
             saturating_sum(saturating_sum(totals.now, totals.reset_total), amount) >=
                 EXACT_RESET_TOTAL_LIMIT)
             return false;
-        if (replace_pair(counter, seen, offset_of(seen) + amount, seen.high & ~NEGATIVE))
+        if (replace_pair(counter, seen, offset_of(seen) + amount, seen.high & ~OFFSET_IS_NEGATIVE))
             return true;
     }
 }
@@ -166,10 +142,16 @@ struct totals sc_whole_totals(const sc_counter *counter)
     return totals_of(counter, load_view(counter));
 }
 
-uint64_t sc_impl_whole_count(const sc_counter *counter)
+__attribute__((noinline)) static uint64_t count_in_any_layout(const sc_counter *counter)
 {
     return has_version_1_layout(counter) ? sc_version_1_count(counter)
-                                         : sc_whole_totals(counter).now;
+                                         : count_in_view(counter, load_view(counter));
+}
+
+uint64_t sc_impl_whole_count(const sc_counter *counter)
+{
+    uint64_t count;
+    return try_whole_count(counter, &count) ? count : count_in_any_layout(counter);
 }
 
 uint64_t sc_whole_take(sc_counter *counter)

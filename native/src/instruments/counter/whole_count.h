@@ -9,7 +9,8 @@
  *     count = events + state + steps + (PerCPU's cells) + offset,  clamped to 0..scheme.top
  *
  * - `events` takes single events, and `steps` takes Adaptive's steps. Each grows by about one
- *   for each event, so it would take decades to wrap.
+ *   for each event, so it would take decades to wrap. A writer that has a lock may also add
+ *   larger amounts to `events`, up to the same limit as `state`.
  * - `state`, or a PerCPU cell, takes amounts up to MAX_FETCH_ADD_AMOUNT until it reaches its
  *   limit, which is far below 2^64.
  * - The offset takes every other amount, by a compare-and-swap that saturates.
@@ -53,9 +54,69 @@ static inline bool try_fetch_add_whole(sc_counter *counter, uint64_t amount)
     return true;
 }
 
+/* Adds to a counter of LAYOUT_WHOLE with no atomic instruction. The caller must hold a lock that
+ * every caller of sc_counter_inc and sc_counter_add on this counter holds too. Readers, resets and
+ * merges need no lock, since none of them writes `events`. Returns false, having added nothing,
+ * if the amount is above 1 and that word has reached WORDS_FULL. */
+static inline bool try_add_under_lock(sc_counter *counter, uint32_t amount)
+{
+    uint64_t events = LOAD(&counter->events);
+    if (SC_IMPL_RARELY(amount > 1 && events >= WORDS_FULL))
+        return false;
+    STORE(&counter->events, events + amount);
+    return true;
+}
+
 /* Adds `amount`, saturating, and returns true. A Real counter whose integer count has no space
  * for it returns false and adds nothing, so that the caller can add it to the fractions. */
 bool sc_whole_add(sc_counter *counter, uint64_t amount);
+
+/* What a reader has loaded: the pair, and the sum of the words that only rise. */
+struct whole_view {
+    uint64_t low, high;
+    uint64_t sum;
+};
+
+#define OFFSET_IS_NEGATIVE (UINT64_C(1) << 63) /* in `high` */
+
+/* Loads the pair and then the rising words. In that order the words include everything that the
+ * offset subtracts. Returns false if a reset or a clearing changed the pair meanwhile. */
+static inline bool try_load_view(const sc_counter *counter, bool per_cpu, struct whole_view *seen)
+{
+    const uint64_t *pair = whole_pair_of(counter);
+    seen->high = ACQUIRE(&pair[1]);
+    seen->low = ACQUIRE(&pair[0]);
+    seen->sum = saturating_sum(ACQUIRE(&counter->events), ACQUIRE(&counter->state));
+    if (per_cpu) {
+        const struct processor_cell *cell = cells_of(counter), *end = cell + counter->processors;
+        for (; cell < end; cell++)
+            seen->sum += ACQUIRE(&cell->plain) + ACQUIRE(&cell->atomic);
+    } else {
+        seen->sum = saturating_sum(seen->sum, ACQUIRE(&counter->steps));
+    }
+    return ACQUIRE(&pair[1]) == seen->high;
+}
+
+/* Returns the sum plus the offset, clamped to the scheme's range. */
+static inline uint64_t count_in_view(const sc_counter *counter, struct whole_view seen)
+{
+    uint64_t count = !(seen.high & OFFSET_IS_NEGATIVE) ? saturating_sum(seen.sum, seen.low)
+                     : seen.sum > seen.low             ? seen.sum - seen.low
+                                                       : 0;
+    return count < counter->scheme.top ? count : counter->scheme.top;
+}
+
+/* The fast path of sc_impl_whole_count, which has no loop and makes no call. It is safe to try on
+ * any counter. Returns false if the layout or a racing reset needs the slow path. */
+static inline bool try_whole_count(const sc_counter *counter, uint64_t *count)
+{
+    struct whole_view seen;
+    if (SC_IMPL_RARELY(LOAD(&counter->layout) != LAYOUT_WHOLE ||
+                       !try_load_view(counter, false, &seen)))
+        return false;
+    *count = count_in_view(counter, seen);
+    return true;
+}
 
 /* Returns the count, which is at most the scheme's top state. */
 SC_API uint64_t sc_impl_whole_count(const sc_counter *counter);
