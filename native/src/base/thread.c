@@ -14,7 +14,7 @@
 __thread struct sc_impl_thread_state sc_impl_thread SC_IMPL_TLS_MODEL;
 
 static uint64_t slots_taken[SC_MAX_SLOTS / 64];
-static uint64_t slots_used;
+uint64_t sc_thread_slot_limit;
 static pthread_key_t slot_key; /* holds slot + 1 */
 static bool have_slot_key;
 
@@ -77,7 +77,7 @@ int sc_thread_take_slot(void)
     pthread_sigmask(SIG_BLOCK, &all, &before);
     int slot = (int)(uintptr_t)pthread_getspecific(slot_key) - 1;
     if (slot < 0 && (slot = take_lowest_slot()) >= 0) {
-        raise_to(&slots_used, (uint64_t)slot + 1);
+        raise_to(&sc_thread_slot_limit, (uint64_t)slot + 1);
         if (pthread_setspecific(slot_key, (void *)(uintptr_t)(slot + 1)) != 0) {
             free_slot((unsigned)slot);
             slot = -1;
@@ -85,11 +85,6 @@ int sc_thread_take_slot(void)
     }
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return slot;
-}
-
-unsigned sc_thread_slots_used(void)
-{
-    return (unsigned)ACQUIRE(&slots_used);
 }
 
 static void on_thread_exit(void *value)
@@ -104,7 +99,7 @@ static void on_fork_in_child(void)
     sc_impl_thread.random = 0;
     sc_impl_thread.writer_id = 0;
     /* Only the thread that forked exists in the child, so every other slot is free. */
-    memset(slots_taken, 0, (slots_used + 63) / 64 * sizeof *slots_taken);
+    memset(slots_taken, 0, (sc_thread_slot_limit + 63) / 64 * sizeof *slots_taken);
     unsigned own = have_slot_key ? (unsigned)(uintptr_t)pthread_getspecific(slot_key) : 0;
     if (own != 0)
         slots_taken[(own - 1) / 64] |= UINT64_C(1) << (own - 1) % 64;

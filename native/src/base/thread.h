@@ -14,8 +14,14 @@ uint16_t sc_thread_writer_id(void);
  * it until it exits. Returns -1 if no slot can be had. */
 int sc_thread_take_slot(void);
 
+/* Only thread.c writes this. It is declared here so that a read of a LocalCounter makes no call. */
+extern __attribute__((visibility("hidden"))) uint64_t sc_thread_slot_limit;
+
 /* Returns one more than the highest slot that was ever taken. */
-unsigned sc_thread_slots_used(void);
+static inline unsigned sc_thread_slots_used(void)
+{
+    return (unsigned)__atomic_load_n(&sc_thread_slot_limit, __ATOMIC_ACQUIRE);
+}
 
 /* Returns `draw`, unless it is the 0 that sc_impl_random_unchecked gives in an unseeded thread.
  * In that case it seeds the thread and draws again. */

@@ -4,18 +4,6 @@
 
 #include "schemes/states.h"
 
-sc_reading sc_whole_reading(const sc_scheme *scheme, uint64_t count)
-{
-    bool saturated = count >= scheme->top;
-    count = saturated ? scheme->top : count;
-    return (sc_reading){.value = (double)count,
-                        .count = count,
-                        .gap = 1,
-                        .whole = true,
-                        .exact = !saturated,
-                        .saturated = saturated};
-}
-
 sc_reading sc_state_read(const sc_scheme *scheme, uint64_t state)
 {
     sc_reading reading = {.value = sc_impl_state_estimate(scheme, state),

@@ -49,12 +49,9 @@ sc_leftover sc_shared_word_add(const sc_scheme *scheme, uint64_t *word, uint64_t
     return add(scheme, word, seen, weight, false, false);
 }
 
-sc_leftover sc_shared_word_inc(const sc_scheme *scheme, uint64_t *word, uint64_t seen,
-                               uint64_t draw)
+sc_leftover sc_shared_word_inc_collided(const sc_scheme *scheme, uint64_t *word, uint64_t from,
+                                        uint64_t seen)
 {
-    uint64_t from = seen, wanted = sc_state_inc(scheme, seen, draw);
-    if (wanted == seen || PUBLISH(word, &seen, wanted))
-        return (sc_leftover){0, 0};
     sc_impl_thread.collisions++;
     double gap = sc_impl_state_gap(scheme, from);
     if (gap > 1 && was_reset(from, seen))

@@ -51,7 +51,8 @@
 #ifndef SC_SHARED_WORD_H
 #define SC_SHARED_WORD_H
 
-#include "scalable_counters/scheme.h"
+#include "base/words.h"
+#include "schemes/states.h"
 
 /* A leftover weight: one that was drawn at a state which a reset then took away. Dropping it would
  * undercount. Adding it like any other would make a small state, which reads as exact, out of a
@@ -61,10 +62,20 @@ typedef struct sc_leftover {
     double gap;    /* the gap of the state at which it was drawn */
 } sc_leftover;
 
+/* Steps 4 and 5 for one event, whose compare-and-swap expected `from` and found `seen`. */
+sc_leftover sc_shared_word_inc_collided(const sc_scheme *scheme, uint64_t *word, uint64_t from,
+                                        uint64_t seen);
+
 /* Counts one event on a word that was last seen to hold `seen`. `draw` is a uniform random number,
  * the same one that the caller gave to sc_impl_may_advance. */
-sc_leftover sc_shared_word_inc(const sc_scheme *scheme, uint64_t *word, uint64_t seen,
-                               uint64_t draw);
+static inline sc_leftover sc_shared_word_inc(const sc_scheme *scheme, uint64_t *word, uint64_t seen,
+                                             uint64_t draw)
+{
+    uint64_t from = seen, wanted = sc_state_inc(scheme, seen, draw);
+    if (wanted == seen || PUBLISH(word, &seen, wanted))
+        return (sc_leftover){0, 0};
+    return sc_shared_word_inc_collided(scheme, word, from, seen);
+}
 
 /* Adds `weight` events to a word that was last seen to hold `seen`. */
 sc_leftover sc_shared_word_add(const sc_scheme *scheme, uint64_t *word, uint64_t seen,

@@ -320,8 +320,10 @@ uint64_t sc_state_add(const sc_scheme *scheme, uint64_t state, double weight)
 /* Returns the DLM probability state after one that holds the probability x, which is x / (1 + 1/a).
  * That is rounded to a double at random, because with a large `a` the errors of rounding to nearest
  * would build up into a bias. */
-static uint64_t next_probability(const sc_scheme *scheme, uint64_t state)
+__attribute__((noinline)) static uint64_t next_probability(const sc_scheme *scheme, uint64_t state)
 {
+    /* Draw first, so that no double has to be kept across the call that seeds a new thread. */
+    uint64_t draw = sc_impl_random();
     double x = sc_impl_probability_of_state(state);
     double fall = x * double_of(scheme->reciprocal);
     uint64_t lower = sc_impl_state_of_probability(x - fall);
@@ -329,10 +331,17 @@ static uint64_t next_probability(const sc_scheme *scheme, uint64_t state)
     lower -= x - sc_impl_probability_of_state(lower) > fall;
     double rounded = sc_impl_probability_of_state(lower);
     double spacing = rounded - sc_impl_probability_of_state(lower + 1);
-    lower += (double)(int64_t)(sc_impl_random() >> 11) * 0x1p-53 * spacing < fall - (x - rounded);
+    lower += (double)(int64_t)(draw >> 11) * 0x1p-53 * spacing < fall - (x - rounded);
     return lower < scheme->top ? lower : scheme->top;
 }
 
+__attribute__((noinline)) static uint64_t inc_in_level(const sc_scheme *scheme, uint64_t state,
+                                                       double uniform)
+{
+    return uniform * level_of(scheme, state).gap < 1 ? sc_impl_state_next(scheme, state) : state;
+}
+
+/* The longer cases are out of line, so that this function needs no stack frame. */
 uint64_t sc_state_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw)
 {
     if (state >= scheme->top)
@@ -346,7 +355,7 @@ uint64_t sc_state_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw)
     /* A fast path for DLM float, for any state that is not near the end of its level. */
     if (scheme->kind == SC_DLM_FLOAT && (state & (mantissa_limit(scheme) - 1)) + 1 < scheme->whole)
         return state + (uniform * power_of_two(level_number(scheme, state)) < 1);
-    return uniform * level_of(scheme, state).gap < 1 ? sc_impl_state_next(scheme, state) : state;
+    return inc_in_level(scheme, state, uniform);
 }
 
 /* An odd mantissa is left until the next collision, since halving it could lower the estimate. */

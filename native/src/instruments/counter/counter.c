@@ -104,8 +104,10 @@ __attribute__((noinline)) static void add_to_state(sc_counter *counter, double w
 
 __attribute__((noinline)) static void advance(sc_counter *counter, uint64_t seen, uint64_t draw)
 {
-    sc_counter_add_leftover(
-        counter, sc_shared_word_inc(&counter->scheme, &counter->state, seen, seeded(draw)));
+    sc_leftover leftover =
+        sc_shared_word_inc(&counter->scheme, &counter->state, seen, seeded(draw));
+    if (SC_IMPL_RARELY(leftover.weight > 0))
+        sc_counter_add_leftover(counter, leftover);
 }
 
 /* The slow path of sc_counter_inc for a probabilistic scheme: the event may advance the state

@@ -87,13 +87,21 @@ sc_reading sc_counter_read(const sc_counter *counter)
                                          : read_counter(counter, false).reading;
 }
 
-double sc_counter_value(const sc_counter *counter)
+__attribute__((noinline)) static double value_of_any_scheme(const sc_counter *counter)
 {
     if (counts_in_integers(&counter->scheme))
         return (double)sc_impl_whole_count(counter);
     if (is_probabilistic(&counter->scheme))
         return sc_impl_state_estimate(&counter->scheme, LOAD(&counter->state));
     return (double)sc_impl_whole_count(counter) + double_of(sc_real_totals(counter).now);
+}
+
+double sc_counter_value(const sc_counter *counter)
+{
+    uint64_t count;
+    if (counter->scheme.kind != SC_REAL && try_whole_count(counter, &count))
+        return (double)count;
+    return value_of_any_scheme(counter);
 }
 
 sc_reading sc_impl_counter_read_lifetime(const sc_counter *counter)

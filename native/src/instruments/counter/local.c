@@ -43,6 +43,7 @@
 #include "base/thread.h"
 #include "base/words.h"
 #include "instruments/counter/counter.h"
+#include "instruments/counter/whole_count.h"
 #include "schemes/reading.h"
 #include "schemes/scheme.h"
 
@@ -55,6 +56,10 @@ typedef struct allocation {
     sc_counter spare; /* takes leftover weights, and events of threads that have no cell */
     cell first[FIRST_CELLS];
 } allocation;
+
+/* Whether any thread has ever found no cell, in any counter. Until then the spare of an Exact
+ * counter is empty, and a read can skip its two cache lines. */
+static bool cells_ran_out;
 
 static size_t cells_in_block(unsigned block)
 {
@@ -157,16 +162,18 @@ void sc_local_counter_add(sc_local_counter *counter, uint64_t amount)
     if (amount == 0)
         return;
     cell *own = own_cell(counter);
-    if (own == NULL)
+    if (own == NULL) {
+        STORE(&cells_ran_out, true);
         sc_counter_add(spare_of(counter), amount);
-    else if (amount == 1)
+    } else if (amount == 1) {
         sc_local_counter_inc(counter);
-    else if (counter->scheme.kind == SC_EXACT)
+    } else if (counter->scheme.kind == SC_EXACT) {
         add_saturating(&own->state, amount);
-    else
+    } else {
         sc_counter_add_leftover(
             spare_of(counter),
             sc_shared_word_add(&counter->scheme, &own->state, LOAD(&own->state), (double)amount));
+    }
 }
 
 /* Reading */
@@ -201,11 +208,21 @@ static sc_reading cell_reading(const sc_scheme *scheme, uint64_t events, uint64_
                                     : sc_state_read(scheme, state);
 }
 
-static sc_reading read_cell(const sc_scheme *scheme, cell *source)
+static inline uint64_t events_since_reset(const cell *source)
 {
     /* Load `events_at_reset` before `events`, so that the difference cannot be negative. */
     uint64_t before = ACQUIRE(&source->events_at_reset);
-    return cell_reading(scheme, LOAD(&source->events) - before, LOAD(&source->state));
+    return LOAD(&source->events) - before;
+}
+
+static inline uint64_t exact_count_of(const cell *source)
+{
+    return saturating_sum(events_since_reset(source), LOAD(&source->state));
+}
+
+static sc_reading read_cell(const sc_scheme *scheme, cell *source)
+{
+    return cell_reading(scheme, events_since_reset(source), LOAD(&source->state));
 }
 
 static sc_reading reset_cell(const sc_scheme *scheme, cell *source)
@@ -241,9 +258,30 @@ static sc_reading sum_of_cells(const sc_local_counter *counter, sc_reading sum,
     return sum;
 }
 
+__attribute__((noinline)) static sc_reading read_any(const sc_local_counter *counter)
+{
+    if (counter->scheme.kind != SC_EXACT)
+        return sum_of_cells(counter, sc_counter_read(spare_of(counter)), read_cell);
+    /* Exact cells have no uncertainty to combine, so add up integers and make one reading. */
+    uint64_t count = sc_impl_whole_count(spare_of(counter));
+    cursor at = first_cell();
+    for (cell *each; (each = next_cell(counter, &at)) != NULL;)
+        count = saturating_sum(count, exact_count_of(each));
+    return sc_whole_reading(&counter->scheme, count);
+}
+
 sc_reading sc_local_counter_read(const sc_local_counter *counter)
 {
-    return sum_of_cells(counter, sc_counter_read(spare_of(counter)), read_cell);
+    /* The fast path: the scheme is Exact, and the whole count is in the first block. */
+    unsigned slots = sc_thread_slots_used();
+    if (SC_IMPL_RARELY(counter->scheme.kind != SC_EXACT || slots > FIRST_CELLS ||
+                       LOAD(&cells_ran_out)))
+        return read_any(counter);
+    const cell *first = ((const allocation *)counter)->first;
+    uint64_t count = 0;
+    for (const cell *each = first; each < first + slots; each++)
+        count = saturating_sum(count, exact_count_of(each));
+    return sc_whole_reading(&counter->scheme, count);
 }
 
 sc_reading sc_local_counter_reset(sc_local_counter *counter)
