@@ -23,6 +23,7 @@
 #include "histogram/histograms.h"
 #include "prometheus/prometheus.h"
 #include "snapshot/samples.h"
+#include "snapshot/text.h"
 
 #if PY_VERSION_HEX < 0x030d0000
 #define Py_IsFinalizing _Py_IsFinalizing
@@ -98,8 +99,8 @@ PyMODINIT_FUNC PyInit__fast(void)
     for (size_t index = 0; module != NULL && index < Py_ARRAY_LENGTH(types); index++)
         if (PyModule_AddType(module, types[index]) < 0)
             Py_CLEAR(module);
-    int (*parts[])(PyObject *) = {add_counters, add_gauges, add_histograms, add_families,
-                                  add_prometheus};
+    int (*parts[])(PyObject *) = {add_counters, add_gauges,        add_histograms,
+                                  add_families, add_snapshot_text, add_prometheus};
     for (size_t index = 0; module != NULL && index < Py_ARRAY_LENGTH(parts); index++)
         if (parts[index](module) < 0)
             Py_CLEAR(module);

@@ -1,15 +1,19 @@
 """Tables for a terminal or a pipe.
 
-They are laid out here and not by rich, which takes a hundred times as long for each row.
+They are laid out here because rich is too slow for tens of thousands of rows. For the same reason,
+work that is done for every row is given to `map`, a column at a time.
 """
 
+import itertools
+import operator
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from .kinds import KINDS, kind_of
+from .kinds.base import SeriesKind
 from .sample import Sample
 from .text import printable, series_text
 
@@ -20,6 +24,8 @@ _NARROWEST_TITLES = 12
 # In a pipe, a longer title pushes its own numbers to the right and leaves the other rows alone.
 _WIDEST_TITLES = 200
 
+_name_of, _labels_of, _reading_of = map(operator.attrgetter, ["name", "labels", "reading"])
+
 
 class Table(NamedTuple):
     """Rows that have the same columns. Each has a title, which names its series, and numbers."""
@@ -29,26 +35,36 @@ class Table(NamedTuple):
     numbers: list[Sequence[str]]
 
 
-def by_headings(samples: Iterable[Sample]) -> dict[tuple[str, ...], list[Sample]]:
+def _runs(samples: Sequence[Sample]) -> Iterator[tuple[SeriesKind[Any], Sequence[Sample]]]:
+    """Yields each run of neighbouring series that are of one kind."""
+    start = 0
+    for _, run in itertools.groupby(map(type, map(_reading_of, samples))):
+        end = start + len(list(run))
+        yield kind_of(samples[start].reading), samples[start:end]
+        start = end
+
+
+def by_headings(samples: Sequence[Sample]) -> dict[tuple[str, ...], list[Sample]]:
     """Divides series among tables. Kinds that have the same headings share one."""
     groups: dict[tuple[str, ...], list[Sample]] = {kind.headings: [] for kind in KINDS.values()}
-    for each in samples:
-        groups[kind_of(each.reading).headings].append(each)
+    for kind, run in _runs(samples):
+        groups[kind.headings] += run
     return {headings: group for headings, group in groups.items() if group}
 
 
-def tables_of(samples: Iterable[Sample]) -> list[Table]:
-    return [
-        Table(
-            headings,
-            [series_text(name, labels) for name, labels, _, _ in group],
-            [kind_of(each.reading).cells(each.reading) for each in group],
-        )
-        for headings, group in by_headings(samples).items()
-    ]
+def titles_of(samples: Sequence[Sample]) -> list[str]:
+    return list(map(series_text, map(_name_of, samples), map(_labels_of, samples)))
 
 
-def report(samples: Iterable[Sample]) -> str:
+def tables_of(samples: Sequence[Sample]) -> Iterator[Table]:
+    for headings, group in by_headings(samples).items():
+        numbers: list[Sequence[str]] = []
+        for kind, run in _runs(group):
+            numbers += map(kind.cells, map(_reading_of, run))
+        yield Table(headings, titles_of(group), numbers)
+
+
+def report(samples: Sequence[Sample]) -> str:
     """Returns the tables of all the series. In a terminal, they are folded to fit."""
     is_terminal = sys.stdout is not None and not sys.stdout.closed and sys.stdout.isatty()
     width = shutil.get_terminal_size().columns if is_terminal else None
@@ -57,17 +73,19 @@ def report(samples: Iterable[Sample]) -> str:
 
 def folded(table: Table, width: int | None) -> list[str]:
     """Returns lines of at most `width` columns that leave nothing out."""
-    titles, widths = list(map(printable, table.titles)), _number_widths(table)
+    joined, widths = "".join(table.titles), _number_widths(table)
+    if not (joined.isascii() and joined.isprintable()):
+        table = table._replace(titles=list(map(printable, table.titles)))
     if width is None:
-        return _lines(table._replace(titles=titles), widths)
+        return _lines(table, widths)
     space = _space_for_titles(width, widths)
     if space < _NARROWEST_TITLES:
-        return _stacked(table._replace(titles=titles), width)
+        return _stacked(table, width)
     # A title that is too long takes several rows, with its numbers on the first.
     pieces: list[str] = []
     numbers: list[Sequence[str]] = []
     blank = ("",) * len(widths)
-    for title, cells in zip(titles, table.numbers, strict=True):
+    for title, cells in zip(table.titles, table.numbers, strict=True):
         first, *rest = _pieces(title, space)
         pieces += [first, *rest]
         numbers += [cells, *[blank] * len(rest)]
@@ -81,8 +99,7 @@ def shortened(table: Table, width: int) -> list[str]:
         widths.pop()
     space = max(_space_for_titles(width, widths), len(table.headings[0]))
     titles = [_without_middle(printable(title), space) for title in table.titles]
-    numbers = [cells[: len(widths)] for cells in table.numbers]
-    return _lines(Table(table.headings[: len(widths) + 1], titles, numbers), widths)
+    return _lines(table._replace(titles=titles), widths)
 
 
 def cropped(text: str, width: int) -> str:
@@ -90,11 +107,13 @@ def cropped(text: str, width: int) -> str:
     return _pieces(text, width)[0]
 
 
+def _column(table: Table, at: int) -> Iterator[str]:
+    """Yields the heading and the cells of one column of numbers."""
+    return itertools.chain([table.headings[at + 1]], map(operator.itemgetter(at), table.numbers))
+
+
 def _number_widths(table: Table) -> list[int]:
-    return [
-        max(len(heading), max([len(cells[at]) for cells in table.numbers]))
-        for at, heading in enumerate(table.headings[1:])
-    ]
+    return [max(map(len, _column(table, at))) for at in range(len(table.headings) - 1)]
 
 
 def _space_for_titles(width: int, number_widths: list[int]) -> int:
@@ -102,14 +121,21 @@ def _space_for_titles(width: int, number_widths: list[int]) -> int:
 
 
 def _lines(table: Table, number_widths: list[int]) -> list[str]:
-    titles, numbers = [table.headings[0], *table.titles], [table.headings[1:], *table.numbers]
-    lengths = list(map(len if all(map(str.isascii, titles)) else _columns_of, titles))
+    """Returns the headings, a rule and the rows, with a column of numbers for each width given."""
+    titles = [table.headings[0], *table.titles]
+    is_ascii = all(map(str.isascii, titles))
+    lengths = list(map(len if is_ascii else _columns_of, titles))
     width = max(length for length in set(lengths) if length <= _WIDEST_TITLES)
-    template = "".join(f"{_GAP}%{each}s" for each in number_widths)
-    lines = [
-        f"{title}{' ' * (width - length)}{template % tuple(cells)}".rstrip()
-        for title, length, cells in zip(titles, lengths, numbers, strict=True)
+    padded = (
+        map(str.ljust, titles, itertools.repeat(width))
+        if is_ascii
+        else (title + " " * (width - length) for title, length in zip(titles, lengths, strict=True))
+    )
+    columns = [
+        map(str.rjust, _column(table, at), itertools.repeat(each))
+        for at, each in enumerate(number_widths)
     ]
+    lines = list(map(str.rstrip, map(_GAP.join, zip(padded, *columns, strict=True))))
     lines.insert(1, _symbol("─", "-") * len(lines[0]))
     return lines
 

@@ -1,7 +1,10 @@
 """Series and numbers as text that is safe to print."""
 
 import sys
-from collections.abc import Mapping
+
+from .._fast import number_text, series_text
+
+__all__ = ["number_text", "printable", "series_text", "visible"]
 
 
 def printable(text: str) -> str:
@@ -17,22 +20,3 @@ def visible(text: str) -> str:
     if text.isprintable():
         return text
     return "".join([each if each.isprintable() else ascii(each)[1:-1] for each in text])
-
-
-def series_text(name: str, labels: Mapping[str, str]) -> str:
-    """Writes a series as Prometheus does. Values are quoted, so that none can pass for two."""
-    if not labels:
-        return name or '""'
-    pairs = ", ".join([f'{label}="{_escaped(value)}"' for label, value in labels.items()])
-    return f"{name}{{{pairs}}}"
-
-
-def _escaped(value: str) -> str:
-    return value.replace("\\", "\\\\").replace('"', '\\"')
-
-
-def number_text(number: float, digits: int = 3) -> str:
-    """Rounds to so many significant digits, but keeps the whole part in full."""
-    if isinstance(number, int):
-        return f"{number:,}"
-    return f"{number:,.0f}" if 10 ** (digits - 1) <= abs(number) < 1e15 else f"{number:,.{digits}g}"

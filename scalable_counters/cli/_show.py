@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _source(word: str) -> Location | str:
-    return word if word.endswith(".json") else _pools.location_of(word)
+    return word if word.lower().endswith(".json") else _pools.location_of(word)
 
 
 def _read(source: Location | str) -> Snapshot:

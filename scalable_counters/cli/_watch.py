@@ -18,7 +18,7 @@ from .._snapshot.kinds import histogram, kind_of
 from .._snapshot.operations import key_of, size_of
 from .._snapshot.sample import Sample
 from .._snapshot.snapshot import Snapshot
-from .._snapshot.text import number_text, series_text
+from .._snapshot.text import number_text
 from . import _output, _pools, _selection
 from ._sparkline import sparkline
 
@@ -148,12 +148,12 @@ def _histograms_table(rows: list[_WatchedSeries], first: bool) -> table.Table:
 
 
 def _titles(rows: list[_WatchedSeries]) -> list[str]:
-    return [series_text(row.sample.name, row.sample.labels) for row in rows]
+    return table.titles_of([row.sample for row in rows])
 
 
 def _tables(rows: list[_WatchedSeries], first: bool) -> Iterator[table.Table]:
     row_of = {id(row.sample): row for row in rows}
-    for headings, samples in table.by_headings(row.sample for row in rows).items():
+    for headings, samples in table.by_headings([row.sample for row in rows]).items():
         group = [row_of[id(each)] for each in samples]
         if samples[0].kind == "histogram":
             yield _histograms_table(group, first)
@@ -176,7 +176,7 @@ def _frame_text(frame: _Frame, pool: str, *, on_screen: bool) -> str:
     width, height = shutil.get_terminal_size() if on_screen else (0, math.inf)
     rows, summary = frame.rows, frame.error or f"{pool}: {len(frame.rows):,} series"
     # Each table has two lines of heading, and a line after it for a gap or the cursor.
-    space = max(height - 1 - 3 * len(table.by_headings(row.sample for row in rows)), 1)
+    space = max(height - 1 - 3 * len(table.by_headings([row.sample for row in rows])), 1)
     if len(rows) > space:
         summary = f"the busiest {space} of {len(rows):,} series in {pool}"
         rows = _busiest(rows, int(space))

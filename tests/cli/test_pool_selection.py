@@ -71,9 +71,9 @@ def test_saved_snapshots_are_shown_and_merged(command, pool, path, tmp_path, mon
     assert command("show", path, "--save", "a.json") == ""
     assert command("show", "a.json") == command("show", path)
     assert command("show", "a.json", "--json") == command("show", path, "--json")
-    command("show", path, "--match", "requests", "--top", 1, "--save", "b.json")
-    assert sc.Snapshot.load("b.json") == pool.snapshot().top(1)
-    merged = json.loads(command("show", "a.json", "b.json", path, "--by", "", "--json"))
+    command("show", path, "--match", "requests", "--top", 1, "--save", "b.JSON")
+    assert sc.Snapshot.load("b.JSON") == pool.snapshot().top(1)
+    merged = json.loads(command("show", "a.json", "b.JSON", path, "--by", "", "--json"))
     assert [each["value"] for each in merged] == [322, 14, 3, 4]
 
 

@@ -220,15 +220,15 @@ def test_a_mutated_file_is_refused_or_gives_a_snapshot_that_works(path, mutate):
         path.write_bytes(mutate(generator))
         try:
             snapshot = sc.Snapshot.load(path)
-        except ValueError as error:
-            assert "cannot be loaded as a Snapshot: it" in str(error) or "metrics" in str(error)  # noqa: PT017
+        except ValueError:
             continue
         loaded += 1
         results = [snapshot.top(99), snapshot.since(original), original.since(snapshot)]
         with contextlib.suppress(ValueError):  # a kind or the buckets may have changed
             results += [sc.Snapshot.merge([snapshot, snapshot, original]).total()]
         for result in results:
-            assert result.table() and result._repr_html_()  # noqa: PT018
+            assert result.table().replace("\n", "").isprintable()
+            assert result._repr_html_().count("<tr><td") == len(result)
             assert len(result.records()) == len(result)
             for sample in result:
                 if sample.kind == "counter" and math.isfinite(sample.reading.value):

@@ -4,9 +4,12 @@ import html.parser
 import sys
 
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from rich.cells import cell_len
 
 import scalable_counters as sc
+from scalable_counters._snapshot.text import number_text, series_text
 
 MARKUP = "<script>&amp;</td>\"'$x$ %s {0} \x1b[2J\n\u202e\udc80"
 
@@ -89,6 +92,31 @@ def test_users_text_stays_on_its_row_and_inside_its_quotes(pool):
         r'%s{{a%d="\\", b="%s"}',
         r'%s{{a%d="\n", b="%s"}',
     ]
+
+
+@given(st.integers() | st.floats() | st.floats(-2000, 2000), st.sampled_from([3, 6]))
+@example(-(2**63), 3)
+@example(999.9999, 6)
+@example(99.96, 3)
+@example(2.5e14 + 0.5, 3)
+def test_numbers_are_written_as_pythons_format_would(number, digits):
+    whole_part = 10 ** (digits - 1) <= abs(number) < 1e15
+    form = "," if isinstance(number, int) else ",.0f" if whole_part else f",.{digits}g"
+    assert number_text(number, digits) == format(number or 0, form)
+
+
+@given(st.text(), st.dictionaries(st.text(), st.text() | st.text('"\\'), min_size=1))
+def test_a_series_is_written_whole_whatever_its_text(name, labels):
+    escapes = {ord('"'): '\\"', ord("\\"): "\\\\"}
+    pairs = [f'{label}="{value.translate(escapes)}"' for label, value in labels.items()]
+    assert series_text(name, labels) == name + "{" + ", ".join(pairs) + "}"
+    assert series_text(name, {}) == (name or '""')
+
+
+@pytest.mark.parametrize("labels", [{"n": 1}, {1: "n"}, None])
+def test_labels_that_are_not_text_are_refused(labels):
+    with pytest.raises(TypeError, match="must"):
+        sc.Snapshot([sc.Sample("x", labels, "", sc.Counter().read())]).table()
 
 
 class Page(html.parser.HTMLParser):

@@ -96,19 +96,26 @@ PyObject *histogram_read(PyObject *self, PyObject *unused)
     return result;
 }
 
+/* Copies a reading's buckets for the core, and sets its `size` and `count`. Most buckets are empty
+ * as a rule, so each run of empty ones becomes one, which changes no quantile. */
 static int unpack(PyObject *bound_objects, PyObject *count_objects, double *bounds,
-                  uint64_t *counts, uint64_t *total)
+                  uint64_t *counts, sc_histogram_reading *reading)
 {
-    for (Py_ssize_t at = 0; at < PyTuple_GET_SIZE(bound_objects); at++) {
-        if (parse_real(PyTuple_GET_ITEM(bound_objects, at), "a bound", &bounds[at]) < 0)
+    PyObject *const *items = &PyTuple_GET_ITEM(count_objects, 0);
+    PyObject *zero = PyLong_FromLong(0); /* cannot fail, and is the same object every time */
+    Py_DECREF(zero);
+    Py_ssize_t last = PyTuple_GET_SIZE(count_objects) - 1;
+    for (Py_ssize_t at = 0; at <= last; at++) {
+        if (items[at] == zero)
+            while (at < last && items[at + 1] == zero)
+                at++;
+        if (parse_real(PyTuple_GET_ITEM(bound_objects, at), "a bound", &bounds[reading->size]) < 0)
             return -1;
-        PyObject *count = PyTuple_GET_ITEM(count_objects, at);
-        Py_ssize_t small;
-        bool is_small = is_small_int(count, &small) && small >= 0;
-        counts[at] = is_small ? (uint64_t)small : PyLong_AsUnsignedLong(count);
-        if (counts[at] == UINT64_MAX && PyErr_Occurred())
+        uint64_t count = PyLong_AsUnsignedLong(items[at]);
+        if (count == UINT64_MAX && PyErr_Occurred())
             return -1;
-        *total += counts[at];
+        counts[reading->size++] = count;
+        reading->count += count;
     }
     return 0;
 }
@@ -137,11 +144,11 @@ static PyObject *quantile_of(PyObject *module, PyObject *arguments)
         return PyErr_Format(PyExc_ValueError, "bounds and counts must be of one length");
     double *bounds = PyMem_New(double, size);
     uint64_t *counts = PyMem_New(uint64_t, size);
-    sc_histogram_reading reading = {(size_t)size, bounds, counts, 0, sum, exponential, 0, 0};
+    sc_histogram_reading reading = {0, bounds, counts, 0, sum, exponential, 0, 0};
     sc_quantile found;
     if (bounds == NULL || counts == NULL)
         PyErr_NoMemory();
-    else if (unpack(bound_objects, count_objects, bounds, counts, &reading.count) == 0)
+    else if (unpack(bound_objects, count_objects, bounds, counts, &reading) == 0)
         result = sc_histogram_quantile(&reading, q, &found) == SC_OK
                      ? Py_BuildValue("ddd", found.estimate, found.low, found.high)
                      : refuse_quantile(q);
