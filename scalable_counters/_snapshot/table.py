@@ -10,10 +10,9 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .kinds import KINDS, kind_of
-from .kinds.base import SeriesKind
 from .sample import Sample
 from .text import printable, series_text
 
@@ -35,33 +34,20 @@ class Table(NamedTuple):
     numbers: list[Sequence[str]]
 
 
-def _runs(samples: Sequence[Sample]) -> Iterator[tuple[SeriesKind[Any], Sequence[Sample]]]:
-    """Yields each run of neighbouring series that are of one kind."""
-    start = 0
-    for _, run in itertools.groupby(map(type, map(_reading_of, samples))):
-        end = start + len(list(run))
-        yield kind_of(samples[start].reading), samples[start:end]
-        start = end
-
-
-def by_headings(samples: Sequence[Sample]) -> dict[tuple[str, ...], list[Sample]]:
+def tables_of(samples: Sequence[Sample]) -> list[Table]:
     """Divides series among tables. Kinds that have the same headings share one."""
-    groups: dict[tuple[str, ...], list[Sample]] = {kind.headings: [] for kind in KINDS.values()}
-    for kind, run in _runs(samples):
-        groups[kind.headings] += run
-    return {headings: group for headings, group in groups.items() if group}
+    tables = {kind.headings: Table(kind.headings, [], []) for kind in KINDS.values()}
+    readings, end = list(map(_reading_of, samples)), 0
+    for _, run in itertools.groupby(map(type, readings)):
+        start, end = end, end + len(list(run))
+        kind = kind_of(readings[start])
+        tables[kind.headings].titles.extend(titles_of(samples[start:end]))
+        tables[kind.headings].numbers.extend(map(kind.cells, readings[start:end]))
+    return [each for each in tables.values() if each.titles]
 
 
 def titles_of(samples: Sequence[Sample]) -> list[str]:
     return list(map(series_text, map(_name_of, samples), map(_labels_of, samples)))
-
-
-def tables_of(samples: Sequence[Sample]) -> Iterator[Table]:
-    for headings, group in by_headings(samples).items():
-        numbers: list[Sequence[str]] = []
-        for kind, run in _runs(group):
-            numbers += map(kind.cells, map(_reading_of, run))
-        yield Table(headings, titles_of(group), numbers)
 
 
 def report(samples: Sequence[Sample]) -> str:

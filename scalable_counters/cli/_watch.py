@@ -14,7 +14,7 @@ from .._base.errors import PoolError
 from .._exporting.common import made_at
 from .._pool.pool import Pool
 from .._snapshot import table
-from .._snapshot.kinds import histogram, kind_of
+from .._snapshot.kinds import KINDS, histogram, kind_of
 from .._snapshot.operations import key_of, size_of
 from .._snapshot.sample import Sample
 from .._snapshot.snapshot import Snapshot
@@ -124,7 +124,8 @@ def _frames(follower: _pools.Follower, arguments: argparse.Namespace) -> Iterato
         raise PoolError(frame.error)
 
 
-def _counts_table(headings: tuple[str, ...], rows: list[_WatchedSeries]) -> table.Table:
+def _rates_table(rows: list[_WatchedSeries]) -> table.Table:
+    headings = kind_of(rows[0].sample.reading).headings
     numbers = [
         (*kind_of(sample.reading).cells(sample.reading), "" if rate is None else number_text(rate))
         for sample, _, rate, _ in rows
@@ -151,14 +152,12 @@ def _titles(rows: list[_WatchedSeries]) -> list[str]:
     return table.titles_of([row.sample for row in rows])
 
 
-def _tables(rows: list[_WatchedSeries], first: bool) -> Iterator[table.Table]:
-    row_of = {id(row.sample): row for row in rows}
-    for headings, samples in table.by_headings([row.sample for row in rows]).items():
-        group = [row_of[id(each)] for each in samples]
-        if samples[0].kind == "histogram":
-            yield _histograms_table(group, first)
-        else:
-            yield _counts_table(headings, group)
+def _by_table(rows: list[_WatchedSeries]) -> list[list[_WatchedSeries]]:
+    """Divides the rows among the same tables that `show` has."""
+    groups: dict[object, list[_WatchedSeries]] = {kind.headings: [] for kind in KINDS.values()}
+    for row in rows:
+        groups[kind_of(row.sample.reading).headings].append(row)
+    return [group for group in groups.values() if group]
 
 
 def _busiest(rows: list[_WatchedSeries], count: int) -> list[_WatchedSeries]:
@@ -176,7 +175,7 @@ def _frame_text(frame: _Frame, pool: str, *, on_screen: bool) -> str:
     width, height = shutil.get_terminal_size() if on_screen else (0, math.inf)
     rows, summary = frame.rows, frame.error or f"{pool}: {len(frame.rows):,} series"
     # Each table has two lines of heading, and a line after it for a gap or the cursor.
-    space = max(height - 1 - 3 * len(table.by_headings([row.sample for row in rows])), 1)
+    space = max(height - 1 - 3 * len(_by_table(rows)), 1)
     if len(rows) > space:
         summary = f"the busiest {space} of {len(rows):,} series in {pool}"
         rows = _busiest(rows, int(space))
@@ -184,11 +183,13 @@ def _frame_text(frame: _Frame, pool: str, *, on_screen: bool) -> str:
     title = _output.printable(f"{clock}  {summary}")
     if not rows:
         return title
-    tables = [
-        "\n".join(table.shortened(each, width) if on_screen else table.folded(each, None))
-        for each in _tables(rows, frame.first)
-    ]
-    return (table.cropped(title, width) if on_screen else title) + "\n" + "\n\n".join(tables)
+    texts = []
+    for group in _by_table(rows):
+        of_histograms = group[0].sample.kind == "histogram"
+        made = _histograms_table(group, frame.first) if of_histograms else _rates_table(group)
+        lines = table.shortened(made, width) if on_screen else table.folded(made, None)
+        texts.append("\n".join(lines))
+    return (table.cropped(title, width) if on_screen else title) + "\n" + "\n\n".join(texts)
 
 
 def _row_json(row: _WatchedSeries) -> dict[str, Any]:
