@@ -8,26 +8,26 @@
 
 /* Counting series and lines */
 
-typedef struct line_counter {
-    struct line_checker checker; /* comes first, so that count_lines can cast it to the whole */
-    uint32_t *lines;
-} line_counter;
-
 static sc_status count_lines(struct line_checker *checker, uint64_t first, uint64_t count)
 {
     (void)first;
-    *((line_counter *)checker)->lines += (uint32_t)count;
+    ((line_counter *)checker)->lines += count;
     return SC_OK;
+}
+
+line_counter sc_line_counter(uint64_t lines)
+{
+    return (line_counter){{count_lines}, lines};
 }
 
 static sc_status count_series(const pool_entry *entry, const pool_record *record, void *context)
 {
     family_census *census = context;
     enum series_class which = sc_series_class(record->key);
-    line_counter shares = {{count_lines}, &census->lines[which]};
+    line_counter size = sc_line_counter(sc_series_lines(entry, record->key));
     void *series;
-    TRY(sc_series_read(entry, record, &shares.checker, &series));
-    census->lines[which] += sc_series_lines(entry, record->key);
+    TRY(sc_series_read(entry, record, &size.checker, &series));
+    census->lines[which] += (uint32_t)size.lines;
     if (is_live(&record->header->record_state))
         census->live[which]++;
     else
@@ -38,36 +38,22 @@ static sc_status count_series(const pool_entry *entry, const pool_record *record
 sc_status sc_census_take(const pool_entry *entry, family_census *census)
 {
     *census = (family_census){.removed = 0};
-    line_counter nodes = {{count_lines}, &census->lines[ORDINARY_SERIES]};
-    return sc_series_visit(entry, &nodes.checker, count_series, census);
+    line_counter nodes = sc_line_counter(0);
+    TRY(sc_series_visit(entry, &nodes.checker, count_series, census));
+    census->lines[ORDINARY_SERIES] += (uint32_t)nodes.lines;
+    return SC_OK;
 }
 
 /* Counting distinct values */
 
-typedef struct value_lists {
-    sc_text *lists; /* for each series, the label values that have not been counted yet */
-    size_t count, capacity;
-} value_lists;
-
-static sc_status append_list(value_lists *all, sc_text list)
+sc_status sc_value_lists_append(value_lists *all, sc_text list)
 {
-    if (all->count == all->capacity) {
-        all->capacity = 2 * all->capacity + 64;
-        sc_text *grown = realloc(all->lists, all->capacity * sizeof *grown);
-        if (grown == NULL)
-            return SC_SYSTEM_ERROR;
-        all->lists = grown;
-    }
-    all->lists[all->count++] = list;
+    sc_text *lists = grow_if_full(all->lists, all->count, &all->capacity, sizeof list);
+    if (lists == NULL)
+        return SC_SYSTEM_ERROR;
+    all->lists = lists;
+    lists[all->count++] = list;
     return SC_OK;
-}
-
-static sc_status collect_series(const pool_entry *entry, const pool_record *record, void *all)
-{
-    (void)entry;
-    return is_live(&record->header->record_state) && sc_series_class(record->key) == ORDINARY_SERIES
-               ? append_list(all, record->key)
-               : SC_OK;
 }
 
 /* Takes the first value off each list, and returns how many of them are distinct. `hashes` is space
@@ -81,43 +67,50 @@ static size_t count_first_values(sc_pool *pool, value_lists *all, uint64_t *hash
         sc_text value = {NULL, 0};
         take_first(&all->lists[at], &value);
         uint64_t hash = sc_index_hash(&hasher, value) | 1;
-        size_t slot = (hash >> 1) % size;
+        size_t slot = (hash >> 1) & (size - 1);
         while (hashes[slot] != 0 && hashes[slot] != hash)
-            slot = (slot + 1) % size;
+            slot = (slot + 1) & (size - 1);
         distinct += hashes[slot] == 0;
         hashes[slot] = hash;
     }
     return distinct;
 }
 
-static sc_status choose_widest(const pool_entry *entry, value_lists *all, uint32_t *label)
+sc_status sc_value_lists_widest(sc_pool *pool, value_lists *all, widest_label *widest)
 {
-    size_t size = 1, most = 0;
+    size_t size = 1;
     while (size <= 2 * all->count)
         size *= 2;
     uint64_t *hashes = malloc(size * sizeof *hashes);
     if (hashes == NULL)
         return SC_SYSTEM_ERROR;
-    for (uint32_t each = 0; each < entry->definition.arity; each++) {
-        size_t distinct = count_first_values(entry->pool, all, hashes, size);
-        if (distinct > most) {
-            most = distinct;
-            *label = each;
-        }
+    *widest = (widest_label){0, 0};
+    for (uint32_t label = 0; all->count > 0 && label < all->arity; label++) {
+        size_t distinct = count_first_values(pool, all, hashes, size);
+        if (distinct > widest->values)
+            *widest = (widest_label){label, distinct};
     }
     free(hashes);
+    all->count = 0;
     return SC_OK;
+}
+
+static sc_status collect_if_ordinary(const pool_entry *entry, const pool_record *record, void *all)
+{
+    (void)entry;
+    return sc_series_class(record->key) == ORDINARY_SERIES ? sc_value_lists_append(all, record->key)
+                                                           : SC_OK;
 }
 
 sc_status sc_census_widest_label(const pool_entry *entry, sc_text extra, uint32_t *label)
 {
-    *label = 0;
-    if (entry->definition.arity == 1)
-        return SC_OK;
-    value_lists all = {.lists = NULL};
-    sc_status status = extra.size > 0 ? append_list(&all, extra) : SC_OK;
-    if (status == SC_OK && (status = sc_series_visit(entry, NULL, collect_series, &all)) == SC_OK)
-        status = choose_widest(entry, &all, label);
+    value_lists all = {.arity = entry->definition.arity};
+    widest_label widest = {0, 0};
+    sc_status status = SC_OK;
+    if (all.arity > 1 && (status = sc_value_lists_append(&all, extra)) == SC_OK &&
+        (status = sc_series_visit_live(entry, collect_if_ordinary, &all)) == SC_OK)
+        status = sc_value_lists_widest(entry->pool, &all, &widest);
     free_keeping_errno(all.lists);
+    *label = widest.position;
     return status;
 }

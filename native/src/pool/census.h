@@ -16,9 +16,36 @@ typedef struct family_census {
 
 sc_status sc_census_take(const pool_entry *entry, family_census *census);
 
-/* Finds the label with the most distinct values among the live ordinary series, and the first such
- * label if there is a tie. Unless `extra` is empty, it is the list of label values of one more
- * series to count. The entry must have a label. */
+/* Finds the position of the label with the most distinct values, among the live ordinary series and
+ * one more, whose list of label values is `extra`. */
 sc_status sc_census_widest_label(const pool_entry *entry, sc_text extra, uint32_t *label);
+
+/* The rest is shared with usage.c. */
+
+/* A line_checker that only adds up the lines that it is told of. */
+typedef struct line_counter {
+    struct line_checker checker; /* comes first, so that its callback can cast it to the whole */
+    uint64_t lines;
+} line_counter;
+
+line_counter sc_line_counter(uint64_t lines);
+
+/* The label values of several series of one entry. The owner frees `lists`. */
+typedef struct value_lists {
+    sc_text *lists;
+    size_t count, capacity;
+    uint32_t arity;
+} value_lists;
+
+typedef struct widest_label {
+    uint32_t position;
+    uint64_t values; /* how many distinct ones it has */
+} widest_label;
+
+sc_status sc_value_lists_append(value_lists *all, sc_text list);
+
+/* Finds the label with the most distinct values, or the first of several, and empties `all`. Values
+ * are told apart by their hashes. */
+sc_status sc_value_lists_widest(sc_pool *pool, value_lists *all, widest_label *widest);
 
 #endif

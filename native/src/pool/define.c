@@ -240,7 +240,7 @@ static sc_status open_entry(sc_pool *pool, const sc_request *request, sc_family 
     sc_status status;
     do {
         name_view view;
-        status = sc_name_view(pool, request->definition.name, &view);
+        status = sc_name_view_for(pool, request, &view);
         if (status == SC_OK)
             status = ask(pool, request, &view, &found);
         sc_name_view_free(&view);

@@ -15,6 +15,7 @@
 #include "base/siphash.h"
 #include "base/words.h"
 #include "pool/exclusive.h"
+#include "pool/index_cache.h"
 #include "pool/processes.h"
 
 #define NAMED_PREFIX "/dev/shm/scalable_counters."
@@ -149,6 +150,7 @@ void sc_pool_close(sc_pool *pool)
     if (pool == NULL)
         return;
     int saved_errno = errno;
+    sc_index_caches_free(pool);
     sc_pool_memory_unregister(&pool->pool_memory);
     if (pool->header != NULL)
         munmap(pool->header, pool->identity.max_bytes);

@@ -4,7 +4,7 @@
 #include "base/words.h"
 #include "pool/text.h"
 
-enum { NODE_SLOTS = 1 << NODE_BITS, LARGEST_KEY = 2 << 20 };
+enum { LARGEST_KEY = 2 << 20 };
 
 /* Records */
 

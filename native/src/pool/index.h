@@ -51,8 +51,10 @@
 #define SC_POOL_INDEX_H
 
 #include "pool/cleanup.h"
-#include "pool/file.h"
 #include "pool/record_state.h"
+#include "pool/space.h"
+
+enum { NODE_SLOTS = 1 << NODE_BITS };
 
 /* Says where an index is. This struct is private to the process, and points into the pool. */
 typedef struct pool_index {

@@ -14,13 +14,17 @@ typedef struct name_view {
     uint32_t line;            /* orders names by age, since older records have lower lines */
     sc_text help;
     pool_entry *entries; /* the live entries, with the one most recently asked for first */
-    size_t count;
+    size_t count, capacity;
 } name_view;
 
 /* Reads a name. One that does not exist gives a view with no entries. The caller must free the
  * view, even after an error. */
 sc_status sc_name_view(sc_pool *pool, sc_text name, name_view *view);
 void sc_name_view_free(name_view *view);
+
+/* Like sc_name_view, for the name in a request. If the name has many definitions, the view may
+ * leave out those that are neither the newest nor a match for the request. */
+sc_status sc_name_view_for(sc_pool *pool, const sc_request *request, name_view *view);
 
 /* Returns the word that holds the name's change count from when this entry was last asked for. The
  * name must have a record. */
@@ -31,6 +35,10 @@ uint32_t *sc_name_last_asked(const name_view *view, const pool_entry *entry);
  * newest entry, and no newer entry of that kind has the same set of label names. Arrays are never
  * shown. */
 bool sc_name_shows(const name_view *view, size_t at);
+
+/* Gives an array, which the caller frees, of what sc_name_shows returns for each position. It takes
+ * linear time. */
+sc_status sc_name_list_shown(const name_view *view, bool **shown);
 
 static inline pool_index names_index(sc_pool *pool)
 {

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/words.h"
+#include "pool/index_cache.h"
 #include "pool/tally.h"
 #include "pool/text.h"
 #include "pool/version_1/listing.h"
@@ -227,6 +228,54 @@ sc_status sc_series_visit(const pool_entry *entry, struct line_checker *checker,
     }
     sc_listing_free(&list);
     return status;
+}
+
+static sc_status visit_cached(const pool_entry *entry, const index_cache *cache,
+                              series_visitor visit, void *context)
+{
+    for (size_t at = 0; at < cache->records.count; at++) {
+        const struct record_header *header = line_in(cache, &cache->records, at);
+        if ((uint8_t)LOAD(&header->record_state) == REMOVED)
+            continue;
+        pool_record record;
+        TRY(sc_record_at(entry->pool, cache->index.domain,
+                         (uint32_t)(cache->records.items[at] >> 32), &record));
+        TRY(visit(entry, &record, context));
+    }
+    return SC_OK;
+}
+
+typedef struct counted_visit {
+    series_visitor visit;
+    void *context;
+    size_t removed;
+} counted_visit;
+
+static sc_status visit_unless_removed(const pool_entry *entry, const pool_record *record,
+                                      void *context)
+{
+    counted_visit *counted = context;
+    if (is_live(&record->header->record_state))
+        return counted->visit(entry, record, counted->context);
+    counted->removed++;
+    return SC_OK;
+}
+
+sc_status sc_series_visit_live(const pool_entry *entry, series_visitor visit, void *context)
+{
+    enum { REMOVED_WORTH_A_CACHE = 256 };
+    pool_index index = sc_series_index(entry);
+    counted_visit counted = {visit, context, 0};
+    index_cache *cache = sc_index_cache_take(&index);
+    if (cache != NULL) {
+        sc_status status = visit_cached(entry, cache, visit_unless_removed, &counted);
+        sc_index_cache_release(cache);
+        return status;
+    }
+    TRY(sc_series_visit(entry, NULL, visit_unless_removed, &counted));
+    if (counted.removed >= REMOVED_WORTH_A_CACHE && !is_version_1_entry(entry))
+        sc_index_cache_start(&index);
+    return SC_OK;
 }
 
 /* Removing */

@@ -72,6 +72,10 @@ sc_status sc_series_read(const pool_entry *entry, const pool_record *record,
 sc_status sc_series_visit(const pool_entry *entry, struct line_checker *checker,
                           series_visitor visit, void *context);
 
+/* Calls `visit` for each of the entry's live series, oldest first. From the second call on, a
+ * removed series costs only a load of its record state: see index_cache.h. */
+sc_status sc_series_visit_live(const pool_entry *entry, series_visitor visit, void *context);
+
 /* The record_clearer for a pool_entry. It removes the entry's series, or zeroes its cells, and
  * changes no more once `clearing` is over. */
 sc_status sc_series_clear_entry(void *entry, const struct clearing *clearing);

@@ -108,17 +108,21 @@ static sc_status add_group(snapshot_builder *builder, const pool_entry *entry, s
     if (!builder->options.without_series)
         TRY(is_version_1_entry(entry)
                 ? sc_version_1_visit_series(entry, builder->version_1, add_series, builder)
-                : sc_series_visit(entry, NULL, add_series, builder));
+                : sc_series_visit_live(entry, add_series, builder));
     group->row_count = snapshot->row_count - before;
     return SC_OK;
 }
 
 static sc_status add_view(snapshot_builder *builder, const name_view *view)
 {
-    for (size_t at = 0; at < view->count; at++)
-        if (sc_name_shows(view, at))
-            TRY(add_group(builder, &view->entries[at], view->help));
-    return SC_OK;
+    bool *shown;
+    TRY(sc_name_list_shown(view, &shown));
+    sc_status status = SC_OK;
+    for (size_t at = 0; status == SC_OK && at < view->count; at++)
+        if (shown[at])
+            status = add_group(builder, &view->entries[at], view->help);
+    free_keeping_errno(shown);
+    return status;
 }
 
 static sc_status add_name(snapshot_builder *builder, sc_pool *pool, sc_text name)

@@ -57,8 +57,9 @@ struct sc_pool {
     struct open_file *file;
     char *path; /* an absolute path by which to open the file again, or NULL */
     bool readonly;
-    bool is_successor; /* it will replace a pool, and so free that one's space */
-    bool redefine;     /* asking for a name with another definition is no error */
+    bool is_successor;                /* it will replace a pool, and so free that one's space */
+    bool redefine;                    /* asking for a name with another definition is no error */
+    struct index_cache *index_caches; /* see index_cache.h */
 
     /* The rest is for limit.c, and starts as zero. */
     bool fair_share;

@@ -3,32 +3,19 @@
 #include <stdlib.h>
 
 #include "base/words.h"
+#include "pool/census.h"
 #include "pool/series.h"
 #include "pool/text.h"
 #include "pool/version_1/listing.h"
-
-/* A line_checker that only adds up what it is told. */
-typedef struct byte_count {
-    struct line_checker checker; /* comes first, so that count_lines can cast it to the whole */
-    uint64_t bytes;
-} byte_count;
-
-static sc_status count_lines(struct line_checker *checker, uint64_t first, uint64_t count)
-{
-    (void)first;
-    ((byte_count *)checker)->bytes += count * CACHE_LINE;
-    return SC_OK;
-}
 
 typedef struct survey {
     sc_pool *pool;
     bool with_labels;
     sc_usage_part *parts; /* the last is the one that is being measured */
     size_t part_count, part_capacity;
-    uint32_t entry_line; /* of the entry that the last part is for, or 0 */
-    sc_text label_names; /* of that entry */
-    sc_text *keys;       /* the label values of each of its series that exists */
-    size_t key_count, key_capacity;
+    uint32_t entry_line;  /* of the entry that the last part is for, or 0 */
+    sc_text label_names;  /* of that entry */
+    value_lists keys;     /* the label values of each of its series that exists */
     bool name_is_removed; /* of the name whose records are being measured */
     uint32_t shown_help;
 } survey;
@@ -44,59 +31,18 @@ static void add_bytes(const survey *state, uint64_t bytes, bool removed)
     last_part(state)->removed_bytes += removed ? bytes : 0;
 }
 
-/* Labels */
-
-/* Takes the first value off each of the keys, and returns how many distinct values there were. They
- * are told apart by their 64-bit hashes, in a table of `size` words, which is a power of two. */
-static uint64_t take_distinct_values(const survey *state, uint64_t *table, size_t size)
-{
-    pool_index hashing = names_index(state->pool);
-    uint64_t distinct = 0;
-    memset(table, 0, size * sizeof *table);
-    for (size_t key = 0; key < state->key_count; key++) {
-        sc_text value = sc_text_of("");
-        take_first(&state->keys[key], &value);
-        uint64_t hash = sc_index_hash(&hashing, value) | UINT64_C(1) << 63; /* 0 means empty */
-        size_t at = hash & (size - 1);
-        while (table[at] != 0 && table[at] != hash)
-            at = (at + 1) & (size - 1);
-        distinct += table[at] == 0;
-        table[at] = hash;
-    }
-    return distinct;
-}
-
 /* Sets the last part's widest label from the keys that have been collected, and uses them up. */
 static sc_status find_widest_label(survey *state)
 {
-    if (state->key_count == 0)
+    if (state->keys.count == 0)
         return SC_OK;
-    size_t size = 2;
-    while (size < 2 * state->key_count)
-        size *= 2;
-    uint64_t *table = malloc(size * sizeof *table);
-    if (table == NULL)
-        return SC_SYSTEM_ERROR;
+    widest_label widest;
+    TRY(sc_value_lists_widest(state->pool, &state->keys, &widest));
     sc_usage_part *part = last_part(state);
-    for (sc_text rest = state->label_names, label; take_first(&rest, &label);) {
-        uint64_t values = take_distinct_values(state, table, size);
-        if (values > part->widest_label_values) {
-            part->widest_label = label;
-            part->widest_label_values = values;
-        }
-    }
-    free(table);
-    state->key_count = 0;
-    return SC_OK;
-}
-
-static sc_status collect_key(survey *state, sc_text key)
-{
-    sc_text *keys = grow_if_full(state->keys, state->key_count, &state->key_capacity, sizeof key);
-    if (keys == NULL)
-        return SC_SYSTEM_ERROR;
-    state->keys = keys;
-    keys[state->key_count++] = key;
+    sc_text names = state->label_names;
+    for (uint32_t label = 0; label <= widest.position; label++)
+        take_first(&names, &part->widest_label);
+    part->widest_label_values = widest.values;
     return SC_OK;
 }
 
@@ -123,6 +69,7 @@ static sc_status select_entry(survey *state, const pool_entry *entry)
     TRY(begin_part(state, entry->definition.name));
     state->entry_line = entry->record.line;
     state->label_names = entry->definition.detail;
+    state->keys.arity = entry->definition.arity;
     if (!state->name_is_removed && is_live(&entry->record.header->record_state))
         last_part(state)->live_entry = entry->record.line;
     return SC_OK;
@@ -132,15 +79,15 @@ static sc_status measure_series(const pool_entry *entry, const pool_record *reco
 {
     survey *state = context;
     TRY(select_entry(state, entry));
-    byte_count size = {{count_lines}, (entry->series_lines + record_lines(record, 0)) * CACHE_LINE};
+    line_counter size = sc_line_counter(sc_series_lines(entry, record->key));
     void *series;
     TRY(sc_series_read(entry, record, &size.checker, &series));
     sc_usage_part *part = last_part(state);
     bool exists = part->live_entry != 0 && is_live(&record->header->record_state);
     part->series += exists;
     part->removed += !exists;
-    add_bytes(state, size.bytes, !exists);
-    return exists && state->with_labels ? collect_key(state, record->key) : SC_OK;
+    add_bytes(state, size.lines * CACHE_LINE, !exists);
+    return exists && state->with_labels ? sc_value_lists_append(&state->keys, record->key) : SC_OK;
 }
 
 /* Measures an entry's record and cells, without its series. */
@@ -161,16 +108,16 @@ static sc_status measure_definition(const pool_record *record, void *context)
 {
     survey *state = context;
     pool_entry entry;
-    byte_count nodes = {{count_lines}, 0};
+    line_counter nodes = sc_line_counter(0);
     TRY(sc_entry_read(state->pool, record, &entry));
     TRY(measure_entry(&entry, state));
     TRY(sc_series_visit(&entry, &nodes.checker, measure_series, state));
     /* Each series is charged an equal part of its index. */
     sc_usage_part *part = last_part(state);
-    part->bytes += nodes.bytes;
+    part->bytes += nodes.lines * CACHE_LINE;
     if (part->removed > 0)
         part->removed_bytes +=
-            nodes.bytes / CACHE_LINE * part->removed / (part->series + part->removed) * CACHE_LINE;
+            nodes.lines * part->removed / (part->series + part->removed) * CACHE_LINE;
     return SC_OK;
 }
 
@@ -208,7 +155,7 @@ sc_status sc_impl_pool_usage(sc_pool *pool, bool with_labels, sc_usage_part **pa
 {
     survey state = {.pool = pool, .with_labels = with_labels};
     sc_status status = measure_pool(&state);
-    free_keeping_errno(state.keys);
+    free_keeping_errno(state.keys.lists);
     if (status != SC_OK) {
         sc_impl_usage_free(state.parts);
         return status;
