@@ -1,4 +1,4 @@
-"""What the exporters share: reading a pool by name, and escapes that keep unlike texts apart."""
+"""What the exporters share: reading a pool by name, and escapes that keep different texts apart."""
 
 import copy
 import re
@@ -6,7 +6,7 @@ import re
 from .._base.arguments import type_error
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
-from .client_types import flattened, without_old_modes
+from .client_types import flattened, shown_groups
 
 # The gauges beside a counter, by the last word of their names.
 GAUGE_HELP = {
@@ -19,30 +19,31 @@ _UNENCODABLE = re.compile("[\ud800-\udfff]|\ufffd(?=d[89a-f][0-9a-f]{2}|fffd)")
 
 
 def own_handle(pool: Pool) -> Pool:
-    """Like a counter, an exporter goes on working after the caller closes its `Pool`."""
+    """Returns a copy, so that an exporter goes on working after the caller closes its `Pool`."""
     if not isinstance(pool, Pool):
         raise type_error("pool", "a Pool", pool)
     return copy.copy(pool)
 
 
 def groups_by_name(pool: Pool, *, lifetime: bool = True) -> dict[str, list[Group]]:
-    """Oldest name first. Its groups are of one kind with unlike labels, the newest first.
+    """Returns each name's groups, oldest name first.
 
-    With `lifetime`, `reset()` does not lower the readings.
+    A name's groups have one kind and different labels, and the newest comes first. With
+    `lifetime`, `reset()` does not lower the readings.
     """
     found: dict[str, list[Group]] = {}
-    for group in without_old_modes(pool._groups(lifetime=lifetime)):
+    for group in shown_groups(pool._groups(lifetime=lifetime)):
         found.setdefault(group.name, []).extend(flattened(group))
     return found
 
 
 def made_at(generation: int) -> int | None:
-    """When a series last began, in nanoseconds since the epoch. A version 1 record does not say.
+    """Returns when a series last began, in nanoseconds since the epoch, or None in version 1.
 
-    The clock's part is in milliseconds, and the rest keeps generations within one apart.
+    The time is in whole milliseconds. The nanoseconds only tell apart generations within one.
     """
-    milliseconds, turn = divmod(generation, 1 << 12)
-    return milliseconds * 1_000_000 + turn if milliseconds else None
+    milliseconds, count = divmod(generation, 1 << 12)
+    return milliseconds * 1_000_000 + count if milliseconds else None
 
 
 def encodable(text: str) -> str:
@@ -53,7 +54,7 @@ def encodable(text: str) -> str:
 
 
 def escaped(name: str, unsafe: re.Pattern[str]) -> str:
-    """Prometheus's value encoding: `_` is doubled, and any other unsafe character is `_hex_`.
+    """Applies Prometheus's value encoding: `_` is doubled, and an unsafe character is `_hex_`.
 
     It can be undone, so no two names share a result; and no result is another one followed by a
     suffix such as `_total`, because a lone `_` always opens a hex number.

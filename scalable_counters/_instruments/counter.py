@@ -114,12 +114,6 @@ class Counter(_fast.CounterBase, _CounterMixin):
         else:
             lib.sc_counter_merge(target, other.read()._to_core(), other.scheme._core)
 
-    def _add_unchecked(self, amount: float) -> None:
-        """Adds to a `Real` counter even an infinity or NaN, which prometheus_client allows."""
-        if amount < 0 or not isinstance(self.scheme, Real):
-            raise ValueError("only Real takes such an amount, and only one that is not negative")
-        lib.sc_impl_fractions_add(_pointer(self, Counter, writable=True), amount)
-
     def _identity(self) -> object:
         """Returns a value that is equal for all handles on one series, through any mapping."""
         owner = self._owner

@@ -128,21 +128,14 @@ class Family(_fast.FamilyBase, Generic[_Series]):
             self._misfit((*values, *named.values()), tuple(named))
         return tuple(map(str, values))
 
-    def _wrap(self, values: tuple[str, ...], instrument: Any) -> Any:
-        """Returns what `labels` should for a series. A subclass may override it.
-
-        It may be called more than once for the same series.
-        """
-        return instrument
-
-    # The C code of `labels` calls the next four methods.
+    # The C code of `labels` calls the next four methods. A subclass may override them.
 
     def _series_found(self, values: tuple[str, ...], address: int) -> Any:
-        return self._wrap(values, self._owner.instrument(address))
+        return self._owner.instrument(address)
 
     def _series_not_found(self, values: tuple[str, ...]) -> Any:
         """Repeats a look-up that failed in C, to raise the error that says why."""
-        return self._wrap(values, self._owner.series(_encoded(values)))
+        return self._owner.series(_encoded(values))
 
     def _overflowed(self, label: int, max_series: int) -> None:
         _limits.warn_of_overflow(self._owner, label, max_series)

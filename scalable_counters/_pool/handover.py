@@ -25,8 +25,6 @@ from typing import NamedTuple, Self
 from .._base.binding import lib
 from .._base.errors import PoolError
 from . import folder as _folder
-from .folder import FILE_NAME as FILE_NAME
-from .folder import multiprocess_folder as multiprocess_folder
 from .mapping import Location, Mapping
 
 VARIABLE = "SCALABLE_COUNTERS_RUN"
@@ -121,11 +119,6 @@ class Handover(NamedTuple):
         if path := (mapping.location.path if has_file else self._keepers_link()):
             mapping.check(lib.sc_impl_pool_set_path(mapping.pointer, os.fsencode(path)))
         return mapping
-
-    def pool(self, warn: Warn) -> object:
-        from .pool import Pool
-
-        return Pool._of(self.mapping(warn))
 
     def recover(self) -> None:
         """Gives the command's pool a descriptor again, if the keeper can supply one."""

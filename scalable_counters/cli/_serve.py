@@ -15,9 +15,6 @@ if TYPE_CHECKING:
 
     from prometheus_client.core import Metric
 
-    from .._pool.pool import Pool
-    from ..prometheus import PoolCollector
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _pools.add_pool_argument(parser)
@@ -30,19 +27,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 class _FollowingCollector:
-    def __init__(self, follower: _pools.Follower) -> None:
-        from ..prometheus import PoolCollector
+    """Exports whichever pool has the name or the path at the time of a scrape."""
 
-        self._collector_of = PoolCollector
+    def __init__(self, follower: _pools.Follower) -> None:
+        from ..prometheus._export import collector, hooks
+
+        hooks.apply(hooks.FOR_COLLECTORS)
+        self._collector_of, self._names_may_grow = collector.SoleCollector, hooks.names_may_grow
         self._follower = follower
-        self._latest: tuple[Pool, PoolCollector] | None = None
+
+    def describe(self) -> Iterable[Metric]:
+        self._names_may_grow()
+        return []
 
     def collect(self) -> Iterable[Metric]:
         with self._follower.current() as pool:
-            latest = self._latest
-            if latest is None or latest[0] is not pool:
-                latest = self._latest = pool, self._collector_of(pool)
-            return list(latest[1].collect())
+            return list(self._collector_of(pool).collect())
 
 
 def _failing_politely(application: WSGIApplication) -> WSGIApplication:
@@ -59,7 +59,7 @@ def _failing_politely(application: WSGIApplication) -> WSGIApplication:
 
 
 def _report_failed_request(*_: object) -> None:
-    """In place of the server's traceback, which any client can cause by hanging up."""
+    """Prints one line in place of a traceback, which any client could cause by hanging up."""
     message = _output.printable(str(sys.exception()))
     print(f"scalable-counters: a request failed: {message}", file=sys.stderr)
 
@@ -74,11 +74,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     import prometheus_client
 
-    from ..prometheus._filtering import ask_about_unknown_names
-
     registry = prometheus_client.CollectorRegistry()
     registry.register(collector)
-    ask_about_unknown_names(registry, collector)
     try:
         server, thread = prometheus_client.start_http_server(port, host, registry)
     except (OSError, UnicodeError) as error:

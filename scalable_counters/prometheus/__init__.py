@@ -1,26 +1,26 @@
-"""Pools and prometheus_client."""
+"""Exports a pool to Prometheus, and keeps prometheus_client's own metrics in a pool."""
 
 from typing import TYPE_CHECKING
 
 from .._base.errors import missing_extra
 
-# First, and by itself: under `run`, importing it imports the modules below.
+# This import comes first and alone, because under `run` it imports the modules below in turn.
 try:
     import prometheus_client as _library_itself  # noqa: F401
 except ImportError as _cause:
     raise missing_extra("prometheus", "working with Prometheus") from _cause
 
-from ._install import install
+from ._client.installation import install
 
 if TYPE_CHECKING:
-    from ._collector import PoolCollector
+    from ._export.collector import PoolCollector
 else:
 
     def __getattr__(name: str) -> object:
-        """Every worker under `run` imports this package, and few of them need the collector."""
+        """Imports the collector on first use, as few of the workers under `run` need it."""
         if name != "PoolCollector":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from ._collector import PoolCollector
+        from ._export.collector import PoolCollector
 
         return PoolCollector
 

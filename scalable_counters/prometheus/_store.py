@@ -1,4 +1,4 @@
-"""The pool that prometheus_client's metrics go to, and what is said when one cannot."""
+"""A pool that prometheus_client's metrics go to, and the warnings for those that cannot."""
 
 import contextlib
 import errno
@@ -16,10 +16,11 @@ from .._schemes import Real
 
 DROPPED = "scalable_counters_dropped"
 DROPPED_HELP = "Updates that went uncounted, because their series has no place in the pool."
-HEALTH_NAMES = {
-    *(DROPPED + ending for ending in ("", "_total", "_created")),
-    "scalable_counters_pool_used_ratio",
-}
+USED_RATIO = "scalable_counters_pool_used_ratio"
+HEALTH_NAMES = {*(DROPPED + ending for ending in ("", "_total", "_created")), USED_RATIO}
+
+# How many metrics of one name a process may put in a pool, outside multiprocess mode.
+MOST_INSTANCES = 32
 
 # What a pool may raise. None of it may reach the service.
 TROUBLE = (PoolError, OSError, ValueError, MemoryError)
@@ -40,6 +41,12 @@ class Store:
         open_pool: Returns the pool. It is given a function with which to warn.
         run_id: When this `run` or `install` began, in nanoseconds since the epoch.
         recover: Tries to give the pool a descriptor again, after the program has closed it.
+
+    Attributes:
+        definitions: This process's definitions, by their ids.
+        latest: The last of them that was made for each name.
+        kept: Those that must stay alive even if the program drops their metrics.
+        instances: For each name, an item for each instance that this process has made.
     """
 
     def __init__(
@@ -49,16 +56,18 @@ class Store:
         recover: Callable[[], None] | None = None,
     ) -> None:
         self._open_pool = open_pool
-        self.run_id = self.started = run_id
+        self.run_id = run_id
         self._recover = recover
         self._opened: dict[None, tuple[Pool, Any]] = {}
-        self._dropped_here = Counter(Real())  # in case the pool has no room even for that
+        self._dropped_here = Counter(Real())  # in case the pool has no space even for that
         self._said: dict[object, object] = {}
         self.definitions: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
         self.latest: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
-        self.with_functions: dict[int, Any] = {}
+        self.kept: dict[int, Any] = {}
+        self.instances: dict[str, list[object]] = {}
 
     def open(self) -> tuple[Pool, Any]:
+        """Returns the pool, and its counter of dropped updates."""
         if None not in self._opened:
             pool, dropped = self._open_pool(warn), self._dropped_here
             with contextlib.suppress(*TROUBLE):
@@ -91,14 +100,24 @@ class Store:
 
     @property
     def id(self) -> bytes | None:
-        """The pool's, once it is open."""
+        """The pool's identifier, or None until it is open."""
         return self.pool._mapping.id if self._opened else None
 
-    def lines_held(self) -> set[int]:
-        """The definitions that this process has a metric for."""
-        return {each.line for held in self.definitions.valuerefs() if (each := held())}
+    def held_definitions(self) -> list[Any]:
+        return [each for held in self.definitions.valuerefs() if (each := held())]
+
+    def number_instance(self, name: str, storage: object | None) -> int:
+        """Returns which instance of its name a new metric is, from 1.
+
+        A metric whose `storage` equals an earlier one's shares that instance. None equals nothing.
+        """
+        instances, key = self.instances.setdefault(name, []), storage or object()
+        if key not in instances:
+            instances.append(key)
+        return instances.index(key) + 1
 
     def drop(self, name: str, error: Exception) -> None:
+        """Counts a lost update, and warns of the first that has this type of cause."""
         self.dropped.inc()
         self.warn_once(
             type(error),

@@ -11,6 +11,7 @@ import pytest
 from counting import each, in_threads
 
 import scalable_counters as sc
+from scalable_counters import _fast
 
 
 @pytest.fixture(params=["private", "pooled"])
@@ -97,7 +98,7 @@ def test_a_whole_count_rounds_a_merged_fraction_and_says_so():
 @each("amount", [math.inf, math.nan])
 def test_an_unchecked_add_may_make_it_infinite_until_it_is_removed(amount, tmp_path):
     family = sc.Pool(path=tmp_path / "pool").family("f", [], sc.Real())
-    family.labels()._add_unchecked(amount)
+    _fast.PrometheusLink(family.labels()).add(amount)
     family.labels().inc(0.5)
     assert str(sc.Pool(path=tmp_path / "pool").snapshot()[0].reading.value) == str(amount)
     family.remove()

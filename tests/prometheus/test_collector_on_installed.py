@@ -62,14 +62,15 @@ def test_a_collector_shows_what_the_service_would(filled):
 
 
 def test_an_enum_whose_name_is_no_label_is_a_gauge():
-    pool = sc.Pool()
-    pool._family(
-        "gauge", "a:b", (), parameters=parameters_of(None, False), client_type='enum["up"]'
-    ).labels()
-    # Not as OpenMetrics, where prometheus_client 0.23 to 0.26 turn any metric's `:` into `_`.
-    page = text_of(PoolCollector(pool))
-    assert parsed(page) == {series("a:b", U__a_3a_b="up"): 1}
-    assert [each.type for each in PoolCollector(pool).collect()] == ["gauge"]
+    pool, name = sc.Pool(), "a\udc80"
+    options = {"parameters": parameters_of(None, False), "client_type": 'enum["up"]'}
+    pool._family("gauge", "process_open_fds", (), **options).labels()
+    pool._family("gauge", name, (), **options).labels()
+    assert scrape(PoolCollector(pool)) == {
+        series("U__process__open__fds", process_open_fds="up"): 1,
+        series("U__a_dc80_", U__a_dc80_="up"): 1,
+    }
+    assert [each.type for each in PoolCollector(pool).collect()] == ["gauge", "stateset"]
 
 
 def test_a_collector_claims_none_of_the_names_that_the_service_will_define(filled):
@@ -116,7 +117,7 @@ def test_a_producer_reports_them_as_gauges_and_histograms(filled):
 
 
 @pytest.mark.parametrize("client_type", ["info", "enum", "enum5", "summary"])
-def test_a_flavour_that_makes_no_sense_is_shown_as_its_kind(client_type):
+def test_a_client_type_that_makes_no_sense_is_shown_as_its_kind(client_type):
     pool = sc.Pool()
     parameters = parameters_of(None, False)
     pool._family("gauge", "x", ["n"], parameters=parameters, client_type=client_type).labels(

@@ -2,7 +2,8 @@ import pytest
 from prometheus_client import CollectorRegistry, metrics, multiprocess
 
 import scalable_counters as sc
-from scalable_counters.prometheus import _install, install
+from scalable_counters.prometheus import install
+from scalable_counters.prometheus._client import installation
 
 CHANGED = [
     *(getattr(metrics, name) for name in ("Counter", "Gauge", "Summary", "Histogram", "Info")),
@@ -17,7 +18,7 @@ CHANGED = [
 def library(monkeypatch):
     """Puts prometheus_client back as it was, which the package itself never does."""
     monkeypatch.delenv("PROMETHEUS_MULTIPROC_DIR", raising=False)
-    monkeypatch.setattr(_install, "_library", None)
+    monkeypatch.setattr(installation, "_installation", None)
     monkeypatch.setattr(multiprocess.mark_process_dead, "__defaults__", (None,))
     before = {owner: dict(vars(owner)) for owner in CHANGED}
     yield before
@@ -47,3 +48,10 @@ def as_deployed(monkeypatch, tmp_path):
     for name in "PROMETHEUS_MULTIPROC_DIR", "PYTHONDONTWRITEBYTECODE", "PYTHONPATH":
         monkeypatch.delenv(name, raising=False)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def folder(library, tmp_path, monkeypatch):
+    """Turns multiprocess mode on, for the metrics that are made in a pool from now on."""
+    monkeypatch.setenv("PROMETHEUS_MULTIPROC_DIR", str(tmp_path))
+    return tmp_path

@@ -135,8 +135,8 @@ def test_changed_buckets_show_the_last_definition(service, on_pool):
     deploy(1)
     mixed = {"1.0": 1, "2.0": 2, "+Inf": 2, "h_count": 2, "h_sum": 2}
     assert deploy(2) == ({"2.0": 1, "+Inf": 1, "h_count": 1, "h_sum": 1} if on_pool else mixed)
-    if on_pool:  # and a rollback finds its counts
-        assert deploy(1) == {"1.0": 2, "+Inf": 2, "h_count": 2, "h_sum": 2}
+    if on_pool:  # and after a rollback it starts again
+        assert deploy(1) == {"1.0": 1, "+Inf": 1, "h_count": 1, "h_sum": 1}
 
 
 @pytest.mark.parametrize("name", ["x", "x_total"])

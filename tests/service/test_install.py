@@ -32,7 +32,7 @@ from prometheus_client.multiprocess import MultiProcessCollector, mark_process_d
 from prometheus_client.openmetrics import exposition as openmetrics
 from prometheus_client.samples import Sample
 from scrapes import parsed, series, text_of
-from services import page_of, whole_service
+from services import in_a_worker, page_of, whole_service
 
 import scalable_counters as sc
 from scalable_counters.prometheus import PoolCollector, install
@@ -156,7 +156,7 @@ def test_a_subclass_keeps_its_overrides(pool, registry):
     histogram = Doubling("h", labelnames=["a"], registry=registry)
     with histogram.labels("x").time():
         pass
-    Histogram("h", "", ["a"], registry=None).labels("elsewhere").observe(1)
+    in_a_worker(lambda: Histogram.observe(histogram.labels("elsewhere"), 1))
     assert type(histogram.labels("x")) is Doubling
     assert page_of(registry).items() >= {
         (series("h_sum", a="x"), 2),
@@ -341,12 +341,13 @@ def test_earlier_metrics_stay_where_they_were(library, registry):
     assert page_of(whole_service()) == {series("c_total", a="x"): 3}
 
 
-def test_two_registries_share_a_metric_only_if_they_define_it_alike(pool):
+def test_in_multiprocess_mode_two_registries_share_a_metric_if_they_define_it_alike(pool, folder):
     one, same, labelled, gauge = (CollectorRegistry() for _ in range(4))
     Counter("x", "", registry=one).inc()
     Counter("x", "", registry=same).inc(2)
     Counter("x", "", ["a"], registry=labelled).labels(1).inc(4)
     assert len(page_of(labelled)) == len(page_of(one)) == 2  # with `_created`
+    assert page_of(whole_service()) == {series("x_total"): 3, series("x_total", a="1"): 4}
     Gauge("x", "", registry=gauge).set(8)
     assert one.get_sample_value("x_total") == same.get_sample_value("x_total") == 3
     assert labelled.get_sample_value("x_total", {"a": "1"}) == 4
@@ -361,7 +362,7 @@ def test_a_metric_that_its_registry_refuses_displaces_nothing(pool, registry):
 
 
 def test_collectors_in_one_registry_show_each_series_once(pool):
-    Counter("c", "", registry=None).inc()  # as the last deploy did
+    in_a_worker(lambda: Counter("c", "", registry=None).inc())  # as the last deploy did
     registry, outer = CollectorRegistry(auto_describe=True), CollectorRegistry(auto_describe=True)
     MultiProcessCollector(registry)
     registry.register(PoolCollector(pool))

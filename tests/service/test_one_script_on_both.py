@@ -13,6 +13,7 @@ BUCKETS = ["[1]", "[-2, 0, 0.25, 3, inf]", "Histogram.DEFAULT_BUCKETS"]
 
 # Sums of these do not round, in any order.
 plain = st.sampled_from(["0", "1", "3", "0.25", "-2", "-0.5", "2**40", "True"])
+positive = st.sampled_from(["0", "1", "3", "0.25", "2**40", "True"])
 odd = st.sampled_from(["inf", "-inf", "nan", "'1'", "None"])
 label_values = st.sampled_from(["''", "'a'", "200", "'200'", "None", "'é\\n\"'"])
 
@@ -27,8 +28,12 @@ def metrics(draw):
     if kind == "Gauge":
         options = f"multiprocess_mode={draw(st.sampled_from(MODES))!r}"
         calls = ["inc()", "dec()", "inc({})", "dec({})", "set({})", "set(value={})"]
-        if "min" in options or "max" in options:  # where NaN would win by the order of the files
-            numbers = plain
+        # A process that has not set such a gauge is a 0 only to multiprocess mode, and NaN would
+        # win there by the order of the files. So these keep to values that win over 0.
+        if "min" in options:
+            calls, numbers = ["dec()", "dec({})"], positive
+        elif "max" in options:
+            calls, numbers = ["inc()", "inc({})", "set({})"], positive
     elif kind != "Counter":
         calls = ["observe({})", "observe(amount={})", "observe({}, {{'trace': 'x'}})"]
         options = f"buckets={draw(st.sampled_from(BUCKETS))}" * (kind == "Histogram")
@@ -97,7 +102,7 @@ def gauge(mode):
 
 @settings(max_examples=5)
 @given(scripts())
-@example([(0, gauge("min") + "; g.set(5)"), (0, "fork"), (1, "Counter('c', '', registry=None)")])
+@example([(0, gauge("min")), (0, "fork"), (1, "Counter('c', '', registry=None)")])
 @example([(0, gauge("mostrecent"))])
 @example([(0, gauge("mostrecent") + "; g.set(5)"), (0, "fork"), (1, gauge("mostrecent"))])
 @example([(0, "fork"), (1, gauge("livesum") + "; g.inc()"), (1, "kill")])

@@ -25,7 +25,7 @@ def health(registry):
 def test_every_scrape_says_how_full_the_pool_is(pool, registry):
     assert generate_latest(registry) == b""
     Counter("c", "", registry=registry)
-    for each in registry, whole_service(), prometheus_client.REGISTRY:
+    for each in registry, whole_service():
         assert health(each) == (0, pool.used_bytes / pool.max_bytes)
 
 

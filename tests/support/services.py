@@ -20,7 +20,8 @@ from scrapes import parsed
 import scalable_counters as sc
 
 # What the first scrape imports, or else each forked process would do so anew.
-from scalable_counters.prometheus import _filtering, _own_scrape, _pool_scrape, install  # noqa: F401
+from scalable_counters.prometheus import install
+from scalable_counters.prometheus._client import scrape  # noqa: F401
 
 MOST_PROCESSES = 8
 
@@ -59,6 +60,19 @@ def kill(pid):
 def fork():
     with warnings.catch_warnings(action="ignore"):  # pytest-xdist has a thread
         return os.fork()
+
+
+def in_a_worker(action):
+    """Calls `action` in a forked child, and waits for that to end."""
+    if (pid := fork()) == 0:
+        try:
+            action()
+            os._exit(0)
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            os._exit(1)
+    assert os.waitpid(pid, 0)[1] == 0
 
 
 class Service:

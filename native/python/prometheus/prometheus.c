@@ -1,32 +1,22 @@
+/*
+ * The C methods that `install` puts on prometheus_client's classes.
+ *
+ * Each takes the usual calls on a metric that is in a pool, and passes every other call to the
+ * library's own method, which then raises the library's errors or writes through our value objects.
+ * A write has two levels here. The first handles a plain call on a metric whose link is cached
+ * (link.h), and needs no stack frame. The second handles keywords, unusual numbers and cache
+ * misses.
+ */
 #include "prometheus.h"
 
-#include <pthread.h>
-
-#include "counter/counters.h"
+#include "common/numbers.h"
 #include "family/family.h"
-#include "gauge/gauges.h"
-#include "histogram/histograms.h"
-#include "histogram/timer.h"
-#include "prometheus_link.h"
+#include "gauge/gauge_object.h"
+#include "instruments/histogram/histogram.h"
+#include "link.h"
 #include "prometheus_timer.h"
 
 static PyObject *amount_name, *value_name, *exemplar_name;
-
-/* Forks. Python's own hook would miss those that uWSGI makes. */
-
-static bool has_forked;
-
-static void note_fork(void)
-{
-    has_forked = true;
-}
-
-/* Until this is asked, a forked child's writes go the slow way, where Python sees the first. */
-static PyObject *take_fork(PyObject *module, PyObject *unused)
-{
-    return PyBool_FromLong(LOAD(&has_forked) &&
-                           __atomic_exchange_n(&has_forked, false, __ATOMIC_RELAXED));
-}
 
 /* Calls */
 
@@ -37,12 +27,21 @@ static PyObject *pass_on(CALL)
     return PyObject_Vectorcall(((Method *)method)->original, arguments, flags, keywords);
 }
 
-/* From SET on, a call must have a number. */
+/* The methods that write. From SET on, a call must give a number. */
 typedef enum { COUNT, RAISE, LOWER, SET, SUMMARISE, OBSERVE } write_kind;
 
-/* A call's one number; None if it has none; or NULL if it has more than an `exemplar` of None. */
-__attribute__((noinline)) static PyObject *
-number_among(write_kind write, PyObject *const *arguments, Py_ssize_t count, PyObject *keywords)
+static inline unsigned permission_for(write_kind write)
+{
+    return write == COUNT ? MAY_COUNT
+           : write < SET  ? MAY_ADD
+           : write == SET ? MAY_SET
+                          : MAY_OBSERVE;
+}
+
+/* Returns a call's one number, or None if it gives none. Returns NULL if it has any other argument
+ * than that and an `exemplar` of None. */
+static PyObject *number_among(write_kind write, PyObject *const *arguments, Py_ssize_t count,
+                              PyObject *keywords)
 {
     PyObject *number = NULL;
     bool may_have_exemplar = write == COUNT || write == OBSERVE;
@@ -62,113 +61,123 @@ number_among(write_kind write, PyObject *const *arguments, Py_ssize_t count, PyO
     return number != NULL ? number : Py_None;
 }
 
-/* False, with nothing written and no exception set, if the library's method must see to it. */
-__attribute__((always_inline)) static inline bool write_number(write_kind write, const Link *link,
-                                                               double number)
+/* Writes a number to a link's target. Returns false, having written nothing, if the number needs
+ * the library's method or if a gauge needs its slow path. */
+__attribute__((always_inline)) static inline bool try_write(write_kind write, Link *link,
+                                                            void *target, double number)
 {
+    if (write == RAISE || write == LOWER || write == SET)
+        return gauge_object_try_fast_write(target, write == SET ? GAUGE_SET : GAUGE_ADD,
+                                           write == LOWER ? -number : number);
+    if (SC_IMPL_RARELY(write == COUNT ? !(number >= 0) : isnan(number)))
+        return false;
     if (write == COUNT)
-        return link->kind == TO_COUNTER && sc_counter_add_real(link->target, number) == SC_OK;
-    if (write == SUMMARISE || write == OBSERVE) {
-        if (link->kind != TO_HISTOGRAM || isnan(number))
-            return false;
-        histogram_observe(link->target, number);
-        return true;
-    }
-    if (link->kind != TO_GAUGE && (link->kind != TO_SET_ONLY_GAUGE || write != SET))
-        return false;
-    gauge_change change = write == SET ? GAUGE_SET : GAUGE_ADD;
-    if (gauge_object_write(link->handle, change, write == LOWER ? -number : number) == 0)
-        return true;
-    PyErr_Clear();
-    return false;
-}
-
-/* A large integer, a bool, or a subclass of float such as NumPy's. */
-__attribute__((noinline)) static bool write_rare(write_kind write, const Link *link,
-                                                 PyObject *argument)
-{
-    if (!PyLong_CheckExact(argument) && !PyBool_Check(argument) && !PyFloat_Check(argument))
-        return false;
-    double number = PyFloat_AsDouble(argument);
-    if (number != -1 || !PyErr_Occurred())
-        return write_number(write, link, number);
-    PyErr_Clear();
-    return false;
-}
-
-/* `argument` is NULL if the call had none. */
-__attribute__((always_inline)) static inline bool write_argument(write_kind write, const Link *link,
-                                                                 PyObject *argument)
-{
-    Py_ssize_t small = 1;
-    if (argument == NULL && write >= SET)
-        return false;
-    if (argument != NULL && PyFloat_CheckExact(argument))
-        return write_number(write, link, PyFloat_AS_DOUBLE(argument));
-    if (argument != NULL && !is_small_int(argument, &small))
-        return write_rare(write, link, argument);
-    if (write != COUNT)
-        return write_number(write, link, (double)small);
-    if (link->kind != TO_COUNTER || small < 0)
-        return false;
-    sc_counter_add(link->target, (uint64_t)small);
+        link_count_real(link, number);
+    else
+        histogram_observe(target, number);
     return true;
 }
 
-__attribute__((always_inline)) static inline PyObject *write_call(write_kind write, CALL)
+/* The same for a call's argument, which is NULL if the call gave none. Only a float or a small int
+ * is taken. */
+__attribute__((always_inline)) static inline bool
+try_write_argument(write_kind write, Link *link, void *target, PyObject *argument)
+{
+    Py_ssize_t small = 1;
+    if (argument != NULL && PyFloat_CheckExact(argument))
+        return try_write(write, link, target, PyFloat_AS_DOUBLE(argument));
+    if (argument == NULL ? write >= SET : !is_small_int(argument, &small))
+        return false;
+    if (write != COUNT || small < 0)
+        return try_write(write, link, target, (double)small);
+    link_count(link, target, (uint64_t)small);
+    return true;
+}
+
+/* Takes a large integer, a bool, or a subclass of float such as NumPy's. */
+static bool try_write_unusual(write_kind write, Link *link, PyObject *argument)
+{
+    if (argument == NULL ||
+        (!PyLong_CheckExact(argument) && !PyBool_Check(argument) && !PyFloat_Check(argument)))
+        return false;
+    double number = PyFloat_AsDouble(argument);
+    if (number != -1 || !PyErr_Occurred())
+        return try_write(write, link, link->target, number);
+    PyErr_Clear();
+    return false;
+}
+
+__attribute__((always_inline)) static inline PyObject *write_uncached(write_kind write, CALL)
 {
     Py_ssize_t count = PyVectorcall_NARGS(flags);
     PyObject *argument = count == 2 ? arguments[1] : NULL;
-    if (SC_IMPL_RARELY(count == 0 || LOAD(&has_forked)))
+    if (count == 0)
         return pass_on(method, arguments, flags, keywords);
-    if (SC_IMPL_RARELY(keywords != NULL || count > 2)) {
+    if (keywords != NULL || count > 2) {
         if ((argument = number_among(write, arguments, count, keywords)) == NULL)
             return pass_on(method, arguments, flags, keywords);
         argument = argument != Py_None ? argument : NULL;
     }
-    Link *link = link_of(arguments[0]);
-    bool is_written = link != NULL && write_argument(write, link, argument);
+    Link *link = link_of(arguments[0], permission_for(write));
+    bool is_written = link != NULL && (try_write_argument(write, link, link->target, argument) ||
+                                       try_write_unusual(write, link, argument));
     Py_XDECREF(link);
     return is_written ? Py_NewRef(Py_None) : pass_on(method, arguments, flags, keywords);
 }
 
-#define WRITER(name, write)                                                                        \
-    __attribute__((noinline)) static PyObject *name(CALL)                                          \
+__attribute__((always_inline)) static inline bool
+try_write_cached(write_kind write, PyObject *metric, PyObject *argument)
+{
+    const struct cached_link *entry = cached_link_of(metric, permission_for(write));
+    return entry != NULL && try_write_argument(write, entry->link, entry->target, argument);
+}
+
+/* Defines a method. Its usual call has `usual_count` arguments, including the metric, and any
+ * other is handled out of line. */
+#define WRITER(name, write, usual_count)                                                           \
+    __attribute__((noinline)) static PyObject *name##_otherwise(CALL)                              \
     {                                                                                              \
-        return write_call(write, method, arguments, flags, keywords);                              \
+        if (PyVectorcall_NARGS(flags) == 2 && keywords == NULL &&                                  \
+            try_write_cached(write, arguments[0], arguments[1]))                                   \
+            Py_RETURN_NONE;                                                                        \
+        return write_uncached(write, method, arguments, flags, keywords);                          \
+    }                                                                                              \
+    static PyObject *name(CALL)                                                                    \
+    {                                                                                              \
+        if (SC_IMPL_RARELY(                                                                        \
+                PyVectorcall_NARGS(flags) != usual_count || keywords != NULL ||                    \
+                !try_write_cached(write, arguments[0], usual_count == 2 ? arguments[1] : NULL)))   \
+            return name##_otherwise(method, arguments, flags, keywords);                           \
+        Py_RETURN_NONE;                                                                            \
     }
 
-WRITER(counter_inc_by, COUNT)
-WRITER(gauge_inc, RAISE)
-WRITER(gauge_dec, LOWER)
-WRITER(gauge_set, SET)
-WRITER(summary_observe, SUMMARISE)
-WRITER(histogram_observe_call, OBSERVE)
+WRITER(counter_inc, COUNT, 1)
+WRITER(gauge_inc, RAISE, 1)
+WRITER(gauge_dec, LOWER, 1)
+WRITER(gauge_set, SET, 2)
+WRITER(summary_observe, SUMMARISE, 2)
+WRITER(histogram_observe_call, OBSERVE, 2)
 
-/* A plain inc() needs no stack frame. */
-static PyObject *counter_inc(CALL)
+/* Returns a new reference to the link, as link_of does, but tries the cache first. */
+static inline Link *link_for(PyObject *metric, unsigned call)
 {
-    bool is_plain = PyVectorcall_NARGS(flags) == 1 && keywords == NULL && !LOAD(&has_forked);
-    const Link *link = is_plain ? link_at_hand(arguments[0]) : NULL;
-    if (SC_IMPL_RARELY(link == NULL || link->kind != TO_COUNTER))
-        return counter_inc_by(method, arguments, flags, keywords);
-    sc_counter_inc(link->target);
-    Py_RETURN_NONE;
+    const struct cached_link *entry = cached_link_of(metric, call);
+    return entry != NULL ? (Link *)Py_NewRef(entry->link) : link_of(metric, call);
 }
 
 static PyObject *labels_call(CALL)
 {
     Py_ssize_t count = PyVectorcall_NARGS(flags) - 1;
-    Link *link = count >= 0 ? link_of(arguments[0]) : NULL;
+    Link *link = count >= 0 ? link_for(arguments[0], MAY_LABEL) : NULL;
     PyObject *child, *values[SC_MAX_LABELS];
-    if (link == NULL || link->kind != TO_FAMILY || count != (keywords ? 0 : link->given)) {
+    if (link == NULL || count != (keywords ? 0 : link->labels.given)) {
         child = pass_on(method, arguments, flags, keywords);
     } else if (keywords != NULL) {
         child = family_labels(link->handle, arguments + 1, 0, keywords);
     } else {
-        for (Py_ssize_t at = 0; at < link->kept; at++)
-            values[at] = arguments[1 + link->sources[at]];
-        child = family_labels(link->handle, values, link->kept, NULL);
+        for (Py_ssize_t at = 0; at < link->labels.stored; at++)
+            values[at] = arguments[1 + link->labels.sources[at]];
+        child = family_labels(link->handle, values, link->labels.stored, NULL);
     }
     Py_XDECREF(link);
     return child;
@@ -177,7 +186,7 @@ static PyObject *labels_call(CALL)
 static PyObject *time_call(CALL)
 {
     if (PyVectorcall_NARGS(flags) == 1 && keywords == NULL) {
-        Link *link = link_of(arguments[0]);
+        Link *link = link_for(arguments[0], MAY_SET | MAY_OBSERVE);
         PyObject *timer = link ? new_prometheus_timer((Method *)method, arguments[0]) : NULL;
         Py_XDECREF(link);
         if (timer != NULL || PyErr_Occurred())
@@ -213,7 +222,7 @@ static PyObject *method_new(PyTypeObject *type, PyObject *arguments, PyObject *k
         if (strcmp(name, calls[at].name) == 0)
             call = calls[at].call;
     if (call == NULL || (call == time_call) != (timer_module != NULL))
-        return PyErr_Format(PyExc_ValueError, "there is no quick method of that kind");
+        return PyErr_Format(PyExc_ValueError, "there is no C method of that kind");
     Method *self = (Method *)type->tp_alloc(type, 0);
     if (self != NULL) {
         self->call = call;
@@ -232,7 +241,7 @@ static PyObject *method_bind(PyObject *self, PyObject *metric, PyObject *type)
     return metric == NULL || metric == Py_None ? Py_NewRef(self) : PyMethod_New(self, metric);
 }
 
-/* As a function is, it is pickled by its name, and is its own copy. */
+/* Like a function, a method is pickled by its name, and a copy of it is itself. */
 static PyObject *method_reduce(PyObject *self, PyObject *protocol)
 {
     return PyObject_GetAttrString(((Method *)self)->original, "__qualname__");
@@ -240,6 +249,7 @@ static PyObject *method_reduce(PyObject *self, PyObject *protocol)
 
 static PyMethodDef method_methods[] = {{"__reduce_ex__", method_reduce, METH_O, NULL}, {0}};
 
+/* Its attributes are those of the original, for the sake of `inspect` and `mock`. */
 static PyObject *method_get(PyObject *self, PyObject *name)
 {
     if (PyUnicode_Check(name) && PyUnicode_CompareWithASCIIString(name, "__reduce_ex__") == 0)
@@ -294,16 +304,10 @@ static PyTypeObject method_type = {
 
 int add_prometheus(PyObject *module)
 {
-    static PyMethodDef functions[] = {{"take_fork", take_fork, METH_NOARGS, NULL}, {0}};
-    if (pthread_atfork(NULL, NULL, note_fork) != 0) {
-        PyErr_NoMemory();
-        return -1;
-    }
-    bool is_ready = add_prometheus_link(module) == 0 &&
+    bool is_ready = add_links(module) == 0 &&
                     (amount_name = PyUnicode_InternFromString("amount")) &&
                     (value_name = PyUnicode_InternFromString("value")) &&
                     (exemplar_name = PyUnicode_InternFromString("exemplar")) &&
-                    PyModule_AddType(module, &method_type) == 0 &&
-                    PyModule_AddFunctions(module, functions) == 0;
+                    PyModule_AddType(module, &method_type) == 0;
     return is_ready ? add_prometheus_timer(module) : -1;
 }

@@ -1,4 +1,4 @@
-/* The quick methods that `prometheus.install` puts on prometheus_client's classes. */
+/* The C methods that `prometheus.install` puts on prometheus_client's classes. */
 #ifndef SC_PROMETHEUS_H
 #define SC_PROMETHEUS_H
 

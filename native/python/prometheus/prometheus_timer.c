@@ -1,4 +1,5 @@
-/* Stands for prometheus_client's Timer, whose own code serves for all but entering and leaving. */
+/* A replacement for prometheus_client's Timer. It enters and leaves a `with` block in C, and
+ * borrows the library's own methods for everything else. */
 #include "prometheus_timer.h"
 #include "common/context.h"
 #include "histogram/histograms.h"
@@ -73,7 +74,7 @@ static PyObject *timer_enter(PyObject *self, PyObject *unused)
     return Py_NewRef(self);
 }
 
-/* By name, so that a subclass's method or a mock gets the call. */
+/* Calls the metric's method by its name, so that a subclass's override or a mock gets the call. */
 static PyObject *timer_exit(PyObject *self, PyObject *const *arguments, Py_ssize_t count)
 {
     Timer *timer = (Timer *)self;
@@ -105,7 +106,8 @@ static PyObject *timer_call(PyObject *self, PyObject *const *arguments, size_t f
     return result;
 }
 
-/* Only its address is used, so a borrowed reference is safe without the GIL too. */
+/* Tests replace the library's clock, and must then get its own Timer. Only the clock's address is
+ * used, so a borrowed reference is safe without the GIL too. */
 static bool has_usual_clock(const Method *method)
 {
     return PyDict_GetItemWithError(method->timer_module, clock_name) == usual_clock;
@@ -124,7 +126,7 @@ PyObject *new_prometheus_timer(Method *method, PyObject *metric)
     return (PyObject *)timer;
 }
 
-/* The library's decorator asks for one at each call. */
+/* The library's decorator asks for a new timer at each call of the function that it wraps. */
 static PyObject *timer_another(PyObject *self, PyObject *unused)
 {
     Method *method = ((Timer *)self)->method;

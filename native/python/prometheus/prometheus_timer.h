@@ -4,8 +4,8 @@
 
 #include "common/handle.h"
 
-/* It takes the usual calls on a metric that is in a pool, and passes any other to `original`. To
- * whoever inspects it, as mock.patch does, it is `original`. */
+/* A method of one of the library's classes. It takes the usual calls on a metric that is in a pool,
+ * and passes any other to `original`, which it also shows to whoever inspects it. */
 typedef struct {
     PyObject_HEAD
     vectorcallfunc call;
@@ -16,7 +16,8 @@ typedef struct {
     PyObject *timer_module;  /* the dict of prometheus_client.context_managers */
 } Method;
 
-/* What `time()` returns. NULL with no exception set if the library's clock has been replaced. */
+/* Returns the timer for `metric.time()`. If the library's clock has been replaced, returns NULL
+ * with no exception set. */
 PyObject *new_prometheus_timer(Method *method, PyObject *metric);
 
 int add_prometheus_timer(PyObject *module);

@@ -139,6 +139,30 @@ static void raise_last_asked(uint32_t *last_asked, uint32_t now)
         continue;
 }
 
+/* Removes the series that would come back into a scrape of prometheus_client's metrics with their
+ * old counts, if `entry` became current. Prometheus would take the jump for new traffic. Such a
+ * series belongs to a hidden definition, or to one whose buckets the newest has replaced.
+ *
+ * The removal stops when `current` changes, so of several workers that roll back at once, a slow
+ * one cannot remove what a quicker one has counted since. */
+static sc_status remove_returning_series(const name_view *view, const pool_entry *entry)
+{
+    struct clearing unchanged = {.record_state = &view->state->current,
+                                 .state_while_clearing = view->current};
+    if (entry->definition.client_type.size == 0 || entry->definition.kind == SC_ENTRY_GAUGE)
+        return SC_OK;
+    for (size_t at = 1; at < view->count; at++) {
+        pool_entry *other = &view->entries[at];
+        bool has_old_buckets =
+            other->record.line == entry->record.line &&
+            !same_text(other->definition.parameters, view->entries[0].definition.parameters);
+        if (same_text(other->definition.client_type, entry->definition.client_type) &&
+            (has_old_buckets || !sc_name_shows(view, at)))
+            TRY(sc_series_clear_entry(other, &unchanged));
+    }
+    return SC_OK;
+}
+
 /* Steps 4 to 6: makes the entry the name's current definition, and then makes it live. */
 static sc_status set_current(const name_view *view, pool_entry *entry)
 {
@@ -148,6 +172,7 @@ static sc_status set_current(const name_view *view, pool_entry *entry)
         line = (uint32_t)seen; /* `current` never refers to one, so only the count changes */
     else if ((uint32_t)seen == NO_LINE)
         TRY(remove_definitions(entry->pool, view->state, seen));
+    TRY(remove_returning_series(view, entry));
 
     /* The record state is read before `current` is swapped. A removal that comes after the swap
      * then changes the state that the revival expects, and the revival fails. */

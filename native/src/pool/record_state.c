@@ -99,3 +99,10 @@ sc_status sc_record_state_revive(uint64_t *record_state, record_clearer clear, v
             return status;
     }
 }
+
+void sc_record_state_renew(uint64_t *record_state)
+{
+    uint64_t seen = ACQUIRE(record_state);
+    if (is_live(&seen))
+        PUBLISH(record_state, &seen, in_next_generation(seen, LIVE));
+}

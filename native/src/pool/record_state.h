@@ -96,4 +96,8 @@ sc_status sc_record_state_revive(uint64_t *record_state, record_clearer clear, v
 sc_status sc_record_state_revive_from(uint64_t *record_state, uint64_t seen, record_clearer clear,
                                       void *context);
 
+/* Moves a live record to a new generation, without clearing it. A removal that races with this
+ * may find the state changed, and leave the record live, as if it had been revived at once. */
+void sc_record_state_renew(uint64_t *record_state);
+
 #endif

@@ -67,23 +67,29 @@ static sc_status add_row(struct reading_sink *sink, const void *reading, const c
 
 static sc_status add_series(const pool_entry *entry, const pool_record *record, void *context)
 {
+    enum { MOST_TRIES = 16 };
     snapshot_builder *builder = context;
-    uint64_t record_state = ACQUIRE(&record->header->record_state);
-    if (!is_live(&record_state))
-        return SC_OK;
-    void *series;
-    TRY(sc_series_read(entry, record, NULL, &series));
-    builder->next.values = record->key;
-    builder->next.generation = is_version_1_entry(entry) ? version_1_generation_of(record->header)
-                                                         : generation_of(record_state);
-    builder->next.line = record->line;
-    if (builder->options.without_readings)
-        return add_row(&builder->sink, NULL, NULL);
-    size_t before = builder->snapshot->row_count;
-    TRY(entry->kind->read(series, &entry->plan, &entry->pool->pool_memory, &builder->sink));
-    /* If the series was removed while we read it, the reading may be half cleared, so drop it. */
-    if (ACQUIRE(&record->header->record_state) != record_state)
+    for (int tries = 0; tries < MOST_TRIES; tries++) {
+        uint64_t record_state = ACQUIRE(&record->header->record_state);
+        if (!is_live(&record_state))
+            break;
+        void *series;
+        TRY(sc_series_read(entry, record, NULL, &series));
+        builder->next.values = record->key;
+        builder->next.generation = is_version_1_entry(entry)
+                                       ? version_1_generation_of(record->header)
+                                       : generation_of(record_state);
+        builder->next.line = record->line;
+        if (builder->options.without_readings)
+            return add_row(&builder->sink, NULL, NULL);
+        size_t before = builder->snapshot->row_count;
+        TRY(entry->kind->read(series, &entry->plan, &entry->pool->pool_memory, &builder->sink));
+        if (ACQUIRE(&record->header->record_state) == record_state)
+            break;
+        /* The series was removed or renewed while we read it, so the reading may be half cleared.
+         */
         builder->snapshot->row_count = before;
+    }
     return SC_OK;
 }
 

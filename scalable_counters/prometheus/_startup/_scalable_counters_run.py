@@ -13,7 +13,7 @@ import sys
 
 def _move_onto_pool():
     try:
-        from scalable_counters.prometheus._install import install_as_told
+        from scalable_counters.prometheus._client.installation import install_as_told
 
         install_as_told()
     except Exception as error:

@@ -4,6 +4,7 @@
 #include <float.h>
 
 #include "base/words.h"
+#include "instruments/counter/counter_set.h"
 #include "instruments/counter/counter_version_1.h"
 #include "instruments/counter/real_count.h"
 #include "instruments/counter/uncertainty.h"
@@ -57,8 +58,13 @@ static void add_reset_total(sc_reading *reading, const sc_scheme *scheme, struct
 static inline struct counter_sample read_counter(const sc_counter *counter, bool lifetime)
 {
     struct uncertainty before = sc_uncertainty_before(counter);
-    struct totals whole = has_whole_count(counter) ? sc_whole_totals(counter) : (struct totals){0};
-    struct totals real = has_real_count(counter) ? sc_real_totals(counter) : (struct totals){0};
+    struct totals whole = {0}, real = {0};
+    if (counter->scheme.kind == SC_REAL)
+        sc_counter_load_both(counter, &whole, &real);
+    else if (has_whole_count(counter))
+        whole = sc_whole_totals(counter);
+    else
+        real = sc_real_totals(counter);
     struct uncertainty after = sc_uncertainty_after(counter, &before);
     sc_reading reading = reading_of(&counter->scheme, whole.now, real.now);
     sc_add_uncertainty(&reading, &after);
@@ -93,7 +99,9 @@ __attribute__((noinline)) static double value_of_any_scheme(const sc_counter *co
         return (double)sc_impl_whole_count(counter);
     if (is_probabilistic(&counter->scheme))
         return sc_impl_state_estimate(&counter->scheme, LOAD(&counter->state));
-    return (double)sc_impl_whole_count(counter) + double_of(sc_real_totals(counter).now);
+    struct totals whole, fractions;
+    sc_counter_load_both(counter, &whole, &fractions);
+    return (double)whole.now + double_of(fractions.now);
 }
 
 double sc_counter_value(const sc_counter *counter)

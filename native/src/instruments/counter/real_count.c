@@ -10,11 +10,6 @@
 #define CLEARED (UINT64_C(1) << 63)
 #define GENERATIONS (UINT64_C(1) << 56)
 
-void sc_impl_fractions_add(sc_counter *counter, double amount)
-{
-    add_fraction(counter, amount);
-}
-
 /* Loads both words, and starts again if a reset came between. The reset total is not decoded. */
 static struct totals load_view(const uint64_t *pair)
 {
@@ -51,6 +46,26 @@ uint64_t sc_real_take(sc_counter *counter)
         if (compare_and_swap_pair(pair, seen.reset_total, seen.now, bits_of(reset_total), 0))
             return seen.now;
     }
+}
+
+static uint64_t mark_in(uint64_t reset_total)
+{
+    return reset_total & CLEARED ? reset_total % GENERATIONS : 0;
+}
+
+uint64_t sc_real_mark(const sc_counter *counter)
+{
+    return mark_in(ACQUIRE(&real_pair_of(counter)[0]));
+}
+
+void sc_real_restart(sc_counter *counter, uint64_t mark)
+{
+    uint64_t *pair = real_pair_of(counter);
+    struct totals seen;
+    do
+        seen = load_view(pair);
+    while (mark_in(seen.reset_total) < mark &&
+           !compare_and_swap_pair(pair, seen.reset_total, seen.now, CLEARED | mark, 0));
 }
 
 void sc_real_clear(sc_counter *counter, const struct clearing *clearing)

@@ -44,16 +44,18 @@ static inline void add_fraction(sc_counter *counter, double amount)
         continue;
 }
 
-/* add_fraction, for the bindings. It accepts infinity and NaN, as prometheus_client's counters
- * do, and the sum then becomes infinite or NaN. */
-SC_API void sc_impl_fractions_add(sc_counter *counter, double amount);
-
 /* Returns pair[1], and the reset total as the bits of a double. This and the functions after it
  * need the layout of version 2. */
 struct totals sc_real_totals(const sc_counter *counter);
 
 /* Moves the estimate of pair[1] into the reset total, and returns what pair[1] held. */
 uint64_t sc_real_take(sc_counter *counter);
+
+/* Returns the number that the last clearing or restart left in pair[0] (counter_set.h), or 0. */
+uint64_t sc_real_mark(const sc_counter *counter);
+
+/* Sets pair[1] to 0 and leaves `mark` in pair[0], unless that holds as high a mark already. */
+void sc_real_restart(sc_counter *counter, uint64_t mark);
 
 /* Sets both the count and the reset total to 0. */
 void sc_real_clear(sc_counter *counter, const struct clearing *clearing);

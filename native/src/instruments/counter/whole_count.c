@@ -167,6 +167,34 @@ uint64_t sc_whole_take(sc_counter *counter)
     }
 }
 
+static uint64_t mark_in(uint64_t high)
+{
+    uint64_t code = high & ~OFFSET_IS_NEGATIVE;
+    return code >= CLEARED ? code - CLEARED : 0;
+}
+
+uint64_t sc_whole_mark(const sc_counter *counter)
+{
+    return mark_in(ACQUIRE(&whole_pair_of(counter)[1]));
+}
+
+bool sc_whole_restart(sc_counter *counter, uint64_t old_mark, uint64_t mark)
+{
+    view seen = load_view(counter);
+    return mark_in(seen.high) == old_mark &&
+           replace_pair(counter, seen, -(signed_wide)seen.sum, CLEARED | mark);
+}
+
+void sc_whole_subtract(sc_counter *counter, uint64_t amount)
+{
+    for (;;) {
+        view seen = load_view(counter);
+        uint64_t count = totals_of(counter, seen).now, taken = amount < count ? amount : count;
+        if (replace_pair(counter, seen, offset_of(seen) - taken, seen.high & ~OFFSET_IS_NEGATIVE))
+            return;
+    }
+}
+
 void sc_whole_clear(sc_counter *counter, const struct clearing *clearing)
 {
     view seen;

@@ -27,6 +27,7 @@
  *     below 2^62             the code itself
  *     2^62 to 7 * 2^60 - 1   2^62 + 4 * (code - 2^62), rounded up; the last means 2^64 - 1
  *     7 * 2^60 + generation  0, since the clearing of that generation
+ *     the same, plus 2^56    0, since the restart of that number (counter_set.h)
  *
  * A reset or a clearing replaces both words in one compare-and-swap, so a kill cannot leave half
  * of one. A clearing stores its generation so that the pair never returns to an earlier value,
@@ -129,6 +130,16 @@ struct totals sc_whole_totals(const sc_counter *counter);
 
 /* Moves the count into the reset total, and returns the count. */
 uint64_t sc_whole_take(sc_counter *counter);
+
+/* Returns the number that the last clearing or restart left in the pair (counter_set.h), or 0. */
+uint64_t sc_whole_mark(const sc_counter *counter);
+
+/* Sets the count to 0 and leaves `mark` in the pair. Returns false, having done nothing, if the
+ * pair no longer holds `old_mark`. */
+bool sc_whole_restart(sc_counter *counter, uint64_t old_mark, uint64_t mark);
+
+/* Lowers the count by `amount`, or to 0 if it is less. */
+void sc_whole_subtract(sc_counter *counter, uint64_t amount);
 
 /* Sets both the count and the reset total to 0. */
 void sc_whole_clear(sc_counter *counter, const struct clearing *clearing);

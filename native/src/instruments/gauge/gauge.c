@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <math.h>
 #include <stdlib.h>
+#include <time.h>
 #include <unistd.h>
 
 sc_gauge *sc_gauge_new(void)
@@ -29,6 +30,8 @@ static unsigned write_carried(sc_gauge_parameters mode, struct gauge_share *shar
         carried = (uint64_t)getpid();
     else if (!mode.keep_dead || !inherits || mode.combine == SC_COMBINE_LATEST)
         return 0;
+    else if (old->tag & UNWRITTEN)
+        return carried_index_in(old->tag);
     else if (carried_index_in(old->tag) == 0)
         carried = old->value;
     else
@@ -37,6 +40,17 @@ static unsigned write_carried(sc_gauge_parameters mode, struct gauge_share *shar
     unsigned unused = carried_index_in(old->tag) == 1 ? 2 : 1;
     __atomic_store_n(&share->carried[unused - 1], carried, __ATOMIC_RELEASE);
     return unused;
+}
+
+/* Replaces the share that `old` shows with this process's. Returns false if it has changed. */
+static bool replace_share(sc_gauge *gauge, struct gauge_share *share, const struct share_view *old,
+                          uint64_t short_generation, uint64_t tag, double value)
+{
+    struct timespec now;
+    if (gauge->mode.combine == SC_COMBINE_EACH && clock_gettime(CLOCK_REALTIME, &now) == 0)
+        STORE(&share->sequence, (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec);
+    tag |= write_carried(gauge->mode, share, old, short_generation);
+    return compare_and_swap_pair(&share->value, old->value, old->tag, bits_of(value), tag);
 }
 
 /* Leases a process slot if this process has none, and finds or makes that slot's share. */
@@ -68,8 +82,10 @@ static sc_status begin_share(sc_gauge *gauge, struct sc_pool_memory *pool_memory
             change_word(&share->value, change, number);
             break;
         }
-        tag |= write_carried(gauge->mode, share, &old, short_generation);
-        if (compare_and_swap_pair(&share->value, old.value, old.tag, bits_of(number), tag))
+        bool adds_to_unwritten =
+            change == GAUGE_ADD && old.tag - carried_index_in(old.tag) == (tag | UNWRITTEN);
+        if (replace_share(gauge, share, &old, short_generation, tag,
+                          adds_to_unwritten ? double_of(old.value) + number : number))
             break;
     }
     record_latest_write(gauge, share);
@@ -86,23 +102,33 @@ sc_status sc_impl_gauge_begin_share(sc_gauge *gauge, struct sc_pool_memory *pool
     return status;
 }
 
-sc_status sc_impl_gauge_join(sc_gauge *gauge)
+sc_status sc_impl_gauge_join_unwritten(sc_gauge *gauge, double value)
 {
     struct sc_pool_memory *pool_memory = gauge_pool_memory(gauge);
-    if (pool_memory == NULL || gauge->mode.combine != SC_COMBINE_LATEST)
-        return gauge_write(gauge, pool_memory, GAUGE_ADD, 0);
+    if (pool_memory == NULL)
+        return SC_BAD_COMBINE;
+    /* `latest` carries no value, so a dead process's share must stay until there is a write. */
+    bool keeps_others = gauge->mode.combine == SC_COMBINE_LATEST && gauge->mode.keep_dead;
     uint64_t lease;
     struct gauge_share *share;
     sc_status status = find_share(gauge, pool_memory, &lease, &share);
     for (struct share_view old; status == SC_OK && sc_share_view(share, &old);) {
         uint64_t short_generation = short_generation_of(gauge);
-        bool counts = has_short_generation(old.tag, short_generation) &&
-                      (gauge->mode.keep_dead || token_of(old.tag) == token_of(lease));
-        if (counts || compare_and_swap_pair(&share->value, old.value, old.tag, 0,
-                                            tag_for(lease, short_generation) | UNWRITTEN))
+        bool stays = has_short_generation(old.tag, short_generation) &&
+                     (keeps_others || token_of(old.tag) == token_of(lease));
+        if (stays || replace_share(gauge, share, &old, short_generation,
+                                   tag_for(lease, short_generation) | UNWRITTEN, value))
             break;
     }
     return status;
+}
+
+sc_status sc_impl_gauge_join(sc_gauge *gauge)
+{
+    sc_combine combine = gauge->mode.combine;
+    if (combine == SC_COMBINE_MIN || combine == SC_COMBINE_MAX || combine == SC_COMBINE_LATEST)
+        return sc_impl_gauge_join_unwritten(gauge, 0);
+    return gauge_write(gauge, gauge_pool_memory(gauge), GAUGE_ADD, 0);
 }
 
 sc_status sc_gauge_set(sc_gauge *gauge, double value)

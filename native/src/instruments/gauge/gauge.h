@@ -52,6 +52,16 @@ static inline bool is_own_share(const sc_gauge *gauge, const struct sc_pool_memo
                0;
 }
 
+/* The same, but an unwritten share counts too. */
+static inline bool is_own_or_unwritten_share(const sc_gauge *gauge,
+                                             const struct sc_pool_memory *pool_memory,
+                                             const struct gauge_share *share)
+{
+    uint64_t lease = LOAD(pool_memory->lease), tag = share != NULL ? ACQUIRE(&share->tag) : 0;
+    return lease != 0 && token_of(tag) == token_of(lease) &&
+           has_short_generation(tag, short_generation_of(gauge));
+}
+
 /* Returns the share of this process's slot, or NULL. Another process may have written it last,
  * so check it with is_own_share. `pool_memory` may be NULL. */
 static inline struct gauge_share *share_of_own_slot(const sc_gauge *gauge,
@@ -112,9 +122,12 @@ static inline sc_status gauge_write(sc_gauge *gauge, struct sc_pool_memory *pool
                : sc_impl_gauge_begin_share(gauge, pool_memory, change, number);
 }
 
-/* Gives this process a share at 0, if it has none. For `latest` that does not count as a write,
- * so any share that has been written still wins. */
+/* Gives this process a share at 0, if it has none. For `min`, `max` and `latest` the share is
+ * unwritten, so any share that has been written still wins. */
 SC_API sc_status sc_impl_gauge_join(sc_gauge *gauge);
+
+/* Gives this process an unwritten share that holds `value`, if it has no share. */
+SC_API sc_status sc_impl_gauge_join_unwritten(sc_gauge *gauge, double value);
 
 /* Sets `*value` to this process's share, or to `otherwise` if it has none. For a gauge without
  * shares, sets it to the gauge's value. */

@@ -25,7 +25,7 @@ typedef struct aggregate {
     uint64_t short_generation;
     size_t count; /* of the shares that count */
     double value;
-    uint64_t sequence;
+    uint64_t sequence; /* of `value`: 0 while it comes from unwritten shares alone */
 } aggregate;
 
 /* Finds the token of the live process in a slot, or 0 if there is none. */
@@ -57,9 +57,15 @@ static void include_share(aggregate *state, const struct gauge_share *share,
         if (state->count == 0 || sequence > state->sequence)
             state->value = value, state->sequence = sequence;
     } else {
-        if (carried_index_in(view->tag) != 0)
-            value = sc_shares_combine(combine, double_of(view->carried), value);
-        state->value = state->count == 0 ? value : sc_shares_combine(combine, state->value, value);
+        bool is_unwritten = view->tag & UNWRITTEN, carries = carried_index_in(view->tag) != 0;
+        if (carries)
+            value = is_unwritten ? double_of(view->carried)
+                                 : sc_shares_combine(combine, double_of(view->carried), value);
+        uint64_t rank = carries || !is_unwritten;
+        if (state->count == 0 || rank > state->sequence)
+            state->value = value, state->sequence = rank;
+        else if (rank == state->sequence)
+            state->value = sc_shares_combine(combine, state->value, value);
     }
     state->count++;
 }
@@ -71,7 +77,9 @@ static sc_status count_share(void *context, struct gauge_share *share, uint32_t 
     if (!sc_share_view(share, &view) || !has_short_generation(view.tag, state->short_generation))
         return SC_OK;
     uint64_t live_token = token_of(view.tag);
-    sc_status status = state->mode.keep_dead ? SC_OK : token_at(state, slot, &live_token);
+    bool outlives_process =
+        state->mode.keep_dead && !(state->mode.combine == SC_COMBINE_EACH && view.tag & UNWRITTEN);
+    sc_status status = outlives_process ? SC_OK : token_at(state, slot, &live_token);
     if (status == SC_OK && live_token == token_of(view.tag))
         include_share(state, share, &view, slot);
     return status;
@@ -102,8 +110,9 @@ sc_status sc_impl_gauge_read_own(const sc_gauge *gauge, double otherwise, double
             return status;
         share = share_of_own_slot(gauge, pool_memory);
     }
-    *value =
-        is_own_share(gauge, pool_memory, share) ? double_of(ACQUIRE(&share->value)) : otherwise;
+    *value = is_own_or_unwritten_share(gauge, pool_memory, share)
+                 ? double_of(ACQUIRE(&share->value))
+                 : otherwise;
     return SC_OK;
 }
 

@@ -27,7 +27,7 @@
  *     |  0  |    token    | 0 | UNWRITTEN | short generation | carried index |
  *
  *     token             identifies the process that wrote the value: see pool_memory.h
- *     UNWRITTEN         a share of `latest` that exists, but that no write has reached
+ *     UNWRITTEN         the share exists, but no write has reached it: see below
  *     short generation  the low 12 bits of the gauge's generation when the share was begun
  *     carried index     1 or 2 for the entry of `carried` that is in use, or 0 for neither
  *
@@ -35,7 +35,8 @@
  *
  * 1. A share counts only if its short generation is the gauge's, and either `keep_dead` is set
  *    or its token is that of the slot's present lease.
- * 2. Only the process that leases a slot gives that slot's share a value.
+ * 2. Only the process that leases a slot gives that slot's share a value. Others may end the share
+ *    once that process is dead (gauge_withdrawal.h).
  * 3. The tag changes only together with the value, in one 16-byte compare-and-swap.
  *
  * A process's first write to a series, and its first after a clearing, *begins* its share:
@@ -55,6 +56,10 @@
  * killed or stalled at any point leaves at worst an unused cache line, and no other process
  * waits for it. No one has to clean up after a death either: the kernel ends the lease, and the
  * token stops matching. Clearing a series raises its generation, which ends every share at once.
+ *
+ * prometheus_client shows a gauge that no one has set, and a forked child has its parent's values.
+ * An *unwritten* share stands for such a value. It counts only while no share has been written,
+ * or for `each` only while its process lives, and the process's first add starts from it.
  *
  * test_gauge_stepped.c reads the gauges after each instruction of a first write.
  * test_gauge_torture.c adds threads, signals, forks and removals.
@@ -89,9 +94,11 @@ struct sc_gauge {
 
 /* One process slot's part of a gauge. */
 struct gauge_share {
-    uint64_t value;    /* a double */
-    uint64_t tag;      /* whose value it is, or 0; changes together with `value` */
-    uint64_t sequence; /* for `latest`: the gauge's `write_sequence` at the last write */
+    uint64_t value; /* a double */
+    uint64_t tag;   /* whose value it is, or 0; changes together with `value` */
+    /* For `latest`, the gauge's `write_sequence` at the last write. For `each`, when the share was
+     * begun, in nanoseconds since the epoch; release 1.1 leaves it alone. */
+    uint64_t sequence;
     /* The *carried value*: for `each` the writer's pid, and otherwise a double that combines
      * what the slot's earlier processes left. There are two so that a new process can fill one
      * while readers use the other. */

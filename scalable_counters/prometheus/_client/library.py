@@ -1,22 +1,21 @@
 """What `install` relies on inside prometheus_client, checked before anything is changed."""
 
+from collections.abc import Iterable
+from operator import attrgetter
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
+# What we use, apart from what we replace.
 _NEEDED = {
-    "values": "ValueClass",
-    "metrics.MetricWrapperBase": "__init__ labels remove clear collect _samples _multi_samples",
-    "metrics.Counter": "inc reset _metric_init _child_samples",
-    "metrics.Gauge": "inc dec set time set_function _metric_init _child_samples _MULTIPROC_MODES",
-    "metrics.Summary": "observe time _metric_init _child_samples",
-    "metrics.Histogram": "observe time _metric_init _child_samples",
-    "metrics.Info": "info",
-    "metrics.Enum": "__init__ state",
-    "context_managers": "default_timer",
+    "values": "ValueClass MutexValue",
+    "metrics": "_use_created",
+    "metrics.Counter": "_child_samples",
+    "metrics.Gauge": "_child_samples _MULTIPROC_MODES",
+    "metrics.Summary": "_child_samples",
+    "metrics.Histogram": "_child_samples",
+    "context_managers": "default_timer InprogressTracker",
     "context_managers.Timer": "labels _new_timer __call__",
-    "registry.CollectorRegistry": "collect restricted_registry _get_names",
-    "multiprocess": "mark_process_dead",
-    "multiprocess.MultiProcessCollector": "__init__ collect merge _accumulate_metrics",
+    "multiprocess.MultiProcessCollector": "merge _accumulate_metrics",
 }
 
 _MODES = {
@@ -24,20 +23,9 @@ _MODES = {
 }
 
 
-class Still(NamedTuple):
-    """A value that has been read, for the library to make samples of."""
+class _ProbeValue:
+    """Stands in for one of the library's values, in a metric that is only being tried out."""
 
-    value: float
-    exemplar: object = None
-
-    def get(self) -> float:
-        return self.value
-
-    def get_exemplar(self) -> object:
-        return self.exemplar
-
-
-class _Probe:
     def __init__(self) -> None:
         self.value = 0.0
 
@@ -55,16 +43,23 @@ class _Probe:
 
 
 class Library:
-    """prometheus_client's classes, and their methods as they were before `install`."""
+    """prometheus_client's classes, and how this release behaves where releases differ.
 
-    def __init__(self) -> None:
+    Args:
+        replaced: The paths of what `install` is about to replace, all of which must exist.
+
+    Raises:
+        RuntimeError: The release does not behave as we expect.
+    """
+
+    def __init__(self, replaced: Iterable[str]) -> None:
         import prometheus_client
 
         self.package: Any = prometheus_client
         try:
             import prometheus_client.multiprocess
 
-            self._check_names()
+            self._check_names(replaced)
             metrics = self.package.metrics
             self.labels = metrics.MetricWrapperBase.labels
             self.classes = {
@@ -76,6 +71,8 @@ class Library:
             self._check_values()
             self._check_children()
             self.shows_unset = self._shows_unset()
+            self.shows_sum_below_zero = "_sum" in self._histogram_endings([-1.0, float("inf")])
+            self.set_drops_exemplar = self._set_drops_exemplar()
         except Exception as error:
             raise RuntimeError(
                 f"{_release(self.package)} cannot be moved onto a pool, and is left as it was: "
@@ -83,25 +80,24 @@ class Library:
             ) from error
 
     def type_of(self, metric: object) -> str:
-        """Empty for a type that is not the library's own."""
+        """Returns the name of the library's class in lower case, or "" for any other class."""
         for each in type(metric).__mro__:
             if each in self._types:
                 return self._types[each]
         return ""
 
-    def _check_names(self) -> None:
-        for path, names in _NEEDED.items():
-            for name in names.split():
-                found = self.package
-                for part in (*path.split("."), name):
-                    if not hasattr(found, part):
-                        raise LookupError(f"it has no {path}.{name}")
-                    found = getattr(found, part)
+    def _check_names(self, replaced: Iterable[str]) -> None:
+        used = [f"{owner}.{name}" for owner, names in _NEEDED.items() for name in names.split()]
+        for path in *used, *replaced:
+            try:
+                attrgetter(path)(self.package)
+            except AttributeError:
+                raise LookupError(f"it has no {path}") from None
         if set(self.package.metrics.Gauge._MULTIPROC_MODES) != _MODES:
             raise LookupError("its gauges have other modes")
 
     def _check_values(self) -> None:
-        """Each method must do to a metric's values what the quick one in its place will do."""
+        """Each method must do to a metric's values what the C method in its place will do."""
         cases: list[tuple[str, list[tuple[Any, ...]], list[float]]] = [
             ("counter", [("inc",), ("inc", 2)], [3]),
             ("gauge", [("set", 8), ("inc",), ("dec", 2)], [7]),
@@ -111,8 +107,10 @@ class Library:
         for name, calls, expected in cases:
             metric = self.classes[name].__new__(self.classes[name])
             vars(metric).update(_labelnames=(), _labelvalues=(), _is_most_recent=False, _created=0)
-            vars(metric).update(_value=_Probe(), _count=_Probe(), _sum=_Probe())
-            vars(metric).update(_upper_bounds=[1.0, float("inf")], _buckets=[_Probe(), _Probe()])
+            vars(metric).update(_value=_ProbeValue(), _count=_ProbeValue(), _sum=_ProbeValue())
+            vars(metric).update(
+                _upper_bounds=[1.0, float("inf")], _buckets=[_ProbeValue(), _ProbeValue()]
+            )
             for method, *arguments in calls:
                 getattr(metric, method)(*arguments)
             samples = self.child_samples[name](SimpleNamespace(**vars(metric)))
@@ -122,16 +120,27 @@ class Library:
     def _check_children(self) -> None:
         made = []
 
-        class Probe(self.package.metrics.MetricWrapperBase):  # type: ignore[name-defined,misc]
+        class ProbeMetric(self.package.metrics.MetricWrapperBase):  # type: ignore[name-defined,misc]
             _type = "gauge"
 
             def _metric_init(self) -> None:
                 made.append((self._name, self._documentation, self._labelnames, self._labelvalues))
 
-        parent = Probe("name", "help", ["label"], registry=None)
+        parent = ProbeMetric("name", "help", ["label"], registry=None)
         child = parent.labels(1)
         if made != [("name", "help", ("label",), ("1",))] or parent._metrics != {("1",): child}:
             raise LookupError("it makes a metric's children in another way")
+
+    def _histogram_endings(self, bounds: list[float]) -> list[str]:
+        values = [_ProbeValue() for _ in bounds]
+        metric = SimpleNamespace(_upper_bounds=bounds, _buckets=values, _sum=values[0], _created=0)
+        return [sample.name for sample in self.child_samples["histogram"](metric)]
+
+    def _set_drops_exemplar(self) -> bool:
+        value = self.package.values.MutexValue("counter", "name", "name", (), (), "")
+        value.set_exemplar("exemplar")
+        value.set(0)
+        return value.get_exemplar() is None
 
     def _shows_unset(self) -> bool:
         """Whether multiprocess mode shows a `mostrecent` gauge that has never been set."""

@@ -1,0 +1,97 @@
+"""prometheus_client's `Enum` and `Info`, which a pool keeps as gauges without shares.
+
+The library stores their state in `_value`, so assigning to that is what writes to the pool.
+_exporting/client_types.py reads them back.
+"""
+
+import json
+import math
+import time
+from typing import Any
+
+from ..._instruments import gauge
+from .series import Labels, PooledSeries, Storage
+
+_NO_SHARES = gauge.parameters_of(None, False)
+
+
+class _TextSeries(PooledSeries):
+    def _make_link(self) -> None:
+        return None
+
+    def _show(self, value: Any) -> None:
+        raise NotImplementedError
+
+    def assigned(self, name: str, value: Any) -> Any:
+        if name == "_value" and self.private is None:
+            self.write(self._show, value)
+        return super().assigned(name, value)
+
+
+class EnumSeries(_TextSeries):
+    """The definition lists the states, and the gauge holds the position of the present one."""
+
+    type = "enum"
+
+    @classmethod
+    def storage(cls, metric: Any, label_names: Labels) -> Storage:
+        states = json.dumps([str(state) for state in metric._states])
+        return Storage("gauge", cls.type + states, label_names, None, _NO_SHARES)
+
+    def _show(self, value: Any) -> None:
+        self.instrument.set(value)
+
+
+class InfoSeries(_TextSeries):
+    """Each text that a child is given is a series, with the text as JSON in one more label.
+
+    Its value is when it was last given, and a scrape shows the latest. A child also has a *base*
+    series, whose text is empty and whose value is minus the number of times that any process has
+    given the child a text.
+
+    To remove a child we must know all its texts, and to list the family at each removal would take
+    quadratic time. So the definition keeps the last listing, which holds for a child as long as
+    its base series has not changed.
+    """
+
+    type = "info"
+    _BASE = "{}"
+
+    @classmethod
+    def storage(cls, metric: Any, label_names: Labels) -> Storage:
+        return Storage("gauge", cls.type, (*label_names, "__info"), None, _NO_SHARES)
+
+    def _open_instrument(self) -> Any:
+        return self.definition.open_series((*self.stored, self._BASE))
+
+    def _show(self, value: Any) -> None:
+        definition = self.definition
+        text = json.dumps({str(name): str(each) for name, each in value.items()})
+        text = "{ }" if text == self._BASE else text
+        # Tests freeze the clock, and it can be set back.
+        when = max(time.time(), math.nextafter(definition.last_informed, math.inf))
+        definition.last_informed = when
+        base = self._open_instrument()
+        definition.open_series((*self.stored, text)).set(when)
+        base.dec()
+        if (known := definition.info_texts.get(self.stored)) is not None:
+            definition.info_texts[self.stored] = known[0] - 1, known[1] | {text}
+        elif base.value == -1:
+            definition.info_texts[self.stored] = -1, {text}
+
+    @classmethod
+    def remove(cls, definition: Any, stored: Labels) -> None:
+        base = definition.open_series((*stored, cls._BASE))
+        if base.value != definition.info_texts.get(stored, (0,))[0]:
+            definition.info_texts = cls._listing(definition)
+        for text in {cls._BASE, *definition.info_texts.pop(stored, (0, ()))[1]}:
+            definition.family.remove(*stored, text)
+
+    @classmethod
+    def _listing(cls, definition: Any) -> dict[Labels, tuple[float, set[str]]]:
+        """Returns each child's texts, with the value that its base series had before them."""
+        rows = definition.family._group(False).series
+        found = {row[0][:-1]: (row[1].value, set[str]()) for row in rows if row[0][-1] == cls._BASE}
+        for values, *_ in definition.family._group(without_readings=True).series:
+            found.setdefault(values[:-1], (0, set()))[1].add(values[-1])
+        return found
