@@ -1,58 +1,20 @@
 """Workers of release 1.0, really built, beside today's."""
 
-import os
 import pickle
-import subprocess
-import sys
-from ast import literal_eval
 
 import pytest
 from pool_tools import totals
-from programs import ROOT, run
+from released import worker_of
 
 import scalable_counters as sc
 
 pytestmark = pytest.mark.services
 
-WORKER = """
-import pickle, sys, threading, scalable_counters as sc
-assert sc.__version__ == "1.0.0"
-
-def totals(pool):
-    return {(s.name, *s.labels.values()): s.reading.value for s in pool.snapshot()}
-
-for line in sys.stdin:
-    try:
-        answer = eval(line)
-    except Exception as error:
-        answer = f"{type(error).__name__}: {error}"
-    print(repr(answer) if isinstance(answer, str | int | dict) else None, flush=True)
-"""
-
 
 @pytest.fixture
 def old(tmp_path):
-    """Evaluates an expression in a process of release 1.0."""
-    built = run(sys.executable, ROOT / "tests" / "promises" / "build_release.py", check=False)
-    if built.stderr.startswith("needs a clone"):
-        pytest.skip(built.stderr)
-    assert built.returncode == 0, built.stderr
-    with subprocess.Popen(
-        [sys.executable, "-S", "-c", WORKER],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-        cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": built.stdout.strip()},
-    ) as worker:
-
-        def ask(expression, fails=False):
-            print(expression, file=worker.stdin, flush=True)
-            answer = literal_eval(worker.stdout.readline())
-            assert isinstance(answer, str) == fails, answer
-            return answer
-
-        yield ask
+    with worker_of("1.0", tmp_path) as evaluate:
+        yield evaluate
 
 
 def test_an_old_worker_goes_on_while_a_new_one_adds_every_kind(old, tmp_path):
