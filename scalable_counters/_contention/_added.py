@@ -97,7 +97,7 @@ def _compile(source: Path, library: Path) -> str | None:
     if done.returncode == 0:
         return None
     lines = done.stderr.splitlines()
-    errors = [line for line in lines if re.search("error:|undefined|never defined", line)]
+    errors = [line for line in lines if re.search("error:|undefined reference", line)]
     cause = "; ".join((errors or lines)[:_MOST_ERROR_LINES])
     return f"it does not compile: {cause or f'{command[0]} ended with status {done.returncode}'}"
 
