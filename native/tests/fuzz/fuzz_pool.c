@@ -15,9 +15,12 @@
 
 #include "pool/check.h"
 #include "pool/define.h"
+#include "pool/index_cache.h"
+#include "pool/limit.h"
 #include "pool/name.h"
 #include "pool/series.h"
 #include "pool/snapshot.h"
+#include "pool/text.h"
 #include "pool/version_1/entry.h"
 #include "repair.h"
 
@@ -90,8 +93,12 @@ static void use_as_reader(sc_pool *pool)
         if (sc_impl_entry_cells(entry, &cells) == SC_OK)
             check_text((sc_text){cells, entry->definition.cell_bytes});
         CHECK(sc_family_clear(entry) == SC_POOL_READONLY);
+        pool_index series = sc_series_index(entry);
+        if (!is_version_1_entry(entry))
+            sc_index_cache_start(&series);
         sc_family_free(entry);
     }
+    CHECK(read_samples(pool, false) == SC_OK || !valid); /* now from the caches */
     ASAN_UNPOISON_MEMORY_REGION((char *)pool->header + used, guard);
 }
 
@@ -165,11 +172,30 @@ static sc_status use_series(const pool_entry *entry, const pool_record *record, 
     return SC_OK;
 }
 
+/* Asks for new series under the limit that the file holds, and then under one of our own. */
+static void overflow(sc_family *entry)
+{
+    for (char letter = 'a'; entry->kind != NULL && letter < 'e'; letter++) {
+        char list[2 * SC_MAX_LABELS];
+        sc_text values = {list, 2 * entry->definition.arity};
+        for (size_t at = 0; at < values.size; at++)
+            list[at] = at % 2 == 0 ? letter : (char)SC_TEXT_END;
+        if (letter == 'c')
+            CHECK(sc_family_set_max_series(entry, 1) == SC_OK);
+        void *series;
+        sc_overflow outcome;
+        if (fitted(sc_impl_series_admit(entry, values, &series, &outcome)))
+            write_to(entry, series);
+        sc_impl_series_foresee(entry, values);
+    }
+}
+
 static void use_entry(sc_pool *pool, uint32_t line)
 {
     sc_family *old, *again;
     CHECK(sc_impl_entry_at(pool, line, &old) == SC_OK);
     CHECK(sc_series_visit(old, NULL, use_series, old) == SC_OK);
+    overflow(old);
     fill(old, false);
     CHECK(unless_not_found(sc_impl_name_remove(pool, old->definition.name)) == SC_OK);
     fill(old, false);
@@ -212,6 +238,7 @@ static void list_entries(pool_index index, entry_lines *found)
 static void use_as_writer(sc_pool *pool)
 {
     entry_lines found = {.count = 0};
+    sc_impl_pool_limit_families(pool, true, 0);
     list_entries(version_1_index(pool, VERSION_1_ENTRY_DOMAIN), &found);
     list_entries(names_index(pool), &found);
     for (size_t at = 0; at < found.count; at++)

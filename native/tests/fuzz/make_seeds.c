@@ -46,6 +46,16 @@ static void add_family(sc_pool *pool, int series)
     sc_family_free(family);
 }
 
+static void add_overflowing_family(sc_pool *pool)
+{
+    sc_family *family = family_of_variant(pool, "limited", EXACT);
+    sc_counter *counter;
+    CHECK(sc_family_set_max_series(family, 1) == SC_OK);
+    for (char letter = 'A'; letter < 'D'; letter++)
+        CHECK(sc_family_labels(family, &(sc_text){&letter, 1}, 1, &counter) == SC_OK);
+    sc_family_free(family);
+}
+
 static void add_array(sc_pool *pool, const char *name, bool with_cells)
 {
     sc_family *array;
@@ -120,6 +130,8 @@ static void write_counters(void)
     add_family(pool = start("family", 0), 3);
     finish(pool);
     add_family(pool = start("family", 1), 30);
+    finish(pool);
+    add_overflowing_family(pool = start("limited", 0));
     finish(pool);
     add_array(pool = start("arrays", 0), "first", true);
     add_counter(pool, NULL);

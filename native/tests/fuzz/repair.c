@@ -87,6 +87,7 @@ void repair_pool(char *bytes, size_t size)
         return;
     repair_slots(&pool, pool.header->version_1_root, 1 << VERSION_1_ROOT_BITS, 0);
     repair_slots(&pool, &pool.header->names, 1, NAME_DOMAIN);
+    repair_slots(&pool, &pool.header->tallies, 1, TALLY_DOMAIN);
     pool.header->identity.checksum =
         sc_impl_siphash(0, 0, bytes, offsetof(struct pool_identity, checksum));
 }

@@ -6,8 +6,6 @@
  *
  * It calls only what the library exports, so that the Python suite can run it too.
  */
-#include <sys/user.h>
-
 #include "pool_tools.h"
 #include "stepping.h"
 
@@ -24,18 +22,6 @@ static void run(enum work work, sc_family *family, enum variant variant)
     else
         series_named(work == REVIVE_NAME ? family_of_variant(family->pool, "f", variant) : family,
                      "a");
-}
-
-static bool is_at_atomic_write(pid_t child)
-{
-#ifdef __x86_64__
-    enum { LOCK_PREFIX = 0xf0 };
-    void *next =
-        (void *)ptrace(PTRACE_PEEKUSER, child, (void *)offsetof(struct user, regs.rip), NULL);
-    return (uint8_t)ptrace(PTRACE_PEEKTEXT, child, next, NULL) == LOCK_PREFIX;
-#else
-    return child == 0;
-#endif
 }
 
 /* Stalls the work after that many atomic writes. Returns false if it finished with no write left to
@@ -56,9 +42,7 @@ static bool stall_at(int writes, enum work work, enum variant variant)
         run(work, family, variant);
         _exit(0);
     }
-    bool stalled;
-    while ((stalled = resume(slow, true)) && !(is_at_atomic_write(slow) && writes-- == 0))
-        continue;
+    bool stalled = run_to_atomic_write(slow, writes);
 
     uint64_t used = sc_pool_used_bytes(pool);
     sc_family *again = family_of_variant(pool, "f", variant);

@@ -3,7 +3,9 @@
 #define SC_STEPPING_H
 
 #include <signal.h>
+#include <stddef.h>
 #include <sys/ptrace.h>
+#include <sys/user.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -41,6 +43,28 @@ static inline bool resume(pid_t child, bool for_one_step)
     if (WIFSTOPPED(status) ? WSTOPSIG(status) != SIGTRAP : status != 0)
         FAIL("the child stopped or ended with status %#x", status);
     return WIFSTOPPED(status);
+}
+
+static inline bool is_at_atomic_write(pid_t child)
+{
+#ifdef __x86_64__
+    enum { LOCK_PREFIX = 0xf0 };
+    void *next =
+        (void *)ptrace(PTRACE_PEEKUSER, child, (void *)offsetof(struct user, regs.rip), NULL);
+    return (uint8_t)ptrace(PTRACE_PEEKTEXT, child, next, NULL) == LOCK_PREFIX;
+#else
+    return child == 0;
+#endif
+}
+
+/* Runs the child until it has made this many atomic writes, and is about to make another. Returns
+ * false if it exits first. */
+static inline bool run_to_atomic_write(pid_t child, int writes)
+{
+    while (resume(child, true))
+        if (is_at_atomic_write(child) && writes-- == 0)
+            return true;
+    return false;
 }
 
 static inline void skip_unless_steppable(void)
