@@ -97,6 +97,11 @@ class Reading(Value):
         fields = (self.value, count, self.stddev, self._gap, whole, self.exact, self.saturated)
         return ffi.new("sc_reading *", fields)
 
+    def _fields(self) -> tuple[Any, ...]:
+        # prometheus_client lets a program add NaN. Tuples take one NaN object as equal to itself.
+        value = math.nan if math.isnan(self.value) else self.value
+        return value, self.stddev, self.exact, self.saturated
+
     def __reduce__(self) -> tuple[Any, ...]:
         # A bound method would be simpler, but cloudpickle stores one with its bytecode.
         make = operator.methodcaller("_make", *self._fields(), self._gap, self._origin)

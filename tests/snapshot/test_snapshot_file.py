@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from programs import ROOT
 
 import scalable_counters as sc
+from scalable_counters._base.binding import ffi, lib
 from scalable_counters._snapshot import file
 
 FIXTURE = ROOT / "tests" / "data" / "snapshot-v1.json"
@@ -56,6 +57,14 @@ def test_a_loaded_snapshot_is_the_same_in_every_way(path):
     assert pool.snapshot().since(loaded).reading("dollars").value == 5
     for derived in saved.total(), saved.since(loaded), saved.top(), sc.Snapshot():
         assert reloaded(derived, path) == derived
+
+
+@pytest.mark.parametrize("amount", [INF, math.nan])
+def test_a_counter_that_is_not_finite_comes_back(path, amount):
+    pool = sc.Pool()
+    counter = pool.counter("x", sc.Real())
+    lib.sc_impl_fractions_add(ffi.cast("void *", counter.address), amount)  # as under `run`
+    assert reloaded(pool.snapshot(), path) == pool.snapshot()
 
 
 texts = st.text(st.characters() | st.sampled_from('\ud83d\ude00"\\'), max_size=4)
