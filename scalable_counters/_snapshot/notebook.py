@@ -4,7 +4,7 @@ import html
 from collections.abc import Sequence
 
 from .sample import Sample
-from .table import EMPTY, Table, tables_of
+from .table import EMPTY, TextTable, tables_of
 from .text import visible
 
 _MOST_SERIES = 1000  # a browser stalls on a table of many more
@@ -21,7 +21,7 @@ def report(samples: Sequence[Sample]) -> str:
     return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
 
 
-def _table(table: Table) -> str:
+def _table(table: TextTable) -> str:
     heading = _row("th", table.headings[0], table.headings[1:])
     rows = [_row("td", *row) for row in zip(table.titles, table.numbers, strict=True)]
     return "\n".join([f"<table><thead>{heading}</thead><tbody>", *rows, "</tbody></table>"])

@@ -26,7 +26,7 @@ _WIDEST_TITLES = 200
 _name_of, _labels_of, _reading_of = map(operator.attrgetter, ["name", "labels", "reading"])
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Rows that have the same columns. Each has a title, which names its series, and numbers."""
 
     headings: Sequence[str]  # of the titles, and then of each column of numbers
@@ -34,9 +34,9 @@ class Table(NamedTuple):
     numbers: list[Sequence[str]]
 
 
-def tables_of(samples: Sequence[Sample]) -> list[Table]:
+def tables_of(samples: Sequence[Sample]) -> list[TextTable]:
     """Divides series among tables. Kinds that have the same headings share one."""
-    tables = {kind.headings: Table(kind.headings, [], []) for kind in KINDS.values()}
+    tables = {kind.headings: TextTable(kind.headings, [], []) for kind in KINDS.values()}
     readings, end = list(map(_reading_of, samples)), 0
     for _, run in itertools.groupby(map(type, readings)):
         start, end = end, end + len(list(run))
@@ -57,7 +57,7 @@ def report(samples: Sequence[Sample]) -> str:
     return "\n\n".join(["\n".join(folded(each, width)) for each in tables_of(samples)]) or EMPTY
 
 
-def folded(table: Table, width: int | None) -> list[str]:
+def folded(table: TextTable, width: int | None) -> list[str]:
     """Returns lines of at most `width` columns that leave nothing out."""
     joined, widths = "".join(table.titles), _number_widths(table)
     if not (joined.isascii() and joined.isprintable()):
@@ -75,10 +75,10 @@ def folded(table: Table, width: int | None) -> list[str]:
         first, *rest = _pieces(title, space)
         pieces += [first, *rest]
         numbers += [cells, *[blank] * len(rest)]
-    return _lines(Table(table.headings, pieces, numbers), widths)
+    return _lines(TextTable(table.headings, pieces, numbers), widths)
 
 
-def shortened(table: Table, width: int) -> list[str]:
+def shortened(table: TextTable, width: int) -> list[str]:
     """Returns one line for each row. It cuts titles, and then drops columns, but never a digit."""
     widths = _number_widths(table)
     while len(widths) > 1 and _space_for_titles(width, widths) < _NARROWEST_TITLES:
@@ -93,12 +93,12 @@ def cropped(text: str, width: int) -> str:
     return _pieces(text, width)[0]
 
 
-def _column(table: Table, at: int) -> Iterator[str]:
+def _column(table: TextTable, at: int) -> Iterator[str]:
     """Yields the heading and the cells of one column of numbers."""
     return itertools.chain([table.headings[at + 1]], map(operator.itemgetter(at), table.numbers))
 
 
-def _number_widths(table: Table) -> list[int]:
+def _number_widths(table: TextTable) -> list[int]:
     return [max(map(len, _column(table, at))) for at in range(len(table.headings) - 1)]
 
 
@@ -106,7 +106,7 @@ def _space_for_titles(width: int, number_widths: list[int]) -> int:
     return min(width - sum(number_widths) - len(_GAP) * len(number_widths), _WIDEST_TITLES)
 
 
-def _lines(table: Table, number_widths: list[int]) -> list[str]:
+def _lines(table: TextTable, number_widths: list[int]) -> list[str]:
     """Returns the headings, a rule and the rows, with a column of numbers for each width given."""
     titles = [table.headings[0], *table.titles]
     is_ascii = all(map(str.isascii, titles))
@@ -126,7 +126,7 @@ def _lines(table: Table, number_widths: list[int]) -> list[str]:
     return lines
 
 
-def _stacked(table: Table, width: int) -> list[str]:
+def _stacked(table: TextTable, width: int) -> list[str]:
     """Lists each series' numbers under its title, for a terminal too narrow for columns."""
     lines = []
     for title, cells in zip(table.titles, table.numbers, strict=True):

@@ -124,16 +124,16 @@ def _frames(follower: _pools.Follower, arguments: argparse.Namespace) -> Iterato
         raise PoolError(frame.error)
 
 
-def _rates_table(rows: list[_WatchedSeries]) -> table.Table:
+def _rates_table(rows: list[_WatchedSeries]) -> table.TextTable:
     headings = kind_of(rows[0].sample.reading).headings
     numbers = [
         (*kind_of(sample.reading).cells(sample.reading), "" if rate is None else number_text(rate))
         for sample, _, rate, _ in rows
     ]
-    return table.Table((*headings, "per second"), _titles(rows), [*numbers])
+    return table.TextTable((*headings, "per second"), _titles(rows), [*numbers])
 
 
-def _histograms_table(rows: list[_WatchedSeries], first: bool) -> table.Table:
+def _histograms_table(rows: list[_WatchedSeries], first: bool) -> table.TextTable:
     """Shows what each histogram observed since the last frame, or at first all that it has."""
     kind = kind_of(rows[0].sample.reading)
     headings = ("so far" if first else "last interval", *kind.headings[1:], "shape")
@@ -145,7 +145,7 @@ def _histograms_table(rows: list[_WatchedSeries], first: bool) -> table.Table:
             numbers.append(("",) * len(headings[1:]))
         else:
             numbers.append((*kind.cells(reading), sparkline(reading.counts, so_far.counts)))
-    return table.Table(headings, _titles(rows), [*numbers])
+    return table.TextTable(headings, _titles(rows), [*numbers])
 
 
 def _titles(rows: list[_WatchedSeries]) -> list[str]:

@@ -35,7 +35,9 @@ def wait_for_parent_to_exit(parent):
 
 
 @pytest.fixture
-def script(tmp_path):
+def script(tmp_path, monkeypatch):
+    monkeypatch.delenv("SCALABLE_COUNTERS_SHARED", raising=False)
+
     def write(code):
         (tmp_path / "program.py").write_text(HEAD + textwrap.dedent(code))
         return tmp_path / "program.py"

@@ -22,7 +22,9 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
         pytest.skip("needs mpi4py")
     if name == "opentelemetry.PoolProducer" and sc.opentelemetry.PoolProducer.__base__ is object:
         pytest.skip("needs a newer opentelemetry-sdk")
-    if name.startswith(("mpi.", "prometheus.")):  # these change the process that they run in
+    # These change the process that they run in, and Pool.shared() its later children too.
+    text = "".join(filter(None, public_api.docstrings_of(name).values()))
+    if name.startswith(("mpi.", "prometheus.")) or "Pool.shared()" in text:
         run(sys.executable, public_api.__file__, name)
     else:
         assert public_api.run_examples(name) == 0
@@ -40,3 +42,7 @@ def test_a_method_in_c_has_the_docstring_that_an_editor_finds_in_its_stub():
         assert getattr(getattr(_fast, class_name), member).__doc__ == text, (class_name, member)
     assert sc.Counter().inc.__doc__ == in_stub["CounterBase", "inc"] is not None
     assert str(inspect.signature(sc.Counter().inc)) == "(amount=1)"
+
+
+def test_every_public_name_has_a_docstring_and_every_class_and_function_an_example():
+    assert list(public_api.missing_documentation()) == []

@@ -1,9 +1,11 @@
 """The package as a whole: what it loads, what it shows, and how its command line fails."""
 
+import ast
 import os
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from importlib import metadata
 
 import pytest
@@ -58,6 +60,18 @@ def test_every_public_name_is_in_the_reference():
         )
         for word in [name, *(member for member in members if not member.startswith("_"))]:
             assert re.search(rf"`[^`]*\b{word}\b", reference), f"{name}: {word}"
+
+
+def test_no_two_classes_share_a_name():
+    """A leading underscore does not tell two names apart to a reader."""
+    homes = defaultdict(list)
+    for file in (ROOT / "scalable_counters").rglob("*"):
+        if file.suffix in (".py", ".pyi"):
+            for node in ast.walk(ast.parse(file.read_bytes())):
+                if isinstance(node, ast.ClassDef):
+                    homes[node.name.lstrip("_")].append(f"{file.relative_to(ROOT)}:{node.lineno}")
+    assert "Counter" in homes
+    assert {name: found for name, found in homes.items() if len(found) > 1} == {}
 
 
 def test_the_version_is_the_same_everywhere():

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..._base.binding import lib
 from ..._schemes import Real
-from .series import Labels, PooledSeries, Storage, Value
+from .series import Labels, PooledSeries, PooledValue, Storage
 
 _REAL = Real()
 
@@ -75,7 +75,7 @@ class CounterSeries(PooledSeries):
         return value
 
 
-class _CounterValue(Value):
+class _CounterValue(PooledValue):
     def _add(self, amount: float) -> None:
         self._series.write(self._series.add, amount)
 

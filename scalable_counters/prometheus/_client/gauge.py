@@ -18,7 +18,7 @@ from ..._base.binding import ffi, lib
 from ..._instruments import gauge
 from .._store import TROUBLE
 from . import forks
-from .series import Labels, PooledSeries, Storage, Value
+from .series import Labels, PooledSeries, PooledValue, Storage
 
 _COMBINE: dict[str, Any] = {"all": "each", "mostrecent": "latest"}
 
@@ -148,7 +148,7 @@ class GaugeSeries(PooledSeries):
             self.add(-1)
 
 
-class _GaugeValue(Value):
+class _GaugeValue(PooledValue):
     def _add(self, amount: float) -> None:
         self._series.write(self._series.add, amount)
 

@@ -8,7 +8,7 @@ from typing import Any
 from ..._base.binding import lib
 from ..._instruments import histogram
 from ..._schemes import Exact
-from .series import Labels, PooledSeries, Storage, Value, set_attribute
+from .series import Labels, PooledSeries, PooledValue, Storage, set_attribute
 
 _EXACT = Exact()
 _SUM = -1  # the position of the sum among a series' numbers, which start with the buckets
@@ -72,7 +72,7 @@ class HistogramSeries(SummarySeries):
         return {"_buckets": _BucketValues(self, bounds), "_sum": _SumValue(self, _SUM)}
 
 
-class _SumValue(Value):
+class _SumValue(PooledValue):
     def _add(self, amount: float) -> None:
         # An observation also adds to a bucket, and only that counts as a dropped update.
         self._series.write(self._series.add_to_sum, amount, is_update=False)
@@ -81,7 +81,7 @@ class _SumValue(Value):
         self._series.write(self._series.set_sum, value)
 
 
-class _BucketValue(Value):
+class _BucketValue(PooledValue):
     def _add(self, amount: float) -> None:
         self._series.write(self._series.change_bucket, self._index, amount, True)
 

@@ -188,7 +188,7 @@ class PooledSeries:
             self.private = self.numbers()
 
 
-class Value:
+class PooledValue:
     """Replaces one of the objects that `prometheus_client.values.ValueClass` makes."""
 
     _multiprocess = True

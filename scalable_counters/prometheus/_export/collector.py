@@ -33,7 +33,7 @@ class PoolCollector(Collector):
         >>> registry.register(sc.prometheus.PoolCollector(pool))
         >>> pool.counter("jobs").inc(3)
         >>> registry.get_sample_value("jobs_total")
-        3.0
+        3
     """
 
     _is_beside_defaults = True
