@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from programs import ROOT
 
 import scalable_counters as sc
-from scalable_counters._base.binding import ffi, lib
 from scalable_counters._snapshot import file
 
 FIXTURE = ROOT / "tests" / "data" / "snapshot-v1.json"
@@ -61,10 +60,10 @@ def test_a_loaded_snapshot_is_the_same_in_every_way(path):
 
 @pytest.mark.parametrize("amount", [INF, math.nan])
 def test_a_counter_that_is_not_finite_comes_back(path, amount):
-    pool = sc.Pool()
-    counter = pool.counter("x", sc.Real())
-    lib.sc_impl_fractions_add(ffi.cast("void *", counter.address), amount)  # as under `run`
-    assert reloaded(pool.snapshot(), path) == pool.snapshot()
+    """prometheus_client lets a program add these, though `inc` and `Reading` refuse them."""
+    reading = sc.Reading._make(float(repr(amount)), 0.0, False, amount == INF, 1.0)
+    snapshot = sc.Snapshot([sc.Sample("x", {}, "", reading)])
+    assert reloaded(snapshot, path) == snapshot
 
 
 texts = st.text(st.characters() | st.sampled_from('\ud83d\ude00"\\'), max_size=4)
