@@ -185,3 +185,52 @@ def test_an_all_gauge_has_a_pid_on_its_own_road_only_while_several_have_shares()
         service.kill(1)
         assert service.scrape(0, "own") == {series("g"): 1}
         assert service.scrape(0) == {series("g", pid="0"): 1}
+
+
+def test_each_worker_sets_its_own_part_of_a_counter(service):
+    service.do(0, "c = Counter('c', '', registry=own); c.inc(); c.inc(0.5)")
+    service.do(service.fork(), "c.inc(5); c._value.set(100)")
+    service.do(service.fork(), "c._value.set(30); c._value.set(c._value.get() + 1)")
+    assert service.scrape() == {series("c_total"): 132.5}
+    service.do(0, "c._value.set(0)")
+    service.do(1, "c._value.set(2.25); c._value.inc(-1)")
+    assert service.scrape() == {series("c_total"): 32.25}
+
+
+def test_a_workers_part_of_a_counter_ends_with_a_reset():
+    with Service(on_pool=True) as service:
+        service.do(0, "c = Counter('c', '', registry=own)")
+        service.do(service.fork(), "c._value.set(100)")
+        service.do(0, "c.reset(); c.inc(3)")
+        service.do(1, "c._value.set(110)")
+        assert service.scrape() == {series("c_total"): 113}
+
+
+def test_a_histograms_values_are_the_whole_services(service, on_pool):
+    service.do(0, "h = Summary('h', '', registry=own); h._count.set(100)")
+    service.do(service.fork(), "h._count.set(30)")
+    assert service.scrape()[series("h_count")] == (30 if on_pool else 130)
+
+
+@pytest.mark.parametrize("mode", ["min", "livemin", "max", "livemax"])
+def test_a_process_that_never_set_a_minimum_or_maximum_has_no_part_in_it(service, on_pool, mode):
+    value = 5 if "min" in mode else -5
+    service.do(0, f"g = Gauge('g', '', registry=own, multiprocess_mode={mode!r})")
+    assert service.scrape() == {series("g"): 0}
+    service.do(service.fork(), f"g.set({value})")
+    service.do(service.fork(), "Counter('c', '', registry=own).inc()")
+    assert service.scrape()[series("g")] == (value if on_pool else 0)
+    if on_pool and "live" not in mode:  # the next processes in that slot carry the value on
+        service.kill(1)
+        for code in "Counter('c', '', registry=None)", f"g.set({2 * value})":
+            service.do(worker := service.fork(), code)
+            assert service.scrape()[series("g")] == value
+            service.kill(worker)
+
+
+def test_a_block_in_progress_subtracts_nothing_after_another_worker_clears(service, on_pool):
+    service.do(0, "g = Gauge('g', '', ['a'], registry=own, multiprocess_mode='livesum')")
+    service.do(worker := service.fork(), "(block := g.labels(1).track_inprogress()).__enter__()")
+    service.do(0, "g.clear(); g.labels(1)")
+    service.do(worker, "block.__exit__(None, None, None)")
+    assert service.scrape() == {series("g", a="1"): 0}

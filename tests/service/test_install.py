@@ -414,3 +414,28 @@ def test_a_collector_for_another_services_folder_shows_that_services_pool(librar
     registry = CollectorRegistry()
     MultiProcessCollector(registry, path=str(tmp_path))
     assert page_of(registry) == {series("theirs_total"): 1}
+
+
+def test_excluded_metrics_are_left_to_the_library(library, registry):
+    install(pool := sc.Pool(), exclude=["debug_*", "jobs_total"])
+    for name in "debug_calls", "jobs", "kept":
+        Counter(name, "", ["a"], registry=registry).labels(1).inc()
+    assert len(page_of(registry)) == 6  # with `_created`
+    assert [each.name for each in pool.snapshot()] == ["scalable_counters_dropped", "kept"]
+    install(pool, exclude=["kept"])  # so a stale count in the pool must not hide the library's
+    assert page_of(whole_service()) == {}
+
+
+@pytest.mark.parametrize("exclude", ["debug_*", [1], None])
+def test_exclude_must_be_a_list_of_patterns(library, exclude):
+    with pytest.raises(TypeError, match="exclude must be a list of str"):
+        install(sc.Pool(), exclude=exclude)
+
+
+def test_a_new_metric_at_a_dead_ones_address_gets_its_own_counts(pool):
+    parent = Counter("c", "", ["a"], registry=None)
+    for number in range(300):
+        child = Counter("c", "", ["a"], _labelvalues=[number])
+        child.inc(), child.inc()
+        del child
+    assert {n for key, n in page_of(parent).items() if key[0] == "c_total"} == {2}

@@ -139,28 +139,44 @@ static void raise_last_asked(uint32_t *last_asked, uint32_t now)
         continue;
 }
 
-/* Removes the series that would come back into a scrape of prometheus_client's metrics with their
- * old counts, if `entry` became current. Prometheus would take the jump for new traffic. Such a
- * series belongs to a hidden definition, or to one whose buckets the newest has replaced.
+static bool has_same_client_type(const pool_entry *one, const pool_entry *other)
+{
+    return same_text(one->definition.client_type, other->definition.client_type);
+}
+
+/* Whether the view's entry at `at` would return to scrapes if `entry` became current. */
+static bool would_return(const name_view *view, size_t at, const pool_entry *entry)
+{
+    const pool_entry *other = &view->entries[at], *newest = &view->entries[0];
+    if (!has_same_client_type(entry, newest))
+        return has_same_client_type(entry, other);
+    /* Newer buckets hide a series even across definitions, if those differ by an empty label. */
+    return other->record.line == entry->record.line &&
+           (!sc_name_shows(view, at) ||
+            !same_text(other->definition.parameters, newest->definition.parameters));
+}
+
+/* After a rollback, a counter or histogram of prometheus_client's must not return to scrapes with
+ * its old counts, since Prometheus would take the jump for new traffic. So this removes its series.
  *
- * The removal stops when `current` changes, so of several workers that roll back at once, a slow
- * one cannot remove what a quicker one has counted since. */
+ * The removal stops when `current` changes. Of several workers that roll back at once, a slow one
+ * therefore cannot remove what a quicker one has counted since. */
 static sc_status remove_returning_series(const name_view *view, const pool_entry *entry)
 {
+    if (entry->definition.client_type.size == 0 || entry->definition.kind == SC_ENTRY_GAUGE ||
+        view->count == 0 ||
+        (has_same_client_type(entry, view->entries) &&
+         !is_live(&entry->record.header->record_state)))
+        return SC_OK;
     struct clearing unchanged = {.record_state = &view->state->current,
                                  .state_while_clearing = view->current};
-    if (entry->definition.client_type.size == 0 || entry->definition.kind == SC_ENTRY_GAUGE)
-        return SC_OK;
-    for (size_t at = 1; at < view->count; at++) {
-        pool_entry *other = &view->entries[at];
-        bool has_old_buckets =
-            other->record.line == entry->record.line &&
-            !same_text(other->definition.parameters, view->entries[0].definition.parameters);
-        if (same_text(other->definition.client_type, entry->definition.client_type) &&
-            (has_old_buckets || !sc_name_shows(view, at)))
-            TRY(sc_series_clear_entry(other, &unchanged));
-    }
-    return SC_OK;
+    name_view all;
+    sc_status status = sc_name_view(entry->pool, entry->definition.name, &all);
+    for (size_t at = 1; status == SC_OK && at < all.count; at++)
+        if (would_return(&all, at, entry))
+            status = sc_series_clear_entry(&all.entries[at], &unchanged);
+    sc_name_view_free(&all);
+    return status;
 }
 
 /* Steps 4 to 6: makes the entry the name's current definition, and then makes it live. */
