@@ -28,7 +28,9 @@ def page_under_run(code):
     assert done.stderr == ""
     page = without_health(parsed(done.stdout))
     theirs = ("python_", "process_")
-    return {key: n for key, n in page.items() if not (key[0].startswith(theirs) or "_cre" in key[0])}
+    return {
+        key: n for key, n in page.items() if not (key[0].startswith(theirs) or "_cre" in key[0])
+    }
 
 
 def histogram(bound, labels=()):

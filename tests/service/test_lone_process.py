@@ -135,7 +135,12 @@ def test_threads_that_set_one_total_leave_that_total(pool, registry):
 
 @pytest.mark.parametrize(
     "script",
-    ["h._buckets[1].inc(-1)", "h._buckets[1].inc(0.25)", "h._buckets[1].set(-3)", "x._value.set(-1)"],
+    [
+        "h._buckets[1].inc(-1)",
+        "h._buckets[1].inc(0.25)",
+        "h._buckets[1].set(-3)",
+        "x._value.set(-1)",
+    ],
 )
 def test_what_a_pool_cannot_hold_gets_a_warning_and_never_wraps(pool, script):
     exec(SETUP, found := names())

@@ -77,7 +77,7 @@ class MetricDefinition:
         self.name: str = metric._name
         self.given_names: Labels = tuple(metric._labelnames)
         self.exemplars: dict[int, dict[int, object]] = {}
-        self.with_own_samples: set[Labels] = set()
+        self.with_own_samples: dict[Labels, None] = {}
         self.info_texts: dict[Labels, Any] = {}
 
         positions = {name: position for position, name in enumerate(self.given_names)}
@@ -192,13 +192,13 @@ class MetricDefinition:
         """Takes note of a new entry in `_metrics`. A test may have put anything there."""
         series = self.series_of(child)
         if series is None or series.stored != self.as_stored(given):
-            self.with_own_samples.add(given)
+            self.with_own_samples[given] = None
         else:
             self.is_reordered |= self._has_removed and series.line < self._last_line
             self._last_line = max(self._last_line, series.line)
 
     def show_own_samples(self, series: PooledSeries) -> None:
-        self.with_own_samples.add(self.as_given(series.stored))
+        self.with_own_samples[self.as_given(series.stored)] = None
         if series.type == "gauge":
             # A `MultiProcessCollector` must find the function even if the program drops the gauge.
             self.store.kept[id(self)] = self
@@ -222,7 +222,7 @@ class MetricDefinition:
     def _forget(self, given: Labels) -> Any:
         with self.metric._lock:
             child = dict.pop(self.metric._metrics, given, None)
-        self.with_own_samples.discard(given)
+        self.with_own_samples.pop(given, None)
         if series := self.series_of(child):
             self.exemplars.pop(series.line, None)
         return series
@@ -258,7 +258,7 @@ class MetricDefinition:
         with self.metric._lock:
             children = self.children()
             set_attribute(self.metric, "_metrics", Children(self))
-        self.exemplars, self.with_own_samples, self.info_texts = {}, set(), {}
+        self.exemplars, self.with_own_samples, self.info_texts = {}, {}, {}
         for child in children.values():
             self._detach(self.series_of(child))
         with self._removing():

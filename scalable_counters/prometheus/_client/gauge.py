@@ -143,8 +143,11 @@ class GaugeSeries(PooledSeries):
                 self.add(amount)  # which also makes an inherited minimum or maximum count
 
     def leave_inherited_block(self) -> None:
-        """Subtracts the 1 that an ancestor added before it forked, if our share includes it."""
-        if not self._pending:
+        """Subtracts the 1 that an ancestor added on entering a block, before it forked."""
+        if self._pending:
+            lease, value = next(reversed(self._pending.items()))
+            self._pending = {**self._pending, lease: value - 1}
+        else:
             self.add(-1)
 
 
