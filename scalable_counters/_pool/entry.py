@@ -24,7 +24,7 @@ from . import text as _text
 from .mapping import Mapping
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     from .._array.array import CounterArray
 
@@ -235,6 +235,15 @@ class Entry:
         status = lib.sc_impl_series_remove(self.pointer, _text.to_core(values))
         if status != lib.SC_POOL_NOT_FOUND:
             self.mapping.check(status)
+
+    def drop_series(self, labels: Sequence[tuple[str, str]]) -> int:
+        """Removes the series that have all these `(label, value)` pairs, and returns how many."""
+        names = _text.encode_list("a label's name", [name for name, _ in labels], lib.SC_MAX_NAME)
+        values = _text.encode_list("a label's value", [text for _, text in labels], lib.SC_MAX_TEXT)
+        count = ffi.new("uint64_t *")
+        lists = _text.to_core(names), _text.to_core(values)
+        self.mapping.check(lib.sc_impl_series_drop(self.pointer, *lists, count))
+        return int(count[0])
 
     def _line_of(self, address: int) -> int:
         return int(lib.sc_impl_series_line(self.pointer, ffi.cast("void *", address)))

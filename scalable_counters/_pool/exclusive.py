@@ -5,14 +5,18 @@ native/src/pool/exclusive.h explains why a process that opens the pool meanwhile
 
 import contextlib
 import errno
+import fcntl
 import os
 import stat
 from collections.abc import Iterator
+from typing import Any
 
 from .._base.binding import ffi, lib
 from .._base.errors import PoolError
-from .mapping import Location
+from .mapping import Location, Mapping, pool_options
 from .pool import Pool
+
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 class PoolInUseError(PoolError):
@@ -23,8 +27,8 @@ class PoolInUseError(PoolError):
 def alone_on(location: Location) -> Iterator[int]:
     """Gives a descriptor of the pool's file, which no process can open until the block ends.
 
-    That includes this process. To read the pool, pass a copy of the descriptor to `Mapping.adopt`,
-    and drop that mapping before the block ends.
+    That includes this process. To read the pool, map a copy of the descriptor, and close that
+    mapping before the block ends.
 
     Raises:
         PoolInUseError: If any process has the pool open or mapped, or if that cannot be known.
@@ -50,25 +54,85 @@ def alone_on(location: Location) -> Iterator[int]:
 
 
 @contextlib.contextmanager
-def replacement(location: Location, old: int, max_bytes: int) -> Iterator[Pool]:
+def replacement(
+    location: Location, old: int, max_bytes: int, original: Any = ffi.NULL
+) -> Iterator[Pool]:
     """Gives an empty pool, which takes the place of the one at `location` when the block ends.
 
-    `old` is the descriptor from `alone_on`. The new file gets its owner and mode. If the block
-    raises, or the process is killed, the old pool stays as it was.
+    `old` is the descriptor from `alone_on`. The new file gets its owner, mode and access control
+    list. If the block raises, or the process is killed, the old pool stays as it was. `original` is
+    the old pool's `sc_pool *`, if its contents are to be copied.
     """
     assert location.path is not None
+    pool_options(True, False, 0, max_bytes)  # It refuses a number that C cannot take.
     path = os.path.realpath(location.path)
     draft = os.path.join(os.path.dirname(path), f".scalable_counters-{os.urandom(8).hex()}")
-    status = os.fstat(old)
+    descriptor = _open_draft(draft)
     try:
-        with Pool(path=draft, max_bytes=max_bytes) as pool:
+        found = ffi.new("sc_pool **")
+        status = lib.sc_impl_pool_map_successor(os.dup(descriptor), max_bytes, original, found)
+        location.check(status)
+        with Pool._of(Mapping(found[0], location, readonly=False)) as pool:
+            _copy_permissions(old, descriptor)
             yield pool
-            descriptor = pool._mapping.descriptor
-            os.fchown(descriptor, status.st_uid, status.st_gid)
-            os.fchmod(descriptor, stat.S_IMODE(status.st_mode))
-            os.fsync(descriptor)
+        os.fsync(descriptor)
+        if not os.path.lexists(draft):
+            # Only with a `src_dir_fd`, which an absolute path ignores, does `link` follow links.
+            os.link(f"/proc/self/fd/{descriptor}", draft, src_dir_fd=descriptor)
+        if not _has_lease(old):
+            raise PoolInUseError(f"{location} may be in use: a process has waited too long for it")
         os.replace(draft, path)
     except BaseException:
         with contextlib.suppress(OSError):
             os.unlink(draft)
         raise
+    finally:
+        os.close(descriptor)
+    _retire(old, os.path.dirname(path))
+
+
+def _open_draft(path: str) -> int:
+    """Makes a file that is to get this path. If it can, it has no name, so a kill leaves nothing."""
+    if os.path.isdir("/proc/self/fd"):
+        with contextlib.suppress(OSError):
+            return os.open(os.path.dirname(path), os.O_TMPFILE | os.O_RDWR, 0o600)
+    return os.open(path, os.O_CREAT | os.O_EXCL | os.O_RDWR, 0o600)
+
+
+def _copy_permissions(old: int, new: int) -> None:
+    status = os.fstat(old)
+    os.fchown(new, status.st_uid, status.st_gid)
+    try:
+        access_list = os.getxattr(old, _ACCESS_LIST)
+    except OSError:  # It has none, so the new file must not inherit one from its folder.
+        with contextlib.suppress(OSError):
+            os.removexattr(new, _ACCESS_LIST)
+    else:
+        os.setxattr(new, _ACCESS_LIST, access_list)
+    os.fchmod(new, stat.S_IMODE(status.st_mode))
+
+
+def _has_lease(descriptor: int) -> bool:
+    """Returns whether the lease, which alone keeps release 1.1 out, has not been revoked."""
+    if fcntl.fcntl(descriptor, fcntl.F_GETLEASE) != fcntl.F_UNLCK:
+        return True
+    # That call cannot tell a lease that a process is waiting for from one that has ended.
+    with contextlib.suppress(OSError), open(f"/proc/self/fdinfo/{descriptor}", "rb") as file:
+        return b" LEASE " in file.read()
+    return False
+
+
+def _retire(old: int, folder: str) -> None:
+    """Makes the replacement last through a power cut, and then erases the old file's magic number.
+
+    A process of release 1.1 that looked up the path just before the rename then gets an error,
+    and does not count in a file that no one will read.
+    """
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+        if os.fstat(old).st_nlink == 0:
+            os.pwrite(old, bytes(8), 0)

@@ -35,6 +35,8 @@ EXCLUDE_VARIABLE = "SCALABLE_COUNTERS_EXCLUDE"
 # used the pool yet.
 UNUSED, _USED = 0, 1
 
+# The inherited descriptor's number is above those that shell scripts and socket activation use.
+FIRST_DESCRIPTOR = 128
 KEEPER_DESCRIPTOR = 3
 _KEEPER_SECONDS = 5
 

@@ -1,4 +1,4 @@
-"""`list`: the named pools on this machine."""
+"""`list`: the named pools on this machine, and the pools that running processes have open."""
 
 import argparse
 import contextlib
@@ -9,30 +9,52 @@ from typing import NamedTuple
 
 from .._base.errors import PoolError
 from .._pool.mapping import Location
-from . import _output, _pools
+from . import _output, _pools, _processes
 from ._numbers import format_bytes
+
+_LONGEST_COMMAND = 60
 
 
 class _Listed(NamedTuple):
-    name: str
-    path: str
-    owner: str
-    size_bytes: int  # the memory that it takes now
+    name: str | None = None
+    path: str | None = None  # by which the other commands can open it
+    owner: str | None = None
+    size_bytes: int | None = None  # the memory that it takes now
     used_bytes: int | None = None
     max_bytes: int | None = None
+    used_ratio: float | None = None
     error: str | None = None
+    pid: int | None = None  # one of the processes that have it open
+    command: str | None = None  # of that process
+    pids: tuple[int, ...] = ()  # all of them
+
+
+_Holders = list[tuple[int, _processes.OpenPool]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _output.add_json_flag(parser)
 
 
-def _locations() -> Iterator[Location]:
-    folder, prefix = os.path.split(os.fsencode(str(Location.of_name("x").path)[:-1]))
-    for file in sorted(os.listdir(folder)):
+def _named_locations() -> Iterator[Location]:
+    folder, prefix = os.path.split(os.fsencode(_processes.NAMED_PREFIX))
+    try:
+        files = sorted(os.listdir(folder))
+    except FileNotFoundError:  # Some systems have no /dev/shm.
+        return
+    for file in files:
         if file.startswith(prefix):
-            with contextlib.suppress(ValueError):  # no pool's name leads to this file
+            with contextlib.suppress(ValueError):  # No pool's name leads to this file.
                 yield Location.of_name(file[len(prefix) :].decode("utf-8", "surrogatepass"))
+
+
+def _holders_by_file() -> dict[tuple[int, int], _Holders]:
+    found: dict[tuple[int, int], _Holders] = {}
+    for pid in _processes.process_ids():
+        with contextlib.suppress(OSError):  # It is another user's, or has ended.
+            for pool in _processes.pools_of(pid, every_file=False):
+                found.setdefault(pool.file, []).append((pid, pool))
+    return found
 
 
 def _owner(user: int) -> str:
@@ -42,27 +64,61 @@ def _owner(user: int) -> str:
         return str(user)
 
 
+def _described(location: Location, file: os.stat_result) -> _Listed:
+    listed = _Listed(location.name, location.path, _owner(file.st_uid), 512 * file.st_blocks)
+    try:
+        pool = _pools.open_readonly(location)._mapping
+    except (PoolError, OSError, MemoryError) as error:
+        return listed._replace(error=str(error))
+    return listed._replace(
+        used_bytes=pool.used_bytes, max_bytes=pool.max_bytes, used_ratio=pool.used_ratio
+    )
+
+
+def _best_first(holders: _Holders) -> _Holders:
+    """Puts the keeper of `run` last, since its command line says nothing of the service."""
+    return sorted(holders, key=lambda each: "/_keeper.py " in _processes.command_of(each[0]))
+
+
+def _with_holders(listed: _Listed, holders: _Holders) -> _Listed:
+    if not holders:
+        return listed
+    pids = tuple(dict.fromkeys(pid for pid, _ in holders))
+    return listed._replace(pid=pids[0], command=_processes.command_of(pids[0]), pids=pids)
+
+
 def _pools_here() -> Iterator[_Listed]:
-    for location in _locations():
-        name, path = str(location.name), str(location.path)
-        try:
-            file = os.lstat(path)
-        except FileNotFoundError:  # removed just now
+    open_pools = {file: _best_first(holders) for file, holders in _holders_by_file().items()}
+    for named in _named_locations():
+        with contextlib.suppress(FileNotFoundError):  # It has just been removed.
+            file = os.lstat(str(named.path))
+            holders = open_pools.pop((file.st_dev, file.st_ino), [])
+            yield _with_holders(_described(named, file), holders)
+    for holders in open_pools.values():
+        location = next((pool.location for _, pool in holders if pool.location), None)
+        if location is None:
+            yield _with_holders(_Listed(error=_processes.why_unreachable(holders[0][0])), holders)
             continue
-        listed = _Listed(name, path, _owner(file.st_uid), 512 * file.st_blocks)
-        try:
-            pool = _pools.open_readonly(location)
-            listed = listed._replace(used_bytes=pool.used_bytes, max_bytes=pool.max_bytes)
-        except (PoolError, OSError, MemoryError) as error:
-            listed = listed._replace(error=str(error))
-        yield listed
+        with contextlib.suppress(OSError):  # The process has just ended.
+            yield _with_holders(_described(location, os.stat(str(location.path))), holders)
 
 
-def _cells(pool: _Listed) -> list[str]:
-    known = [pool.name, pool.owner, format_bytes(pool.size_bytes)]
-    if pool.used_bytes is None or pool.max_bytes is None:
-        return [*known, "?", "?"]
-    return [*known, format_bytes(pool.max_bytes), f"{pool.used_bytes / pool.max_bytes:.1%}"]
+def _text_cells(pool: _Listed) -> list[str]:
+    has_file = pool.path is not None and not pool.path.startswith("/proc/")
+    return [pool.name or (str(pool.path) if has_file else "(no file here)"), pool.owner or "?"]
+
+
+def _process_cells(pool: _Listed) -> list[str]:
+    command = pool.command or ""
+    if len(command) > _LONGEST_COMMAND:
+        command = f"{command[: _LONGEST_COMMAND - 3]}..."
+    return [str(pool.pid or ""), command]
+
+
+def _number_cells(pool: _Listed) -> list[str]:
+    sizes = [pool.size_bytes, pool.max_bytes]
+    ratio = "?" if pool.used_ratio is None else f"{pool.used_ratio:.1%}"
+    return [*("?" if size is None else format_bytes(size) for size in sizes), ratio]
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -70,7 +126,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         _output.print_json([pool._asdict() for pool in pools])
     elif pools:
-        table = _output.table(["pool", "owner"], ["size", "limit", "full"], map(_cells, pools))
+        rows = [_text_cells(pool) + _process_cells(pool) + _number_cells(pool) for pool in pools]
+        table = _output.table(["pool", "owner", "pid", "command"], ["size", "limit", "full"], rows)
         _output.console().print(table)
         if errors := [_output.printable(pool.error) for pool in pools if pool.error]:
             print("", *errors, sep="\n")

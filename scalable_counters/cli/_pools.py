@@ -5,19 +5,45 @@ import contextlib
 import os
 import signal
 from collections.abc import Iterator
+from typing import Any
 
 from .._base.errors import PoolError
 from .._pool.mapping import Location
 from .._pool.pool import Pool
 
 
-def add_pool_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "pool",
-        metavar="POOL",
-        type=location_of,
-        help="a pool's name, or its path if it has a slash",
-    )
+def add_pool_argument(parser: argparse.ArgumentParser, *, or_pid: bool = True) -> None:
+    """Adds POOL, and `--pid` in its place. Either puts a `Location` in `arguments.pool`."""
+    about = "a pool's name, or its path if it has a slash"
+    if not or_pid:
+        parser.add_argument("pool", metavar="POOL", type=location_of, help=about)
+        return
+    choice = parser.add_mutually_exclusive_group(required=True)
+    choice.add_argument("pool", metavar="POOL", nargs="?", action=_StorePool, help=about)
+    add_pid_flag(choice, dest="pool")
+
+
+class _StorePool(argparse.Action):
+    """Stores POOL if it is given. argparse calls this even if it is not, perhaps after `--pid`."""
+
+    def __call__(self, parser: Any, arguments: Any, word: Any, flag: Any = None) -> None:
+        try:
+            arguments.pool = arguments.pool if word is None else location_of(word)
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+
+
+def add_pid_flag(parser: "argparse._ActionsContainer", **options: Any) -> None:
+    about = "in place of POOL, the pool that this process uses, even one with no file"
+    parser.add_argument("--pid", metavar="PID", type=_location_by_pid, help=about, **options)
+
+
+def _location_by_pid(word: str) -> Location:
+    from ._processes import pool_used_by
+
+    if not (word.isascii() and word.isdigit() and len(word) < 10 and int(word) > 0):
+        raise argparse.ArgumentTypeError(f"expected a process's number, got {word!r:.40}")
+    return pool_used_by(int(word))
 
 
 def location_of(word: str) -> Location:
@@ -40,9 +66,17 @@ def explaining_absence(location: Location) -> Iterator[None]:
 
 
 def open_readonly(location: Location) -> Pool:
+    return _open_existing(location, readonly=True)
+
+
+def open_writable(location: Location) -> Pool:
+    return _open_existing(location, readonly=False)
+
+
+def _open_existing(location: Location, readonly: bool) -> Pool:
     path = location.path if location.name is None else None
     with explaining_absence(location):
-        return Pool(location.name, path=path, create=False, readonly=True)
+        return Pool(location.name, path=path, create=False, readonly=readonly)
 
 
 class Follower:

@@ -6,7 +6,7 @@ from . import _pools
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    _pools.add_pool_argument(parser)
+    _pools.add_pool_argument(parser, or_pid=False)
 
 
 def run(arguments: argparse.Namespace) -> None:

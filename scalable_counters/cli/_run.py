@@ -17,10 +17,12 @@ import warnings
 
 from .._base.binding import lib, status_text
 from .._base.errors import PoolError, PoolFormatError
+from .._pool.compaction import open_compacted
 from .._pool.exclusive import alone_on, replacement
 from .._pool.folder import multiprocess_folder, was_wiped
 from .._pool.handover import (
     EXCLUDE_VARIABLE,
+    FIRST_DESCRIPTOR,
     KEEPER_DESCRIPTOR,
     UNUSED,
     VARIABLE,
@@ -34,9 +36,7 @@ from ._output import UsageError, printable
 _PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _STARTUP = os.path.join(_PACKAGE, "prometheus", "_startup")
 _KEEPER = os.path.join(_PACKAGE, "cli", "_keeper.py")
-
-# The inherited descriptor's number is above those that shell scripts and socket activation use.
-_FIRST_DESCRIPTOR = 128
+_DEFAULT_MAX_BYTES: int = lib.sc_pool_defaults().max_bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,9 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-bytes",
         type=int,
-        default=lib.sc_pool_defaults().max_bytes,
         metavar="N",
-        help="the most that a new pool may grow to (default: %(default)s)",
+        help="the most that the pool may grow to (default: what it has, or 256 MiB for a new one)",
     )
     parser.add_argument(
         "--fresh",
@@ -108,7 +107,7 @@ def run(arguments: argparse.Namespace) -> int:
         limits = status_text(lib.SC_BAD_MAX_BYTES)
         raise UsageError(f"--max-bytes: {limits}, got {arguments.max_bytes}") from None
     if opened:
-        environment[VARIABLE] = str(_hand_over(*opened, arguments.max_bytes))
+        environment[VARIABLE] = str(_hand_over(*opened, arguments.max_bytes or _DEFAULT_MAX_BYTES))
         environment.pop(EXCLUDE_VARIABLE, None)  # of an outer `run`
         if arguments.exclude:
             import json
@@ -147,11 +146,12 @@ def _environment_as_given() -> dict[str, str]:
     return environment
 
 
-def _open(chosen: str | None, max_bytes: int, fresh: bool) -> tuple[Mapping, str] | None:
+def _open(chosen: str | None, given_max_bytes: int | None, fresh: bool) -> tuple[Mapping, str] | None:
     """Returns the pool and the `where` of its handover, or None if no pool can be made.
 
     Only a wrong option raises. No other trouble may keep a service from starting.
     """
+    max_bytes = _DEFAULT_MAX_BYTES if given_max_bytes is None else given_max_bytes
     folder, problem = multiprocess_folder(), None
     where = chosen or ""
     if folder and not chosen:
@@ -163,7 +163,7 @@ def _open(chosen: str | None, max_bytes: int, fresh: bool) -> tuple[Mapping, str
             # also gives the space back.
             if fresh or (not chosen and was_wiped(where)):
                 _replace_with_empty(location_of(where), max_bytes, quietly=not fresh)
-            return open_at(where, max_bytes), where
+            return open_compacted(lambda: open_at(where, max_bytes), given_max_bytes, _say), where
         except (PoolError, OSError) as error:
             if chosen and _is_wrong_choice(error):
                 raise
@@ -197,7 +197,7 @@ def _is_wrong_choice(error: Exception) -> bool:
 
 def _hand_over(pool: Mapping, where: str, max_bytes: int) -> Handover:
     try:
-        descriptor = fcntl.fcntl(pool.descriptor, fcntl.F_DUPFD, _FIRST_DESCRIPTOR)
+        descriptor = fcntl.fcntl(pool.descriptor, fcntl.F_DUPFD, FIRST_DESCRIPTOR)
     except OSError:  # the limit on open files is lower
         descriptor = fcntl.fcntl(pool.descriptor, fcntl.F_DUPFD, 3)
     os.lseek(descriptor, UNUSED, os.SEEK_SET)

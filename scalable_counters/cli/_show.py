@@ -12,12 +12,13 @@ from . import _output, _pools, _selection
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "sources",
-        nargs="+",
+        nargs="*",
         metavar="POOL",
         type=_source,
         help="a pool's name, its path if it has a slash, or a saved snapshot if it ends in .json; "
         "several are added up",
     )
+    _pools.add_pid_flag(parser, action="append", default=[], dest="by_pid")
     _selection.add_arguments(parser)
     parser.add_argument(
         "--save", metavar="FILE", help="write the series to a snapshot file instead of a table"
@@ -45,10 +46,15 @@ def _read(source: Location | str) -> Snapshot:
 def _refuse_repeats(sources: list[Location | str]) -> None:
     seen = set()
     for source in sources:
-        path = os.path.realpath(source if isinstance(source, str) else str(source.path))
-        if path in seen:
+        path = source if isinstance(source, str) else str(source.path)
+        try:
+            status = os.stat(path)
+            file: object = status.st_dev, status.st_ino
+        except OSError:
+            file = path
+        if file in seen:
             raise _output.UsageError(f"{source} is given twice, and would be counted twice")
-        seen.add(path)
+        seen.add(file)
 
 
 def _refuse_to_overwrite(path: str) -> None:
@@ -60,7 +66,9 @@ def _refuse_to_overwrite(path: str) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    sources = arguments.sources
+    sources = arguments.sources + arguments.by_pid
+    if not sources:
+        raise _output.UsageError("give a POOL or --pid (see 'scalable-counters show --help')")
     _refuse_repeats(sources)
     whole = _read(sources[0]) if len(sources) == 1 else Snapshot.merge(map(_read, sources))
     shown = _selection.chosen(whole, arguments)

@@ -53,7 +53,7 @@ def test_a_pool_that_this_process_has_open_is_refused(path):
 
 
 @pytest.mark.parametrize("lease_is_revoked", [False, True])
-def test_a_process_that_opens_the_pool_meanwhile_counts_in_the_new_one(path, lease_is_revoked):
+def test_a_process_that_opens_the_pool_meanwhile_loses_nothing(path, lease_is_revoked):
     go, tell_go = os.pipe()
     opener = fork(lambda: (os.read(go, 1), sc.Pool(path=path).counter("late").inc()))
 
@@ -67,9 +67,14 @@ def test_a_process_that_opens_the_pool_meanwhile_counts_in_the_new_one(path, lea
             fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_UNLCK)
             time.sleep(0.1)
 
-    in_child(replace, path, let_it_try)  # which SIGIO would kill
+    def give_up():
+        with pytest.raises(PoolInUseError, match="waited too long"):
+            replace(path, let_it_try)
+
+    # In a child, which SIGIO would kill.
+    in_child(give_up if lease_is_revoked else lambda: replace(path, let_it_try))
     assert exit_code(opener) == 0
-    assert totals(sc.Pool(path=path)) == {("new",): 1, ("late",): 1}
+    assert totals(sc.Pool(path=path)) == {("old" if lease_is_revoked else "new",): 1, ("late",): 1}
     for end in go, tell_go:
         os.close(end)
 

@@ -26,7 +26,9 @@
  * If the holder is killed, the kernel drops the lease and the lock, and the path names either the
  * old file or the new one. This is the only case in which a process waits for another.
  *
- * Release 1.1 does not take steps 2 and 3, and reports an error if it meets the lease. On overlayfs
+ * Release 1.1 does not take steps 2 and 3, and reports an error if it meets the lease. For its sake
+ * the holder gives up before step 5 if the lease has been revoked, and afterwards erases the old
+ * file's magic number, so that an opener at the third moment gets an error too. On overlayfs
  * a mapping keeps another file open than the one that is leased, so a process that has closed its
  * descriptor goes unnoticed there. tests/pool/test_pool_exclusive.py checks each moment.
  */

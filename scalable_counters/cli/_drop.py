@@ -1,0 +1,49 @@
+"""`drop`: removes series from a pool that may be in use."""
+
+import argparse
+from collections.abc import Iterator
+
+from .._base.binding import lib
+from .._base.errors import PoolError
+from .._exporting.client_types import full_name
+from .._pool.entry import Entry
+from .._pool.mapping import Mapping
+from .._pool.snapshot import take_groups
+from .._pool.usage import usage_of
+from . import _output, _pools, _selection
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _pools.add_pool_argument(parser)
+    parser.add_argument(
+        "pattern",
+        metavar="PATTERN",
+        help="a metric's name, in the pool or in a scrape, or a shell pattern for such names",
+    )
+    _selection.add_where_flag(parser)
+
+
+def _matching_entries(mapping: Mapping, pattern: str) -> Iterator[Entry]:
+    """Yields the live definitions of the names that match, even those that newer ones hide."""
+    for usage in usage_of(mapping, with_labels=False):
+        for line in usage.live_entries if usage.series else ():
+            entry = Entry.at(mapping, line)
+            if entry.kind == lib.SC_ENTRY_ARRAY:
+                continue
+            take = lib.sc_impl_entry_snapshot
+            [group] = take_groups(mapping, take, entry.pointer, without_series=True)
+            if _selection.matches(pattern, full_name(group), group.kind):
+                yield entry
+
+
+def run(arguments: argparse.Namespace) -> None:
+    mapping = _pools.open_writable(arguments.pool)._mapping
+    dropped: dict[str, int] = {}
+    for entry in _matching_entries(mapping, arguments.pattern):
+        if count := entry.drop_series(arguments.where):
+            dropped[entry.name] = dropped.get(entry.name, 0) + count
+    if not dropped:
+        conditions = "".join(f" with {label}={value!r}" for label, value in arguments.where)
+        raise PoolError(f"no series in {arguments.pool} matches {arguments.pattern!r}{conditions}")
+    source = repr(next(iter(dropped))) if len(dropped) == 1 else f"{len(dropped):,} metrics"
+    print(_output.printable(f"dropped {sum(dropped.values())} series of {source}"))

@@ -1,0 +1,222 @@
+"""Finding the pools that running processes have open, through /proc.
+
+A process holds a pool by a descriptor, by a mapping, or by both. A command under `run` that has
+made no metric has only a descriptor, and a daemon that has closed its descriptors has only a
+mapping. The pool is then opened by the first of these that leads to its file:
+
+1. Its own path, if that means the same file to us.
+2. /proc/PID/fd/N, the process's descriptor.
+3. /proc/PID/root/PATH, its path as the process sees it, which may be in a container.
+4. /proc/PID/map_files/RANGE, its mapping. This needs CAP_SYS_ADMIN or CAP_CHECKPOINT_RESTORE.
+5. Another process's descriptor of the same file, such as the keeper's.
+"""
+
+import contextlib
+import dataclasses
+import os
+import stat
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .._base.errors import PoolError
+from .._pool import folder, handover
+from .._pool.mapping import Location
+from .._pool.pool import Pool
+
+_MAGIC = b"\x89SCPOOL\n"
+_ANONYMOUS = "/memfd:scalable_counters (deleted)"
+_LIBRARY = b"/libscalable_counters"
+NAMED_PREFIX = str(Location.of_name("x").path).removesuffix("x")
+
+
+class OpenPool(NamedTuple):
+    """A pool that a process has open."""
+
+    file: tuple[int, int]  # its device and inode
+    location: Location | None  # by which we can open it, if we can
+    is_mapped: bool
+
+
+@dataclasses.dataclass
+class _HeldFile:
+    """A file that a process has open or mapped, which may or may not be a pool."""
+
+    target: str
+    device: int
+    inode: int
+    descriptors: list[int] = dataclasses.field(default_factory=list)
+    address_range: str | None = None
+
+
+def process_ids() -> list[int]:
+    """Returns the numbers of the running processes, lowest first."""
+    try:
+        return sorted(int(name) for name in os.listdir("/proc") if name.isdigit())
+    except FileNotFoundError:
+        return []
+
+
+def command_of(pid: int) -> str:
+    """Returns a process's command line, or an empty string if it has ended."""
+    with contextlib.suppress(OSError), open(f"/proc/{pid}/cmdline", "rb") as file:
+        return os.fsdecode(file.read().replace(b"\0", b" ")).strip()
+    return ""
+
+
+def _descriptors_of(pid: int) -> Iterator[tuple[int, str]]:
+    """Yields the number and the target of each descriptor that refers to something with a path."""
+    for number in os.listdir(f"/proc/{pid}/fd"):
+        with contextlib.suppress(FileNotFoundError):  # It has just been closed.
+            link = f"/proc/{pid}/fd/{number}"
+            target = os.readlink(link)
+            # A link's mode is that of its descriptor, and a pool's can always be read.
+            if target.startswith("/") and os.lstat(link).st_mode & stat.S_IRUSR:
+                yield int(number), target
+
+
+def _shared_mappings(maps: bytes) -> Iterator[_HeldFile]:
+    for line in maps.split(b"\n"):
+        fields = line.split(maxsplit=5)
+        if len(fields) == 6 and fields[1].endswith(b"s") and int(fields[2], 16) == 0:
+            start, end = (int(each, 16) for each in fields[0].split(b"-"))
+            device = os.makedev(*(int(each, 16) for each in fields[3].split(b":")))
+            target = os.fsdecode(fields[5].replace(rb"\012", b"\n"))
+            yield _HeldFile(target, device, int(fields[4]), address_range=f"{start:x}-{end:x}")
+
+
+def _is_named_like_a_pool(target: str) -> bool:
+    path = target.removesuffix(" (deleted)")
+    is_in_folder = os.path.basename(path) == folder.FILE_NAME
+    return target == _ANONYMOUS or path.startswith(NAMED_PREFIX) or is_in_folder
+
+
+def _candidates(pid: int, every_file: bool) -> list[_HeldFile]:
+    """Returns the process's files that may be pools.
+
+    Without `every_file`, a file is left out unless there is a sign that it is one: its name, a
+    mapping in a process that has our library, or the descriptor number that `run` uses. That keeps
+    a search of all processes from touching the files of unrelated programs.
+    """
+    with open(f"/proc/{pid}/maps", "rb") as file:
+        maps = file.read()
+    all_mappings = every_file or _LIBRARY in maps
+    held = {
+        (each.target, each.inode): each
+        for each in _shared_mappings(maps)
+        if all_mappings or _is_named_like_a_pool(each.target)
+    }
+    mapped = {target for target, _ in held}
+    for number, target in _descriptors_of(pid):
+        is_likely = number == handover.FIRST_DESCRIPTOR or _is_named_like_a_pool(target)
+        if every_file or is_likely or target in mapped:
+            with contextlib.suppress(OSError):
+                status = os.stat(f"/proc/{pid}/fd/{number}")
+                found = _HeldFile(target, status.st_dev, status.st_ino)
+                held.setdefault((target, found.inode), found).descriptors.append(number)
+    return list(held.values())
+
+
+def _paths_to(pid: int, file: _HeldFile) -> Iterator[str]:
+    """Yields the paths in /proc that may lead to the file, in the order of the overview."""
+    yield from (f"/proc/{pid}/fd/{number}" for number in file.descriptors)
+    yield f"/proc/{pid}/root{file.target}"
+    if file.address_range is not None:
+        yield f"/proc/{pid}/map_files/{file.address_range}"
+    for other in process_ids() if _is_named_like_a_pool(file.target) else ():
+        with contextlib.suppress(OSError):
+            for number, target in _descriptors_of(other):
+                link = f"/proc/{other}/fd/{number}"
+                if target == file.target and os.stat(link).st_dev == file.device:
+                    yield link
+
+
+def _reach(pid: int, file: _HeldFile) -> tuple[str, os.stat_result] | None:
+    for path in _paths_to(pid, file):
+        with contextlib.suppress(OSError):
+            if (status := os.stat(path)).st_ino == file.inode:
+                return path, status
+    return None
+
+
+def _starts_like_a_pool(path: str) -> bool:
+    with contextlib.suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        try:
+            return os.pread(descriptor, len(_MAGIC), 0) == _MAGIC
+        finally:
+            os.close(descriptor)
+    return False
+
+
+def _location_of(target: str, path_in_proc: str, status: os.stat_result) -> Location:
+    with contextlib.suppress(OSError, ValueError):
+        if os.path.samestat(os.stat(target), status):
+            name = os.fsencode(target.removeprefix(NAMED_PREFIX)).decode("utf-8", "surrogatepass")
+            is_named = target.startswith(NAMED_PREFIX)
+            return Location.of_name(name) if is_named else Location.of_path(target)
+    return Location.of_path(path_in_proc)
+
+
+def pools_of(pid: int, *, every_file: bool) -> Iterator[OpenPool]:
+    """Yields the pools that a process has open or mapped.
+
+    Raises:
+        OSError: If the process has ended, or we may not look at it.
+    """
+    for file in _candidates(pid, every_file):
+        is_pool, is_mapped = _is_named_like_a_pool(file.target), file.address_range is not None
+        if (reached := _reach(pid, file)) is None:
+            if is_pool:
+                yield OpenPool((file.device, file.inode), None, is_mapped)
+            continue
+        path, status = reached
+        # The size rules out the files of /proc, for which a read may have an effect.
+        may_be_read = stat.S_ISREG(status.st_mode) and status.st_size > 0
+        if may_be_read and (is_pool or _starts_like_a_pool(path)):
+            location = _location_of(file.target, path, status)
+            yield OpenPool((status.st_dev, status.st_ino), location, is_mapped)
+
+
+def why_unreachable(pid: int) -> str:
+    return (
+        f"process {pid} holds its pool only as a mapping, and permission to open that "
+        "needs CAP_SYS_ADMIN or CAP_CHECKPOINT_RESTORE"
+    )
+
+
+def _is_empty(pool: OpenPool) -> bool:
+    with contextlib.suppress(PoolError, OSError):
+        if pool.location is not None:
+            with Pool(path=pool.location.path, create=False, readonly=True) as opened:
+                return not opened._groups(series=False)
+    return False
+
+
+def pool_used_by(pid: int) -> Location:
+    """Returns the location of the one pool that a process uses.
+
+    Raises:
+        PoolError: If there is no such process, it has no pool or several, or we may not look.
+    """
+    try:
+        pools = list(pools_of(pid, every_file=True))
+    except (FileNotFoundError, ProcessLookupError):
+        raise PoolError(f"there is no process {pid}") from None
+    except PermissionError:
+        raise PoolError(
+            f"permission denied to look at process {pid}: run this as its user, or as root if it "
+            "has changed its user"
+        ) from None
+    # A process may also have inherited a pool that it does not use, such as the one that `run`
+    # made before the program chose a multiprocess folder.
+    pools = [each for each in pools if each.is_mapped] or pools
+    if len(pools) > 1:
+        pools = [each for each in pools if not _is_empty(each)] or pools
+    if not pools:
+        raise PoolError(f"process {pid} has no pool open")
+    if len(pools) > 1:
+        paths = ", ".join(str(each.location.path) if each.location else "?" for each in pools)
+        raise PoolError(f"process {pid} has {len(pools)} pools open, so give one as POOL: {paths}")
+    if pools[0].location is None:
+        raise PoolError(why_unreachable(pid))
+    return pools[0].location
