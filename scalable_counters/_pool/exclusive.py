@@ -63,9 +63,8 @@ def replacement(
     list. If the block raises, or the process is killed, the old pool stays as it was. `original` is
     the old pool's `sc_pool *`, if its contents are to be copied.
     """
-    assert location.path is not None
     pool_options(True, False, 0, max_bytes)  # It refuses a number that C cannot take.
-    path = os.path.realpath(location.path)
+    path = location.real_path()
     draft = os.path.join(os.path.dirname(path), f".scalable_counters-{os.urandom(8).hex()}")
     descriptor = _open_draft(draft)
     try:

@@ -69,10 +69,24 @@ class Location(NamedTuple):
         if status != lib.SC_OK:
             raise _ERRORS.get(status, ValueError)(f"{self}: {status_text(status)}")
 
+    def real_path(self) -> str:
+        """Returns the path without symbolic links, by which to delete or replace the file.
+
+        Raises:
+            PoolError: If that is not the same file. A link in /proc may lead to a file that has no
+                path, or whose path in a container is that of another file here.
+        """
+        assert self.path is not None
+        file, real = os.stat(self.path), os.path.realpath(self.path)
+        with contextlib.suppress(FileNotFoundError):
+            if os.path.samestat(file, os.stat(real)):
+                return real
+        raise PoolError(f"{self} is in use: it can be reached only through a running process")
+
     def delete(self) -> None:
         """Deletes the file if it is a pool, even a damaged one, and refuses anything else."""
         if self.path is not None:
-            path = os.path.realpath(self.path) if self.name is None else self.path
+            path = self.real_path() if self.name is None else self.path
             self.check(lib.sc_pool_unlink_path(os.fsencode(path)))
 
 

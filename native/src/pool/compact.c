@@ -5,6 +5,7 @@
 #include "pool/all_names.h"
 #include "pool/check.h"
 #include "pool/series.h"
+#include "pool/tally.h"
 
 /* Adds a record with this key to an index of the new pool, in the state that the original has. */
 static sc_status copy_record(const pool_record *original, pool_index index, sc_text key,
@@ -49,6 +50,32 @@ static sc_status copy_cells(const pool_entry *array, pool_entry *copy)
     return SC_OK;
 }
 
+/* Copies a family's tally, which holds its limit. Its measure of space included the removed series,
+ * so it is marked as never measured, and the next process to make a series takes a census. */
+static sc_status copy_tally(const pool_entry *entry, const pool_entry *copy)
+{
+    const struct family_tally *original = sc_tally_of(entry, false);
+    if (original == NULL)
+        return SC_OK;
+    struct family_tally *tally = sc_tally_of(copy, true);
+    if (tally == NULL)
+        return SC_POOL_FULL;
+    *tally = (struct family_tally){.limit = original->limit};
+    memcpy(tally->counts, original->counts, sizeof tally->counts);
+    return SC_OK;
+}
+
+static sc_status copy_contents(const pool_entry *entry, pool_entry *copy,
+                               const version_1_listing *version_1)
+{
+    if (entry->kind == NULL)
+        return copy_cells(entry, copy);
+    TRY(copy_tally(entry, copy));
+    return is_version_1_entry(entry)
+               ? sc_version_1_visit_series(entry, version_1, copy_series, copy)
+               : sc_series_visit(entry, NULL, copy_series, copy);
+}
+
 static sc_status copy_version_1_entry(const pool_entry *entry, sc_pool *to,
                                       const version_1_listing *version_1)
 {
@@ -56,8 +83,7 @@ static sc_status copy_version_1_entry(const pool_entry *entry, sc_pool *to,
     pool_entry copy;
     TRY(sc_version_1_make_entry(to, &entry->definition, &record));
     TRY(sc_entry_read(to, &record, &copy));
-    return entry->kind != NULL ? sc_version_1_visit_series(entry, version_1, copy_series, &copy)
-                               : copy_cells(entry, &copy);
+    return copy_contents(entry, &copy, version_1);
 }
 
 /* Copies an entry with its series or cells, under the name at `name_line` of the new pool. */
@@ -83,8 +109,7 @@ static sc_status copy_entry(const pool_entry *entry, pool_index definitions, uin
     state->series = 0;
     pool_entry copy;
     TRY(sc_entry_read(definitions.pool, &record, &copy));
-    return entry->kind != NULL ? sc_series_visit(entry, NULL, copy_series, &copy)
-                               : copy_cells(entry, &copy);
+    return copy_contents(entry, &copy, NULL);
 }
 
 /* Copies a name's record and its help. The copy has no definition yet. */

@@ -12,6 +12,7 @@
  *     help         it is the one that is shown      nothing
  *     definition   it is live, even if it is not    its name's line in its key, and the lines
  *                  the one that is shown            in its tail
+ *     tally        its definition is live           the measure of its space is forgotten
  *     series       it and its definition are live   whatever its kind's `relocate` changes
  *
  * Each record keeps its record state, and so its generation, which exporters report as a start
