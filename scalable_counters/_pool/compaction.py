@@ -49,7 +49,9 @@ def _check_copy(status: int, location: Location) -> None:
     if status == lib.SC_POOL_FULL:
         raise PoolFullError(f"what is live in {location} needs a larger --max-bytes")
     if status == lib.SC_POOL_NO_SPACE:
-        raise PoolFullError(f"the file system has no space for a copy of what is live in {location}")
+        raise PoolFullError(
+            f"the file system has no space for a copy of what is live in {location}"
+        )
     location.check(status)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from .._base.binding import lib
 from .._base.errors import PoolError
-from .._exporting.client_types import full_name
+from .._exporting.client_types import full_name, shown_groups
 from .._pool.entry import Entry
 from .._pool.mapping import Mapping
 from .._pool.snapshot import take_groups
@@ -32,7 +32,9 @@ def _matching_entries(mapping: Mapping, pattern: str) -> Iterator[Entry]:
                 continue
             take = lib.sc_impl_entry_snapshot
             [group] = take_groups(mapping, take, entry.pointer, without_series=True)
-            if _selection.matches(pattern, full_name(group), group.kind):
+            # A scrape may show it under another name, as one of several instances of a metric.
+            names = {full_name(each) for each in [group, *shown_groups([group])]}
+            if any(_selection.matches(pattern, name, group.kind) for name in names):
                 yield entry
 
 

@@ -41,9 +41,7 @@ _DEFAULT_MAX_BYTES: int = lib.sc_pool_defaults().max_bytes
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = (
-        (
         "%(prog)s [-h] [--pool POOL] [--max-bytes N] [--fresh] [--exclude PATTERN] -- COMMAND..."
-    )
     )
     parser.add_argument(
         "--pool",
@@ -146,7 +144,9 @@ def _environment_as_given() -> dict[str, str]:
     return environment
 
 
-def _open(chosen: str | None, given_max_bytes: int | None, fresh: bool) -> tuple[Mapping, str] | None:
+def _open(
+    chosen: str | None, given_max_bytes: int | None, fresh: bool
+) -> tuple[Mapping, str] | None:
     """Returns the pool and the `where` of its handover, or None if no pool can be made.
 
     Only a wrong option raises. No other trouble may keep a service from starting.

@@ -39,7 +39,9 @@ def process(*statements, before=()):
 
 
 def shown(command, pid):
-    return {each["name"]: each["value"] for each in json.loads(command("show", "--pid", pid, "--json"))}
+    return {
+        each["name"]: each["value"] for each in json.loads(command("show", "--pid", pid, "--json"))
+    }
 
 
 @pytest.fixture

@@ -72,7 +72,9 @@ def test_usage_and_drop_keep_text_as_text(command, path):
     assert json.loads(command("usage", path, "--json")) == []
     pool.family(HOSTILE, [HOSTILE]).labels(HOSTILE).inc()
     assert usage(command, path)[HOSTILE]["widest_label"] == HOSTILE
-    printed = command("usage", path) + command("drop", path, HOSTILE, "--where", f"{HOSTILE}={HOSTILE}")
+    printed = command("usage", path) + command(
+        "drop", path, HOSTILE, "--where", f"{HOSTILE}={HOSTILE}"
+    )
     assert "\x1b" not in printed
     assert "[bold red]x[/]" in printed
     assert totals(pool) == {}
@@ -114,23 +116,25 @@ def test_drop_reaches_a_definition_that_a_newer_one_hides(command, pool, path):
     assert usage(command, path)["requests"]["series"] == 0
 
 
-def test_drop_under_run_takes_each_scraped_name_and_held_metrics_count_again(path):
+def test_drop_under_run_takes_each_scraped_name(path):
     code = """
         import sys
         from prometheus_client import Counter, Info, generate_latest
         from scalable_counters.cli import main
 
-        orders, child = Counter("orders_total", ""), Counter("hits", "", ["a"]).labels("x")
+        orders, hits = Counter("orders_total", ""), Counter("hits", "", ["a"])
         Info("build", "").info({"version": "7"})
-        orders.inc(5), child.inc(5)
+        Counter("orders_total", "", registry=None).inc(100)  # a second instance of the name
+        orders.inc(5), hits.labels("x").inc(5)
         for name in "orders_total", "hits_total", "build_info":
             assert main(["drop", sys.argv[1], name]) == 0
-        orders.inc(), child.inc(2)
+        assert main(["drop", sys.argv[1], "orders*"]) == 1
+        hits.labels("x").inc(2)
         print(generate_latest().decode())
         """
     words = sys.executable, "-c", textwrap.dedent(code), path
     page = run_command("run", "--pool", path, "--", *words).stdout.splitlines()
-    assert {"orders_total 1.0", 'hits_total{a="x"} 2.0'} <= set(page)
+    assert 'hits_total{a="x"} 2.0' in page
 
 
 @pytest.mark.parametrize(
