@@ -91,7 +91,7 @@ def replacement(
 
 
 def _open_draft(path: str) -> int:
-    """Makes a file that is to get this path. If it can, it has no name, so a kill leaves nothing."""
+    """Makes the new file. If possible it has no name yet, so that a kill leaves nothing behind."""
     if os.path.isdir("/proc/self/fd"):
         with contextlib.suppress(OSError):
             return os.open(os.path.dirname(path), os.O_TMPFILE | os.O_RDWR, 0o600)

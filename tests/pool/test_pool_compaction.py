@@ -1,4 +1,4 @@
-"""Compaction keeps all that is live, whatever the pool's version, and whatever happens meanwhile."""
+"""Compaction keeps all that is live, in a pool of any version, whatever happens meanwhile."""
 
 import fcntl
 import os
