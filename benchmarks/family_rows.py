@@ -70,7 +70,7 @@ def _ours() -> Any:
     return sc.Pool().family("requests_total", LABEL_NAMES)
 
 
-def _total(family: Any) -> float:
+def total_of(family: Any) -> float:
     if isinstance(family, sc.Family):
         return float(sum(series.value for _, series in family.items()))
     return float(sum(s.value for s in family.collect()[0].samples if s.name.endswith("_total")))
@@ -81,7 +81,7 @@ def _ns_per_call(make: Callable[[], Any], call: str, value: object, calls: int) 
     timer = timeit.Timer(f"family.{call}.inc()", globals={"family": family, "value": value})
     timer.timeit(1)
     seconds = timer.timeit(calls)
-    if _total(family) != calls + 1:
+    if total_of(family) != calls + 1:
         raise RuntimeError(f"{call} lost counts")
     return 1e9 * seconds / calls
 
@@ -91,13 +91,13 @@ def _first_us(make: Callable[[], Any], routes: list[str]) -> float:
     seconds = seconds_for(lambda: [family.labels(route, "200") for route in routes])
     for route in routes:
         family.labels(route, "200").inc()
-    if _total(family) != len(routes):
+    if total_of(family) != len(routes):
         raise RuntimeError("some series were not made")
     return 1e6 * seconds / len(routes)
 
 
 @contextlib.contextmanager
-def _theirs(multiprocess: bool) -> Iterator[Callable[[], Any]]:
+def peer_families(multiprocess: bool) -> Iterator[Callable[[], Any]]:
     names = (f"requests_{number}_total" for number in itertools.count())
     with memory_folder() as folder, prometheus_mode(folder if multiprocess else None) as client:
         yield lambda: client.Counter(next(names), "", LABEL_NAMES, registry=None)
@@ -107,7 +107,7 @@ def labels(quick: bool) -> Iterator[Row]:
     calls, repeats = (50, 2) if quick else (10_000, 7)
     work = {f'labels("/", {name})': ('labels("/", value)', value) for name, value in VALUES.items()}
     work['labels(route="/", status=200)'] = 'labels(route="/", status=value)', 200
-    with _theirs(multiprocess=False) as theirs:
+    with peer_families(multiprocess=False) as theirs:
         for name, (call, value) in work.items():
             sides = {
                 "ours": partial(_ns_per_call, _ours, call, value, 10 * calls),
@@ -117,7 +117,7 @@ def labels(quick: bool) -> Iterator[Row]:
             yield Row(f"{name}.inc()", "prometheus", "ns/event", ours, peers, Target(3, 10))
 
     routes = [f"/item/{number}" for number in range(calls // 2)]
-    with _theirs(multiprocess=True) as theirs:
+    with peer_families(multiprocess=True) as theirs:
         firsts = {make: partial(_first_us, make, routes) for make in (_ours, theirs)}
         ours, peers = interleaved(firsts, repeats).values()
     yield Row(

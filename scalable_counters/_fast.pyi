@@ -253,7 +253,14 @@ def unpack_groups(address: int, /) -> list[tuple[Any, ...]]: ...
 @final
 class PrometheusLink:
     def __new__(
-        cls, handle: Handle, /, *, is_inherited: bool = False, given: int = 0, sources: bytes = b""
+        cls,
+        handle: Handle,
+        /,
+        *,
+        is_inherited: bool = False,
+        given: int = 0,
+        sources: bytes = b"",
+        family: FamilyBase = ...,
     ) -> PrometheusLink: ...
     def allow(self, may_add: bool, may_set: bool, /) -> None: ...
     def add(self, amount: float, /) -> None: ...

@@ -10,6 +10,7 @@ import re
 import sys
 from typing import Any, NamedTuple
 
+from .._pool.limits import OVERFLOW_VALUE
 from .._pool.snapshot import Group
 from .._reading import Reading
 
@@ -111,8 +112,13 @@ def combined(newer: Any, older: Any, kind: str) -> Any:
 
 
 def flattened(group: Group) -> list[Group]:
-    """Returns an enum as a gauge of 0 or 1 for each state, and an info as gauges of 1."""
+    """Returns an enum as a gauge of 0 or 1 for each state, and an info as gauges of 1.
+
+    Their overflow series are left out, since those ignore every state or text that they are given.
+    """
     client_type = client_type_of(group)
+    if client_type in ("enum", "info"):
+        group = group._replace(series=[row for row in group.series if OVERFLOW_VALUE not in row[0]])
     try:
         if client_type == "enum":
             return [_enum(group)]

@@ -140,6 +140,9 @@ class Entry:
     for as long as any instrument is in use. An entry pickles as a reference.
     """
 
+    # What limits.py gives a warning of overflow to, in place of `warnings.warn`.
+    warn: Callable[[str], None] | None = None
+
     def __init__(self, mapping: Mapping, pointer: Any) -> None:
         self._memory = own(pointer, "sc_family_free")
         self.mapping = mapping
@@ -210,10 +213,6 @@ class Entry:
         """Returns a `Counter`, `Gauge` or `Histogram` for the series at this address."""
         return _INSTRUMENTS[self.kind](address, self, self.writable)
 
-    def series(self, values: bytes) -> Any:
-        """Finds or creates the series with these encoded label values, or its overflow series."""
-        return self._series(_admit, _text.to_core(values))
-
     def existing_series(self, values: bytes) -> Any:
         """Finds the series with these encoded label values, or returns None."""
         found = ffi.new("void **")
@@ -224,11 +223,8 @@ class Entry:
         return self.instrument(address_of(found[0]))
 
     def series_at(self, line: int) -> Any:
-        return self._series(lib.sc_impl_series_at, line)
-
-    def _series(self, find: Any, key: object) -> Any:
         found = ffi.new("void **")
-        self.mapping.check(find(self.pointer, key, found))
+        self.mapping.check(lib.sc_impl_series_at(self.pointer, line, found))
         return self.instrument(address_of(found[0]))
 
     def remove_series(self, values: bytes) -> None:
@@ -255,8 +251,3 @@ class Entry:
     def identity_of(self, address: int) -> object:
         """Returns a value that identifies the series at this address, through any mapping."""
         return self.mapping.file, self._line_of(address) or address
-
-
-def _admit(entry: Any, values: object, series: Any) -> int:
-    status: int = lib.sc_impl_series_admit(entry, values, series, ffi.new("sc_overflow *"))
-    return status

@@ -135,7 +135,7 @@ class Family(_fast.FamilyBase, Generic[_Series]):
 
     def _series_not_found(self, values: tuple[str, ...]) -> Any:
         """Repeats a look-up that failed in C, to raise the error that says why."""
-        return self._owner.series(_encoded(values))
+        return _limits.admit(self._owner, _encoded(values))[0]
 
     def _overflowed(self, label: int, max_series: int) -> None:
         _limits.warn_of_overflow(self._owner, label, max_series)

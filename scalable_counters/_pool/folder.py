@@ -59,6 +59,15 @@ def was_wiped(folder: str) -> bool:
     return not _has(folder, _MARKER) and _has(folder, _MARKED)
 
 
+def last_wipe(folder: str) -> object:
+    """Returns a value that changes when `mark` finds a wipe, before it empties the pool."""
+    try:
+        status = os.lstat(os.path.join(folder, _MARKED))
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
 def mark(folder: str, is_deleted: Callable[[], bool], empty: Callable[[], None]) -> None:
     """Makes sure that the folder has its marker, and calls `empty` if it has been wiped.
 

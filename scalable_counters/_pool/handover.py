@@ -30,6 +30,8 @@ from .mapping import Location, Mapping
 VARIABLE = "SCALABLE_COUNTERS_RUN"
 # The patterns of `run --exclude`, as a JSON list. It is set only if there are any.
 EXCLUDE_VARIABLE = "SCALABLE_COUNTERS_EXCLUDE"
+# The number of `run --max-series`, if it was given.
+MAX_SERIES_VARIABLE = "SCALABLE_COUNTERS_MAX_SERIES"
 
 # All copies of the inherited descriptor share one file offset, which says whether any process has
 # used the pool yet.

@@ -14,7 +14,6 @@ import errno
 import os
 import sys
 import weakref
-from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 from .._base.arguments import integer
@@ -146,10 +145,7 @@ class Mapping:
         # match a later file.
         self.id: bytes = ffi.unpack(lib.sc_impl_pool_id(pointer), 16) + b"%d" % file.st_ino
         self._origin = ProcessDescriptor(os.getpid(), self.descriptor)
-        # These are for limits.py: the names that it has warned of, and what to warn with in place
-        # of `warnings.warn`.
-        self.overflowed: dict[str, object] = {}
-        self.warn: Callable[[str], None] | None = None
+        self.overflowed: dict[str, object] = {}  # the names that limits.py has warned of
         _OPEN_MAPPINGS.add(self)
 
     @property

@@ -20,8 +20,8 @@ from .._instruments.gauge import Gauge
 from .._instruments.histogram import Histogram, checked_histogram_scheme
 from .._schemes import Scheme
 from .._snapshot.snapshot import Snapshot
-from . import shared as _shared
 from . import limits as _limits
+from . import shared as _shared
 from . import text as _text
 from .entry import Definition, Entry, Request
 from .family import Family
@@ -75,6 +75,7 @@ class Pool:
     _location = Location()
     _readonly = False
     _redefine = False
+    _protection: _limits.Protection | None = None
     _open_mapping: Mapping | None = None
 
     def __init__(
@@ -124,6 +125,8 @@ class Pool:
             mapping, is_under_run = _shared.open_shared(problems.append)
             # A pool with a file outlives the program, whose next release may change a definition.
             made = Pool._of(mapping, redefine=mapping.location.path is not None)
+            if is_under_run:
+                made._protection = _limits.Protection(_limits.max_series_of_run())
             # Threads may race to here. All of them use the pool that was stored first.
             pool = _SHARED.setdefault("pool", made)
             if not is_under_run:
@@ -355,7 +358,9 @@ class Pool:
     ) -> Any:
         request = Request(name, definition, help, self._redefine)
         if definition.label_names:
-            return Family._of(_limits.open_limited(self._mapping, request, max_series))
+            return Family._of(
+                _limits.open_limited(self._mapping, request, max_series, self._protection)
+            )
         _limits.checked_max_series(max_series)
         return Entry.open_unlabelled(self._mapping, request)
 
@@ -370,6 +375,7 @@ class Pool:
         client_type: str = "",
         help: str = "",
         max_series: int | None = None,
+        protection: _limits.Protection | None = None,
         redefine: bool | None = None,
         cls: type[Family[Any]] = Family,
     ) -> Any:
@@ -381,7 +387,9 @@ class Pool:
         names = _checked_label_names(label_names)
         definition = Definition(_FAMILY_KINDS[kind], scheme, names, parameters, client_type)
         request = Request(name, definition, help, self._redefine if redefine is None else redefine)
-        return cls._of(_limits.open_limited(self._mapping, request, max_series))
+        return cls._of(
+            _limits.open_limited(self._mapping, request, max_series, protection or self._protection)
+        )
 
     def snapshot(self) -> Snapshot:
         """Reads every series, and returns a `Snapshot` with a `Sample` for each.
@@ -414,7 +422,9 @@ class Pool:
     def remove(self, name: str) -> None:
         """Removes a name with all its definitions and series, for every process, if it exists.
 
-        Objects that refer to them can still be used, but no snapshot shows what they count.
+        Objects that refer to them can still be used, but no snapshot shows what they count. A
+        prometheus_client metric that `run` or `install` put in the pool is the exception: its next
+        update brings it back, from zero.
 
         Args:
             name: The name of a counter, gauge, histogram, family or array.

@@ -24,6 +24,7 @@ from .._pool.handover import (
     EXCLUDE_VARIABLE,
     FIRST_DESCRIPTOR,
     KEEPER_DESCRIPTOR,
+    MAX_SERIES_VARIABLE,
     UNUSED,
     VARIABLE,
     Handover,
@@ -41,7 +42,8 @@ _DEFAULT_MAX_BYTES: int = lib.sc_pool_defaults().max_bytes
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = (
-        "%(prog)s [-h] [--pool POOL] [--max-bytes N] [--fresh] [--exclude PATTERN] -- COMMAND..."
+        "%(prog)s [-h] [--pool POOL] [--max-bytes N] [--max-series N] [--fresh] "
+        "[--exclude PATTERN] -- COMMAND..."
     )
     parser.add_argument(
         "--pool",
@@ -54,6 +56,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         metavar="N",
         help="the most that the pool may grow to (default: what it has, or 256 MiB for a new one)",
+    )
+    parser.add_argument(
+        "--max-series",
+        type=int,
+        metavar="N",
+        help="the most series that each metric may have, after which new label values are counted "
+        "as __overflow__ (default: no limit)",
     )
     parser.add_argument(
         "--fresh",
@@ -94,6 +103,8 @@ def run(arguments: argparse.Namespace) -> int:
     command = arguments.command[arguments.command[:1] == ["--"] :]
     if not command:
         raise UsageError("give a command, as in: scalable-counters run -- gunicorn shop.wsgi")
+    if arguments.max_series is not None and arguments.max_series < 1:
+        raise UsageError(f"--max-series must be at least 1, got {arguments.max_series}")
     if not _exists(command[0]):
         _say(f"{command[0]}: command not found")
         return 127
@@ -107,6 +118,9 @@ def run(arguments: argparse.Namespace) -> int:
     if opened:
         environment[VARIABLE] = str(_hand_over(*opened, arguments.max_bytes or _DEFAULT_MAX_BYTES))
         environment.pop(EXCLUDE_VARIABLE, None)  # of an outer `run`
+        environment.pop(MAX_SERIES_VARIABLE, None)
+        if arguments.max_series:
+            environment[MAX_SERIES_VARIABLE] = str(arguments.max_series)
         if arguments.exclude:
             import json
 

@@ -17,7 +17,12 @@ from .._schemes import Real
 DROPPED = "scalable_counters_dropped"
 DROPPED_HELP = "Updates that went uncounted, because their series has no place in the pool."
 USED_RATIO = "scalable_counters_pool_used_ratio"
-HEALTH_NAMES = {*(DROPPED + ending for ending in ("", "_total", "_created")), USED_RATIO}
+OVERFLOW_SERIES = "scalable_counters_overflow_series"
+HEALTH_NAMES = {
+    *(DROPPED + ending for ending in ("", "_total", "_created")),
+    USED_RATIO,
+    OVERFLOW_SERIES,
+}
 
 # How many metrics of one name a process may put in a pool, outside multiprocess mode.
 MOST_INSTANCES = 32
@@ -102,6 +107,10 @@ class Store:
     def id(self) -> bytes | None:
         """The pool's identifier, or None until it is open."""
         return self.pool._mapping.id if self._opened else None
+
+    def may_restore(self) -> bool:
+        """Whether this process may bring back a metric that has been removed from the pool."""
+        return True
 
     def held_definitions(self) -> list[Any]:
         return [each for held in self.definitions.valuerefs() if (each := held())]

@@ -107,10 +107,16 @@ class _FolderStore(Store):
         self._folder = folder
         self._has_scraped = False
         self._needs_restoring = False
+        self._own_wipe: object = None  # the last that came before this process's metrics
+
+    def may_restore(self) -> bool:
+        """A later wipe is for the next release: see `before_scrape`."""
+        return _folder.last_wipe(self._folder) == self._own_wipe
 
     def _open_checked(self, warn: Warn) -> Pool:
         pool = self._open_unchecked(warn)
         self._empty_if_wiped(pool)
+        self._own_wipe = _folder.last_wipe(self._folder)
         return pool
 
     def _empty_if_wiped(self, pool: Pool) -> None:
@@ -138,6 +144,7 @@ class _FolderStore(Store):
     def _restore(self) -> None:
         if self._needs_restoring:
             self._needs_restoring = False
+            self._own_wipe = _folder.last_wipe(self._folder)
             for definition in list(self.definitions.values()):
                 definition.restore()
 

@@ -19,6 +19,7 @@ from pool_tools import in_child, totals
 from programs import run_python
 
 import scalable_counters as sc
+from scalable_counters._pool.limits import admit
 
 ANY_TEXT = st.text(st.characters(exclude_categories=()) | st.sampled_from("\0\xff\ud800\udc00\n"))
 
@@ -240,9 +241,9 @@ def test_the_core_takes_just_the_bytes_that_python_can_decode(pool):
             accepted.add(("f", encoded.decode("utf-8", "surrogatepass")))
         except UnicodeDecodeError:
             with pytest.raises(ValueError, match="UTF-8"):
-                entry.series(encoded + b"\xff")
+                admit(entry, encoded + b"\xff")
         else:
-            entry.series(encoded + b"\xff")
+            admit(entry, encoded + b"\xff")
     assert set(totals(pool)) == accepted
 
 

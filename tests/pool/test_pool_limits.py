@@ -16,7 +16,7 @@ from pool_tools import all_at_once, exit_code, fill, fork, in_child, totals
 
 import scalable_counters as sc
 from scalable_counters._pool.limits import OVERFLOW_VALUE as OVERFLOW
-from scalable_counters._pool.limits import limit_families
+from scalable_counters._pool.limits import Protection
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*__overflow__:RuntimeWarning")
 
@@ -301,7 +301,7 @@ def test_a_tally_that_was_overwritten_is_corrected(pool, new_path, byte):
 
 def shared_fairly(max_series=None, max_bytes=1 << 20):
     pool, said = sc.Pool(max_bytes=max_bytes), []
-    limit_families(pool._mapping, max_series, said.append)
+    pool._protection = Protection(max_series, said.append)
     return pool, said
 
 

@@ -228,3 +228,22 @@ def test_a_pool_that_never_had_a_marker_keeps_its_counts(folder):
 
 def test_fresh_empties_the_folders_pool(folder):
     assert [counts(under_run(COUNT, *more)) for more in ([], [], ["--fresh"])] == [[1], [2], [1]]
+
+
+def test_a_removed_metric_returns_at_its_next_update_but_a_wiped_one_does_not(folder):
+    next_release = "import prometheus_client as client; client.Counter('next', '').inc()"
+    code = f"""
+        import scalable_counters as sc
+        from prometheus_client import Counter
+        jobs = Counter("jobs", "")
+        jobs.inc(5)
+        page()
+        sc.Pool.shared().remove("jobs")
+        jobs.inc()
+        page()
+        wipe()
+        subprocess.run([sys.executable, "-c", {next_release!r}])
+        jobs.inc()
+        page()
+    """
+    assert pages(code) == ["jobs_total=5", "jobs_total=1", "next_total=1"]

@@ -99,10 +99,11 @@ def test_workers_that_find_no_room_for_a_share_go_on():
             import contextlib, warnings
             warnings.simplefilter("ignore")
             g = Gauge("g", "", registry=own, multiprocess_mode="livesum")
-            filler = Counter("filler", "", ["a"], registry=None)
+            # No one metric may fill the pool, so this takes many.
+            fillers = [Counter(f"filler{n}", "", ["a"], registry=None) for n in range(20)]
             for size in 10_000, 100, 1:
                 for number in range(200):
-                    filler.labels(str(number) * (size // 3 + 1))
+                    fillers[number % 20].labels(str(number) * (size // 3 + 1))
             """,
         )
         before = service.do(0, "answer = own.get_sample_value('scalable_counters_dropped_total')")

@@ -7,6 +7,7 @@
 #include "gauge/gauges.h"
 #include "histogram/histograms.h"
 #include "instruments/counter/counter_set.h"
+#include "pool/series.h"
 
 static PyTypeObject link_type;
 static PyObject *link_name;
@@ -124,7 +125,7 @@ Link *link_of(PyObject *metric, unsigned call)
     link = link != NULL ? (Link *)Py_NewRef(link) : link_by_name(metric);
     if (link != NULL)
         forget_parents_part(link);
-    if (link != NULL && !(LOAD(&link->allowed) & call))
+    if (link != NULL && (!(LOAD(&link->allowed) & call) || is_to_removed_series(link, call)))
         Py_CLEAR(link);
     return link;
 }
@@ -227,16 +228,28 @@ static void leave_inherited_links(Link *link)
     pthread_mutex_unlock(&inherited_mutex);
 }
 
+/* `family` may be NULL, for a link whose series is not to be watched. */
+static const uint64_t *record_state_for(PyObject *family, const void *series)
+{
+    static const uint64_t always_live = LIVE, never_live = REMOVED;
+    const sc_family *entry = family != NULL ? handle_writable(family) : NULL;
+    if (entry == NULL)
+        return &always_live;
+    const uint64_t *record_state = sc_impl_series_record_state(entry, series);
+    return record_state != NULL ? record_state : &never_live; /* it is the placeholder */
+}
+
 static PyObject *link_new(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
 {
-    static char *names[] = {"", "is_inherited", "given", "sources", NULL};
-    PyObject *handle;
+    static char *names[] = {"", "is_inherited", "given", "sources", "family", NULL};
+    PyObject *handle, *family = NULL;
     int is_inherited = false;
     const char *sources = "";
     unsigned char given = 0;
     Py_ssize_t stored = 0;
-    if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "O!|$pby#", names, &handle_type, &handle,
-                                     &is_inherited, &given, &sources, &stored))
+    if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "O!|$pby#O!", names, &handle_type,
+                                     &handle, &is_inherited, &given, &sources, &stored,
+                                     &family_type, &family))
         return NULL;
     bool is_gauge = PyObject_TypeCheck(handle, &gauge_type),
          is_family = PyObject_TypeCheck(handle, &family_type);
@@ -254,6 +267,7 @@ static PyObject *link_new(PyTypeObject *type, PyObject *arguments, PyObject *key
         return NULL;
     self->handle = Py_NewRef(handle);
     self->target = is_gauge ? handle : memory;
+    self->record_state = record_state_for(family, memory);
     self->fork_depth = fork_depth;
     if (is_gauge && is_inherited)
         join_inherited_links(self);

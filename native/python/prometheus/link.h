@@ -12,11 +12,15 @@
  *
  * A fork empties the cache, and no link is found until Python has caught up with the fork
  * (forks.py). So the fast path need not ask whether there has been one.
+ *
+ * Any process may remove a series, and cannot tell the others. So a link takes a write only while
+ * its series is live, and otherwise leaves it to Python, which makes the series again.
  */
 #ifndef SC_PYTHON_PROMETHEUS_LINK_H
 #define SC_PYTHON_PROMETHEUS_LINK_H
 
 #include "common/handle.h"
+#include "pool/record_state.h"
 
 /* The calls that a link may take. Any other goes to the library's own method. */
 enum { MAY_COUNT = 1, MAY_ADD = 2, MAY_SET = 4, MAY_OBSERVE = 8, MAY_LABEL = 16 };
@@ -25,10 +29,11 @@ enum { MAY_COUNT = 1, MAY_ADD = 2, MAY_SET = 4, MAY_OBSERVE = 8, MAY_LABEL = 16 
 typedef struct Link {
     PyObject_HEAD
     PyObject *handle;
-    void *target;               /* the handle's memory; for a gauge, the handle itself */
-    unsigned allowed;           /* of the MAY_ flags */
-    uint64_t fork_depth;        /* of the process that `own` belongs to */
-    struct cached_link *cached; /* the entry of the cache that it was last put in, or NULL */
+    void *target;                 /* the handle's memory; for a gauge, the handle itself */
+    const uint64_t *record_state; /* of the series */
+    unsigned allowed;             /* of the MAY_ flags */
+    uint64_t fork_depth;          /* of the process that `own` belongs to */
+    struct cached_link *cached;   /* the entry of the cache that it was last put in, or NULL */
     union {
         /* A counter's: what this process has added. In multiprocess mode, `_value.set` replaces
          * only that part. */
@@ -63,12 +68,18 @@ static inline struct cached_link *cache_entry_for(PyObject *metric)
     return &link_cache[(uintptr_t)metric / 16 % CACHED_LINKS];
 }
 
+static inline bool is_to_removed_series(const Link *link, unsigned call)
+{
+    return call != MAY_LABEL && (uint8_t)SC_IMPL_LOAD(link->record_state) != LIVE;
+}
+
 /* Returns the metric's entry in the cache, if it has one that allows the call, and else NULL. */
 static inline const struct cached_link *cached_link_of(PyObject *metric, unsigned call)
 {
 #ifndef Py_GIL_DISABLED
     const struct cached_link *entry = cache_entry_for(metric);
-    if (!SC_IMPL_RARELY(entry->metric != metric || !(entry->allowed & call)))
+    if (!SC_IMPL_RARELY(entry->metric != metric || !(entry->allowed & call) ||
+                        is_to_removed_series(entry->link, call)))
         return entry;
 #endif
     return NULL;

@@ -114,3 +114,48 @@ sc_status sc_census_widest_label(const pool_entry *entry, sc_text extra, uint32_
     *label = widest.position;
     return status;
 }
+
+/* Finding the families that overflow */
+
+typedef struct overflow_search {
+    sc_pool *pool;
+    sc_overflowing_family *found;
+    size_t capacity, count;
+} overflow_search;
+
+static sc_status count_if_overflow(const pool_entry *entry, const pool_record *record, void *count)
+{
+    (void)entry;
+    *(uint64_t *)count += sc_series_class(record->key) == OVERFLOW_SERIES;
+    return SC_OK;
+}
+
+static sc_status add_if_overflowing(const pool_record *record, void *context)
+{
+    overflow_search *search = context;
+    const struct family_tally *tally = sc_record_tail(search->pool, record, sizeof *tally);
+    uint32_t line;
+    if (tally == NULL || record->key.size != sizeof line)
+        return SC_POOL_DAMAGED;
+    if (live_in(LOAD(&tally->counts[OVERFLOW_SERIES])) <= 0 && LOAD(&tally->census_time) != 0)
+        return SC_OK;
+    memcpy(&line, record->key.bytes, sizeof line);
+    pool_entry entry;
+    uint64_t series = 0;
+    TRY(sc_entry_at(search->pool, line, &entry));
+    if (entry.kind != NULL && is_live(&entry.record.header->record_state))
+        TRY(sc_series_visit_live(&entry, count_if_overflow, &series));
+    if (series > 0 && search->count++ < search->capacity)
+        search->found[search->count - 1] = (sc_overflowing_family){entry.definition.name, series};
+    return SC_OK;
+}
+
+sc_status sc_impl_pool_overflowing(sc_pool *pool, sc_overflowing_family *found, size_t capacity,
+                                   size_t *count)
+{
+    overflow_search search = {pool, found, capacity, 0};
+    TRY(sc_pool_recheck(pool));
+    TRY(sc_records_visit(tallies_index(pool), add_if_overflowing, &search));
+    *count = search.count;
+    return SC_OK;
+}

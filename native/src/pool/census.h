@@ -20,6 +20,16 @@ sc_status sc_census_take(const pool_entry *entry, family_census *census);
  * one more, whose list of label values is `extra`. */
 sc_status sc_census_widest_label(const pool_entry *entry, sc_text extra, uint32_t *label);
 
+typedef struct sc_overflowing_family {
+    sc_text name; /* points into the pool */
+    uint64_t overflow_series;
+} sc_overflowing_family;
+
+/* Finds the families that have live overflow series, reading only those whose tallies say that they
+ * may have. Sets `count` to their number, and describes the first `capacity` of them in `found`. */
+SC_API sc_status sc_impl_pool_overflowing(sc_pool *pool, sc_overflowing_family *found,
+                                          size_t capacity, size_t *count);
+
 /* The rest is shared with usage.c. */
 
 /* A line_checker that only adds up the lines that it is told of. */

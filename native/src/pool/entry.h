@@ -23,7 +23,9 @@ struct sc_family {
 
     /* The rest is for limit.c, and starts as zero. */
     struct family_tally *tally;
-    uint32_t max_series;    /* the limit that was set through this handle */
+    uint32_t max_series;         /* the limit that was set through this handle */
+    uint32_t default_max_series; /* this and the next are set by sc_impl_family_protect_others */
+    bool keeps_fair_share;
     uint64_t overflowed_at; /* when a series was last refused, unless one was admitted since */
 };
 

@@ -65,10 +65,10 @@ uint64_t sc_impl_family_stored_limit(const sc_family *entry)
     return limit_stored_in(sc_tally_of(entry, false), entry);
 }
 
-void sc_impl_pool_limit_families(sc_pool *pool, bool fair_share, uint64_t max_series)
+void sc_impl_family_protect_others(sc_family *entry, uint64_t max_series)
 {
-    STORE(&pool->fair_share, fair_share);
-    STORE(&pool->max_series, narrowed(max_series));
+    entry->keeps_fair_share = true;
+    entry->default_max_series = narrowed(max_series);
 }
 
 /* The limits that apply to one request */
@@ -82,17 +82,15 @@ typedef struct family_limits {
 /* The pool's capacity takes system calls to learn, so it is remembered for a while. */
 static void update_capacity(sc_pool *pool, uint64_t now)
 {
-    if (LOAD(&pool->fair_share) && now - LOAD(&pool->capacity_time) > RECHECK_INTERVAL) {
+    if (now - LOAD(&pool->capacity_time) > RECHECK_INTERVAL) {
         STORE(&pool->capacity, sc_impl_pool_capacity(pool));
         STORE(&pool->capacity_time, now);
     }
 }
 
-/* Returns the pool's size in cache lines if the fair share applies now, and otherwise 0. */
+/* Returns the pool's size in cache lines if it is nine tenths full, and otherwise 0. */
 static uint64_t lines_to_share(sc_pool *pool)
 {
-    if (!LOAD(&pool->fair_share))
-        return 0;
     uint64_t lines = LOAD(&pool->capacity) / CACHE_LINE;
     return sc_pool_used_lines(pool) >= lines - lines / 10 ? lines : 0;
 }
@@ -100,11 +98,12 @@ static uint64_t lines_to_share(sc_pool *pool)
 static family_limits limits_of(pool_entry *entry)
 {
     family_limits limits = {.max_series = LOAD(&entry->max_series),
-                            .pool_lines = lines_to_share(entry->pool)};
+                            .pool_lines =
+                                entry->keeps_fair_share ? lines_to_share(entry->pool) : 0};
     if (limits.max_series == 0)
         limits.max_series = limit_stored_in(tally_of(entry, false), entry);
     if (limits.max_series == 0)
-        limits.max_series = LOAD(&entry->pool->max_series);
+        limits.max_series = entry->default_max_series;
     if (limits.max_series == UINT32_MAX)
         limits.max_series = 0;
     if (limits.max_series != 0 || limits.pool_lines != 0)
@@ -270,7 +269,8 @@ sc_status sc_impl_series_admit(sc_family *entry, sc_text values, void **series,
     if (status != SC_OK)
         return status == SC_POOL_NOT_FOUND ? sc_series_placeholder(entry, series) : status;
     uint64_t now = microseconds_now();
-    update_capacity(entry->pool, now);
+    if (entry->keeps_fair_share)
+        update_capacity(entry->pool, now);
     family_limits limits = limits_of(entry);
     if (limits.tally == NULL || is_live_series(entry, values))
         return sc_series_open_checked(entry, values, series);

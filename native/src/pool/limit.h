@@ -62,8 +62,8 @@ static inline bool is_overflowing(const sc_family *entry)
 /* Returns the limit that sc_family_set_max_series last stored for the family, or 0. */
 SC_API uint64_t sc_impl_family_stored_limit(const sc_family *entry);
 
-/* Applies the fair share to every family that is used through this mapping of the pool. Those that
- * have no other limit also get `max_series`, unless it is 0. Nothing is stored in the pool. */
-SC_API void sc_impl_pool_limit_families(sc_pool *pool, bool fair_share, uint64_t max_series);
+/* Applies the fair share to this handle, and also `max_series` unless that is 0 or the family has a
+ * limit of its own. Nothing is stored in the pool. Call it before other threads have the handle. */
+SC_API void sc_impl_family_protect_others(sc_family *entry, uint64_t max_series);
 
 #endif

@@ -61,10 +61,8 @@ struct sc_pool {
     bool redefine;                    /* asking for a name with another definition is no error */
     struct index_cache *index_caches; /* see index_cache.h */
 
-    /* The rest is for limit.c, and starts as zero. */
-    bool fair_share;
-    uint32_t max_series;
-    uint64_t capacity, capacity_time; /* what sc_impl_pool_capacity last gave, and when */
+    /* What sc_impl_pool_capacity last gave limit.c, and when. */
+    uint64_t capacity, capacity_time;
 };
 
 static inline sc_pool *pool_of(struct sc_pool_memory *pool_memory)

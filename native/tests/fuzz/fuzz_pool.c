@@ -13,6 +13,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "pool/census.h"
 #include "pool/check.h"
 #include "pool/define.h"
 #include "pool/index_cache.h"
@@ -82,6 +83,10 @@ static void use_as_reader(sc_pool *pool)
     bool valid = sc_impl_pool_check(pool) == SC_OK;
     CHECK(read_samples(pool, false) == SC_OK || !valid);
     CHECK(read_samples(pool, true) == SC_OK || !valid);
+    sc_overflowing_family overflowing;
+    size_t count;
+    if (sc_impl_pool_overflowing(pool, &overflowing, 1, &count) == SC_OK && count > 0)
+        check_text(overflowing.name);
     sc_counter *counter;
     if (sc_pool_counter(pool, "hits", NULL, &counter) == SC_OK)
         check_reading(sc_counter_read(counter));
@@ -175,6 +180,7 @@ static sc_status use_series(const pool_entry *entry, const pool_record *record, 
 /* Asks for new series under the limit that the file holds, and then under one of our own. */
 static void overflow(sc_family *entry)
 {
+    sc_impl_family_protect_others(entry, 0);
     for (char letter = 'a'; entry->kind != NULL && letter < 'e'; letter++) {
         char list[2 * SC_MAX_LABELS];
         sc_text values = {list, 2 * entry->definition.arity};
@@ -238,7 +244,6 @@ static void list_entries(pool_index index, entry_lines *found)
 static void use_as_writer(sc_pool *pool)
 {
     entry_lines found = {.count = 0};
-    sc_impl_pool_limit_families(pool, true, 0);
     list_entries(version_1_index(pool, VERSION_1_ENTRY_DOMAIN), &found);
     list_entries(names_index(pool), &found);
     for (size_t at = 0; at < found.count; at++)

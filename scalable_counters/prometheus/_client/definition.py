@@ -12,7 +12,8 @@ from ..._base.binding import lib
 from ..._exporting.client_types import instance_name
 from ..._pool import text
 from ..._pool.family import Family
-from .._store import TROUBLE, Store
+from ..._pool.limits import Protection, admit
+from .._store import TROUBLE, Store, warn
 from .children import Children
 from .library import Library
 from .series import Labels, PooledSeries, attach_link, set_attribute
@@ -71,9 +72,11 @@ class MetricDefinition:
         metric: Any,
         series_class: type[PooledSeries],
         is_multiprocess: bool,
+        max_series: int | None,
     ) -> None:
         self.store, self.library, self.metric = store, library, metric
         self.series_class, self.is_multiprocess = series_class, is_multiprocess
+        self._protection = Protection(max_series, warn)
         self.name: str = metric._name
         self.given_names: Labels = tuple(metric._labelnames)
         self.exemplars: dict[int, dict[int, object]] = {}
@@ -117,6 +120,8 @@ class MetricDefinition:
             help = help.encode("utf-8", "replace")[: lib.SC_MAX_TEXT].decode(errors="ignore")
         options = {"scheme": scheme, "parameters": parameters, "client_type": client_type}
         options |= {"help": help, "redefine": True, "cls": _ChildFamily}
+        # An `Info` with no labels still has one in the pool, for its text, and is not limited.
+        options["protection"] = self._protection if self.given_names else None
         family = store.attempt(partial(pool._family, kind, self._stored_name, names, **options))
         if self.family is None:
             family.definition = self
@@ -129,11 +134,23 @@ class MetricDefinition:
             self.series_class.before_scrape(self)
 
     def open_series(self, values: Labels) -> Any:
-        """Finds, makes or revives the series with these stored values, and returns its handle."""
+        """Finds, makes or revives the series with these stored values, and returns its handle.
+
+        If the family is full, that is the handle of an overflow series.
+        """
+        return self.admit(values)[0]
+
+    def admit(self, values: Labels) -> tuple[Any, bool]:
+        """Returns what `open_series` does, and whether an overflow series took its place."""
         if self.family is None:
             self.open()
+        entry = self.family._owner
         encoded = text.encode_list("a label's value", values, lib.SC_MAX_TEXT)
-        return self.store.attempt(self.family._owner.series, encoded)
+        found: tuple[Any, bool] = self.store.attempt(admit, entry, encoded)
+        if entry._line_of(found[0]._address) == 0 and self.store.may_restore():
+            self.open()  # that was a placeholder, so the whole metric has been removed
+            found = self.store.attempt(admit, entry, encoded)
+        return found
 
     def restore(self) -> None:
         """Puts the definition and this process's series back, after the pool has been emptied."""
@@ -181,7 +198,7 @@ class MetricDefinition:
         if series := self.series_of(child):
             if not is_new:
                 series.open()  # another process may have removed it
-            if series.instrument is None:
+            if series.instrument is None or series.has_overflowed:
                 self._forget(given)  # whatever fills the pool must not go on to fill the process
         if len(self.metric._metrics) >= self._prune_at:
             self.prune(self.children())
@@ -231,6 +248,8 @@ class MetricDefinition:
         if series and not self.is_multiprocess:
             self._has_removed = True
             series.detach()
+        elif series:
+            series.is_removed_here = True
 
     @contextlib.contextmanager
     def _removing(self) -> Iterator[None]:

@@ -72,7 +72,9 @@ class GaugeSeries(PooledSeries):
     def _make_link(self) -> Any:
         forks.GAUGES[id(self)] = self
         is_inherited = not self.definition.is_multiprocess
-        return _fast.PrometheusLink(self.instrument, is_inherited=is_inherited)
+        return _fast.PrometheusLink(
+            self.instrument, is_inherited=is_inherited, family=self.definition.family
+        )
 
     def _allow_fast_calls(self) -> None:
         # The library refuses to add to a `mostrecent` gauge.

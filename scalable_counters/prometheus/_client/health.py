@@ -1,29 +1,33 @@
-"""Our own two metrics, which say how full the pool is and what it has dropped."""
+"""Our own metrics, which say how full the pool is, what it has dropped, and what overflows."""
 
 import contextlib
 import weakref
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import Any
 
 from prometheus_client.core import CounterMetricFamily, Metric
 
+from ..._pool.limits import overflow_series_in
 from .._store import DROPPED, DROPPED_HELP, TROUBLE, Store
 
 
 def health_metrics(stores: Iterable[Store]) -> Iterator[Metric]:
-    """Yields how much the pools have dropped, and how full the fullest is."""
-    from .._export.collector import used_ratio_metric
+    """Yields how much the pools have dropped, how full the fullest is, and what overflows."""
+    from .._export.collector import overflow_metrics, used_ratio_metric
 
-    dropped, ratios = 0.0, []
+    dropped, ratios, overflow = 0.0, [], Counter[str]()
     for store in stores:
         dropped += store.dropped.value
         with contextlib.suppress(*TROUBLE):  # it could not be opened, and all is being dropped
             ratios.append(used_ratio_metric(store.pool))
+            overflow.update(overflow_series_in(store.pool._mapping))
             store.check_file()
     yield CounterMetricFamily(DROPPED, DROPPED_HELP, dropped)
     if ratios:
         yield max(ratios, key=lambda metric: metric.samples[0].value)
+    yield from overflow_metrics(overflow)
 
 
 class HealthPage:

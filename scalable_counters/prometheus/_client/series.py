@@ -38,6 +38,8 @@ class PooledSeries:
         instrument: The pool's counter, gauge or histogram, or None if it is not open.
         values: The objects that replace the library's own, by the metric's attribute for each.
         private: Once the series is detached, the numbers that its values go on with.
+        has_overflowed: Whether the instrument is that of an overflow series, and not its own.
+        is_removed_here: Whether this process has removed it. If another did, a write revives it.
     """
 
     type: ClassVar[str]  # the library's class, in lower case
@@ -46,6 +48,7 @@ class PooledSeries:
     instrument: Any = None
     link: Any = None
     line = 0
+    has_overflowed = is_removed_here = False
     private: list[float] | None = None
     _is_paid = False  # a failure to open has been counted, and stands for the first lost update
 
@@ -75,7 +78,7 @@ class PooledSeries:
         """Makes this process one of the series' writers, if the type keeps track of them."""
 
     def _make_link(self) -> Any:
-        return _fast.PrometheusLink(self.instrument)
+        return _fast.PrometheusLink(self.instrument, family=self.definition.family)
 
     def _allow_fast_calls(self) -> None:
         self.link.allow(True, True)
@@ -100,7 +103,8 @@ class PooledSeries:
             self.refuse(error)
 
     def _connect(self) -> None:
-        instrument = self._open_instrument()
+        instrument, self.has_overflowed = self.definition.admit(self._key())
+        self.is_removed_here = False
         self.line = lib.sc_impl_series_line(self._entry, _address_of(instrument))
         if self.instrument is None or self.instrument._address != instrument._address:
             self.instrument = instrument
@@ -111,8 +115,11 @@ class PooledSeries:
         self.update_created()
         self.join()
 
-    def _open_instrument(self) -> Any:
-        return self.definition.open_series(self.stored)
+    def _key(self) -> Labels:
+        return self.stored
+
+    def _needs_reviving(self) -> bool:
+        return not (self.generation or self.is_removed_here) and self.definition.store.may_restore()
 
     @property
     def _entry(self) -> Any:
@@ -144,7 +151,7 @@ class PooledSeries:
         """Calls `action` once the series is open. The caller never sees a failure of the pool."""
         forks.catch_up()
         try:
-            if self.instrument is None:
+            if self.instrument is None or self._needs_reviving():
                 self._connect()
             action(*arguments)
         except TROUBLE as error:

@@ -26,12 +26,15 @@ _SERIES_CLASSES = {
 class Installation:
     """There is one in a process. A later `install` gives it other stores."""
 
-    def __init__(self, library: Library, stores: Stores, exclude: tuple[str, ...]) -> None:
+    def __init__(
+        self, library: Library, stores: Stores, exclude: tuple[str, ...], max_series: int | None
+    ) -> None:
         self.library = library
-        self.use(stores, exclude)
+        self.use(stores, exclude, max_series)
 
-    def use(self, stores: Stores, exclude: tuple[str, ...]) -> None:
+    def use(self, stores: Stores, exclude: tuple[str, ...], max_series: int | None) -> None:
         self.stores, self.exclude, self.health_page = stores, exclude, HealthPage()
+        self.max_series = max_series
 
     def excludes(self, name: str, type: str) -> bool:
         """Whether a pattern matches the metric's name, with or without `_total` or `_info`."""
@@ -68,7 +71,9 @@ class Installation:
         # A job or a test suite that keeps making one metric anew must not fill the pool.
         if not is_multiprocess and len(store.instances.get(metric._name, ())) >= MOST_INSTANCES:
             return None
-        return MetricDefinition(store, self.library, metric, _SERIES_CLASSES[type], is_multiprocess)
+        return MetricDefinition(
+            store, self.library, metric, _SERIES_CLASSES[type], is_multiprocess, self.max_series
+        )
 
     def _definition_of_child(self, child: Any) -> MetricDefinition | None:
         """Returns None for a child that stays out of the pool, as its parent did."""

@@ -61,8 +61,8 @@ class InfoSeries(_TextSeries):
     def storage(cls, metric: Any, label_names: Labels) -> Storage:
         return Storage("gauge", cls.type, (*label_names, "__info"), None, _NO_SHARES)
 
-    def _open_instrument(self) -> Any:
-        return self.definition.open_series((*self.stored, self._BASE))
+    def _key(self) -> Labels:
+        return *self.stored, self._BASE
 
     def _show(self, value: Any) -> None:
         definition = self.definition
@@ -71,7 +71,7 @@ class InfoSeries(_TextSeries):
         # Tests freeze the clock, and it can be set back.
         when = max(time.time(), math.nextafter(definition.last_informed, math.inf))
         definition.last_informed = when
-        base = self._open_instrument()
+        base = definition.open_series(self._key())
         definition.open_series((*self.stored, text)).set(when)
         base.dec()
         if (known := definition.info_texts.get(self.stored)) is not None:

@@ -6,9 +6,10 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from ..._exporting.client_types import shown_groups
-from ..._exporting.common import own_handle
+from ..._exporting.common import encodable, own_handle
+from ..._pool.limits import overflow_series_in
 from ..._pool.pool import Pool
-from .._store import DROPPED, USED_RATIO
+from .._store import DROPPED, OVERFLOW_SERIES, USED_RATIO
 from . import hooks
 from .plan import MetricPlan, plan_page
 from .samples import metrics_of
@@ -71,6 +72,8 @@ class PoolCollector(Collector):
         names = {plan.name: plan for plan in plans}
         if DROPPED in names and names[DROPPED].is_client and USED_RATIO not in names:
             yield used_ratio_metric(self._pool)
+        if OVERFLOW_SERIES not in names:
+            yield from overflow_metrics(overflow_series_in(self._pool._mapping))
 
 
 class SoleCollector(PoolCollector):
@@ -82,3 +85,13 @@ class SoleCollector(PoolCollector):
 def used_ratio_metric(pool: Pool) -> Metric:
     help = "How full the pool is. At 1, new series go uncounted."
     return GaugeMetricFamily(USED_RATIO, help, pool._mapping.used_ratio)
+
+
+def overflow_metrics(counts: dict[str, int]) -> Iterator[Metric]:
+    """Yields the gauge that names the metrics that have overflow series, if any have."""
+    if counts:
+        help = "How many overflow series the metric has. It was given too many label values."
+        gauge = GaugeMetricFamily(OVERFLOW_SERIES, help, labels=["metric"])
+        for name, count in counts.items():
+            gauge.add_metric([encodable(name)], count)
+        yield gauge
