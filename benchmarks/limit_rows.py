@@ -77,7 +77,7 @@ def _scraper(live: int, removed: int) -> Callable[[], float]:
 def _definition_us(definitions: int) -> float:
     pool = sc.Pool(redefine=True)
     labels = [[f"label{number}"] for number in range(definitions)]
-    seconds = seconds_for(lambda: [pool.family("f", each).labels(1).inc() for each in labels])
+    seconds = seconds_for(lambda: [pool.family("f", each).labels(1) for each in labels])
     if len(pool.snapshot()) != definitions:
         raise RuntimeError("some definitions are missing")
     return 1e6 * seconds / definitions
