@@ -1,14 +1,15 @@
 """A pool that prometheus_client's metrics go to, and the warnings for those that cannot."""
 
 import contextlib
-import errno
 import os
 import sys
+import time
 import warnings
 import weakref
 from collections.abc import Callable
 from typing import Any
 
+from .._base.binding import lib
 from .._base.errors import PoolError
 from .._instruments.counter import Counter
 from .._pool.pool import Pool
@@ -26,6 +27,8 @@ HEALTH_NAMES = {
 
 # How many metrics of one name a process may put in a pool, outside multiprocess mode.
 MOST_INSTANCES = 32
+
+_RECOVERY_SECONDS = 60
 
 # What a pool may raise. None of it may reach the service.
 TROUBLE = (PoolError, OSError, ValueError, MemoryError)
@@ -62,7 +65,7 @@ class Store:
     ) -> None:
         self._open_pool = open_pool
         self.run_id = run_id
-        self._recover = recover
+        self._recover, self._next_recovery = recover, 0.0
         self._opened: dict[None, tuple[Pool, Any]] = {}
         self._dropped_here = Counter(Real())  # in case the pool has no space even for that
         self._said: dict[object, object] = {}
@@ -94,14 +97,22 @@ class Store:
         return counter
 
     def attempt(self, action: Callable[..., Any], *arguments: object) -> Any:
-        """Calls `action`, and again if it needs a descriptor that the keeper can give back."""
-        try:
-            return action(*arguments)
-        except OSError as error:
-            if error.errno != errno.EBADF or self._recover is None:
-                raise
-        self._recover()
+        """Calls `action`, which may need the pool's descriptor."""
+        self._check_descriptor()
         return action(*arguments)
+
+    def _check_descriptor(self) -> None:
+        """Asks the keeper for a descriptor if the program has closed ours and changed its user.
+
+        Without one, a pool's file cannot grow, and that user's process slot looks free to others.
+        """
+        if self._recover is None or not self._opened:
+            return
+        pointer = self.pool._mapping.pointer
+        if lib.sc_impl_pool_descriptor(pointer) < 0 and time.monotonic() >= self._next_recovery:
+            self._recover()
+            if lib.sc_impl_pool_descriptor(pointer) < 0:  # a keeper that hangs must not cost much
+                self._next_recovery = time.monotonic() + _RECOVERY_SECONDS
 
     @property
     def id(self) -> bytes | None:
@@ -148,6 +159,7 @@ class Store:
         return (file.st_dev, file.st_ino) != mapping.file
 
     def check_file(self) -> None:
+        self._check_descriptor()
         if self.is_replaced():
             self.warn_once(
                 "replaced",

@@ -85,7 +85,8 @@ def test_workers_that_become_another_user_count_too(options):
     # They import first, since that user may be unable to read this Python's files.
     code = f"""
         import prometheus_client, _socket
-        from scalable_counters.prometheus import _own_scrape, _pool_scrape
+        from scalable_counters.prometheus._client import scrape
+        from scalable_counters.prometheus._export import collector
         {CLOSE_ALL}
         for _ in "ab":
             if os.fork() == 0:
@@ -97,6 +98,30 @@ def test_workers_that_become_another_user_count_too(options):
             os.wait()
     """
     assert counts(under_run(code, *options)) == [1, 10, 2, 20]
+
+
+@needs_root
+@pytest.mark.parametrize("options", [[], ["--pool", "./pool"]])
+def test_another_user_that_closes_its_descriptors_gets_its_slot_back_and_can_grow(options):
+    code = """
+        import os, _socket, prometheus_client as client
+        busy = client.Gauge("busy", "", ["n"], multiprocess_mode="livesum")
+        (done, tell_done), (end, tell_end) = os.pipe(), os.pipe()
+        if os.fork() == 0:
+            os.close(tell_end)
+            os.setuid(65534)
+            busy.labels("first").inc()
+            os.closerange(3, done)
+            os.closerange(tell_end, 4096)
+            for number in range(500):
+                busy.labels(number).inc()
+            os.write(tell_done, b"!")
+            os._exit(len(os.read(end, 1)))
+        os.close(tell_done)
+        os.read(done, 1)
+        print(int(sum(each.value for each in busy.collect()[0].samples)))
+    """
+    assert counts(under_run(code, *options)) == [501]
 
 
 @contextlib.contextmanager

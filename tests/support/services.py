@@ -78,7 +78,7 @@ def in_a_worker(action):
 class Service:
     """Processes are numbered as they are made. The first runs only what `do(0, ...)` says."""
 
-    def __init__(self, on_pool):
+    def __init__(self, on_pool, multiprocess=True):
         self.pids = []
         self.living = set()
         self._folder = tempfile.TemporaryDirectory()
@@ -87,7 +87,9 @@ class Service:
             try:
                 for end, _ in self._pipes:  # so that they end if the test does
                     end.close()
-                os.environ["PROMETHEUS_MULTIPROC_DIR"] = self._folder.name
+                os.environ.pop("PROMETHEUS_MULTIPROC_DIR", None)
+                if multiprocess:
+                    os.environ["PROMETHEUS_MULTIPROC_DIR"] = self._folder.name
                 values.ValueClass = values.get_value_class()
                 warnings.simplefilter("error" if on_pool else "ignore")
                 if on_pool:
@@ -135,7 +137,7 @@ class Service:
         return answer
 
     def attempt(self, number, code):
-        """Returns the type of what the code raises, or None."""
+        """Returns the type of what the code raises, or else what it calls `answer`."""
         return self._ask(number, code)[0]
 
     def fork(self, parent=0):
@@ -145,12 +147,16 @@ class Service:
         kill(self.pids[number])
         self.living.remove(number)
 
-    def scrape(self, number=0, registry="whole_service()"):
-        """The value of each series, with processes' numbers in place of their pids."""
-        page = self.do(number, f"answer = generate_latest({registry})").decode()
+    def page(self, number, expression):
+        """Returns the page that an expression gives, with processes' numbers for their pids."""
+        page = self.do(number, f"answer = {expression}").decode()
         for each, pid in enumerate(self.pids):
             page = page.replace(f'pid="{pid}"', f'pid="{each}"')
-        return without_health(parsed(page))
+        return page
+
+    def scrape(self, number=0, registry="whole_service()"):
+        """Returns the value of each series."""
+        return without_health(parsed(self.page(number, f"generate_latest({registry})")))
 
     def __enter__(self):
         return self

@@ -91,7 +91,8 @@ def _own_tables(definition: MetricDefinition) -> list[Table]:
     return [
         _own_table(definition, flat, local) if group is own else _lone_table(table_of(flat))
         for group in (groups if any(each is own for each in groups) else [own, *groups])
-        for flat in flattened(group)
+        # An enum's label is its name, which in the pool may end in an instance's number.
+        for flat in flattened(group._replace(name=definition.name))
     ]
 
 

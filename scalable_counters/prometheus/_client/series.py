@@ -227,12 +227,15 @@ class PooledValue:
 
     def set(self, value: float, timestamp: float | None = None) -> None:
         self.drop_exemplar_on_set()
+        self._assign(value)
+
+    def _assign(self, value: float) -> None:
         if self._series.private:
             self._series.private[self._index] = float(value)
         else:
             self._set(float(value))
 
-    _value = property(lambda self: self.get(), lambda self, value: self.set(value))
+    _value = property(lambda self: self.get(), lambda self, value: self._assign(value))
 
     def copy_from(self, other: Any) -> bool:
         """Takes the number in one of the library's values, and returns whether `other` is one."""

@@ -1,0 +1,48 @@
+"""Random programs give the same pages on a pool as on plain prometheus_client.
+
+Each program comes from a seed. For a long run, name how many to try, and optionally the first:
+
+    TEST_PROGRAMS=20000 TEST_FIRST_PROGRAM=0 pytest tests/service/test_generated_programs.py
+"""
+
+import os
+import random
+
+import lone_programs
+import pytest
+import service_programs
+
+FIRST = int(os.environ.get("TEST_FIRST_PROGRAM", "0"))
+SEEDS = range(FIRST, FIRST + int(os.environ.get("TEST_PROGRAMS", "40")))
+
+
+def shrunk(program, difference):
+    """Leaves out steps for as long as the two sides still differ."""
+    for _ in range(2):
+        for index in reversed(range(len(program))):
+            if difference(shorter := program[:index] + program[index + 1 :]):
+                program = shorter
+    return program
+
+
+@pytest.mark.parametrize("kind", [lone_programs, service_programs], ids=["alone", "multiprocess"])
+def test_generated_programs_give_the_same_pages(kind):
+    for seed in SEEDS:
+        if kind.difference(program := kind.generate(random.Random(seed))):
+            program = shrunk(program, kind.difference)
+            lines = [f"Seed {seed}:", *map(str, program), "", kind.difference(program)]
+            pytest.fail("\n".join(lines), pytrace=False)
+
+
+ENUM = "Enum('m', '', registry={}, states=['off', 'on'])"
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        [ENUM.format("other"), ENUM.format("own")],
+        ["c = Counter('c', '', registry=own)", "c.inc(1, {'trace': 'x'})", "c._value._value = 50"],
+    ],
+)
+def test_lone_programs_that_once_differed(program):
+    assert lone_programs.difference(program) is None
