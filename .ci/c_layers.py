@@ -19,10 +19,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 NATIVE = Path(__file__).resolve().parents[1] / "native"
-LAYERS = ["base", "schemes", "instruments", "array", "pool", "the whole header", "python"]
+LAYERS = ["base.h", "os", "base", "schemes", "instruments", "array", "pool", "the whole header", "python"]
 # The public headers that are not instruments'.
 PUBLIC = {
-    "base.h": "base",
+    "base.h": "base.h",
     "thread.h": "base",
     "scheme.h": "schemes",
     "pool.h": "pool",
@@ -101,7 +101,8 @@ def faults() -> list[str]:
     if strays := [file for file in files if layer(file) not in LAYERS]:
         return [f"In no layer: {file}" for file in strays]
     uses = [use for file in files for use in includes(file)]
-    uses += links([file for file in files if file.suffix == ".c"])
+    # The back ends define the same symbols, and each is in the lowest layer, so one is enough.
+    uses += links([file for file in files if file.suffix == ".c" and "posix" not in file.parts])
     upward = [use for use in uses if LAYERS.index(layer(use.used)) > LAYERS.index(layer(use.user))]
     return [
         *(f"Up a layer: {use}" for use in upward),

@@ -1,16 +1,29 @@
 cmake_minimum_required(VERSION 3.18)
 project(scalable_counters VERSION 1.1.0 LANGUAGES C)
 
-if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux" OR NOT CMAKE_SIZEOF_VOID_P EQUAL 8
+if(NOT CMAKE_SYSTEM_NAME MATCHES "^(Linux|Darwin)$" OR NOT CMAKE_SIZEOF_VOID_P EQUAL 8
    OR NOT CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
   message(FATAL_ERROR
-    "scalable_counters needs 64-bit Linux, and gcc or clang. This is ${CMAKE_SYSTEM_NAME} with "
-    "${CMAKE_SIZEOF_VOID_P}-byte pointers and the compiler '${CMAKE_C_COMPILER_ID}'.")
+    "scalable_counters needs 64-bit Linux or macOS, and gcc or clang. This is "
+    "${CMAKE_SYSTEM_NAME} with ${CMAKE_SIZEOF_VOID_P}-byte pointers and the compiler '${CMAKE_C_COMPILER_ID}'.")
 endif()
 
 option(SC_WERROR "Treat compiler warnings as errors" OFF)
 option(SC_TESTS "Build the native tests" OFF)
 set(SC_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
+if(APPLE)
+  set(back_ends posix)
+else()
+  set(back_ends linux posix)
+endif()
+list(GET back_ends 0 usual_back_end)
+set(SC_SYSTEM ${usual_back_end} CACHE STRING "The back end in src/os: linux or posix")
+if(NOT SC_SYSTEM IN_LIST back_ends)
+  message(FATAL_ERROR "SC_SYSTEM is '${SC_SYSTEM}', but here it must be one of: ${back_ends}")
+endif()
+if(SC_SYSTEM STREQUAL "posix")
+  add_compile_definitions(SC_OS_POSIX)
+endif()
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
@@ -30,7 +43,9 @@ find_package(Threads REQUIRED)
 
 # The tests link these objects directly, to reach what the library hides.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src/*.c)
-add_library(core_objects OBJECT ${core_sources})
+list(FILTER core_sources EXCLUDE REGEX "/src/os/[a-z]+/[^/]+$")
+file(GLOB back_end_sources CONFIGURE_DEPENDS src/os/${SC_SYSTEM}/*.c)
+add_library(core_objects OBJECT ${core_sources} ${back_end_sources})
 set_target_properties(core_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(core_objects PUBLIC include src)
 target_compile_definitions(core_objects PUBLIC _GNU_SOURCE)

@@ -3,8 +3,6 @@
 #include <Python.h>
 
 #include <dlfcn.h>
-#include <signal.h>
-#include <sys/prctl.h>
 
 #include "loops.h"
 #include "race.h"
@@ -131,13 +129,6 @@ static PyObject *counter_size(PyObject *module, PyObject *arguments)
     return PyLong_FromSize_t(chosen->size(workers));
 }
 
-static PyObject *die_with_parent(PyObject *module, PyObject *unused)
-{
-    if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0)
-        return PyErr_SetFromErrno(PyExc_OSError);
-    Py_RETURN_NONE;
-}
-
 static PyObject *empty_inc(PyObject *self, PyObject *const *arguments, Py_ssize_t count,
                            PyObject *keywords)
 {
@@ -161,7 +152,6 @@ static PyMethodDef functions[] = {{"run_native", run_native, METH_VARARGS, NULL}
                                   {"new_baseline", new_baseline, METH_VARARGS, NULL},
                                   {"read_baseline", read_baseline, METH_VARARGS, NULL},
                                   {"counter_size", counter_size, METH_VARARGS, NULL},
-                                  {"die_with_parent", die_with_parent, METH_NOARGS, NULL},
                                   {0}};
 
 static struct PyModuleDef definition = {

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple, TypeVar
 
-from . import _workers
+from .._base.binding import lib
 
 _Result = TypeVar("_Result")
 
@@ -64,7 +64,7 @@ def one_line(error: BaseException) -> str:
 
 def _report(job: Callable[[], object], answer: Connection, parent: int) -> None:
     """Runs in a child: does the job, and sends back `(result, failure)`."""
-    _workers.die_with_parent()
+    lib.sc_impl_os_die_with_parent()
     if os.getppid() != parent:  # it died before the line above took effect
         return
     try:

@@ -42,9 +42,6 @@ def read_baseline(loop: str, address: int, workers: int, /) -> int:
 def counter_size(loop: str, workers: int, /) -> int:
     """Returns the bytes that a user's counter asks for."""
 
-def die_with_parent() -> None:
-    """Asks the kernel to kill this process when its parent ends."""
-
 @final
 class Empty:
     """Has an `inc` that does nothing, which shows what the call alone costs."""

@@ -2,8 +2,8 @@
 #ifndef SCALABLE_COUNTERS_BASE_H
 #define SCALABLE_COUNTERS_BASE_H
 
-#if !defined(__linux__) || !defined(__GNUC__) || !defined(__SIZEOF_INT128__)
-#error "scalable_counters needs 64-bit Linux, and gcc or clang"
+#if !defined(__GNUC__) || !defined(__SIZEOF_INT128__) || defined(_WIN32)
+#error "scalable_counters needs 64-bit Linux or macOS, and gcc or clang"
 #endif
 
 #include <stdbool.h>

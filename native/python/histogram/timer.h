@@ -3,12 +3,13 @@
 #define SC_PYTHON_HISTOGRAM_TIMER_H
 
 #include "common/handle.h"
+#include "os/clock.h"
 
 /* Reads the clock that time.perf_counter uses. */
 static inline int64_t nanoseconds_now(void)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(SC_OS_STEADY_CLOCK, &now);
     return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
 }
 

@@ -1,5 +1,5 @@
 /*
- * The lock of a private array: a futex mutex that survives fork.
+ * The lock of a private array: a one-word mutex that survives fork.
  *
  * A pthread mutex that another thread held at a fork would stay locked in the child for ever, since
  * that thread does not exist there. So this lock's word says which process locked it:
@@ -18,13 +18,11 @@
 #include "array/lock.h"
 
 #include <pthread.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include "base/words.h"
+#include "os/waiting.h"
 
 enum { WAITERS = 1 };
-enum { FUTEX_WAIT_PRIVATE = 128, FUTEX_WAKE_PRIVATE = 129 }; /* musl has no <linux/futex.h> */
 
 static uint32_t held = 2; /* the word's value while this process holds the lock */
 
@@ -48,7 +46,7 @@ void sc_word_lock(uint32_t *word)
             if (PUBLISH(word, &seen, wanted))
                 return;
         } else if (COMPARE_AND_SWAP(word, &seen, held | WAITERS)) {
-            syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, held | WAITERS, NULL);
+            sc_os_wait(word, held | WAITERS);
             wanted = held | WAITERS;
         }
     }
@@ -57,5 +55,5 @@ void sc_word_lock(uint32_t *word)
 void sc_word_unlock(uint32_t *word)
 {
     if (ORDERED_EXCHANGE(word, 0) & WAITERS)
-        syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, 1);
+        sc_os_wake_one(word);
 }

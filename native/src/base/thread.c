@@ -5,11 +5,11 @@
 #include <errno.h>
 #include <pthread.h>
 #include <signal.h>
-#include <sys/random.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "base/words.h"
+#include "os/system.h"
 
 __thread struct sc_impl_thread_state sc_impl_thread SC_IMPL_TLS_MODEL;
 
@@ -22,7 +22,7 @@ uint64_t sc_impl_entropy(void)
 {
     int saved_errno = errno; /* we may be inside a signal handler */
     uint64_t entropy;
-    if (getrandom(&entropy, sizeof entropy, GRND_NONBLOCK) != sizeof entropy) {
+    if (!sc_os_random(&entropy, sizeof entropy)) {
         /* Early in boot, or under a strict sandbox. */
         struct timespec now;
         clock_gettime(CLOCK_REALTIME, &now);

@@ -1,66 +1,15 @@
 #include "instruments/per_cpu.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <sched.h>
-#include <stdlib.h>
-#include <unistd.h>
 
 #include "base/words.h"
-
-ptrdiff_t sc_impl_rseq_offset;
-
-#ifdef __GLIBC__
-/* Weak, so that a build against an older glibc still finds them in a newer one. */
-extern const ptrdiff_t __rseq_offset __attribute__((weak));
-extern const unsigned int __rseq_size __attribute__((weak));
-
-__attribute__((constructor)) static void find_rseq(void)
-{
-    if (&__rseq_size != NULL && __rseq_size != 0)
-        sc_impl_rseq_offset = __rseq_offset;
-}
-#endif
-
-uint32_t sc_impl_this_processor(void)
-{
-    int saved_errno = errno; /* we may be inside a signal handler */
-    int processor = sched_getcpu();
-    if (SC_IMPL_RARELY(processor < 0)) {
-        errno = saved_errno;
-        return 0;
-    }
-    return (uint32_t)processor;
-}
-
-/* Returns one more than the last number in the kernel's list of processors, such as "0-3,8-11",
- * or 0 if it cannot be read. sysconf is only a fallback: musl's counts just the processors that
- * the caller may use, and glibc's includes hundreds that a virtual machine might one day be
- * given. */
-static long processors_present(void)
-{
-    char list[4096];
-    int file = open("/sys/devices/system/cpu/present", O_RDONLY | O_CLOEXEC);
-    if (file < 0)
-        return 0;
-    ssize_t at = read(file, list, sizeof list - 1);
-    close(file);
-    if (at <= 0)
-        return 0;
-    list[at] = '\0';
-    while (at > 0 && list[at - 1] != '-' && list[at - 1] != ',')
-        at--;
-    return strtol(list + at, NULL, 10) + 1;
-}
 
 uint32_t sc_impl_processors(void)
 {
     static uint32_t known;
     if (LOAD(&known) == 0) {
         int saved_errno = errno;
-        long count = processors_present();
-        if (count < 1)
-            count = sysconf(_SC_NPROCESSORS_CONF);
+        long count = sc_os_count_processors();
         errno = saved_errno;
         count = count < SC_MAX_PROCESSORS ? count : SC_MAX_PROCESSORS;
         STORE(&known, count > 1 ? (uint32_t)count : 1);

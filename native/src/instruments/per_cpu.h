@@ -7,8 +7,8 @@
  * that happens before its last instruction. The add can then be a plain one, with no lock
  * prefix.
  *
- * A thread has no restartable sequences except on x86-64, with a C library that registers them.
- * A processor may also have no word, if the series was made when the machine had fewer. Those
+ * A thread has no restartable sequences except on x86-64 Linux, with a C library that registers
+ * them. A processor may also have no word, if the series was made when the machine had fewer. Those
  * writers use fetch-and-add. A plain add on one processor can overwrite an atomic add from
  * another, and both sorts of writer may share a pool, so a series has two sets of words:
  *
@@ -24,17 +24,13 @@
 #ifndef SC_PER_CPU_H
 #define SC_PER_CPU_H
 
-#include "scalable_counters/base.h"
+#include "os/processors.h"
 #include "scalable_counters/restartable.h"
 
 #define SC_MAX_PROCESSORS 8192
 
 /* One more than the highest number of any processor in this machine; 1 to SC_MAX_PROCESSORS. */
 SC_API uint32_t sc_impl_processors(void);
-
-/* Returns the processor that the caller was on a moment ago. The number may be
- * sc_impl_processors() or more. */
-SC_API uint32_t sc_impl_this_processor(void);
 
 /* Returns the word for an atomic add. A processor that has no word shares another's. */
 static inline uint64_t *word_of_this_processor(uint64_t *first, size_t stride, uint32_t processors)
@@ -45,11 +41,7 @@ static inline uint64_t *word_of_this_processor(uint64_t *first, size_t stride, u
     return (uint64_t *)(void *)((char *)first + processor * stride);
 }
 
-/* The distance from the thread pointer to the rseq area that glibc registered with the kernel,
- * or 0 if it registered none. */
-SC_API ptrdiff_t sc_impl_rseq_offset;
-
-#ifdef __x86_64__
+#ifdef SC_OS_RESTARTABLE
 
 /* Returns a plain address, because reaching the area through %fs would halve the speed of a loop
  * on AMD's processors. */

@@ -9,7 +9,9 @@
 #include <unistd.h>
 
 #include "base/words.h"
-#include "pool/lock_table.h"
+#include "os/files.h"
+#include "os/lock_table.h"
+#include "os/locks.h"
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static sigset_t signals_before;
@@ -47,7 +49,7 @@ void sc_files_enter_between_forks(void)
 
 static bool is_file(const struct open_file *file, const struct stat *status)
 {
-    return status->st_dev == file->device && status->st_ino == file->inode;
+    return (uint64_t)status->st_dev == file->device && status->st_ino == file->inode;
 }
 
 static bool leads_to(int descriptor, const struct open_file *file, struct stat *status)
@@ -85,12 +87,13 @@ static int past_standard_streams(int descriptor)
 static void take_over(struct open_file *file, int descriptor)
 {
     bool writable = (fcntl(descriptor, F_GETFL) & O_ACCMODE) == O_RDWR;
+    sc_os_record_use(descriptor);
     if (descriptor == file->descriptor || !has_descriptor(file)) {
         file->writable = writable;
         STORE(&file->descriptor, descriptor);
     } else {
         if (writable && !file->writable)
-            file->writable = dup3(descriptor, file->descriptor, O_CLOEXEC) >= 0;
+            file->writable = sc_os_duplicate_onto(descriptor, file->descriptor);
         close(descriptor);
     }
     sc_file_renew_locks(file);
@@ -240,7 +243,7 @@ struct open_file *sc_file_use(int descriptor)
     sc_files_enter();
     struct open_file *file = file_of(&status);
     if (file == NULL) {
-        *made = (struct open_file){.device = status.st_dev,
+        *made = (struct open_file){.device = (uint64_t)status.st_dev,
                                    .inode = status.st_ino,
                                    .is_in_lock_table = sc_lock_table_identifies(descriptor),
                                    .descriptor = -1,
@@ -258,6 +261,25 @@ struct open_file *sc_file_use(int descriptor)
     return file;
 }
 
+bool sc_file_is_open(const struct stat *status)
+{
+    sc_files_enter();
+    bool is_open = file_of(status) != NULL;
+    sc_files_leave();
+    return is_open;
+}
+
+bool sc_file_set_anonymous_path(struct open_file *file, const char *path)
+{
+    struct stat status;
+    if (lstat(path, &status) != 0 || !is_file(file, &status))
+        return false;
+    sc_files_enter();
+    strcpy(file->anonymous_path, path);
+    sc_files_leave();
+    return true;
+}
+
 /* A process's shares count until it dies, even after it has closed the pool. So a file with locks
  * stays open for as long as another process could still read the pool. */
 static bool is_needed(const struct open_file *file)
@@ -272,7 +294,8 @@ static bool is_needed(const struct open_file *file)
     struct stat status;
     if (!leads_to(file->descriptor, file, &status))
         return lock->anchor != NULL;
-    return status.st_nlink > 0 || sc_lock_is_marked_by_another(file->descriptor);
+    bool has_name = status.st_nlink > 0 && file->anonymous_path[0] == '\0';
+    return has_name || sc_lock_is_marked_by_another(file->descriptor);
 }
 
 static struct open_file *close_one_not_needed(void)
@@ -289,6 +312,8 @@ static struct open_file *close_one_not_needed(void)
             sc_lock_release(file->descriptor, lock);
     if (has_descriptor(file))
         close(file->descriptor);
+    if (file->anonymous_path[0] != '\0')
+        sc_os_delete_if_unused(file->anonymous_path);
     return file;
 }
 

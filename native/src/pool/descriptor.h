@@ -18,6 +18,7 @@
 
 #include <sys/stat.h>
 
+#include "os/anonymous.h"
 #include "pool/locks.h"
 
 struct open_file {
@@ -34,6 +35,7 @@ struct open_file {
     size_t users;            /* with none, the file stays open only for the sake of its locks */
     struct file_lock *locks; /* `slot_lock` if it is held, and leader locks from malloc */
     struct file_lock slot_lock;
+    char anonymous_path[SC_OS_ANONYMOUS_PATH_SIZE]; /* to delete after its last use, or empty */
     struct open_file *next;
 };
 
@@ -46,6 +48,13 @@ struct open_file *sc_file_use_again(const char *path, bool follow_links, bool wr
 struct open_file *sc_file_use(int descriptor);
 
 void sc_file_end_use(struct open_file *file);
+
+/* Whether this process has the file with this status open as a pool. */
+bool sc_file_is_open(const struct stat *status);
+
+/* If `path` leads to the file, records that it is the path of an anonymous pool (os/anonymous.h),
+ * and returns true. */
+bool sc_file_set_anonymous_path(struct open_file *file, const char *path);
 
 /* Returns the descriptor, and gives the file's status. If the program has closed the descriptor,
  * this opens `path` again. Returns -1, with EBADF, if `path` is NULL or does not lead to the file.

@@ -114,8 +114,8 @@ sc_status sc_entry_make(const pool_index *definitions, uint32_t name_line,
     char *key = malloc(size);
     if (key == NULL)
         return SC_SYSTEM_ERROR;
-    char *end = mempcpy(key, &fixed, sizeof fixed);
-    end = append_text(end, wanted->parameters);
+    memcpy(key, &fixed, sizeof fixed);
+    char *end = append_text(key + sizeof fixed, wanted->parameters);
     end = append_text(end, wanted->detail);
     append_text(end, wanted->client_type);
 

@@ -2,28 +2,25 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
 #include <sys/stat.h>
 
+#include "os/locks.h"
 #include "pool/locks.h"
 
 bool sc_exclusive_take(int descriptor)
 {
-    /* The kernel tells a lease's holder of each opener by SIGIO, which would kill it. Clearing the
-     * owner stops the signal, but taking the lease sets an owner. For the moment in between, the
-     * signal is changed to one that is ignored by default. */
     struct flock range = {
         .l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = (off_t)EXCLUSIVE_LOCK, .l_len = 1};
-    if (fcntl(descriptor, F_SETSIG, SIGURG) != 0 || fcntl(descriptor, F_SETLEASE, F_WRLCK) != 0 ||
-        fcntl(descriptor, F_SETOWN, 0) != 0 || fcntl(descriptor, F_OFD_SETLK, &range) != 0)
+    if (!sc_os_request_sole_use(descriptor) || fcntl(descriptor, F_OFD_SETLK, &range) != 0)
         return false;
-    bool has_lease = fcntl(descriptor, F_GETLEASE) == F_WRLCK;
+    bool is_alone = sc_os_has_sole_use(descriptor);
     errno = EAGAIN;
-    return has_lease;
+    return is_alone;
 }
 
 bool sc_exclusive_allows(int descriptor, const char *path)
 {
+    sc_os_record_use(descriptor);
     /* A longer lock is some other program's, such as a lock on the whole file. */
     uint64_t length;
     if (sc_lock_length_at(descriptor, EXCLUSIVE_LOCK, &length) && length == 1)

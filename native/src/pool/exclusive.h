@@ -31,6 +31,10 @@
  * file's magic number, so that an opener at the third moment gets an error too. On overlayfs
  * a mapping keeps another file open than the one that is leased, so a process that has closed its
  * descriptor goes unnoticed there. tests/pool/test_pool_exclusive.py checks each moment.
+ *
+ * POSIX has no leases (os/locks.h). There an opener records its use before its step 2, and the
+ * holder's steps 2 and 4 look for such a record. Each side takes its own lock before it looks for
+ * the other's, so at least one of them gives way.
  */
 #ifndef SC_POOL_EXCLUSIVE_H
 #define SC_POOL_EXCLUSIVE_H

@@ -8,22 +8,21 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "base/siphash.h"
 #include "base/words.h"
+#include "os/files.h"
 #include "pool/exclusive.h"
 #include "pool/index_cache.h"
 #include "pool/processes.h"
 
-#define NAMED_PREFIX "/dev/shm/scalable_counters."
-
 enum { SMALLEST_POOL = 4096 };
 #define LARGEST_POOL (UINT64_C(1) << 37) /* 2^31 cache lines */
 
-_Static_assert(sizeof NAMED_PREFIX + SC_MAX_POOL_NAME <= SC_POOL_PATH_SIZE, "every name fits");
+_Static_assert(sizeof SC_OS_NAMED_PREFIX + SC_MAX_POOL_NAME <= SC_POOL_PATH_SIZE,
+               "every name fits");
 
 sc_pool_options sc_pool_defaults(void)
 {
@@ -36,7 +35,7 @@ sc_status sc_impl_pool_path_of(const char *name, char *path)
     if (size == 0 || size > SC_MAX_POOL_NAME || strchr(name, '/') != NULL ||
         strcmp(name, ".") == 0 || strcmp(name, "..") == 0)
         return SC_BAD_POOL_NAME;
-    strcpy(stpcpy(path, NAMED_PREFIX), name);
+    strcpy(stpcpy(path, SC_OS_NAMED_PREFIX), name);
     return SC_OK;
 }
 
@@ -91,16 +90,27 @@ static void *address_for_series(struct sc_pool_memory *pool_memory, uint64_t lin
     return sc_pool_at(pool_of(pool_memory), line, bytes);
 }
 
+/* However this process came by an anonymous pool, it may be the last user, which deletes the file
+ * on a system where there is one. */
+static void look_for_anonymous_path(sc_pool *pool)
+{
+    char path[SC_OS_ANONYMOUS_PATH_SIZE];
+    if (sc_impl_os_anonymous_path(pool->identity.id, path) &&
+        sc_file_set_anonymous_path(pool->file, path) && pool->path == NULL)
+        pool->path = strdup(path);
+}
+
 static sc_status map_into(sc_pool *pool)
 {
     int descriptor = sc_impl_pool_descriptor(pool);
     TRY(read_identity(descriptor, &pool->identity));
+    look_for_anonymous_path(pool);
     void *start = mmap(NULL, pool->identity.max_bytes,
                        PROT_READ | (pool->readonly ? 0 : PROT_WRITE), MAP_SHARED, descriptor, 0);
     if (start == MAP_FAILED)
         return SC_SYSTEM_ERROR;
     /* A core dump would otherwise allocate and write all of an anonymous pool's max_bytes. */
-    madvise(start, pool->identity.max_bytes, MADV_DONTDUMP);
+    sc_os_exclude_from_dumps(start, pool->identity.max_bytes);
     pool->header = start;
     pool->pool_memory = (struct sc_pool_memory){.start = start,
                                                 .lease = &pool->file->lease,
@@ -178,7 +188,7 @@ static struct pool_identity new_identity(uint64_t max_bytes)
     return identity;
 }
 
-static sc_status write_empty_pool(int descriptor, struct pool_identity identity, unsigned mode)
+static sc_status write_header(int descriptor, struct pool_identity identity, unsigned mode)
 {
     union {
         char bytes[SMALLEST_POOL];
@@ -195,30 +205,55 @@ static sc_status write_empty_pool(int descriptor, struct pool_identity identity,
             return sc_pool_failure();
         done += written > 0 ? (size_t)written : 0;
     }
+    return fchmod(descriptor, mode & 0777) == 0 ? SC_OK : sc_pool_failure();
+}
+
+/* Extends the file with a hole, which takes no space. Under a limit on file sizes it does nothing,
+ * and the file grows as the pool does. */
+static sc_status give_full_size(int descriptor, uint64_t max_bytes)
+{
+    return !sc_file_may_reach(max_bytes) || ftruncate(descriptor, (off_t)max_bytes) == 0
+               ? SC_OK
+               : sc_pool_failure();
+}
+
+static sc_status write_empty_pool(int descriptor, struct pool_identity identity, unsigned mode)
+{
+    TRY(write_header(descriptor, identity, mode));
+    if (SC_OS_SPARSE_FILES)
+        TRY(give_full_size(descriptor, identity.max_bytes));
     /* Synced, so that a power cut cannot leave the name on an empty file. */
-    return fchmod(descriptor, mode & 0777) == 0 && fdatasync(descriptor) == 0 ? SC_OK
-                                                                              : sc_pool_failure();
+    return sc_os_sync(descriptor) ? SC_OK : sc_pool_failure();
+}
+
+static sc_status write_anonymous_pool(int descriptor, struct pool_identity identity)
+{
+    /* The mode is fixed, since workers open the file again. */
+    TRY(write_header(descriptor, identity, 0600));
+    /* With its full size, the pool can grow without a descriptor (space.h). */
+    TRY(give_full_size(descriptor, identity.max_bytes));
+    sc_lock_mark(descriptor);
+    return sc_os_forbid_shrinking(descriptor) ? SC_OK : SC_SYSTEM_ERROR;
 }
 
 sc_status sc_impl_pool_map_anonymous(const sc_pool_options *options, sc_pool **pool)
 {
     if (!is_a_pool_size(options->max_bytes))
         return SC_BAD_MAX_BYTES;
-    int descriptor = memfd_create("scalable_counters", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    struct pool_identity identity = new_identity(options->max_bytes);
+    int descriptor = sc_os_create_anonymous(identity.id, sc_file_is_open);
     if (descriptor < 0)
         return SC_SYSTEM_ERROR;
-    /* The mode is fixed, since workers reopen the file through /proc. */
-    sc_status status = write_empty_pool(descriptor, new_identity(options->max_bytes), 0600);
-    /* The file gets its full size now, so that the pool can grow without a descriptor (space.h).
-     * That takes no memory. Under a limit on file sizes, it grows as any other file does. */
-    if (status == SC_OK && sc_file_may_reach(options->max_bytes) &&
-        ftruncate(descriptor, (off_t)options->max_bytes) != 0)
-        status = sc_pool_failure();
-    if (status == SC_OK && fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK) != 0)
-        status = SC_SYSTEM_ERROR;
-    sc_lock_mark(descriptor);
-    return status == SC_OK ? sc_impl_pool_map_descriptor(descriptor, false, pool)
-                           : closing(descriptor, status);
+    sc_status status = write_anonymous_pool(descriptor, identity);
+    status = status == SC_OK ? sc_impl_pool_map_descriptor(descriptor, false, pool)
+                             : closing(descriptor, status);
+    char path[SC_OS_ANONYMOUS_PATH_SIZE];
+    if (status != SC_OK && sc_impl_os_anonymous_path(identity.id, path)) {
+        int saved_errno = errno;
+        unlink(path);
+        errno = saved_errno;
+    }
+    return status;
 }
 
 sc_status sc_impl_pool_map_successor(int descriptor, uint64_t max_bytes, const sc_pool *original,
@@ -239,13 +274,12 @@ sc_status sc_impl_pool_map_successor(int descriptor, uint64_t max_bytes, const s
 }
 
 /* Gives the draft its name, and fails if that is taken. A file system without hard links refuses
- * the first way with EPERM or EOPNOTSUPP. */
+ * the first way with EPERM or ENOTSUP. */
 static int give_name(const char *draft, const char *path)
 {
-    enum { NO_REPLACING = 1 }; /* musl has neither renameat2 nor its flags */
     int result = linkat(AT_FDCWD, draft, AT_FDCWD, path, AT_SYMLINK_FOLLOW);
-    if (result != 0 && (errno == EPERM || errno == EOPNOTSUPP))
-        return (int)syscall(SYS_renameat2, AT_FDCWD, draft, AT_FDCWD, path, NO_REPLACING);
+    if (result != 0 && (errno == EPERM || errno == ENOTSUP))
+        return sc_os_rename_without_replacing(draft, path);
     return result;
 }
 
@@ -281,12 +315,11 @@ static sc_status create_file(const char *path, const sc_pool_options *options)
     snprintf(folder, sizeof folder, "%.*s.", slash != NULL ? (int)(slash - path + 1) : 0, path);
 
     /* A draft with no name leaves nothing behind if we are killed. */
-    int descriptor = open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
-    snprintf(draft, sizeof draft, "/proc/thread-self/fd/%d", descriptor);
+    int descriptor = sc_os_create_unnamed(folder, draft, sizeof draft);
     if (publish_draft(descriptor, draft, path, options) == SC_OK)
         return SC_OK;
 
-    /* That needs /proc and the file system's support, so fall back on a draft with a name. */
+    /* Not every system or file system allows that, so fall back on a draft with a name. */
     snprintf(draft, sizeof draft, "%s/.scalable_counters-%016" PRIx64, folder, sc_impl_entropy());
     descriptor = open(draft, O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, 0600);
     sc_status status = publish_draft(descriptor, draft, path, options);

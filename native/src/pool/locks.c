@@ -2,11 +2,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "os/locks.h"
 #include "scalable_counters/thread.h"
 
 static struct flock range_of(short type, uint64_t start, uint64_t length)
@@ -87,13 +87,9 @@ static int open_if_same(int descriptor, const char *path)
 /* Returns a descriptor with an open file description of its own, which dup would not give. */
 static int open_new_description(int descriptor, const char *path)
 {
-    /* The path is formatted by hand, since a signal handler may not call snprintf. */
-    static const char folder[] = "/proc/thread-self/fd/";
-    char link[sizeof folder + 10] = {0}, *start = link + sizeof link - 1;
-    for (int rest = descriptor; rest > 0; rest /= 10)
-        *--start = (char)('0' + rest % 10);
-    start = memcpy(start - (sizeof folder - 1), folder, sizeof folder - 1);
-    int opened = open_if_same(descriptor, start);
+    char buffer[SC_OS_DESCRIPTOR_PATH_SIZE];
+    const char *link = sc_os_descriptor_path(descriptor, buffer);
+    int opened = link != NULL ? open_if_same(descriptor, link) : -1;
     return opened < 0 && path != NULL ? open_if_same(descriptor, path) : opened;
 }
 
@@ -101,12 +97,9 @@ static int open_new_description(int descriptor, const char *path)
 static enum lock_result take_with_anchor(int own, struct lock_request request,
                                          struct file_lock *lock)
 {
-    lock->anchor = mmap(NULL, 1, PROT_NONE, MAP_SHARED, own, 0);
-    if (lock->anchor == MAP_FAILED)
+    if ((lock->anchor = sc_os_map_anchor(own)) == NULL)
         return LOCK_FAILED;
-    enum lock_result result = madvise(lock->anchor, 1, MADV_DONTFORK) == 0
-                                  ? take_first(own, true, request, lock)
-                                  : LOCK_FAILED;
+    enum lock_result result = take_first(own, true, request, lock);
     if (result != LOCK_TAKEN)
         munmap(lock->anchor, 1);
     return result;
@@ -133,7 +126,7 @@ enum lock_result sc_lock_anchored(int descriptor, const char *path, struct lock_
 
 bool sc_lock_on_private_file(uint64_t start, uint64_t length, struct file_lock *lock)
 {
-    int own = memfd_create("proxy lock", MFD_CLOEXEC);
+    int own = sc_os_create_lock_file();
     if (own < 0)
         return false;
     struct lock_request request = {.start = start, .length = length, .count = 1};

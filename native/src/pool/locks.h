@@ -13,8 +13,9 @@
  * descriptor. That mapping, the anchor, is then the only reference. So the lock survives whatever
  * the program does to its descriptors, and no child gets it.
  *
- * A *process lock* (F_SETLK) is the fallback, for two cases: after setuid the file may no longer be
- * opened, and on overlayfs a mapping refers to another file than the one that is locked. Its
+ * A *process lock* (F_SETLK) is the fallback, for three cases: after setuid the file may no longer
+ * be opened, on overlayfs a mapping refers to another file than the one that is locked, and only
+ * Linux has anchors at all. Its
  * weakness is that the kernel drops it when the process closes any descriptor of the file, so
  * descriptor.c takes it again whenever that may have happened.
  */
@@ -56,7 +57,7 @@ enum lock_result sc_lock_anchored(int descriptor, const char *path, struct lock_
 enum lock_result sc_lock_as_process(int descriptor, struct lock_request request,
                                     struct file_lock *lock);
 
-/* Takes an anchored lock on a new, empty file. Other processes see it only in lock_table.h. */
+/* Takes an anchored lock on a new, empty file. Other processes see it only in the lock table. */
 bool sc_lock_on_private_file(uint64_t start, uint64_t length, struct file_lock *lock);
 
 /* Takes a process lock again, in case it was dropped. An anchored lock needs nothing. */

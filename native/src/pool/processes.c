@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/words.h"
-#include "pool/lock_table.h"
+#include "os/lock_table.h"
 
 /* Twice the longest token, since the kernel merges locks that touch. */
 #define PROCESS_SLOT_STRIDE (UINT64_C(2) << TOKEN_BITS)

@@ -13,6 +13,7 @@
  *     2^60 + a random number   1        A probe of whether a lock can be anchored (locks.c).
  *     2^59                     1        An anonymous pool's maker has it open (locks.h).
  *     2^58                     1        A process is replacing the file (exclusive.h).
+ *     2^56                     1        On POSIX, a process has the file open (os/locks.h).
  *
  * PROCESS SLOTS
  *
@@ -45,7 +46,7 @@
  *
  * A daemon may close every descriptor, and a pool that has no file cannot be opened again. A slot
  * whose lock is anchored survives that. But the process can no longer ask about other slots, and
- * its children cannot lock the file. Both turn to the kernel's list of all locks (lock_table.h).
+ * its children cannot lock the file. Both turn to the kernel's list of all locks (os/lock_table.h).
  *
  *   - To read, a process looks for the slot's lock in that list.
  *   - To join, it takes a proxy lock: a lock on a private file, whose start names the pool and the

@@ -1,16 +1,11 @@
 #include "pool/space.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <signal.h>
-#include <sys/mman.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
-#include <sys/uio.h>
-#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "base/words.h"
+#include "os/files.h"
 
 enum { PAGE = 4096, LARGEST_GROWTH = 1 << 20, LARGEST_RESERVE = 16 << 20 };
 
@@ -99,63 +94,50 @@ void *sc_pool_at(sc_pool *pool, uint64_t line, uint64_t bytes)
 
 /* Growing */
 
+/* Returns the size up to which the pool needs no more space from its file system. */
+static uint64_t bytes_held(sc_pool *pool)
+{
+    return SC_OS_SPARSE_FILES ? ACQUIRE(&pool->header->file_bytes) : measure(pool);
+}
+
 /* Returns the size to which the file system lets the file grow, after the reserve for others. */
 static uint64_t file_system_limit(const sc_pool *pool)
 {
-    struct statfs system;
+    uint64_t total;
     struct stat file;
     int descriptor = sc_file_descriptor(pool->file, pool->path, &file);
-    /* A file system that has no limit, as that of anonymous pools, reports no blocks. The file is
-     * measured after the free space, so that another process's growth never lowers the result. */
-    if (descriptor < 0 || fstatfs(descriptor, &system) != 0 || system.f_blocks == 0 ||
-        fstat(descriptor, &file) != 0)
+    /* The file is measured after the free space, so that another process's growth never lowers the
+     * result. */
+    if (descriptor < 0 || !sc_os_free_bytes(descriptor, &total) || fstat(descriptor, &file) != 0)
         return UINT64_MAX;
-    uint64_t free_blocks = geteuid() == 0 ? system.f_bfree : system.f_bavail;
-    uint64_t total = free_blocks * (uint64_t)system.f_frsize + (uint64_t)file.st_size;
+    total += SC_OS_SPARSE_FILES ? (uint64_t)file.st_blocks * 512 : (uint64_t)file.st_size;
     return (total - smaller(total / 9, LARGEST_RESERVE)) / PAGE * PAGE;
 }
 
 uint64_t sc_impl_pool_capacity(sc_pool *pool)
 {
-    uint64_t most = file_system_limit(pool), size = measure(pool);
+    uint64_t most = file_system_limit(pool), size = bytes_held(pool);
     struct rlimit limit;
     if (getrlimit(RLIMIT_FSIZE, &limit) == 0)
         most = smaller(most, limit.rlim_cur);
     return smaller(most > size ? most : size, pool->identity.max_bytes);
 }
 
-/* Signals are blocked, because tmpfs can undo a call that is interrupted. Under a profiler's timer,
- * a large allocation would then start over for ever. */
-static int allocate_blocks(int descriptor, uint64_t from, uint64_t to)
-{
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &before);
-    int result;
-    do
-        result = fallocate(descriptor, 0, (off_t)from, (off_t)(to - from));
-    while (result != 0 && errno == EINTR);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return result;
-}
-
-static bool lacks_fallocate(void)
+static bool cannot_allocate(void)
 {
     return errno == EOPNOTSUPP || errno == ENOSYS;
 }
 
-/* For file systems without fallocate. glibc's posix_fallocate would write zeros in place, over
+/* For where blocks cannot be allocated. glibc's posix_fallocate would write zeros in place, over
  * whatever another process had just put there; an append cannot. */
 static int append_zeros(sc_pool *pool, int descriptor, uint64_t to)
 {
-    enum { APPENDING = 0x10 }; /* musl has neither pwritev2 nor its flags */
     static const char zeros[PAGE];
     for (;;) {
         uint64_t size = measure(pool);
         if (size >= to)
             return 0;
-        struct iovec page = {(void *)(uintptr_t)zeros, smaller(PAGE, to - size)};
-        if (syscall(SYS_pwritev2, descriptor, &page, 1L, 0L, 0L, APPENDING) < 0 && errno != EINTR)
+        if (!sc_os_append(descriptor, zeros, smaller(PAGE, to - size)) && errno != EINTR)
             return -1;
     }
 }
@@ -163,31 +145,25 @@ static int append_zeros(sc_pool *pool, int descriptor, uint64_t to)
 static sc_status grow_by_descriptor(sc_pool *pool, int descriptor, uint64_t from, uint64_t to)
 {
     bool grew =
-        sc_file_may_reach(to) && (allocate_blocks(descriptor, from, to) == 0 ||
-                                  (lacks_fallocate() && append_zeros(pool, descriptor, to) == 0));
+        sc_file_may_reach(to) && (sc_os_allocate(descriptor, from, to) ||
+                                  (cannot_allocate() && append_zeros(pool, descriptor, to) == 0));
     return grew ? SC_OK : sc_pool_failure();
 }
 
-/* Allocates blocks by faulting the pages in, which changes no data and reports an error where a
- * write would raise SIGBUS. Linux before 5.14 refuses with EINVAL. The pages are then allocated
- * when they are first written, as those of malloc are. */
 static sc_status grow_by_mapping(sc_pool *pool, uint64_t from, uint64_t to)
 {
-    enum { POPULATE_WRITE = 23 }; /* older C libraries lack MADV_POPULATE_WRITE */
     if (to > measure(pool)) {
         errno = EBADF;
         return SC_SYSTEM_ERROR;
     }
     from -= from % (uint64_t)getpagesize();
-    return madvise((char *)pool->header + from, to - from, POPULATE_WRITE) == 0 || errno == EINVAL
-               ? SC_OK
-               : SC_POOL_NO_SPACE;
+    return sc_os_populate((char *)pool->header + from, to - from) ? SC_OK : SC_POOL_NO_SPACE;
 }
 
 static sc_status grow(sc_pool *pool, uint64_t from, uint64_t to)
 {
     to = smaller((to + PAGE - 1) / PAGE * PAGE, pool->identity.max_bytes);
-    if (!pool->is_successor && to > file_system_limit(pool) && to > measure(pool)) {
+    if (!pool->is_successor && to > file_system_limit(pool) && to > bytes_held(pool)) {
         errno = ENOSPC;
         return SC_POOL_NO_SPACE;
     }
@@ -205,9 +181,8 @@ sc_status sc_pool_fill_holes(sc_pool *pool)
     if (descriptor < 0)
         return SC_SYSTEM_ERROR;
     uint64_t size = smaller(ACQUIRE(&pool->header->file_bytes), measure(pool));
-    bool filled =
-        (uint64_t)file.st_blocks * 512 >= size || allocate_blocks(descriptor, 0, size) == 0;
-    return filled || lacks_fallocate() ? SC_OK : sc_pool_failure();
+    bool filled = (uint64_t)file.st_blocks * 512 >= size || sc_os_allocate(descriptor, 0, size);
+    return filled || cannot_allocate() ? SC_OK : sc_pool_failure();
 }
 
 static sc_status make_space_to(sc_pool *pool, uint64_t end_line)

@@ -39,6 +39,9 @@
  * saw. An anonymous pool's file has its full size from the start, so it can grow to max_bytes in
  * that way.
  *
+ * On POSIX every new file has its full size from the start, and blocks cannot be allocated ahead
+ * (os/files.h). Step 2 then only checks that the file system has the space at that moment.
+ *
  * native/tests/pool/test_pool_stepped.c checks the file after each instruction of a writer, and
  * test_pool_stalled.c stalls one. tests/pool/test_pool_space.py fills file systems, and
  * test_pool_daemons.py closes descriptors.

@@ -111,7 +111,7 @@ static void stays_exact_through_moves_signals_and_resets(uint32_t processors)
     for (uint32_t cell = 0; cell < processors; cell++)
         plain += cells_of(counter)[cell].plain, atomic += cells_of(counter)[cell].atomic;
     CHECK(plain + atomic == finished() && atomic > 0 && (plain == 0 || sc_impl_rseq_offset != 0));
-#ifdef __x86_64__
+#ifdef SC_OS_RESTARTABLE
     CHECK(plain > 0 || sc_impl_rseq_offset == 0 || processors < sc_impl_processors());
 #endif
 }

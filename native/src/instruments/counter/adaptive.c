@@ -36,12 +36,11 @@
  * test_adaptive.c checks when the step moves and the error that results. native/models/reset.pml
  * checks a change of step against resets and readers.
  */
-#include <time.h>
-
 #include "base/thread.h"
 #include "base/words.h"
 #include "instruments/counter/uncertainty.h"
 #include "instruments/counter/whole_count.h"
+#include "os/clock.h"
 
 enum {
     /* If events are further apart than this, the counter is not what slows the writers. A dozen
@@ -79,7 +78,7 @@ _Static_assert(sizeof(window) == sizeof(uint64_t), "a window is one word");
 static uint32_t now_in_ticks(void)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(SC_OS_STEADY_CLOCK, &now);
     return (uint32_t)(((uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec) / NS_PER_TICK);
 }
 

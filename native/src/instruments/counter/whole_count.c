@@ -92,7 +92,7 @@ __attribute__((noinline)) static void inc_atomically(sc_counter *counter)
  * later events can take the inline path. */
 void sc_impl_per_cpu_inc(sc_counter *counter)
 {
-#ifdef __x86_64__
+#ifdef SC_OS_RESTARTABLE
     if (sc_impl_rseq_offset != 0)
         sc_impl_thread.rseq_area = from_thread_pointer(sc_impl_rseq_offset);
 #endif

@@ -16,7 +16,7 @@ struct own_cell {
     uintptr_t address; /* invalid if the processor has no cell; the sequences check */
 };
 
-#ifdef __x86_64__
+#ifdef SC_OS_RESTARTABLE
 
 _Static_assert(offsetof(struct histogram_cell, generation) == 8 &&
                    offsetof(struct histogram_cell, counts) == 16,

@@ -1,11 +1,13 @@
 /*
- * The kernel's list of all file locks, /proc/locks. It is how a process sees who is alive once it
+ * Linux's list of all file locks, /proc/locks. It is how a process sees who is alive once it
  * has no descriptor of the pool to ask through. It is slow, and so a last resort.
+ *
+ * POSIX has no such list. There it is empty, and identifies no file.
  */
-#ifndef SC_POOL_LOCK_TABLE_H
-#define SC_POOL_LOCK_TABLE_H
+#ifndef SC_OS_LOCK_TABLE_H
+#define SC_OS_LOCK_TABLE_H
 
-#include "scalable_counters/base.h"
+#include "os/system.h"
 
 struct listed_lock {
     uint64_t device, inode, start, length;

@@ -1,4 +1,4 @@
-#include "pool/lock_table.h"
+#include "os/lock_table.h"
 
 #include <errno.h>
 #include <fcntl.h>
