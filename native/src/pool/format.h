@@ -161,7 +161,7 @@ struct family_tally {
     uint64_t limit;
     uint64_t counts[SERIES_CLASSES];
     uint64_t widest;      /* the widest label, and when that was found */
-    uint64_t census_time; /* when the last census ended, in microseconds since the epoch */
+    uint64_t census_time; /* when a census last began or ended, in microseconds since the epoch */
     uint32_t census_size; /* how many series it read */
     uint32_t lines[SERIES_CLASSES];
 };

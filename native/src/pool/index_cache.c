@@ -2,6 +2,27 @@
 
 #include "base/words.h"
 
+/* Returns the address of the line in the item at position `at`, and prefetches a later one. The
+ * list is passed by value, so that a loop can keep it in registers. */
+static inline const void *line_in(const char *pool_start, line_list list, size_t at)
+{
+    enum { AHEAD = 48 };
+    if (at + AHEAD < list.count)
+        __builtin_prefetch(pool_start + (list.items[at + AHEAD] >> 32) * CACHE_LINE);
+    return pool_start + (list.items[at] >> 32) * CACHE_LINE;
+}
+
+size_t sc_index_cache_skip_removed(const index_cache *cache, size_t at)
+{
+    const char *start = (const char *)cache->index.pool->header;
+    for (line_list records = cache->records; at < records.count; at++) {
+        const struct record_header *header = line_in(start, records, at);
+        if ((uint8_t)LOAD(&header->record_state) != REMOVED)
+            break;
+    }
+    return at;
+}
+
 /* Updating */
 
 /* Appends a line, unless it is among the first `known` items, which are in order. */
@@ -42,15 +63,25 @@ static uint32_t progress_of_slot(uint32_t slot)
     return (slot != 0) + (slot >> 31);
 }
 
-/* These are plain loads, so that the compiler can vectorise them. A slot that changes meanwhile is
- * read as it was either before or after, and the result only decides whether to look again. */
-__attribute__((no_sanitize("thread"))) static uint32_t progress_of_node(const uint32_t *node)
+typedef uint32_t four_slots __attribute__((vector_size(16), may_alias));
+
+/* Returns the first position, from `at` on, whose node has changed, or else the number of nodes.
+ *
+ * The loads are of vectors, and so are not atomic. A slot that changes meanwhile is read as it was
+ * either before or after, and the result only decides whether to look again. */
+__attribute__((no_sanitize("thread"))) static size_t skip_unchanged(const index_cache *cache,
+                                                                    size_t at)
 {
-    uint32_t progress = 0;
-#pragma GCC unroll 1
-    for (int slot = 0; slot < NODE_SLOTS; slot++)
-        progress += progress_of_slot(node[slot]);
-    return progress;
+    const char *start = (const char *)cache->index.pool->header;
+    for (line_list nodes = cache->nodes; at < nodes.count; at++) {
+        const four_slots *node = line_in(start, nodes, at);
+        four_slots sums = {4, 4, 4, 4};
+        for (int quarter = 0; quarter < 4; quarter++) /* a comparison that holds gives -1 */
+            sums += (four_slots)(node[quarter] == 0) + (node[quarter] >> 31);
+        if (sums[0] + sums[1] + sums[2] + sums[3] != (uint32_t)nodes.items[at])
+            break;
+    }
+    return at;
 }
 
 typedef struct cache_update {
@@ -82,10 +113,8 @@ static sc_status update_cache(index_cache *cache)
         return SC_POOL_DAMAGED;
     TRY(add_slot(&update, ACQUIRE(cache->index.root)));
     /* New nodes are appended with a progress of 0, so this loop comes to them too. */
-    for (size_t at = 0; at < cache->nodes.count; at++) {
-        const uint32_t *node = line_in(cache, &cache->nodes, at);
-        if (progress_of_node(node) == (uint32_t)cache->nodes.items[at])
-            continue;
+    for (size_t at = 0; (at = skip_unchanged(cache, at)) < cache->nodes.count; at++) {
+        const uint32_t *node = line_in((const char *)cache->index.pool->header, cache->nodes, at);
         uint32_t progress = 0;
         for (int position = 0; position < NODE_SLOTS; position++) {
             uint32_t slot = ACQUIRE(&node[position]);

@@ -47,15 +47,9 @@ void sc_index_cache_start(const pool_index *index);
 index_cache *sc_index_cache_take(const pool_index *index);
 void sc_index_cache_release(index_cache *cache);
 
-/* Returns the address of the line in the item at position `at`, and prefetches a later one. */
-static inline const void *line_in(const index_cache *cache, const line_list *list, size_t at)
-{
-    enum { AHEAD = 48 };
-    const char *start = (const char *)cache->index.pool->header;
-    if (at + AHEAD < list->count)
-        __builtin_prefetch(start + (list->items[at + AHEAD] >> 32) * CACHE_LINE);
-    return start + (list->items[at] >> 32) * CACHE_LINE;
-}
+/* Returns the first position in `records`, from `at` on, whose record is not in the phase REMOVED,
+ * or the number of records if there is none. */
+size_t sc_index_cache_skip_removed(const index_cache *cache, size_t at);
 
 /* Frees the caches of a pool that is being closed. */
 void sc_index_caches_free(sc_pool *pool);

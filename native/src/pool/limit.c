@@ -141,21 +141,30 @@ static bool allows(pool_entry *entry, const family_limits *limits, sc_text key,
 
 /* Keeping the tally right */
 
-static bool is_census_due(const pool_entry *entry, const struct family_tally *tally, uint64_t now)
+/* `then` is the tally's census_time. */
+static bool is_census_due(const pool_entry *entry, const struct family_tally *tally, uint64_t then,
+                          uint64_t now)
 {
     /* To visit a version 1 entry's series is to visit those of all such entries. The cap keeps a
      * damaged number from putting the census off for hours. */
     uint64_t series = is_version_1_entry(entry) ? LOAD(&entry->pool->header->version_1_records)
                                                 : LOAD(&tally->census_size);
-    uint64_t most = sc_pool_used_lines(entry->pool), then = ACQUIRE(&tally->census_time);
+    uint64_t most = sc_pool_used_lines(entry->pool);
     uint64_t interval =
         SHORTEST_CENSUS_INTERVAL + CENSUS_INTERVAL_PER_SERIES * (series < most ? series : most);
     /* The clock may have been set back. */
     return (now > then ? now - then : then - now) > interval;
 }
 
-/* The time is stored last. If it were a claim to take the census, other processes would meanwhile
- * go by a new tally's count of zero. */
+/* Returns whether this process should take a census now. One process is enough, and the
+ * others go on with the count as it is. A new tally has no count yet, so then they all take one. */
+static bool should_take_census(const pool_entry *entry, struct family_tally *tally, uint64_t now)
+{
+    uint64_t then = ACQUIRE(&tally->census_time);
+    return then == 0 ||
+           (is_census_due(entry, tally, then, now) && PUBLISH(&tally->census_time, &then, now));
+}
+
 static sc_status take_census(const pool_entry *entry, struct family_tally *tally)
 {
     uint64_t before[SERIES_CLASSES];
@@ -275,7 +284,7 @@ sc_status sc_impl_series_admit(sc_family *entry, sc_text values, void **series,
     if (limits.tally == NULL || is_live_series(entry, values))
         return sc_series_open_checked(entry, values, series);
 
-    if (is_census_due(entry, limits.tally, now))
+    if (should_take_census(entry, limits.tally, now))
         TRY(take_census(entry, limits.tally));
     enum series_class which = sc_series_class(values);
     if (allows(entry, &limits, values, which)) {
@@ -303,7 +312,8 @@ uint64_t sc_impl_series_foresee(sc_family *entry, sc_text values)
         return 0;
     family_limits limits = limits_of(entry);
     uint32_t widest;
-    if (limits.tally == NULL || is_census_due(entry, limits.tally, now) ||
+    if (limits.tally == NULL ||
+        is_census_due(entry, limits.tally, LOAD(&limits.tally->census_time), now) ||
         !recall_widest_label(entry, limits.tally, &widest))
         return 0;
     return allows(entry, &limits, values, sc_series_class(values))

@@ -233,10 +233,8 @@ sc_status sc_series_visit(const pool_entry *entry, struct line_checker *checker,
 static sc_status visit_cached(const pool_entry *entry, const index_cache *cache,
                               series_visitor visit, void *context)
 {
-    for (size_t at = 0; at < cache->records.count; at++) {
-        const struct record_header *header = line_in(cache, &cache->records, at);
-        if ((uint8_t)LOAD(&header->record_state) == REMOVED)
-            continue;
+    for (size_t at = 0; (at = sc_index_cache_skip_removed(cache, at)) < cache->records.count;
+         at++) {
         pool_record record;
         TRY(sc_record_at(entry->pool, cache->index.domain,
                          (uint32_t)(cache->records.items[at] >> 32), &record));
