@@ -116,25 +116,25 @@ def test_drop_reaches_a_definition_that_a_newer_one_hides(command, pool, path):
     assert usage(command, path)["requests"]["series"] == 0
 
 
-def test_drop_under_run_takes_each_scraped_name(path):
+def test_drop_under_run_takes_each_scraped_name_and_held_metrics_count_again(path):
     code = """
         import sys
         from prometheus_client import Counter, Info, generate_latest
         from scalable_counters.cli import main
 
-        orders, hits = Counter("orders_total", ""), Counter("hits", "", ["a"])
+        orders, child = Counter("orders_total", ""), Counter("hits", "", ["a"]).labels("x")
         Info("build", "").info({"version": "7"})
         Counter("orders_total", "", registry=None).inc(100)  # a second instance of the name
-        orders.inc(5), hits.labels("x").inc(5)
+        orders.inc(5), child.inc(5)
         for name in "orders_total", "hits_total", "build_info":
             assert main(["drop", sys.argv[1], name]) == 0
         assert main(["drop", sys.argv[1], "orders*"]) == 1
-        hits.labels("x").inc(2)
+        orders.inc(), child.inc(2)
         print(generate_latest().decode())
         """
     words = sys.executable, "-c", textwrap.dedent(code), path
     page = run_command("run", "--pool", path, "--", *words).stdout.splitlines()
-    assert 'hits_total{a="x"} 2.0' in page
+    assert {"orders_total 1.0", 'hits_total{a="x"} 2.0'} <= set(page)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@
 
 #include "pool/census.h"
 #include "pool/check.h"
+#include "pool/compact.h"
 #include "pool/define.h"
 #include "pool/index_cache.h"
 #include "pool/limit.h"
@@ -22,6 +23,7 @@
 #include "pool/series.h"
 #include "pool/snapshot.h"
 #include "pool/text.h"
+#include "pool/usage.h"
 #include "pool/version_1/entry.h"
 #include "repair.h"
 
@@ -70,6 +72,36 @@ static sc_status read_samples(sc_pool *pool, bool lifetime)
     return SC_OK;
 }
 
+/* Sets `series` to the number that exist, in all definitions. */
+static sc_status measure_usage(sc_pool *pool, uint64_t *series)
+{
+    sc_usage_part *parts;
+    size_t count;
+    *series = 0;
+    TRY(sc_impl_pool_usage(pool, true, &parts, &count));
+    for (size_t at = 0; at < count; at++) {
+        check_text(parts[at].name);
+        check_text(parts[at].widest_label);
+        CHECK(parts[at].removed_bytes <= parts[at].bytes);
+        *series += parts[at].series;
+    }
+    sc_impl_usage_free(parts);
+    return SC_OK;
+}
+
+/* A valid pool can always be compacted, and keeps its series. A damaged one never can. */
+static void compact(sc_pool *pool, bool valid)
+{
+    uint64_t before, after;
+    CHECK(measure_usage(pool, &before) == SC_OK || !valid);
+    sc_pool *copy;
+    CHECK(sc_impl_pool_map_successor(memfd_create("copy", 0), LARGEST_WRITTEN, pool, &copy) ==
+          SC_OK);
+    CHECK((sc_impl_pool_copy_live(pool, copy) == SC_OK) == valid);
+    CHECK(!valid || (measure_usage(copy, &after) == SC_OK && after == before));
+    sc_pool_close(copy);
+}
+
 /* Reads the pool even if it fails the check for damage, because Python uses an unpickled pool
  * without that check. */
 static void use_as_reader(sc_pool *pool)
@@ -83,6 +115,7 @@ static void use_as_reader(sc_pool *pool)
     bool valid = sc_impl_pool_check(pool) == SC_OK;
     CHECK(read_samples(pool, false) == SC_OK || !valid);
     CHECK(read_samples(pool, true) == SC_OK || !valid);
+    compact(pool, valid);
     sc_overflowing_family overflowing;
     size_t count;
     if (sc_impl_pool_overflowing(pool, &overflowing, 1, &count) == SC_OK && count > 0)
