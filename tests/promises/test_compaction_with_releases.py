@@ -16,9 +16,7 @@ COUNT = f"{OPEN}.family('jobs', ['n'], sc.Exact()).labels(%d).inc()"
 
 
 @pytest.mark.parametrize("release", ["1.0", "1.1"])
-def test_an_earlier_worker_loses_nothing_and_shares_the_new_file(
-    release, tmp_path, monkeypatch
-):
+def test_an_earlier_worker_loses_nothing_and_shares_the_new_file(release, tmp_path, monkeypatch):
     location, replacement = Location.of_path(tmp_path / "pool"), compaction.replacement
 
     def after_the_worker_has_tried(*arguments):

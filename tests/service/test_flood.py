@@ -63,7 +63,9 @@ def test_a_flood_harms_no_other_metric_and_usage_drop_and_a_restart_mend_it(monk
         def scrape(ok, broken, gone=0):
             """Returns the page, after checking the metrics that were not flooded."""
             page = parsed(get(f"{url}/metrics")[1])
-            statuses = [series("http_responses_total", status=each) for each in ("200", "500", "410")]
+            statuses = [
+                series("http_responses_total", status=each) for each in ("200", "500", "410")
+            ]
             assert [page.get(each, 0) for each in statuses] == [ok, broken, gone]
             assert page[series("http_request_seconds_count")] == ok + broken + gone
             assert page[series("scalable_counters_dropped_total")] == 0
@@ -79,7 +81,9 @@ def test_a_flood_harms_no_other_metric_and_usage_drop_and_a_restart_mend_it(monk
             assert get(f"{url}/broken")[0] == 500  # a new series of another metric
             page = scrape(PATHS, 1)
             assert sum(requests_in(page).values()) == PATHS + 1
-            assert page[series("http_requests_total", method="GET", path="__overflow__")] > PATHS / 2
+            assert (
+                page[series("http_requests_total", method="GET", path="__overflow__")] > PATHS / 2
+            )
             assert page[USED_RATIO] > 0.89
             [culprit] = overflowing(page)
             assert culprit.startswith("http_requests")
@@ -96,7 +100,9 @@ def test_a_flood_harms_no_other_metric_and_usage_drop_and_a_restart_mend_it(monk
             assert get(f"{url}/gone")[0] == 410
             page = scrape(PATHS, 1, 1)
             assert page[USED_RATIO] < 0.01
-            assert requests_in(page) == {series("http_requests_total", method="GET", path="/gone"): 1}
+            assert requests_in(page) == {
+                series("http_requests_total", method="GET", path="/gone"): 1
+            }
     warnings = [line for line in Path("log").read_text().splitlines() if "RuntimeWarning" in line]
     assert 1 <= len(warnings) <= 2  # at most one from each worker
     assert all("http_requests" in line and "path" in line for line in warnings)
