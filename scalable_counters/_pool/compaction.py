@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._base.binding import ffi, lib
 from .._base.errors import PoolError, PoolFullError
@@ -37,22 +37,31 @@ def compact(location: Location, max_bytes: int | None = None) -> Compaction:
         location.check(lib.sc_impl_pool_map_descriptor(os.dup(old), True, found))
         original = found[0]
         try:
-            limit = lib.sc_pool_max_bytes(original) if max_bytes is None else max_bytes
-            with replacement(location, old, limit, original) as new:
-                _check_copy(lib.sc_impl_pool_copy_live(original, new._mapping.pointer), location)
-                return Compaction(lib.sc_pool_used_bytes(original), new.used_bytes, limit)
+            return _replace_with_copy(location, old, original, max_bytes)
         finally:
             lib.sc_pool_close(original)
 
 
-def _check_copy(status: int, location: Location) -> None:
-    if status == lib.SC_POOL_FULL:
-        raise PoolFullError(f"what is live in {location} needs a larger --max-bytes")
-    if status == lib.SC_POOL_NO_SPACE:
-        raise PoolFullError(
-            f"the file system has no space for a copy of what is live in {location}"
-        )
-    location.check(status)
+def _replace_with_copy(
+    location: Location, old: int, original: Any, max_bytes: int | None
+) -> Compaction:
+    used, old_limit = lib.sc_pool_used_bytes(original), lib.sc_pool_max_bytes(original)
+    limit, status = old_limit if max_bytes is None else max_bytes, None
+    try:
+        with replacement(location, old, limit, original) as new:
+            status = lib.sc_impl_pool_copy_live(original, new._mapping.pointer)
+            location.check(status)
+            return Compaction(used, new.used_bytes, limit)
+    except PoolFullError:
+        if status != lib.SC_POOL_FULL:
+            problem = f"the file system has no space for a copy of what is live in {location}"
+        elif limit != old_limit:
+            problem = f"what is live in {location} needs a larger --max-bytes"
+        else:
+            # Series get new hashes, so by chance their index may need a few more nodes. If that
+            # outweighs all that was removed from a full pool, the pool is best left as it is.
+            return Compaction(used, used, limit)
+        raise PoolFullError(problem) from None
 
 
 def open_compacted(

@@ -86,10 +86,11 @@ def test_a_pool_of_each_released_version_keeps_everything(name, tmp_path):
     path = tmp_path / "pool"
     shutil.copy(ROOT / "tests" / "data" / name, path)
     before = contents(path)
-    assert len(before[True]) > 5
-    result = compact(path)
-    assert result.bytes_after < result.bytes_before
-    assert contents(path) == before
+    assert before[True]
+    compact(path, before["max_bytes"] + 4096)
+    assert contents(path) == before | {"max_bytes": before["max_bytes"] + 4096}
+    found = usage_of(sc.Pool(path=path)._mapping, with_labels=False)
+    assert not any(usage.removed_bytes for usage in found)
 
 
 def test_every_kind_keeps_its_values_uncertainty_and_start_time(path):
@@ -217,6 +218,19 @@ def test_a_full_pool_has_space_again_and_takes_another_limit(tmp_path):
     assert (path.read_bytes(), os.listdir(tmp_path)) == (before, ["pool"])
     compact(path, 1 << 18)
     assert fill(sc.Pool(path=path).family("other", ["n"])) > 3.5 * made
+
+
+def test_a_pool_that_is_full_of_live_series_is_never_refused(tmp_path):
+    # Its copy needs more index nodes than it has about half of the time.
+    for attempt in range(20):
+        path = tmp_path / str(attempt)
+        with sc.Pool(path=path, max_bytes=1 << 17) as pool:
+            pool.counter("first")  # so that the family moves
+            pool.remove("first")
+            fill(pool.family("f", ["n"]))
+        before = contents(path)
+        compact(path)
+        assert contents(path) == before
 
 
 def test_a_pickle_from_before_is_refused_and_finds_no_other_series(tmp_path):
