@@ -65,6 +65,7 @@ lint: venv $(VENV)/peers.done $(VENV)/lint.done
 	ruff format --check .
 	$(RUN) .ci/python_layers.py
 	$(RUN) .ci/c_layers.py
+	$(RUN) .ci/system_calls.py
 	mypy
 	$(RUN) -m mypy.stubtest --mypy-config-file pyproject.toml $(STUBBED)
 	git ls-files '*.c' '*.h' '*.cpp' | xargs clang-format --dry-run --Werror

@@ -20,6 +20,7 @@ from operator import attrgetter, methodcaller
 from pathlib import Path
 from typing import NamedTuple
 
+from .._os import REQUIRE_SYMBOLS
 from .._schemes import Scheme
 from . import _machine, _workers
 from ._contender import KINDS, Contender, Kind, Kit, is_forked, is_native
@@ -73,8 +74,7 @@ def compile_command(source: Path, library: Path) -> list[str]:
         *_workers.LOOP_FLAGS.split(),
         *(f"-I{include}", "-include", str(here / "added_counter.h")),
         *("-shared", "-o", str(library), str(source.absolute())),
-        # `-z defs` reports a missing function now, and not when the library is loaded.
-        *("-Wl,-z,defs", f"-L{lib}", "-lscalable_counters", "-lm", "-pthread"),
+        *(*REQUIRE_SYMBOLS, f"-L{lib}", "-lscalable_counters", "-lm", "-pthread"),
     ]
 
 

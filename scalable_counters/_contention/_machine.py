@@ -4,48 +4,22 @@ import os
 import platform
 import sys
 import sysconfig
-from collections import Counter
-from pathlib import Path
 
 from .. import __version__
-
-
-def _text_of(path: str) -> str:
-    try:
-        return Path(path).read_text(encoding="utf-8", errors="replace")
-    except OSError:
-        return ""
-
-
-def usable_cpus() -> list[int]:
-    """Lists the CPUs that this process may use, with one of each core before any second thread."""
-    seen: Counter[str] = Counter()
-    rank = {}
-    for cpu in sorted(os.sched_getaffinity(0)):
-        core = _text_of(f"/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list")
-        rank[cpu] = seen[core]
-        seen[core] += 1
-    return sorted(rank, key=rank.__getitem__)
+from .._os import processors
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0))
+    return processors.usable_count()
 
 
 def gil_enabled() -> bool:
     return bool(getattr(sys, "_is_gil_enabled", lambda: True)())
 
 
-def _processor() -> str:
-    for line in _text_of("/proc/cpuinfo").splitlines():
-        if line.startswith("model name"):
-            return line.partition(":")[2].strip()
-    return platform.machine()
-
-
 def describe() -> dict[str, object]:
     return {
-        "processor": _processor(),
+        "processor": processors.model_name(),
         "cores": core_count(),
         "load": round(os.getloadavg()[0], 2),
         "system": f"{platform.system()} {platform.release()} {platform.machine()}",
@@ -59,6 +33,6 @@ def describe() -> dict[str, object]:
 def headline() -> str:
     cores = core_count()
     return (
-        f"{_processor()}, {cores} core{'s' * (cores > 1)}, "
+        f"{processors.model_name()}, {cores} core{'s' * (cores > 1)}, "
         f"Python {platform.python_version()}, GIL {'on' if gil_enabled() else 'off'}"
     )

@@ -10,6 +10,7 @@ from importlib import import_module
 from operator import methodcaller
 from typing import Any
 
+from .._os.files import MEMORY_FOLDER
 from ._contender import Instrument, Kit
 
 _PROMETHEUS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
@@ -74,9 +75,10 @@ def prometheus(instrument: Instrument = "counter") -> Iterator[Kit]:
 
 
 def memory_folder(needed_bytes: int = 32 << 20) -> tempfile.TemporaryDirectory[str]:
-    """Makes a temporary folder, in /dev/shm like a named pool if `needed_bytes` are free there."""
-    fits = os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free >= needed_bytes
-    parent = "/dev/shm" if fits else None
+    """Makes a temporary folder, in memory like a named pool if `needed_bytes` are free there."""
+    folder = MEMORY_FOLDER
+    fits = folder and os.access(folder, os.W_OK) and shutil.disk_usage(folder).free >= needed_bytes
+    parent = folder if fits else None
     return tempfile.TemporaryDirectory(prefix="scalable-counters-bench-", dir=parent)
 
 

@@ -2,7 +2,6 @@
 
 import math
 import mmap
-import os
 from array import array
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 
 from .._base.binding import address_of, ffi
 from .._base.caching import cached
+from .._os import processors
 from . import _machine, _parallel_jobs, _workers, _zipf
 from ._contender import Contender, Kit, Scenario, is_forked, is_native
 from ._python_loop import mixed_loop, plain_loop, python_ns_per_spin
@@ -98,7 +98,7 @@ def _job(
 
 
 def _pinned(job: Callable[[], _Tally], cpu: int) -> _Tally:
-    os.sched_setaffinity(0, [cpu])
+    processors.pin_to(cpu)
     return job()
 
 
@@ -111,7 +111,7 @@ def _run_workers(
     ]
     # Left to itself, the scheduler can keep two workers on one core for the whole of a short run.
     if scenario.workers > 1 and not (scenario.kind == "python" and _machine.gil_enabled()):
-        cpus = _machine.usable_cpus()
+        cpus = processors.usable_cpus()
         jobs = [partial(_pinned, job, cpus[index % len(cpus)]) for index, job in enumerate(jobs)]
     if is_forked(scenario.kind):
         return _parallel_jobs.in_processes(jobs)

@@ -5,7 +5,6 @@ native/src/pool/exclusive.h explains why a process that opens the pool meanwhile
 
 import contextlib
 import errno
-import fcntl
 import os
 import stat
 from collections.abc import Iterator
@@ -13,10 +12,9 @@ from typing import Any
 
 from .._base.binding import ffi, lib
 from .._base.errors import PoolError
+from .._os import files
 from .mapping import Location, Mapping, pool_options
 from .pool import Pool
-
-_ACCESS_LIST = "system.posix_acl_access"
 
 
 class PoolInUseError(PoolError):
@@ -66,7 +64,7 @@ def replacement(
     pool_options(True, False, 0, max_bytes)  # It refuses a number that C cannot take.
     path = location.real_path()
     draft = os.path.join(os.path.dirname(path), f".scalable_counters-{os.urandom(8).hex()}")
-    descriptor = _open_draft(draft)
+    descriptor = files.open_draft(draft)
     try:
         found = ffi.new("sc_pool **")
         status = lib.sc_impl_pool_map_successor(os.dup(descriptor), max_bytes, original, found)
@@ -75,10 +73,8 @@ def replacement(
             _copy_permissions(old, descriptor)
             yield pool
         os.fsync(descriptor)
-        if not os.path.lexists(draft):
-            # Only with a `src_dir_fd`, which an absolute path ignores, does `link` follow links.
-            os.link(f"/proc/self/fd/{descriptor}", draft, src_dir_fd=descriptor)
-        if not _has_lease(old):
+        files.name_draft(descriptor, draft)
+        if files.has_lost_lease(old):  # Only the lease keeps release 1.1 out.
             raise PoolInUseError(f"{location} may be in use: a process has waited too long for it")
         os.replace(draft, path)
     except BaseException:
@@ -90,35 +86,11 @@ def replacement(
     _retire(old, os.path.dirname(path))
 
 
-def _open_draft(path: str) -> int:
-    """Makes the new file. If possible it has no name yet, so that a kill leaves nothing behind."""
-    if os.path.isdir("/proc/self/fd"):
-        with contextlib.suppress(OSError):
-            return os.open(os.path.dirname(path), os.O_TMPFILE | os.O_RDWR, 0o600)
-    return os.open(path, os.O_CREAT | os.O_EXCL | os.O_RDWR, 0o600)
-
-
 def _copy_permissions(old: int, new: int) -> None:
     status = os.fstat(old)
     os.fchown(new, status.st_uid, status.st_gid)
-    try:
-        access_list = os.getxattr(old, _ACCESS_LIST)
-    except OSError:  # It has none, so the new file must not inherit one from its folder.
-        with contextlib.suppress(OSError):
-            os.removexattr(new, _ACCESS_LIST)
-    else:
-        os.setxattr(new, _ACCESS_LIST, access_list)
+    files.copy_access_list(old, new)
     os.fchmod(new, stat.S_IMODE(status.st_mode))
-
-
-def _has_lease(descriptor: int) -> bool:
-    """Returns whether the lease, which alone keeps release 1.1 out, has not been revoked."""
-    if fcntl.fcntl(descriptor, fcntl.F_GETLEASE) != fcntl.F_UNLCK:
-        return True
-    # That call cannot tell a lease that a process is waiting for from one that has ended.
-    with contextlib.suppress(OSError), open(f"/proc/self/fdinfo/{descriptor}", "rb") as file:
-        return b" LEASE " in file.read()
-    return False
 
 
 def _retire(old: int, folder: str) -> None:

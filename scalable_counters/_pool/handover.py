@@ -5,9 +5,8 @@ A process then tries these in order:
 
 1. The inherited descriptor. It works whoever the process has become, but servers close it.
 2. The pool's file, if it has one.
-3. The keeper's descriptor, through /proc. The keeper (cli/_keeper.py) is a small process that holds
-   the pool open. This needs nothing of it, so it works even while the keeper is stopped.
-4. The keeper's socket, which is the only way for a process that has changed its user.
+3. A path from the keeper, a small process that holds the pool open (_os/keeper.py).
+4. Asking the keeper, which is the only way for a process that has changed its user.
 
 If all fail, the process gets a pool of its own, and a warning. Once it has the pool mapped, it
 needs neither a descriptor nor the keeper, except to make a pool's file longer.
@@ -17,13 +16,12 @@ Workers of release 1.1 may run under this `run`, so the variable's fields must s
 
 import contextlib
 import os
-import struct
-import sys
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
 from .._base.binding import lib
 from .._base.errors import PoolError
+from .._os import keeper as _keeper
 from . import folder as _folder
 from .mapping import Location, Mapping
 
@@ -39,8 +37,6 @@ UNUSED, _USED = 0, 1
 
 # The inherited descriptor's number is above those that shell scripts and socket activation use.
 FIRST_DESCRIPTOR = 128
-KEEPER_DESCRIPTOR = 3
-_KEEPER_SECONDS = 5
 
 Warn = Callable[[str], None]
 
@@ -71,8 +67,8 @@ class Handover(NamedTuple):
     inode: int
     max_bytes: int
     started: int  # in nanoseconds since the epoch
-    keeper: str  # the name of its abstract socket, which ends in its process number; or empty
-    secret: str  # which the keeper asks for, since anyone may write to that socket
+    keeper: str  # its address, or empty
+    secret: str  # which the keeper asks for, since anyone may write to its socket
     where: str
 
     def __str__(self) -> str:
@@ -112,7 +108,7 @@ class Handover(NamedTuple):
         except (PoolError, OSError) as error:
             warn(f"{problem or error}; this process's metrics are kept apart from the others'")
             return Mapping.create(Location(), max_bytes=self.max_bytes)
-        has_file = bool(self.where) and os.fstat(descriptor).st_nlink > 0
+        has_file = bool(self.where) and lib.sc_impl_pool_file_has_name(descriptor)
         if problem and not has_file:
             warn(f"{problem}; metrics last only as long as the command")
         os.lseek(descriptor, _USED, os.SEEK_SET)
@@ -120,7 +116,7 @@ class Handover(NamedTuple):
         if self.where:
             mapping.location = location_of(self.where)
             mapping.check = mapping.location.check
-        if path := (mapping.location.path if has_file else self._keepers_link()):
+        if path := (mapping.location.path if has_file else _keeper.path_of(self.keeper)):
             mapping.check(lib.sc_impl_pool_set_path(mapping.pointer, os.fsencode(path)))
         return mapping
 
@@ -133,7 +129,7 @@ class Handover(NamedTuple):
     def _should_inherit(self) -> bool:
         if not self._is_pool(self.descriptor):
             return False
-        has_file = os.fstat(self.descriptor).st_nlink > 0
+        has_file = lib.sc_impl_pool_file_has_name(self.descriptor)
         return has_file or os.lseek(self.descriptor, 0, os.SEEK_CUR) != UNUSED
 
     def _is_pool(self, file: int | str) -> bool:
@@ -143,54 +139,16 @@ class Handover(NamedTuple):
             return False
         return (status.st_dev, status.st_ino) == (self.device, self.inode)
 
-    def _keepers_folder(self) -> str | None:
-        """Returns the keeper's folder in /proc. Release 1.1's keeper does not give its number."""
-        _, separator, number = self.keeper.partition("-")
-        return f"/proc/{number}" if separator else None
-
-    def _keepers_link(self) -> str | None:
-        process = self._keepers_folder()
-        return process and f"{process}/fd/{KEEPER_DESCRIPTOR}"
-
-    def _keeper_is_stopped(self) -> bool:
-        if process := self._keepers_folder():
-            with contextlib.suppress(OSError), open(f"{process}/stat", "rb") as file:
-                return file.read().rpartition(b") ")[2].startswith(b"T")
-        return False
-
     def _new_descriptor(self) -> int:
         if self._is_pool(self.descriptor):
             return os.dup(self.descriptor)
         if not self.keeper:
             raise PoolError("the pool's descriptor has been closed")
-        if (link := self._keepers_link()) and self._is_pool(link):
+        if (link := _keeper.path_of(self.keeper)) and self._is_pool(link):
             with contextlib.suppress(OSError):
                 return os.open(link, os.O_RDWR | os.O_NONBLOCK | os.O_NOCTTY)
-        if self._keeper_is_stopped():
-            raise PoolError("the process that keeps the pool is stopped")
-        return self._ask_keeper()
-
-    def _ask_keeper(self) -> int:
-        import _socket  # not `socket`, which gevent and test suites replace
-
-        asking = _socket.socket(_socket.AF_UNIX, _socket.SOCK_DGRAM)
-        try:
-            # The kernel keeps the time limit. With one of its own, Python would first poll the
-            # socket for writing, which never succeeds on gVisor.
-            asking.setblocking(True)
-            limit = struct.pack("ll", _KEEPER_SECONDS, 0)
-            asking.setsockopt(_socket.SOL_SOCKET, _socket.SO_RCVTIMEO, limit)
-            asking.setsockopt(_socket.SOL_SOCKET, _socket.SO_SNDTIMEO, limit)
-            asking.bind("")
-            asking.connect(f"\0{self.keeper}")
-            asking.send(self.secret.encode())
-            _, rights, _, _ = asking.recvmsg(1, _socket.CMSG_LEN(4), _socket.MSG_CMSG_CLOEXEC)
-        except OSError as error:
-            raise PoolError(f"the process that keeps the pool does not answer: {error}") from None
-        finally:
-            asking.close()
-        for _, _, data in rights:
-            if self._is_pool(descriptor := int.from_bytes(data, sys.byteorder)):
+        for descriptor in _keeper.ask(self.keeper, self.secret):
+            if self._is_pool(descriptor):
                 return descriptor
             os.close(descriptor)
         raise PoolError("the process that keeps the pool did not send it")

@@ -5,8 +5,8 @@ A `Mapping` pickles as a reference to the file, in one of three forms:
 - A pool with a name or a path is opened again by that path (`_by_location`).
 - An anonymous pool that is sent to a `multiprocessing` child as it starts is inherited as a
   descriptor (`_by_inheritance`).
-- Any other anonymous pool is opened through `/proc/PID/fd` of the sender, or of the process that
-  made it (`by_descriptors`).
+- Any other anonymous pool is opened by a path (`by_descriptors`). On Linux that leads through a
+  descriptor of the sender, or of the process that made the pool.
 """
 
 import contextlib
@@ -219,7 +219,7 @@ class Mapping:
 
     @classmethod
     def _through(cls, link: str) -> Self:
-        """Opens an anonymous pool through another process's link to it in /proc."""
+        """Opens an anonymous pool by a path from `path_to_anonymous`."""
         found = ffi.new("sc_pool **")
         status = lib.sc_impl_pool_map_path(link.encode(), True, _existing(readonly=False), found)
         Location().check(status)
@@ -315,14 +315,14 @@ def _by_inheritance(inherited: Any, origin: ProcessDescriptor) -> Mapping:
 
 
 def by_descriptors(pool_id: bytes, sources: list[ProcessDescriptor]) -> Mapping:
+    from .._os.files import path_to_anonymous  # Most programs never need it.
+
     if (mapping := _OPEN_MAPPINGS.find(pool_id, Location(), False)) is not None:
         return mapping
     refusal = None
     for source in sources:
-        link = f"/proc/{source.process}/fd/{source.descriptor}"
         try:
-            # The descriptor's number may have been reused for a file that must not be opened.
-            if not os.readlink(link).startswith("/memfd:scalable_counters"):
+            if (link := path_to_anonymous(pool_id, *source)) is None:
                 continue
             mapping = Mapping._through(link)
         except PermissionError as error:

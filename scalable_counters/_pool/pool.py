@@ -50,7 +50,7 @@ class Pool:
     `Pool()`, which each spawned worker would create again. Leaving a `with` block calls `close()`.
 
     Args:
-        name: A name of 1 to 200 bytes with no slash, for a pool in `/dev/shm`.
+        name: A name of 1 to 200 bytes with no slash, for a pool in `/dev/shm` (`/tmp` on macOS).
         path: The pool's file, in place of a name.
         create: Whether to create the pool if it does not exist.
         readonly: Whether to open an existing pool only to read it.

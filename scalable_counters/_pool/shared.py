@@ -1,8 +1,8 @@
 """How the processes of one program find the pool that `Pool.shared()` returns.
 
 The first call creates an anonymous pool, and describes it in an environment variable, which later
-processes inherit. A forked child already has the pool mapped. Any other opens it through
-`/proc/PID/fd` of a process that the variable lists, as unpickling an anonymous pool does. Each
+processes inherit. A forked child already has the pool mapped. Any other opens it as
+unpickling an anonymous pool does, on Linux through a process that the variable lists. Each
 process that has the pool adds itself to the list, so that its own children can find the pool after
 the first process has exited.
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .._base.errors import PoolError
+from .._os import processes
 from .._pool.mapping import Location
 from . import _output, _pools, _processes
 from ._numbers import format_bytes
@@ -77,14 +78,14 @@ def _described(location: Location, file: os.stat_result) -> _Listed:
 
 def _best_first(holders: _Holders) -> _Holders:
     """Puts the keeper of `run` last, since its command line says nothing of the service."""
-    return sorted(holders, key=lambda each: "/_keeper.py " in _processes.command_of(each[0]))
+    return sorted(holders, key=lambda each: "/_keeper.py " in processes.command_of(each[0]))
 
 
 def _with_holders(listed: _Listed, holders: _Holders) -> _Listed:
     if not holders:
         return listed
     pids = tuple(dict.fromkeys(pid for pid, _ in holders))
-    return listed._replace(pid=pids[0], command=_processes.command_of(pids[0]), pids=pids)
+    return listed._replace(pid=pids[0], command=processes.command_of(pids[0]), pids=pids)
 
 
 def _pools_here() -> Iterator[_Listed]:
@@ -104,7 +105,7 @@ def _pools_here() -> Iterator[_Listed]:
 
 
 def _text_cells(pool: _Listed) -> list[str]:
-    has_file = pool.path is not None and not pool.path.startswith("/proc/")
+    has_file = pool.path is not None and not processes.is_through_a_process(pool.path)
     return [pool.name or (str(pool.path) if has_file else "(no file here)"), pool.owner or "?"]
 
 
@@ -133,3 +134,5 @@ def run(arguments: argparse.Namespace) -> None:
             print("", *errors, sep="\n")
     else:
         print("there are no named pools")
+    if pools and not arguments.json and not processes.CAN_LOOK:
+        print("only on Linux are the processes listed, and the pools that have no name")

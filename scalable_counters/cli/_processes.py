@@ -1,30 +1,28 @@
-"""Finding the pools that running processes have open, through /proc.
+"""Finding the pools that running processes have open.
 
 A process holds a pool by a descriptor, by a mapping, or by both. A command under `run` that has
 made no metric has only a descriptor, and a daemon that has closed its descriptors has only a
 mapping. The pool is then opened by the first of these that leads to its file:
 
 1. Its own path, if that means the same file to us.
-2. /proc/PID/fd/N, the process's descriptor.
-3. /proc/PID/root/PATH, its path as the process sees it, which may be in a container.
-4. /proc/PID/map_files/RANGE, its mapping. This needs CAP_SYS_ADMIN or CAP_CHECKPOINT_RESTORE.
-5. Another process's descriptor of the same file, such as the keeper's.
+2. A path through the process, to its descriptor, its root folder or its mapping.
+3. Another process's descriptor of the same file, such as the keeper's.
 """
 
 import contextlib
-import dataclasses
 import os
 import stat
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from .._base.errors import PoolError
+from .._os import processes
+from .._os.processes import HeldFile, process_ids
 from .._pool import folder, handover
 from .._pool.mapping import Location
 from .._pool.pool import Pool
 
 _MAGIC = b"\x89SCPOOL\n"
-_ANONYMOUS = "/memfd:scalable_counters (deleted)"
 _LIBRARY = b"/libscalable_counters"
 NAMED_PREFIX = str(Location.of_name("x").path).removesuffix("x")
 
@@ -37,100 +35,49 @@ class OpenPool(NamedTuple):
     is_mapped: bool
 
 
-@dataclasses.dataclass
-class _HeldFile:
-    """A file that a process has open or mapped, which may or may not be a pool."""
-
-    target: str
-    device: int
-    inode: int
-    descriptors: list[int] = dataclasses.field(default_factory=list)
-    address_range: str | None = None
-
-
-def process_ids() -> list[int]:
-    """Returns the numbers of the running processes, lowest first."""
-    try:
-        return sorted(int(name) for name in os.listdir("/proc") if name.isdigit())
-    except FileNotFoundError:
-        return []
-
-
-def command_of(pid: int) -> str:
-    """Returns a process's command line, or an empty string if it has ended."""
-    with contextlib.suppress(OSError), open(f"/proc/{pid}/cmdline", "rb") as file:
-        return os.fsdecode(file.read().replace(b"\0", b" ")).strip()
-    return ""
-
-
-def _descriptors_of(pid: int) -> Iterator[tuple[int, str]]:
-    """Yields the number and the target of each descriptor that refers to something with a path."""
-    for number in os.listdir(f"/proc/{pid}/fd"):
-        with contextlib.suppress(FileNotFoundError):  # It has just been closed.
-            link = f"/proc/{pid}/fd/{number}"
-            target = os.readlink(link)
-            # A link's mode is that of its descriptor, and a pool's can always be read.
-            if target.startswith("/") and os.lstat(link).st_mode & stat.S_IRUSR:
-                yield int(number), target
-
-
-def _shared_mappings(maps: bytes) -> Iterator[_HeldFile]:
-    for line in maps.split(b"\n"):
-        fields = line.split(maxsplit=5)
-        if len(fields) == 6 and fields[1].endswith(b"s") and int(fields[2], 16) == 0:
-            start, end = (int(each, 16) for each in fields[0].split(b"-"))
-            device = os.makedev(*(int(each, 16) for each in fields[3].split(b":")))
-            target = os.fsdecode(fields[5].replace(rb"\012", b"\n"))
-            yield _HeldFile(target, device, int(fields[4]), address_range=f"{start:x}-{end:x}")
-
-
 def _is_named_like_a_pool(target: str) -> bool:
     path = target.removesuffix(" (deleted)")
     is_in_folder = os.path.basename(path) == folder.FILE_NAME
-    return target == _ANONYMOUS or path.startswith(NAMED_PREFIX) or is_in_folder
+    return target == processes.ANONYMOUS_TARGET or path.startswith(NAMED_PREFIX) or is_in_folder
 
 
-def _candidates(pid: int, every_file: bool) -> list[_HeldFile]:
+def _candidates(pid: int, every_file: bool) -> list[HeldFile]:
     """Returns the process's files that may be pools.
 
     Without `every_file`, a file is left out unless there is a sign that it is one: its name, a
     mapping in a process that has our library, or the descriptor number that `run` uses. That keeps
     a search of all processes from touching the files of unrelated programs.
     """
-    with open(f"/proc/{pid}/maps", "rb") as file:
-        maps = file.read()
+    maps = processes.memory_map_of(pid)
     all_mappings = every_file or _LIBRARY in maps
     held = {
         (each.target, each.inode): each
-        for each in _shared_mappings(maps)
+        for each in processes.shared_mappings(maps)
         if all_mappings or _is_named_like_a_pool(each.target)
     }
     mapped = {target for target, _ in held}
-    for number, target in _descriptors_of(pid):
+    for number, target in processes.descriptors_of(pid):
         is_likely = number == handover.FIRST_DESCRIPTOR or _is_named_like_a_pool(target)
         if every_file or is_likely or target in mapped:
             with contextlib.suppress(OSError):
-                status = os.stat(f"/proc/{pid}/fd/{number}")
-                found = _HeldFile(target, status.st_dev, status.st_ino)
+                status = os.stat(processes.descriptor_path(pid, number))
+                found = HeldFile(target, status.st_dev, status.st_ino)
                 held.setdefault((target, found.inode), found).descriptors.append(number)
     return list(held.values())
 
 
-def _paths_to(pid: int, file: _HeldFile) -> Iterator[str]:
+def _paths_to(pid: int, file: HeldFile) -> Iterator[str]:
     """Yields the paths in /proc that may lead to the file, in the order of the overview."""
-    yield from (f"/proc/{pid}/fd/{number}" for number in file.descriptors)
-    yield f"/proc/{pid}/root{file.target}"
-    if file.address_range is not None:
-        yield f"/proc/{pid}/map_files/{file.address_range}"
+    yield from processes.paths_through(pid, file)
     for other in process_ids() if _is_named_like_a_pool(file.target) else ():
         with contextlib.suppress(OSError):
-            for number, target in _descriptors_of(other):
-                link = f"/proc/{other}/fd/{number}"
+            for number, target in processes.descriptors_of(other):
+                link = processes.descriptor_path(other, number)
                 if target == file.target and os.stat(link).st_dev == file.device:
                     yield link
 
 
-def _reach(pid: int, file: _HeldFile) -> tuple[str, os.stat_result] | None:
+def _reach(pid: int, file: HeldFile) -> tuple[str, os.stat_result] | None:
     for path in _paths_to(pid, file):
         with contextlib.suppress(OSError):
             if (status := os.stat(path)).st_ino == file.inode:
@@ -198,6 +145,8 @@ def pool_used_by(pid: int) -> Location:
     Raises:
         PoolError: If there is no such process, it has no pool or several, or we may not look.
     """
+    if not processes.CAN_LOOK:
+        raise PoolError("--pid works only on Linux: give the pool's name or path")
     try:
         pools = list(pools_of(pid, every_file=True))
     except (FileNotFoundError, ProcessLookupError):

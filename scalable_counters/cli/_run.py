@@ -4,7 +4,6 @@ _pool/handover.py describes how the command's processes reach the pool, and prom
 each Python learns that it should.
 """
 
-import _socket
 import argparse
 import contextlib
 import errno
@@ -13,17 +12,18 @@ import os
 import signal
 import sys
 import time
-import warnings
 
 from .._base.binding import lib, status_text
 from .._base.errors import PoolError, PoolFormatError
+from .._os import keeper
+from .._os.detaching import KeptPool
+from .._os.processes import initial_environment
 from .._pool.compaction import open_compacted
 from .._pool.exclusive import alone_on, replacement
 from .._pool.folder import multiprocess_folder, was_wiped
 from .._pool.handover import (
     EXCLUDE_VARIABLE,
     FIRST_DESCRIPTOR,
-    KEEPER_DESCRIPTOR,
     MAX_SERIES_VARIABLE,
     UNUSED,
     VARIABLE,
@@ -36,7 +36,6 @@ from ._output import UsageError, printable
 
 _PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _STARTUP = os.path.join(_PACKAGE, "prometheus", "_startup")
-_KEEPER = os.path.join(_PACKAGE, "cli", "_keeper.py")
 _DEFAULT_MAX_BYTES: int = lib.sc_pool_defaults().max_bytes
 
 
@@ -148,8 +147,7 @@ def _environment_as_given() -> dict[str, str]:
     Python may set LC_CTYPE, and a sitecustomize may take its own folder off PYTHONPATH.
     """
     environment = dict(os.environ)
-    with contextlib.suppress(OSError), open("/proc/self/environ", "rb") as file:
-        given = dict(os.fsdecode(each).partition("=")[::2] for each in file.read().split(b"\0"))
+    if (given := initial_environment()) is not None:
         for name in ("LC_CTYPE", "PYTHONPATH"):
             if name in given:
                 environment[name] = given[name]
@@ -215,61 +213,12 @@ def _hand_over(pool: Mapping, where: str, max_bytes: int) -> Handover:
     except OSError:  # the limit on open files is lower
         descriptor = fcntl.fcntl(pool.descriptor, fcntl.F_DUPFD, 3)
     os.lseek(descriptor, UNUSED, os.SEEK_SET)
-    keeper, secret = "", os.urandom(16).hex()
-    # A pool's file can be opened again without a keeper, unless root's command changes its user.
-    if pool.location.path is None or os.geteuid() == 0:
-        try:
-            keeper = _start_keeper(descriptor, secret, has_file=pool.location.path is not None)
-        except OSError as error:
-            _say(f"a process that closes its descriptors may lose the pool: {error}")
+    address, secret = "", os.urandom(16).hex()
+    has_file = pool.location.path is not None
+    try:
+        kept = KeptPool(pool.descriptor, pool.id, has_file, lambda: lib.sc_pool_close(pool.pointer))
+        address = keeper.start(kept, secret)
+    except OSError as error:
+        _say(f"a process that closes its descriptors may lose the pool: {error}")
     device, inode = pool.file
-    return Handover(descriptor, device, inode, max_bytes, time.time_ns(), keeper, secret, where)
-
-
-def _start_keeper(descriptor: int, secret: str, has_file: bool) -> str:
-    """Starts the keeper, and returns the name of its socket.
-
-    It is a grandchild whose parent exits at once, so the command has no child that it did not make.
-    """
-    with contextlib.closing(_socket.socket(_socket.AF_UNIX, _socket.SOCK_DGRAM)) as listener:
-        command = os.getpid()
-        with warnings.catch_warnings(action="ignore"):  # about a sitecustomize's threads
-            child = os.fork()
-        if child == 0:
-            try:
-                if has_file:
-                    # This kind of descriptor does not count as having the file open, so a keeper
-                    # that has yet to exit cannot thwart the next `run --fresh`.
-                    descriptor = os.open(f"/proc/self/fd/{descriptor}", os.O_PATH)
-                _spawn_keeper(descriptor, listener.fileno(), command, secret)
-                os._exit(0)
-            except OSError as error:
-                os._exit(error.errno or errno.EIO)
-            finally:
-                os._exit(errno.EIO)
-        with contextlib.suppress(ChildProcessError):  # SIGCHLD is ignored
-            if number := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]):
-                raise OSError(number, os.strerror(number))
-        return os.fsdecode(listener.getsockname()[1:])
-
-
-def _spawn_keeper(pool: int, listener: int, command: int, secret: str) -> None:
-    """Spawns the keeper with none of the command's terminal, pipes, sockets or working folder."""
-    os.setsid()
-    os.chdir("/")
-    keepers_listener = KEEPER_DESCRIPTOR + 1
-    first_unwanted = keepers_listener + 1
-    pool, listener = (fcntl.fcntl(each, fcntl.F_DUPFD, first_unwanted) for each in (pool, listener))
-    null = os.open(os.devnull, os.O_RDWR)
-    for number, source in enumerate((null, null, null, pool, listener)):
-        os.dup2(source, number)
-        os.set_inheritable(number, True)
-    # The limit on descriptors may be 2**30, so we do not try to close every number.
-    os.closerange(first_unwanted, max(map(int, os.listdir("/proc/self/fd"))) + 1)
-    needed = {name: os.environ[name] for name in ("LD_LIBRARY_PATH",) if name in os.environ}
-    words = [sys.executable, "-I", "-S", _KEEPER]
-    words += map(str, (KEEPER_DESCRIPTOR, keepers_listener, command))
-    keeper = os.posix_spawn(sys.executable, words, {**needed, "SCALABLE_COUNTERS_SECRET": secret})
-    # The keeper and our parent share this socket, so both get the name.
-    name = f"\0scalable_counters.{os.urandom(8).hex()}-{keeper}"
-    _socket.socket(fileno=keepers_listener).bind(name)
+    return Handover(descriptor, device, inode, max_bytes, time.time_ns(), address, secret, where)

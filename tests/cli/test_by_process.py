@@ -16,6 +16,7 @@ from scrapes import get
 from services import eventually
 
 import scalable_counters as sc
+from scalable_counters._os.processes import command_of
 from scalable_counters.cli import _processes, main
 
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to change user")
@@ -105,7 +106,7 @@ def test_a_command_under_run_is_found_before_it_makes_a_metric(command, listed, 
     words = [sys.executable, "-m", "scalable_counters", "run"]
     words += ["--pool", str(tmp_path / "pool")] * has_file + ["--", "cat"]
     with subprocess.Popen(words, stdin=subprocess.PIPE) as cat:
-        eventually(lambda: _processes.command_of(cat.pid) == "cat")
+        eventually(lambda: command_of(cat.pid) == "cat")
         assert "has no series" in command("show", "--pid", cat.pid)
         assert [each["command"] for each in listed(cat.pid)] == ["cat"]
 

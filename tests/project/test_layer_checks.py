@@ -40,3 +40,27 @@ def test_the_core_is_checked_by_include_and_by_symbol(file, added, complaint, tm
     done = run(sys.executable, ROOT / ".ci" / "c_layers.py", tmp_path, check=False)
     assert done.stderr.startswith(complaint)
     assert done.returncode == len(done.stderr.splitlines()) == bool(complaint)
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "complaint"),
+    [
+        ("native/src/pool/a.c", "/* memfd_create, /proc */ int pool;", ""),
+        ("native/src/os/linux/a.c", 'int a = memfd_create("/proc");', ""),
+        ("native/src/pool/a.c", '\nint a = memfd_create("", 0);', "a.c:2: memfd_create belongs"),
+        ("native/python/a.c", 'char *a = "/proc/self";', '"/proc/self" belongs'),
+        ("native/src/base/a.h", "#include <sys/prctl.h>", "<sys/prctl.h> belongs"),
+        ("scalable_counters/a.py", '"""See /proc."""\nurl = "a/proc"  # os.O_PATH', ""),
+        ("scalable_counters/_os/a.py", "os.O_PATH", ""),
+        ("scalable_counters/cli/a.py", "os.pidfd_open(1)", "a.py:1: pidfd_open belongs"),
+        ("scalable_counters/a.py", "from os import sched_getaffinity", "sched_getaffinity belongs"),
+        ("scalable_counters/a.py", 'open(f"/proc/{pid}/stat")', "'/proc/' belongs"),
+        ("scalable_counters/a.py", 'sys.platform == "darwin"', "sys.platform belongs"),
+    ],
+)
+def test_only_the_system_folders_use_what_differs_between_systems(file, text, complaint, tmp_path):
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text(text)
+    done = run(sys.executable, ROOT / ".ci" / "system_calls.py", tmp_path, check=False)
+    assert complaint in done.stderr
+    assert done.returncode == len(done.stderr.splitlines()) == bool(complaint)

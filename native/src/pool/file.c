@@ -170,6 +170,18 @@ void sc_pool_close(sc_pool *pool)
     errno = saved_errno;
 }
 
+bool sc_impl_pool_file_has_name(int descriptor)
+{
+    struct stat file, anonymous;
+    struct pool_identity identity;
+    char path[SC_OS_ANONYMOUS_PATH_SIZE];
+    if (fstat(descriptor, &file) != 0 || file.st_nlink == 0)
+        return false;
+    return read_identity(descriptor, &identity) != SC_OK ||
+           !sc_impl_os_anonymous_path(identity.id, path) || lstat(path, &anonymous) != 0 ||
+           anonymous.st_dev != file.st_dev || anonymous.st_ino != file.st_ino;
+}
+
 const char *sc_impl_pool_id(const sc_pool *pool)
 {
     return (const char *)pool->identity.id;

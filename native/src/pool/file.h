@@ -32,6 +32,10 @@ SC_API sc_status sc_impl_pool_set_path(sc_pool *pool, const char *path);
 SC_API sc_status sc_impl_pool_open_exclusively(const char *path, bool follow_links,
                                                int *descriptor);
 
+/* Whether this descriptor's file is one that outlives its users: it has not been deleted, and is
+ * not that of an anonymous pool. */
+SC_API bool sc_impl_pool_file_has_name(int descriptor);
+
 /* Sixteen random bytes, chosen when the pool was made. */
 SC_API const char *sc_impl_pool_id(const sc_pool *pool);
 

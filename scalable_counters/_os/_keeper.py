@@ -1,7 +1,6 @@
-"""The keeper: holds a pool open for as long as a command's processes last, and lends it to them.
+"""The keeper on Linux: holds a pool open while a command's processes last, and lends it to them.
 
-Servers close the descriptors that they inherit, as uWSGI does at every reload. A pool with no file
-would then be lost to any process that had not yet mapped it. _pool/handover.py is the other side.
+keeper.py says why, and linux_keeper.py is the other side.
 
 This is a script, and it imports nothing of the package so as to stay small.
 Its arguments are the pool's descriptor, a socket's, and the command's process number.
@@ -106,7 +105,7 @@ def _answer(listener: socket.socket, secret: bytes, pool: int) -> None:
 
 
 def keep(pool: int, listener: socket.socket, command: int, secret: bytes) -> None:
-    # The kernel keeps the time limit, for the reason in `Handover._ask_keeper`.
+    # The kernel keeps the time limit, for the reason in `linux_keeper.ask`.
     limit = struct.pack("ll", 0, _WATCH_MICROSECONDS)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, limit)
     watched = {command: _start_time(command)}
