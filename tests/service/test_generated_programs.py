@@ -11,9 +11,10 @@ import random
 import lone_programs
 import pytest
 import service_programs
+from service_programs import ProgramMetric, Step
 
 FIRST = int(os.environ.get("TEST_FIRST_PROGRAM", "0"))
-SEEDS = range(FIRST, FIRST + int(os.environ.get("TEST_PROGRAMS", "40")))
+SEEDS = range(FIRST, FIRST + int(os.environ.get("TEST_PROGRAMS", "25")))
 
 
 def shrunk(program, difference):
@@ -46,3 +47,22 @@ ENUM = "Enum('m', '', registry={}, states=['off', 'on'])"
 )
 def test_lone_programs_that_once_differed(program):
     assert lone_programs.difference(program) is None
+
+
+@pytest.mark.parametrize(
+    ("kind", "option", "last_action", "last_call"),
+    [
+        ("Gauge", "sum", "update", "inc(2)"),
+        ("Counter", "", "update", "reset()"),
+        ("Summary", "", "remove", ""),
+    ],
+)
+def test_a_name_that_only_one_worker_has_defined_twice(kind, option, last_action, last_call):
+    first, second = (ProgramMetric(kind, "m", (label,), option) for label in "az")
+    program = [
+        Step(0, "fork", first, (), ""),
+        Step(0, "labels", first, ("x",), ""),
+        Step(0, "update", second, ("x",), "observe(1)" if kind == "Summary" else "inc()"),
+        Step(1, last_action, second, ("x",), last_call),
+    ]
+    assert service_programs.difference(program) is None

@@ -241,6 +241,15 @@ def test_joined_pages_have_the_health_metrics_once(pool):
     assert has_health(REGISTRY, whole_service())
 
 
+def test_so_do_the_pages_of_registries_that_are_freed_one_by_one(pool):
+    def page(name):
+        Counter(name, "", registry=(registry := CollectorRegistry()))
+        return text_of(registry)
+
+    for _ in range(3):
+        assert (page("c") + page("d")).count("# TYPE scalable_counters_dropped_total") == 1
+
+
 def test_a_services_only_registry_has_the_health_metrics(pool):
     for _ in range(3):  # as a job that pushes does
         Counter("c", "", registry=(registry := CollectorRegistry()))

@@ -205,13 +205,24 @@ def _comparable(values):
     return {(name, *sorted(labels)): repr(value + 0.0) for (name, labels), value in values.items()}
 
 
+def _is_rollback(metric, earlier):
+    """Whether the metric brings back a type, a mode or buckets that its name has moved on from."""
+    return any(
+        wanted in values and values[-1] != wanted
+        for wanted, values in [
+            (metric.kind, [each.kind for each in earlier]),
+            (metric.option, [each.option for each in earlier]),
+        ]
+    )
+
+
 def outcome(program, on_pool):
     """Returns what each step raised or showed, and the processes that were dead by then."""
     results = []
     with Service(on_pool) as service:
         service.do(0, PRELUDE)
         side = (_OnPool if on_pool else _InFiles)(service)
-        defined, shown, ever_shown = {0: set()}, set(), set()
+        defined, shown, history = {0: set()}, set(), defaultdict(list)
         for step in [*program, Step(-1, "scrape", None, (), "")]:
             process, metric = (
                 sorted(service.living)[step.process % len(service.living)],
@@ -231,11 +242,11 @@ def outcome(program, on_pool):
                     results.append((f"{step} by {write}", _comparable(page), dead))
             else:
                 if metric not in defined[process] or step.action == "redefine":
-                    if any(each[:2] == metric[:2] for each in ever_shown - shown):
-                        continue  # a rollback, which test_differences.py has
+                    if _is_rollback(metric, history[metric.name]):
+                        continue  # a rollback, which test_lifetimes.py has
                     defined[process].add(metric)
                     shown = {each for each in shown if not metric.hides(each)} | {metric.shape}
-                    ever_shown.add(metric.shape)
+                    history[metric.name].append(metric)
                     side.define(process, metric)
                 if step.action in ("update", "labels"):
                     results.append((step, side.call(process, metric, step.values, step.call), None))
@@ -251,5 +262,10 @@ def difference(program):
         if dead:
             theirs = {key: theirs[key] for key in theirs if key in ours or dead.isdisjoint(key)}
         if ours != theirs:
+            if dead is not None:  # they are pages
+                theirs, ours = (
+                    sorted(theirs.items() - ours.items()),
+                    sorted(ours.items() - theirs.items()),
+                )
             return f"{step}\nin multiprocess mode: {theirs}\non a pool: {ours}"
     return None

@@ -109,11 +109,12 @@ class MetricDefinition:
         """
         store, pool = self.store, self.store.pool
         store.definitions[id(self)] = store.latest[self.name] = self
-        kind, client_type, names, scheme, parameters = storage = self.series_class.storage(
+        kind, client_type, names, scheme, parameters = self.series_class.storage(
             self.metric, self._sorted_names
         )
         if self._stored_name is None:
-            number = store.number_instance(self.name, storage if self.is_multiprocess else None)
+            # In multiprocess mode a name must mean the same to all, whatever else each defines.
+            number = 1 if self.is_multiprocess else store.number_instance(self.name)
             self._stored_name = instance_name(self.name, number)
         help = str(self.metric._documentation)
         if len(help.encode("utf-8", "surrogatepass")) > lib.SC_MAX_TEXT:

@@ -34,8 +34,9 @@ class HealthPage:
     """Chooses the one registry of a process that shows the health metrics.
 
     Programs join the pages of several registries, and a metric that a page holds twice makes it
-    invalid. The first registry to be scraped shows them. Another takes over when that one is gone,
-    or when it has been scraped twice in a row with no scrape of that one in between.
+    invalid. The first registry to be scraped shows them. Another takes over once it cannot be
+    part of the same page: when it has been scraped twice with no scrape of that one in between, or
+    when that one is gone and had a metric of the same name, as in a job that pushes each batch.
     """
 
     def __init__(self) -> None:
@@ -43,12 +44,16 @@ class HealthPage:
         self._clock = count(1)
         self._last_scraped: weakref.WeakKeyDictionary[Any, int] = weakref.WeakKeyDictionary()
         self._chosen: Any = lambda: None
+        self._chosen_names: set[str] = set()
+        self._chosen_at = 0
 
     def is_on(self, registry: Any) -> bool:
         """Records a scrape of the registry, and returns whether its page shows the metrics."""
-        chosen = self._chosen()
-        if chosen is None or self._last_scraped.get(registry, 0) > self._last_scraped[chosen]:
-            chosen = registry
-        self._last_scraped[registry] = next(self._clock)
-        self._chosen = weakref.ref(chosen)
-        return chosen is registry
+        chosen, names = self._chosen(), set(registry._names_to_collectors.copy())
+        # This is also true of the chosen registry itself, and of the first ever to be scraped.
+        is_repeated = self._last_scraped.get(registry, 0) >= self._chosen_at
+        is_successor = chosen is None and not names.isdisjoint(self._chosen_names)
+        self._last_scraped[registry] = now = next(self._clock)
+        if is_repeated or is_successor:
+            self._chosen, self._chosen_names, self._chosen_at = weakref.ref(registry), names, now
+        return is_repeated or is_successor

@@ -82,7 +82,10 @@ def _own_tables(definition: MetricDefinition) -> list[Table]:
     own = definition.family._group(False)
     shown = without_old_modes(pool._groups(False, series=False, name=own.name))
     if any(_is_other_release(group, own) for group in shown):
+        # A definition that this process also holds is another registry's, not another release's.
+        held = {each.line for each in definition.store.held_definitions()} - {own.line}
         shown = without_old_modes(pool._groups(False, name=own.name))
+        shown = [group for group in shown if group.line not in held]
     groups = [
         group if _is_other_release(group, own) else own
         for group in shown
