@@ -11,15 +11,16 @@ from .._base.errors import PoolError
 from .._pool.mapping import Location
 from .._pool.pool import Pool
 
+POOL_HELP = "a pool's name, or its path if it has a slash"
+
 
 def add_pool_argument(parser: argparse.ArgumentParser, *, or_pid: bool = True) -> None:
     """Adds POOL, and `--pid` in its place. Either puts a `Location` in `arguments.pool`."""
-    about = "a pool's name, or its path if it has a slash"
     if not or_pid:
-        parser.add_argument("pool", metavar="POOL", type=location_of, help=about)
+        parser.add_argument("pool", metavar="POOL", type=location_of, help=POOL_HELP)
         return
     choice = parser.add_mutually_exclusive_group(required=True)
-    choice.add_argument("pool", metavar="POOL", nargs="?", action=_StorePool, help=about)
+    choice.add_argument("pool", metavar="POOL", nargs="?", action=_StorePool, help=POOL_HELP)
     add_pid_flag(choice, dest="pool")
 
 

@@ -34,7 +34,7 @@ def pool(request, path):
 
 
 def usage(command, path):
-    return {each["name"]: each for each in json.loads(command("usage", path, "--json"))}
+    return {each["name"]: each for each in json.loads(command("usage", "--json", path))}
 
 
 def test_usage_names_the_largest_metric_and_its_widest_label(command, pool, path):
@@ -84,7 +84,7 @@ def test_drop_removes_what_matches_and_workers_count_again_from_zero(command, po
     requests = pool.family("requests", ["method", "path"])
     where = "--where", "method=PUT", "--where", "path=/7"
     assert command("drop", path, "req*", *where) == "dropped 1 series of 'requests'\n"
-    assert "dropped 150 series" in command("drop", path, "*", "--where", "method=GET")
+    assert "dropped 150 series" in command("drop", path, "--where", "method=GET", "*")
     assert len(totals(pool)) == 150
     assert command("drop", path, "*") == "dropped 150 series of 2 metrics\n"
     requests.labels("GET", "/1").inc()
