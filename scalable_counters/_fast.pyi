@@ -273,16 +273,11 @@ class PrometheusLink:
 
 @final
 class PrometheusMethod:
-    def __new__(
-        cls,
-        name: str,
-        original: object,
-        callback_name: str = ...,
-        timer_module: dict[str, Any] = ...,
-        /,
-    ) -> PrometheusMethod: ...
     def __call__(self, *arguments: object, **named: object) -> Any: ...
 
+def prometheus_method(
+    name: str, original: object, callback_name: str = ..., timer_module: dict[str, Any] = ..., /
+) -> Any: ...
 def has_forked() -> bool: ...
 def end_fork() -> None: ...
 

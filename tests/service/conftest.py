@@ -20,6 +20,7 @@ def library(monkeypatch):
     monkeypatch.delenv("PROMETHEUS_MULTIPROC_DIR", raising=False)
     monkeypatch.setattr(installation, "_installation", None)
     monkeypatch.setattr(multiprocess.mark_process_dead, "__defaults__", (None,))
+    monkeypatch.setattr(multiprocess.mark_process_dead, "_replacements", (), raising=False)
     before = {owner: dict(vars(owner)) for owner in CHANGED}
     yield before
     for owner, members in before.items():

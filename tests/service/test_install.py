@@ -237,6 +237,29 @@ def test_methods_look_as_they_did(library):
     assert looks() == before
 
 
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        "object.__new__(method)",
+        "type('Sub', (method,), {})",
+        "class Sub(method): pass",
+        "type(method)()",
+        "type.__repr__(method)",
+        "method[int]",
+        "raise method",
+        "super(method, counter)",
+        "counter.__class__ = method",
+    ],
+)
+def test_a_method_is_no_class(pool, misuse):
+    """To the interpreter it looks like one, which makes its calls faster."""
+    with pytest.raises(TypeError):
+        exec(misuse, {"method": Counter.inc, "counter": Counter("c", "", registry=None)})
+    assert not inspect.isclass(Counter.inc)
+    assert not any(each is Counter.inc for each in object.__subclasses__())
+    assert inspect.getsource(Counter.inc).lstrip().startswith("def inc(")
+
+
 def test_methods_can_be_pickled_copied_and_weakly_held(pool, registry):
     for method in Counter.inc, Counter.labels, Gauge.set, Histogram.time:
         assert pickle.loads(pickle.dumps(method)) is copy.deepcopy(method) is method

@@ -6,7 +6,6 @@
 #include "family/family.h"
 #include "gauge/gauges.h"
 #include "histogram/histograms.h"
-#include "instruments/counter/counter_set.h"
 #include "pool/series.h"
 
 static PyTypeObject link_type;

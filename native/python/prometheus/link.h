@@ -20,6 +20,7 @@
 #define SC_PYTHON_PROMETHEUS_LINK_H
 
 #include "common/handle.h"
+#include "instruments/counter/counter_set.h"
 #include "pool/record_state.h"
 
 /* The calls that a link may take. Any other goes to the library's own method. */
@@ -98,7 +99,7 @@ static inline void link_count(Link *link, sc_counter *counter, uint64_t amount)
     link->own.count += amount;
 #endif
     if (amount == 1)
-        sc_counter_inc(counter);
+        real_counter_inc(counter);
     else
         sc_counter_add(counter, amount);
 }

@@ -186,7 +186,7 @@ static PyObject *labels_call(CALL)
 static PyObject *time_call(CALL)
 {
     if (PyVectorcall_NARGS(flags) == 1 && keywords == NULL) {
-        Link *link = link_for(arguments[0], MAY_SET | MAY_OBSERVE);
+        Link *link = link_for(arguments[0], MAY_SET | MAY_OBSERVE | MAY_LABEL);
         PyObject *timer = link ? new_prometheus_timer((Method *)method, arguments[0]) : NULL;
         Py_XDECREF(link);
         if (timer != NULL || PyErr_Occurred())
@@ -209,13 +209,13 @@ static const struct {
              {"labels", labels_call},
              {"time", time_call}};
 
-static PyObject *method_new(PyTypeObject *type, PyObject *arguments, PyObject *keywords)
+/* prometheus_method(name, original, callback_name, timer_module). Only "time" has the last two. */
+static PyObject *prometheus_method(PyObject *module, PyObject *arguments)
 {
-    static char *names[] = {"", "", "", "", NULL};
     const char *name;
     PyObject *original, *callback_name = NULL, *timer_module = NULL;
-    if (!PyArg_ParseTupleAndKeywords(arguments, keywords, "sO|UO!", names, &name, &original,
-                                     &callback_name, &PyDict_Type, &timer_module))
+    if (!PyArg_ParseTuple(arguments, "sO|UO!", &name, &original, &callback_name, &PyDict_Type,
+                          &timer_module))
         return NULL;
     vectorcallfunc call = NULL;
     for (size_t at = 0; at < Py_ARRAY_LENGTH(calls); at++)
@@ -223,91 +223,17 @@ static PyObject *method_new(PyTypeObject *type, PyObject *arguments, PyObject *k
             call = calls[at].call;
     if (call == NULL || (call == time_call) != (timer_module != NULL))
         return PyErr_Format(PyExc_ValueError, "there is no C method of that kind");
-    Method *self = (Method *)type->tp_alloc(type, 0);
-    if (self != NULL) {
-        self->call = call;
-        self->original = Py_NewRef(original);
-        self->callback_name = Py_XNewRef(callback_name);
-        self->timer_module = Py_XNewRef(timer_module);
-#if defined(Py_GIL_DISABLED) && PY_VERSION_HEX >= 0x030e0000
-        PyUnstable_Object_EnableDeferredRefcount((PyObject *)self);
-#endif
-    }
-    return (PyObject *)self;
+    return new_method(call, original, callback_name, timer_module);
 }
-
-static PyObject *method_bind(PyObject *self, PyObject *metric, PyObject *type)
-{
-    return metric == NULL || metric == Py_None ? Py_NewRef(self) : PyMethod_New(self, metric);
-}
-
-/* Like a function, a method is pickled by its name, and a copy of it is itself. */
-static PyObject *method_reduce(PyObject *self, PyObject *protocol)
-{
-    return PyObject_GetAttrString(((Method *)self)->original, "__qualname__");
-}
-
-static PyMethodDef method_methods[] = {{"__reduce_ex__", method_reduce, METH_O, NULL}, {0}};
-
-/* Its attributes are those of the original, for the sake of `inspect` and `mock`. */
-static PyObject *method_get(PyObject *self, PyObject *name)
-{
-    if (PyUnicode_Check(name) && PyUnicode_CompareWithASCIIString(name, "__reduce_ex__") == 0)
-        return PyObject_GenericGetAttr(self, name);
-    return PyObject_GetAttr(((Method *)self)->original, name);
-}
-
-static int method_set(PyObject *self, PyObject *name, PyObject *value)
-{
-    return PyObject_SetAttr(((Method *)self)->original, name, value);
-}
-
-static PyObject *method_repr(PyObject *self)
-{
-    return PyObject_Repr(((Method *)self)->original);
-}
-
-static int method_traverse(PyObject *self, visitproc visit, void *arg)
-{
-    Py_VISIT(((Method *)self)->original);
-    Py_VISIT(((Method *)self)->timer_module);
-    return 0;
-}
-
-static void method_dealloc(PyObject *self)
-{
-    PyObject_GC_UnTrack(self);
-    PyObject_ClearWeakRefs(self);
-    Py_XDECREF(((Method *)self)->original);
-    Py_XDECREF(((Method *)self)->callback_name);
-    Py_XDECREF(((Method *)self)->timer_module);
-    PyObject_GC_Del(self);
-}
-
-static PyTypeObject method_type = {
-    .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.PrometheusMethod",
-    .tp_basicsize = sizeof(Method),
-    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL |
-                Py_TPFLAGS_METHOD_DESCRIPTOR,
-    .tp_new = method_new,
-    .tp_vectorcall_offset = offsetof(Method, call),
-    .tp_call = PyVectorcall_Call,
-    .tp_weaklistoffset = offsetof(Method, weak_references),
-    .tp_methods = method_methods,
-    .tp_descr_get = method_bind,
-    .tp_getattro = method_get,
-    .tp_setattro = method_set,
-    .tp_repr = method_repr,
-    .tp_traverse = method_traverse,
-    .tp_dealloc = method_dealloc,
-};
 
 int add_prometheus(PyObject *module)
 {
-    bool is_ready = add_links(module) == 0 &&
+    static PyMethodDef functions[] = {{"prometheus_method", prometheus_method, METH_VARARGS, NULL},
+                                      {0}};
+    bool is_ready = add_links(module) == 0 && add_method_type(module) == 0 &&
                     (amount_name = PyUnicode_InternFromString("amount")) &&
                     (value_name = PyUnicode_InternFromString("value")) &&
                     (exemplar_name = PyUnicode_InternFromString("exemplar")) &&
-                    PyModule_AddType(module, &method_type) == 0;
+                    PyModule_AddFunctions(module, functions) == 0;
     return is_ready ? add_prometheus_timer(module) : -1;
 }

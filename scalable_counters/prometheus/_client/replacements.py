@@ -37,11 +37,11 @@ def replacements(get_installation: Callable[[], Installation]) -> list[Replaceme
         return lambda original: hooks.wrapping(partial(function, get_installation()))(original)
 
     def in_c(name: str) -> Callable[[Any], Any]:
-        return partial(_fast.PrometheusMethod, name)
+        return partial(_fast.prometheus_method, name)
 
     def timing(method: str) -> Callable[[Any], Any]:
         options = sys.intern(method), vars(prometheus_client.context_managers)
-        return lambda original: _fast.PrometheusMethod("time", original, *options)
+        return lambda original: _fast.prometheus_method("time", original, *options)
 
     def adding(path: str, value: object) -> Replacement:
         return Replacement(path, lambda _: value, is_new=True)

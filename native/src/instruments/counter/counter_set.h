@@ -33,6 +33,12 @@ void sc_counter_load_both(const sc_counter *counter, struct totals *whole,
 /* Returns a number that changes whenever the counter is restarted or its series is cleared. */
 SC_API uint64_t sc_impl_counter_mark(const sc_counter *counter);
 
+/* sc_counter_inc for a counter that is known to be Real, which never samples. */
+static inline void real_counter_inc(sc_counter *counter)
+{
+    SC_IMPL_FETCH_ADD(&counter->events, 1);
+}
+
 /* Adds an amount that is not negative. It may be infinite or NaN, as may the numbers below. */
 SC_API void sc_impl_counter_add_any(sc_counter *counter, double amount);
 
