@@ -1,6 +1,7 @@
 # Each target makes its own virtual environment and installs what it needs there.
 # PYTHON=... chooses the interpreter, and ARGS=... goes to the command that the target runs.
 # OLDEST=1 holds each dependency at the lower bound in pyproject.toml.
+# SYSTEM=posix builds the back end that macOS uses, in place of this system's own.
 PYTHON ?= python3
 
 TAG := $(shell $(PYTHON) -c 'import sys; \
@@ -9,7 +10,7 @@ ifeq ($(TAG),)
 $(error '$(PYTHON)' is not Python 3.11 or later; name one with PYTHON=...)
 endif
 
-VENV := .venv-$(TAG)$(if $(OLDEST),-oldest)
+VENV := .venv-$(TAG)$(if $(OLDEST),-oldest)$(if $(SYSTEM),-$(SYSTEM))
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 # Installing compiles nothing, so modules must be free to cache themselves on first use.
 unexport PYTHONDONTWRITEBYTECODE
@@ -41,7 +42,7 @@ STUBS := $(shell find scalable_counters -name '*.pyi')
 STUBBED := $(subst /,.,$(basename $(STUBS)))
 PACKAGE := $(VENV)/package.done
 
-.PHONY: demo test services bench papers lint native models fuzz dist venv services-venv clean
+.PHONY: demo test services bench papers lint native models fuzz macos dist venv services-venv clean
 .NOTPARALLEL:
 .DELETE_ON_ERROR:
 
@@ -83,6 +84,9 @@ fuzz: $(VENV)/build.done
 dist: $(VENV)/dist.done
 	.ci/packages $(ARGS)
 
+macos: $(VENV)/build.done $(VENV)/macos.done
+	.ci/macos
+
 venv: $(PACKAGE) $(TEST_NEEDS)
 
 services-venv: venv $(VENV)/services.done
@@ -119,5 +123,6 @@ $(VENV)/peers.done: $(wildcard requirements/bench*.txt) $(EMPTY)
 
 $(PACKAGE): $(VENV)/build.done pyproject.toml $(NATIVE) $(STUBS)
 	@echo "Compiling the C core into $(VENV)" >&2
-	$(INSTALL) --no-build-isolation --config-settings=build-dir=build/$(VENV:.venv%=python%) --editable .
+	$(INSTALL) --no-build-isolation --config-settings=build-dir=build/$(VENV:.venv%=python%) \
+	  $(if $(SYSTEM),--config-settings=cmake.define.SC_SYSTEM=$(SYSTEM)) --editable .
 	@touch $@

@@ -19,7 +19,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 NATIVE = Path(__file__).resolve().parents[1] / "native"
-LAYERS = ["base.h", "os", "base", "schemes", "instruments", "array", "pool", "the whole header", "python"]
+LAYERS = [
+    "base.h",
+    "os",
+    "base",
+    "schemes",
+    "instruments",
+    "array",
+    "pool",
+    "the whole header",
+    "python",
+]
 # The public headers that are not instruments'.
 PUBLIC = {
     "base.h": "base.h",

@@ -51,7 +51,8 @@ target_include_directories(core_objects PUBLIC include src)
 target_compile_definitions(core_objects PUBLIC _GNU_SOURCE)
 # No fused multiply-add: a scheme must come out the same to the bit on every processor.
 target_compile_options(core_objects PRIVATE
-  ${SC_WARNINGS} -Wconversion -ffp-contract=off -fno-math-errno -fno-semantic-interposition)
+  ${SC_WARNINGS} -Wconversion -ffp-contract=off -fno-math-errno
+  $<$<PLATFORM_ID:Linux>:-fno-semantic-interposition>)
 target_link_libraries(core_objects PUBLIC m Threads::Threads)
 
 add_library(scalable_counters SHARED $<TARGET_OBJECTS:core_objects>)
@@ -59,10 +60,16 @@ add_library(scalable_counters::scalable_counters ALIAS scalable_counters)
 target_include_directories(scalable_counters PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_link_libraries(scalable_counters PRIVATE m Threads::Threads)
-# nodelete: threads run our destructor when they exit, even after a dlclose.
-# now: a signal handler must not be the one to resolve a symbol.
-target_link_options(scalable_counters PRIVATE LINKER:-z,nodelete LINKER:-z,now
-  LINKER:-Bsymbolic-functions)
+if(APPLE)
+  # Apple's linker has none of the options below.
+  set(SC_OWN_FOLDER "@loader_path")
+else()
+  set(SC_OWN_FOLDER "$ORIGIN")
+  # nodelete: threads run our destructor when they exit, even after a dlclose.
+  # now: a signal handler must not be the one to resolve a symbol.
+  target_link_options(scalable_counters PRIVATE LINKER:-z,nodelete LINKER:-z,now
+    LINKER:-Bsymbolic-functions)
+endif()
 
 if(SKBUILD)
   add_subdirectory(python)

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from pool_tools import killing_leftover_children
 
 import scalable_counters as sc
+from scalable_counters._os import IS_LINUX
 from scalable_counters._pool.mapping import Location
 from scalable_counters.cli import main
 
@@ -39,6 +40,12 @@ def pytest_runtest_teardown():
     yield
     had, _HAD_GIL = _HAD_GIL, _has_gil()
     assert had == _HAD_GIL, "this test, or collecting the tests, imported what turns the GIL on"
+
+
+def pytest_runtest_setup(item):
+    """Skips a test of something that docs/systems.md says the POSIX back end lacks."""
+    if not IS_LINUX and (mark := item.get_closest_marker("linux")):
+        pytest.skip(f"only Linux has {mark.args[0]}")
 
 
 @pytest.fixture(autouse=True)

@@ -12,6 +12,6 @@ target_compile_options(_workers PRIVATE ${SC_WARNINGS} -Wno-unused-parameter -Wn
   ${loop_flags})
 
 target_link_libraries(_workers PRIVATE scalable_counters Threads::Threads ${CMAKE_DL_LIBS})
-set_target_properties(_workers PROPERTIES INSTALL_RPATH "$ORIGIN/../lib")
+set_target_properties(_workers PROPERTIES INSTALL_RPATH "${SC_OWN_FOLDER}/../lib")
 install(TARGETS _workers LIBRARY DESTINATION scalable_counters/_contention)
 install(FILES added_counter.h loop_template.h DESTINATION scalable_counters/_contention)

@@ -37,7 +37,7 @@ target_compile_options(_fast PRIVATE ${SC_WARNINGS} -Wno-unused-parameter -Wno-p
 foreach(module _binding _fast)
   target_include_directories(${module} PRIVATE "${PROJECT_SOURCE_DIR}/src")
   target_link_libraries(${module} PRIVATE scalable_counters)
-  set_target_properties(${module} PROPERTIES INSTALL_RPATH "$ORIGIN/lib")
+  set_target_properties(${module} PROPERTIES INSTALL_RPATH "${SC_OWN_FOLDER}/lib")
   install(TARGETS ${module} LIBRARY DESTINATION scalable_counters)
 endforeach()
 
