@@ -34,6 +34,10 @@ set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_C_VISIBILITY_PRESET hidden)
 
 set(SC_WARNINGS -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${SC_WERROR}>:-Werror>)
+# A call to another library then skips the PLT, which only ELF has.
+if(NOT APPLE)
+  set(SC_DIRECT_CALLS -fno-plt)
+endif()
 if(SC_SANITIZE)
   add_compile_options(-g -fsanitize=${SC_SANITIZE} -fno-sanitize-recover=all)
   add_link_options(-fsanitize=${SC_SANITIZE})
@@ -52,6 +56,7 @@ target_compile_definitions(core_objects PUBLIC _GNU_SOURCE)
 # No fused multiply-add: a scheme must come out the same to the bit on every processor.
 target_compile_options(core_objects PRIVATE
   ${SC_WARNINGS} -Wconversion -ffp-contract=off -fno-math-errno
+  $<$<C_COMPILER_ID:Clang,AppleClang>:-Wno-enum-float-conversion>
   $<$<PLATFORM_ID:Linux>:-fno-semantic-interposition>)
 target_link_libraries(core_objects PUBLIC m Threads::Threads)
 

@@ -4,8 +4,8 @@ python_add_library(_workers MODULE WITH_SOABI module.c loops.c race.c)
 
 # `bench --add` compiles a user's counter with these flags too, so that the same code has the same
 # speed. Loops are aligned, so that their speed does not depend on what the linker put before them.
-set(loop_flags -std=gnu11 -D_GNU_SOURCE=1 -DNDEBUG -O3 -fPIC -fvisibility=hidden -fno-plt
-  -falign-functions=64 -falign-loops=64)
+set(loop_flags -std=gnu11 -D_GNU_SOURCE=1 -DNDEBUG -O3 -fPIC -fvisibility=hidden
+  ${SC_DIRECT_CALLS} -falign-functions=64 -falign-loops=64)
 list(JOIN loop_flags " " loop_flags_text)
 target_compile_definitions(_workers PRIVATE LOOP_FLAGS="${loop_flags_text}")
 target_compile_options(_workers PRIVATE ${SC_WARNINGS} -Wno-unused-parameter -Wno-pedantic

@@ -32,7 +32,8 @@ file(GLOB fast_sources CONFIGURE_DEPENDS module.c common/*.c counter/*.c gauge/*
 python_add_library(_fast MODULE WITH_SOABI ${fast_sources})
 add_dependencies(_fast docstrings)
 target_include_directories(_fast PRIVATE .)
-target_compile_options(_fast PRIVATE ${SC_WARNINGS} -Wno-unused-parameter -Wno-pedantic -fno-plt)
+target_compile_options(_fast PRIVATE ${SC_WARNINGS} -Wno-unused-parameter -Wno-pedantic
+  ${SC_DIRECT_CALLS})
 
 foreach(module _binding _fast)
   target_include_directories(${module} PRIVATE "${PROJECT_SOURCE_DIR}/src")

@@ -23,8 +23,14 @@ int sc_os_create_lock_file(void);
  *
  * Linux knows, and grants a write lease only if no one has. On POSIX each user must say so, by a
  * read lock on its open file description. Descriptors that are inherited or duplicated share that
- * lock. On macOS a mapping does not, so a process that has closed its descriptor goes unnoticed.
+ * lock. A mapping does not, so a process that has closed its descriptor goes unnoticed.
  */
+
+#ifdef SC_OS_POSIX
+#define SC_OS_USE_IS_A_LOCK true
+#else
+#define SC_OS_USE_IS_A_LOCK false
+#endif
 
 /* Records that this open file description is in use, for as long as it stays open. */
 void sc_os_record_use(int descriptor);

@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -211,6 +212,29 @@ void sc_file_renew_locks(struct open_file *file)
             lose_lock(file, lock);
 }
 
+/* Mapping */
+
+/* A mapping keeps its open file description, and so its locks, on Linux but not on macOS. So that
+ * the POSIX back end behaves alike on both, it maps through a description that has no locks. It
+ * cannot while we hold a process lock, which closing that description's descriptor would drop. */
+void *sc_file_map(struct open_file *file, const char *path, size_t bytes, bool writable)
+{
+    int protection = PROT_READ | (writable ? PROT_WRITE : 0);
+    if (!SC_OS_USE_IS_A_LOCK || path == NULL)
+        return mmap(NULL, bytes, protection, MAP_SHARED, LOAD(&file->descriptor), 0);
+    sc_files_enter();
+    int flags = (writable ? O_RDWR : O_RDONLY) | O_CLOEXEC | O_NONBLOCK | O_NOCTTY;
+    int other = has_process_lock(file) ? -1 : open(path, flags);
+    int descriptor = leads_to(other, file, &(struct stat){0}) ? other : file->descriptor;
+    void *start = mmap(NULL, bytes, protection, MAP_SHARED, descriptor, 0);
+    int saved_errno = errno;
+    if (other >= 0)
+        close(other);
+    sc_files_leave();
+    errno = saved_errno;
+    return start;
+}
+
 /* Users */
 
 struct open_file *sc_file_use_again(const char *path, bool follow_links, bool writable)
@@ -298,6 +322,14 @@ static bool is_needed(const struct open_file *file)
     return has_name || sc_lock_is_marked_by_another(file->descriptor);
 }
 
+static void close_file(struct open_file *file)
+{
+    if (has_descriptor(file))
+        close(file->descriptor);
+    if (file->anonymous_path[0] != '\0')
+        sc_os_delete_if_unused(file->anonymous_path);
+}
+
 static struct open_file *close_one_not_needed(void)
 {
     struct open_file **link = &files;
@@ -310,10 +342,7 @@ static struct open_file *close_one_not_needed(void)
     for (struct file_lock *lock = file->locks; lock != NULL; lock = lock->next)
         if (lock->length > 0 && lock->anchor != NULL)
             sc_lock_release(file->descriptor, lock);
-    if (has_descriptor(file))
-        close(file->descriptor);
-    if (file->anonymous_path[0] != '\0')
-        sc_os_delete_if_unused(file->anonymous_path);
+    close_file(file);
     return file;
 }
 
@@ -342,6 +371,19 @@ void sc_file_end_use(struct open_file *file)
     file->users--;
     sc_files_leave();
     sc_files_tidy();
+}
+
+/* Most programs exit with their pools open, and the file of an anonymous one must not stay behind.
+ * Threads that are still counting have their mappings. */
+__attribute__((destructor)) static void on_exit_of_process(void)
+{
+    if (!SC_OS_USE_IS_A_LOCK)
+        return;
+    sc_files_enter();
+    for (struct open_file *file = files; file != NULL; file = file->next)
+        if (file->anonymous_path[0] != '\0')
+            close_file(file);
+    sc_files_leave();
 }
 
 /* Forks */

@@ -61,6 +61,9 @@ bool sc_file_set_anonymous_path(struct open_file *file, const char *path);
  */
 int sc_file_descriptor(struct open_file *file, const char *path, struct stat *status);
 
+/* Maps the file from its start, as mmap would. `path` is the file's, or NULL. */
+void *sc_file_map(struct open_file *file, const char *path, size_t bytes, bool writable);
+
 /* Closes some other descriptor, and takes again any process locks that closing it drops. */
 void sc_file_close_other(int descriptor);
 

@@ -105,8 +105,7 @@ static sc_status map_into(sc_pool *pool)
     int descriptor = sc_impl_pool_descriptor(pool);
     TRY(read_identity(descriptor, &pool->identity));
     look_for_anonymous_path(pool);
-    void *start = mmap(NULL, pool->identity.max_bytes,
-                       PROT_READ | (pool->readonly ? 0 : PROT_WRITE), MAP_SHARED, descriptor, 0);
+    void *start = sc_file_map(pool->file, pool->path, pool->identity.max_bytes, !pool->readonly);
     if (start == MAP_FAILED)
         return SC_SYSTEM_ERROR;
     /* A core dump would otherwise allocate and write all of an anonymous pool's max_bytes. */

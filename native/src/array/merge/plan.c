@@ -125,7 +125,7 @@ static bool measure_margin(const sc_table *table, const merge_kernel *kernel, me
         }
     }
     double margin = ceil(errors.most) + 1 - floor(errors.least);
-    if (margin * (double)CELLS_PER_AMBIGUOUS > one_state)
+    if (margin * CELLS_PER_AMBIGUOUS > one_state)
         return false;
     plan->least_error = (int16_t)floor(errors.least);
     plan->margin = (uint16_t)margin;
