@@ -53,6 +53,14 @@ def test_only_the_widest_label_is_replaced_and_totals_stay_exact(pool):
     assert family.get("GET", "/2000", 200) is None
 
 
+def test_in_a_flood_a_handle_finds_the_series_that_it_has_not_cached(pool):
+    flood(pool.family("f", ["a"], max_series=50), range(50))
+    other = pool.family("f", ["a"])
+    for number in range(50):
+        flood(other, [f"new {number}", number])
+    assert totals(pool) == {("f", str(n)): 2 for n in range(50)} | {("f", OVERFLOW): 50}
+
+
 def test_the_new_value_settles_a_tie_for_the_widest_label(pool):
     family = pool.family("f", ["a", "b"], max_series=1)
     family.labels("same", 1).inc()
