@@ -156,8 +156,8 @@ static bool is_census_due(const pool_entry *entry, const struct family_tally *ta
     return (now > then ? now - then : then - now) > interval;
 }
 
-/* Returns whether this process should take a census now. One process is enough, and the
- * others go on with the count as it is. A new tally has no count yet, so then they all take one. */
+/* Returns whether this process should take a census now. One process is enough, and the others go
+ * on with the count as it is. A new tally has no count yet, so then they all take one. */
 static bool should_take_census(const pool_entry *entry, struct family_tally *tally, uint64_t now)
 {
     uint64_t then = ACQUIRE(&tally->census_time);
