@@ -194,11 +194,9 @@ def outcome(program, on_pool):
 def difference(program):
     """Returns the first result that differs, or None."""
     pairs = zip(outcome(program, on_pool=False), outcome(program, on_pool=True), strict=True)
-    return next(
-        (
-            f"{code}\nwithout a pool:\n{plain}\non a pool:\n{ours}"
-            for (code, plain), (_, ours) in pairs
-            if plain != ours
-        ),
-        None,
-    )
+    for (code, plain), (_, ours) in pairs:
+        # The manual lists this: in older releases, removing a child that is not there raises.
+        is_listed = ".remove(" in code and (plain, ours) == (repr(KeyError), repr(None))
+        if plain != ours and not is_listed:
+            return f"{code}\nwithout a pool:\n{plain}\non a pool:\n{ours}"
+    return None
