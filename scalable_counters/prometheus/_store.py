@@ -126,10 +126,14 @@ class Store:
     def held_definitions(self) -> list[Any]:
         return [each for held in self.definitions.valuerefs() if (each := held())]
 
-    def number_instance(self, name: str) -> int:
-        """Returns which instance of its name a new metric is, from 1."""
-        instances = self.instances.setdefault(name, [])
-        instances.append(key := object())  # so that threads that race get a number each
+    def number_instance(self, name: str, shared: object | None) -> int:
+        """Returns which instance of its name a new metric is, from 1.
+
+        A metric whose `shared` equals an earlier one's shares that instance. None equals nothing.
+        """
+        instances, key = self.instances.setdefault(name, []), shared or object()
+        if key not in instances:
+            instances.append(key)
         return instances.index(key) + 1
 
     def drop(self, name: str, error: Exception) -> None:

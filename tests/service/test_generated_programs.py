@@ -12,6 +12,7 @@ import lone_programs
 import pytest
 import service_programs
 from service_programs import ProgramMetric, Step
+from services import Service
 
 FIRST = int(os.environ.get("TEST_FIRST_PROGRAM", "0"))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("TEST_PROGRAMS", "25")))
@@ -43,6 +44,8 @@ ENUM = "Enum('m', '', registry={}, states=['off', 'on'])"
     [
         [ENUM.format("other"), ENUM.format("own")],
         ["c = Counter('c', '', registry=own)", "c.inc(1, {'trace': 'x'})", "c._value._value = 50"],
+        ["c = Counter('c', '', registry=own)", "c.inc(1, {'trace': 'x'})", "c._metric_init()"],
+        ["h = Histogram('h', '', registry=own)", "h.observe(1, {'a': 'x'})", "h._metric_init()"],
     ],
 )
 def test_lone_programs_that_once_differed(program):
@@ -66,3 +69,13 @@ def test_a_name_that_only_one_worker_has_defined_twice(kind, option, last_action
         Step(1, last_action, second, ("x",), last_call),
     ]
     assert service_programs.difference(program) is None
+
+
+def test_a_worker_that_defines_a_name_with_two_sets_of_buckets_restarts_neither():
+    code = """
+        for each, bound in (own, 1), (CollectorRegistry(), 2):
+            Histogram("h", "", registry=each, buckets=[bound]).observe(1)
+        answer = own.get_sample_value("h_count")
+    """
+    with Service(on_pool=True) as service:
+        assert [service.do(service.fork(), code) for _ in range(3)] == [1, 2, 3]

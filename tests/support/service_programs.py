@@ -9,6 +9,7 @@ Where the manual lists a difference, the reference is made to do what the manual
   each process, and we combine those of the processes that have.
 - A dead worker's `live` gauges end at once, so the reference calls `mark_process_dead`.
 - A dead worker's `all` gauges may have ended. Those that remain must be right.
+- One process never defines a name with two types, or two sets of buckets.
 - `Info`, `Enum` and `set_function` do not work in multiprocess mode, and are left to
   test_differences.py.
 
@@ -47,6 +48,10 @@ class ProgramMetric(NamedTuple):
     def shape(self):
         """All but the order of its labels, which makes no difference."""
         return self._replace(labels=tuple(sorted(self.labels)))
+
+    def is_kept_apart_from(self, other):
+        is_alike = self.kind == other.kind and (self.kind == "Gauge" or self.option == other.option)
+        return self.name == other.name and not is_alike
 
     def hides(self, other):
         """Whether to define this takes the other off the page. New labels alone do not."""
@@ -243,7 +248,9 @@ def outcome(program, on_pool):
             else:
                 if metric not in defined[process] or step.action == "redefine":
                     if _is_rollback(metric, history[metric.name]):
-                        continue  # a rollback, which test_lifetimes.py has
+                        continue  # test_lifetimes.py has those
+                    if any(map(metric.is_kept_apart_from, defined[process])):
+                        continue
                     defined[process].add(metric)
                     shown = {each for each in shown if not metric.hides(each)} | {metric.shape}
                     history[metric.name].append(metric)

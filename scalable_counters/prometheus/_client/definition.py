@@ -113,8 +113,11 @@ class MetricDefinition:
             self.metric, self._sorted_names
         )
         if self._stored_name is None:
-            # In multiprocess mode a name must mean the same to all, whatever else each defines.
-            number = 1 if self.is_multiprocess else store.number_instance(self.name)
+            # In multiprocess mode a name should mean the same to every process, whatever else each
+            # has defined. But a second type or set of buckets in one process would look like a
+            # rollback, and restart the first's counts whenever a worker started.
+            shared = client_type, parameters if kind == "histogram" else None
+            number = store.number_instance(self.name, shared if self.is_multiprocess else None)
             self._stored_name = instance_name(self.name, number)
         help = str(self.metric._documentation)
         if len(help.encode("utf-8", "surrogatepass")) > lib.SC_MAX_TEXT:

@@ -169,6 +169,8 @@ class PooledSeries:
         """Starts again, as the library does when a test calls `_metric_init` a second time."""
         for value in self.values.values():
             value.set(0)
+        if self.private is None:  # older releases keep an exemplar through `set`
+            self.definition.exemplars.pop(self.line, None)
 
     def assigned(self, name: str, value: Any) -> Any:
         """Handles a program's assignment to a private attribute, and returns what to store."""
