@@ -40,14 +40,25 @@ def references(path):
     return [pool, pool.counter("exact"), family, family.labels("/items/7", "200")]
 
 
+def write_references(output, pool_file, references_to):
+    path = shutil.copyfile(pool_file, output.with_name("pool")).resolve()
+    text = pickle.dumps(references_to(path), 0)
+    text = text.replace(bytes(path), PATH).replace(b"%d\n" % os.stat(path).st_ino, INODE + b"\n")
+    output.write_bytes(text)
+    path.unlink()
+
+
+def load_references(kept, pool_file, folder):
+    """Loads kept references, pointed at a copy of their pool in `folder`."""
+    path = shutil.copyfile(pool_file, folder / "pool")
+    text = kept.read_bytes().replace(PATH, bytes(path))
+    return pickle.loads(text.replace(INODE, b"%d" % path.stat().st_ino))
+
+
 def write(folder):
     (folder / "values.pickle").write_bytes(pickle.dumps(values(), 5))
     (folder / "arrays.pickle").write_bytes(pickle.dumps(arrays(), 4))
-    path = shutil.copyfile(POOL_FILE, folder / "pool").resolve()
-    text = pickle.dumps(references(path), 0)
-    text = text.replace(bytes(path), PATH).replace(b"%d\n" % os.stat(path).st_ino, INODE + b"\n")
-    (folder / "references.pickle").write_bytes(text)
-    path.unlink()
+    write_references(folder / "references.pickle", POOL_FILE, references)
 
 
 if __name__ == "__main__":

@@ -1,23 +1,34 @@
-"""What was written for release 1.0, and by it, goes on working."""
+"""What was written for releases 1.0 and 1.1, and by them, goes on working."""
 
 import json
 import pickle
 import re
 import shlex
-import shutil
 
 import numpy
 import public_names
 import pytest
 import released_pickles
+import released_pickles_1_1
 from pool_tools import totals
 from programs import ROOT, compile_against_header, run, run_command
 
 import scalable_counters as sc
 
-RELEASE = ROOT / "tests" / "data" / "release-1.0"
-RELEASED = json.loads((RELEASE / "names.json").read_text())
-PROGRAM = ROOT / "tests" / "promises" / "released_program.c"
+DATA = ROOT / "tests" / "data"
+RELEASE_1_1 = DATA / "release-1.1"
+PROGRAMS = ROOT / "tests" / "promises"
+SYMBOL_COUNTS = {"release-1.0": 40, "release-1.1": 75}
+
+
+@pytest.fixture(params=SYMBOL_COUNTS)
+def release(request):
+    return DATA / request.param
+
+
+@pytest.fixture
+def released(release):
+    return json.loads((release / "names.json").read_text())
 
 
 def accepts_every_call(now, then):
@@ -35,26 +46,26 @@ def accepts_every_call(now, then):
     return optional and positions[: len(old_positions)] == old_positions
 
 
-def test_every_released_name_takes_its_released_arguments():
+def test_every_released_name_takes_its_released_arguments(released):
     pytest.importorskip("mpi4py")
     now = public_names.python_names()
-    assert not RELEASED["python"].keys() - now.keys()
+    assert not released["python"].keys() - now.keys()
     broken = [
         name
-        for name, then in RELEASED["python"].items()
+        for name, then in released["python"].items()
         if then is not None and not accepts_every_call(now[name], then)
     ]
     assert broken == []
 
 
-def test_every_released_flag_is_still_taken():
+def test_every_released_flag_is_still_taken(released):
     now = public_names.flags()
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in released["flags"].items():
         assert set(flags) <= set(now[command])
 
 
-def test_released_pickles_of_values_load():
-    loaded = pickle.loads((RELEASE / "values.pickle").read_bytes())
+def test_released_pickles_of_values_load(release):
+    loaded = pickle.loads((release / "values.pickle").read_bytes())
     assert loaded == released_pickles.values()
 
 
@@ -67,35 +78,63 @@ class AcrossNumPys(pickle.Unpickler):
         return super().find_class(module, name)
 
 
-def test_released_pickles_of_arrays_load():
-    with (RELEASE / "arrays.pickle").open("rb") as file:
+def test_released_pickles_of_arrays_load(release):
+    with (release / "arrays.pickle").open("rb") as file:
         loaded = AcrossNumPys(file).load()
     for array, expected in zip(loaded, released_pickles.arrays(), strict=True):
         assert (array.scheme, array.values().tolist()) == (expected.scheme, [[0, 1, 2], [3, 4, 7]])
 
 
-def test_released_references_reach_their_pool(tmp_path):
-    path = shutil.copyfile(released_pickles.POOL_FILE, tmp_path / "pool")
-    text = (RELEASE / "references.pickle").read_bytes().replace(released_pickles.PATH, bytes(path))
-    pool, counter, family, series = pickle.loads(
-        text.replace(released_pickles.INODE, b"%d" % path.stat().st_ino)
+def test_released_references_reach_their_pool(release, tmp_path):
+    pool, counter, family, series = released_pickles.load_references(
+        release / "references.pickle", released_pickles.POOL_FILE, tmp_path
     )
     series.inc()
     assert (counter.value, family.labels("/items/7", 200).value) == (1000, 8)
     assert totals(pool)["requests", "/items/7", "200"] == 8
 
 
-@pytest.mark.parametrize("header", [[f"-I{RELEASE / 'include'}"], []], ids=["released", "current"])
-def test_a_released_c_program_counts(tmp_path, header):
-    program = compile_against_header(PROGRAM, tmp_path / "program", *header)
+def test_pickles_of_the_values_that_1_1_added_load():
+    loaded = pickle.loads((RELEASE_1_1 / "new-values.pickle").read_bytes())
+    assert loaded == released_pickles_1_1.values()
+
+
+def test_references_to_the_instruments_that_1_1_added_reach_their_pool(tmp_path):
+    pool, counter, gauge, family, histogram, array = released_pickles.load_references(
+        RELEASE_1_1 / "new-references.pickle", RELEASE_1_1 / "pool-v2", tmp_path
+    )
+    counter.inc()
+    gauge.inc()
+    histogram.observe(1)
+    now = totals(pool)
+    assert [now["PerCPU",], now["level",], now["listed", "/корзина"]] == [1001, -1.5, 7]
+    assert family.labels("/корзина").read().count == 7
+    assert array.values().tolist() == [[0, 0, 700], [1, 0, 0]]
+
+
+def compile_with_header_of(release, source, folder):
+    flags = [f"-I{DATA / f'release-{release}' / 'include'}"] if release != "today" else []
+    return compile_against_header(PROGRAMS / source, folder / "program", *flags)
+
+
+@pytest.mark.parametrize("header", ["1.1", "today"])
+def test_a_c_program_of_1_1_counts_and_reads_a_snapshot(tmp_path, header):
+    program = compile_with_header_of(header, "released_program_1_1.c", tmp_path)
+    printed = sorted(run(program, tmp_path / "pool").stdout.splitlines())
+    assert printed == ["events 1000", "level 500", "seconds 1000", "sizes /cart 5000 1 10"]
+
+
+@pytest.mark.parametrize("header", ["1.0", "1.1", "today"])
+def test_a_c_program_of_1_0_counts(tmp_path, header):
+    program = compile_with_header_of(header, "released_program.c", tmp_path)
     assert run(program, tmp_path / "pool").stdout.startswith("the name is in use")
     assert totals(sc.Pool(path=tmp_path / "pool")) == {("lone",): 1000, ("requests", "/cart"): 1000}
 
 
-def test_the_library_exports_every_released_symbol():
-    headers = "".join(path.read_text() for path in RELEASE.glob("include/*/*.h"))
+def test_the_library_exports_every_released_symbol(release):
+    headers = "".join(path.read_text() for path in release.glob("include/*/*.h"))
     released = set(re.findall(r"^SC_API [^;(]*?\b(sc_\w+)(?:\(| SC_IMPL)", headers, re.MULTILINE))
     folder = shlex.split(run_command("config", "--libs").stdout)[0].removeprefix("-L")
     listed = run("nm", "--dynamic", "--defined-only", f"{folder}/libscalable_counters.so").stdout
-    assert len(released) == 40
+    assert len(released) == SYMBOL_COUNTS[release.name]
     assert released <= set(listed.split())

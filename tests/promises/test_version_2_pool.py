@@ -26,7 +26,7 @@ GIVEN = {
 }
 
 
-@pytest.fixture(params=["pool-v2", "pool-v1-extended"])
+@pytest.fixture(params=["pool-v2", "pool-v1-extended", "release-1.1/pool-v2"])
 def path(request, tmp_path):
     return shutil.copyfile(DATA / request.param, tmp_path / "pool")
 

@@ -1,4 +1,4 @@
-"""What `tests/data/pool-v2` and `pool-v1-extended` were given, by a process that then ended."""
+"""What the kept files `pool-v2` and `pool-v1-extended` were given, by a process that then ended."""
 
 import scalable_counters as sc
 
