@@ -51,7 +51,7 @@ if not _import_built_copy():
         "_family": "_pool.family",
         "_mapping": "_pool.mapping",
     }.items():
-        sys.modules[f"{__name__}.{_old}"] = sys.modules[f"{__name__}.{_new}"]
+        sys.modules[f"{__name__}.{_old}"] = importlib.import_module(f".{_new}", __name__)
 
 # Loaded on first use, so that a program which only counts never imports NumPy.
 _LAZY = {"CounterArray": "._array", "plan": ".analysis._planner"}
@@ -75,7 +75,7 @@ else:
         return sorted({*__all__, "__version__"})
 
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "Adaptive",
@@ -106,3 +106,8 @@ __all__ = [
     "plan",
     "seed",
 ]
+
+# With lazy imports (Python 3.15), a module runs only once a name from it is used. But the C code
+# makes instances of classes, such as Reading, that register themselves when their module runs.
+for _name in sorted({*__all__} - {*_LAZY}):
+    getattr(sys.modules[__name__], _name)

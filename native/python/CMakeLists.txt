@@ -2,6 +2,8 @@
 # They link to the core as a shared library that is installed beside them, so that they and a
 # user's own C code share one random generator and one set of thread cells.
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+# The name that modules need on the machine they are built for, which may not be this one.
+set(Python_SOABI ${SKBUILD_SOABI})
 
 set(header_folders "${PROJECT_SOURCE_DIR}/include" "${PROJECT_SOURCE_DIR}/src")
 file(GLOB_RECURSE headers CONFIGURE_DEPENDS ../include/*.h ../src/*.h)
@@ -47,8 +49,8 @@ install(DIRECTORY "${PROJECT_SOURCE_DIR}/include" DESTINATION scalable_counters)
 
 # How `run` reaches a Python whose PYTHONPATH the command has changed. They do nothing elsewhere.
 set(startup "${PROJECT_SOURCE_DIR}/../scalable_counters/prometheus/_startup")
-install(FILES "${startup}/scalable_counters_run.pth" "${startup}/_scalable_counters_run.py"
-        DESTINATION .)
+install(FILES "${startup}/scalable_counters_run.pth" "${startup}/scalable_counters_run.start"
+        "${startup}/_scalable_counters_run.py" DESTINATION .)
 
 add_subdirectory("${PROJECT_SOURCE_DIR}/contention" contention)
 

@@ -17,6 +17,7 @@
  *   prometheus/   the fast methods that `install` puts on prometheus_client's classes
  *   array/        a separate module, because it loads NumPy
  */
+#include "common/one_interpreter.h"
 #include "counter/counters.h"
 #include "family/family.h"
 #include "gauge/gauges.h"
@@ -85,28 +86,18 @@ static PyMethodDef functions[] = {{"adopt_methods", adopt_methods, METH_O, NULL}
                                   {"unpack_samples", unpack_samples, METH_VARARGS, NULL},
                                   {0}};
 
-static struct PyModuleDef definition = {
-    .m_base = PyModuleDef_HEAD_INIT,
-    .m_name = "scalable_counters._fast",
-    .m_size = -1,
-    .m_methods = functions,
-};
-
-PyMODINIT_FUNC PyInit__fast(void)
+static int fill(PyObject *module)
 {
-    PyObject *module = PyModule_Create(&definition);
     PyTypeObject *types[] = {&handle_type, &family_type};
-    for (size_t index = 0; module != NULL && index < Py_ARRAY_LENGTH(types); index++)
+    for (size_t index = 0; index < Py_ARRAY_LENGTH(types); index++)
         if (PyModule_AddType(module, types[index]) < 0)
-            Py_CLEAR(module);
+            return -1;
     int (*parts[])(PyObject *) = {add_counters, add_gauges,        add_histograms,
                                   add_families, add_snapshot_text, add_prometheus};
-    for (size_t index = 0; module != NULL && index < Py_ARRAY_LENGTH(parts); index++)
+    for (size_t index = 0; index < Py_ARRAY_LENGTH(parts); index++)
         if (parts[index](module) < 0)
-            Py_CLEAR(module);
-#ifdef Py_GIL_DISABLED
-    if (module != NULL && PyUnstable_Module_SetGIL(module, Py_MOD_GIL_NOT_USED) < 0)
-        Py_CLEAR(module);
-#endif
-    return module;
+            return -1;
+    return 0;
 }
+
+DEFINE_MODULE(PyInit__fast, "scalable_counters._fast", functions, fill)

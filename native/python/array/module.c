@@ -9,6 +9,7 @@
 
 #include "array/inc.h"
 #include "array/reading.h"
+#include "common/one_interpreter.h"
 #include "docstrings.h"
 
 /* A call on at least this many cells is long enough to be worth releasing the GIL. */
@@ -314,24 +315,15 @@ static PyTypeObject array_type = {
     .tp_methods = methods,
 };
 
-static struct PyModuleDef definition = {
-    .m_base = PyModuleDef_HEAD_INIT,
-    .m_name = "scalable_counters._array._calls",
-    .m_size = -1,
-};
-
-PyMODINIT_FUNC PyInit__calls(void)
+static int fill(PyObject *module)
 {
     if (import_numpy_names() < 0 || (whole_axis = PySlice_New(NULL, NULL, NULL)) == NULL)
-        return NULL;
-    if (!PyType_IsSubtype(numpy.float64, &PyFloat_Type))
-        return PyErr_Format(PyExc_ImportError, "numpy.float64 is not a subclass of float");
-    PyObject *module = PyModule_Create(&definition);
-    if (module != NULL && PyModule_AddType(module, &array_type) < 0)
-        Py_CLEAR(module);
-#ifdef Py_GIL_DISABLED
-    if (module != NULL && PyUnstable_Module_SetGIL(module, Py_MOD_GIL_NOT_USED) < 0)
-        Py_CLEAR(module);
-#endif
-    return module;
+        return -1;
+    if (!PyType_IsSubtype(numpy.float64, &PyFloat_Type)) {
+        PyErr_SetString(PyExc_ImportError, "numpy.float64 is not a subclass of float");
+        return -1;
+    }
+    return PyModule_AddType(module, &array_type);
 }
+
+DEFINE_MODULE(PyInit__calls, "scalable_counters._array._calls", NULL, fill)

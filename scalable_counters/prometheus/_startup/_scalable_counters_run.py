@@ -1,8 +1,9 @@
 """Waits, in a process under `scalable-counters run`, for prometheus_client to be imported.
 
 This module is imported in two ways: by sitecustomize.py, which reaches even a Python that lacks the
-package, and by a .pth file, which still works if the command sets its own PYTHONPATH. Any Python at
-all may run it, so it imports nothing of the package at first, and keeps to Python 2's syntax.
+package, and by a file in site-packages, which still works if the command sets its own PYTHONPATH.
+That is the .pth file, or from Python 3.15 the .start file, which overrides it (PEP 829). Any Python
+at all may run this, so it imports nothing of the package at first, and keeps to Python 2's syntax.
 """
 # ruff: noqa: ANN001, ANN002, ANN003, ANN202, ANN204, SIM105, UP031
 # mypy: allow-untyped-defs, allow-untyped-calls
@@ -92,6 +93,10 @@ class _Finder:
         if name == "prometheus_client" and sys.version_info[0] == 2:
             sys.meta_path.remove(self)
             _move_onto_pool()
+
+
+def started():
+    """A .start file must name a function. The work is done on import, so that it is done once."""
 
 
 if os.environ.get("SCALABLE_COUNTERS_RUN"):

@@ -4,11 +4,12 @@
 import os
 import sys
 
-import _scalable_counters_run  # noqa: F401
+# Both imports are for their effects, and under lazy imports a statement would have none.
+__import__("_scalable_counters_run")
 
 _folder = os.path.dirname(os.path.abspath(__file__))
 sys.path[:] = [entry for entry in sys.path if os.path.abspath(entry) != _folder]
 
 # The next sitecustomize takes this one's place. If there is none, `site` expects the ImportError.
 _this = sys.modules.pop("sitecustomize")  # Python 2 empties a module that nothing holds
-import sitecustomize  # noqa: E402, F401
+__import__("sitecustomize")
