@@ -284,7 +284,9 @@ class Real(Scheme):
 class PerCPU(Scheme):
     """Counts exactly in a cell for each processor, so that writers do not contend.
 
-    It takes a cache line for each processor, and a read adds up all the cells.
+    A counter takes 64 bytes for each processor, and a histogram 16 bytes for each processor and
+    bucket. That is every processor of the host, even in a container that may use only a few. A
+    read adds up all the cells.
 
     Example:
         >>> import scalable_counters as sc

@@ -1,5 +1,6 @@
 """The counters and histograms that compete under each kind of worker."""
 
+import dataclasses
 import mmap
 import multiprocessing
 import threading
@@ -72,6 +73,14 @@ def _shared_value() -> Any:
     return multiprocessing.get_context("fork").Value("Q", 0)
 
 
+def _objection_to_shared_values() -> str | None:
+    try:
+        _shared_value()
+    except (OSError, ImportError) as error:  # There is no /dev/shm, as on AWS Lambda.
+        return f"this system cannot make one: {error}"
+    return None
+
+
 def _peer(key: str, label: str, kit: Callable[[], Any], event: str = Contender.event) -> Contender:
     return Contender(key, label, "peer", lambda _: kit(), event)
 
@@ -87,12 +96,15 @@ def _histogram_peer(key: str, label: str, kit: Callable[..., Any], method: str) 
     )
 
 
-_VALUE = _python_baseline(
-    "value",
-    "multiprocessing.Value",
-    "with counter.get_lock(): counter.value += 1",
-    # The extra page is its semaphore's, which has a mapping of its own.
-    Kit(_shared_value, native_bytes=8 + mmap.PAGESIZE),
+_VALUE = dataclasses.replace(
+    _python_baseline(
+        "value",
+        "multiprocessing.Value",
+        "with counter.get_lock(): counter.value += 1",
+        # The extra page is its semaphore's, which has a mapping of its own.
+        Kit(_shared_value, native_bytes=8 + mmap.PAGESIZE),
+    ),
+    objection=_objection_to_shared_values(),
 )
 
 _OTHERS: dict[Kind, list[Contender]] = {

@@ -39,7 +39,8 @@ class Histogram(_fast.HistogramBase, Instrument):
         buckets: An `Exponential`, or a rising sequence of inclusive upper bounds, to which
             infinity is added. The default is `Exponential()`.
         scheme: `Exact()`, the default, or `PerCPU()`. That is faster under contention, but keeps
-            a copy of the buckets for each processor of the machine.
+            two copies of the buckets for each processor of the host, even in a container that may
+            use only a few. With 192 processors, the default buckets take about 1 MB.
 
     Raises:
         TypeError: If `buckets` or `scheme` is of another type.

@@ -262,6 +262,8 @@ def _failure_to_open(number: int, location: Location, options: Any) -> OSError:
         text += _about_address_space(options.max_bytes)
     elif number == errno.EACCES and location.path is not None:
         text += _about_permissions(location.path, options.readonly)
+    elif number in (errno.ENOENT, errno.EROFS) and location.name is not None:
+        text += _about_named_folder(os.path.dirname(str(location.path)), number)
     return OSError(number, text, location.path)
 
 
@@ -273,6 +275,16 @@ def _about_address_space(max_bytes: int) -> str:
     return (
         f". A pool takes address space for the whole of its max_bytes ({max_bytes:,}, unless it "
         f"was made with another), and this process {has}: make the pool with a smaller max_bytes"
+    )
+
+
+def _about_named_folder(folder: str, number: int) -> str:
+    if number == errno.ENOENT and os.path.isdir(folder):
+        return ""
+    problem = "does not exist" if number == errno.ENOENT else "is read-only"
+    return (
+        f". Named pools are kept in {folder}, which {problem} here: give a path in place of the "
+        "name, or use a pool with neither"
     )
 
 

@@ -313,7 +313,7 @@ class Pool:
             buckets: As for `Histogram`. `None` accepts the buckets that the pool has for this name,
                 and means `Exponential()` for a new one.
             scheme: `Exact()` or `PerCPU()`. `None` accepts the scheme that the pool has, and means
-                `Exact()` for a new one.
+                `Exact()` for a new one. See `Histogram` for the memory that `PerCPU()` takes.
             help: A description, which reports and exporters show.
             max_series: As for `family`.
 

@@ -40,6 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     outcome = sweep_with_progress(cases, _REPEATS, _SECONDS)
     results = [_result(case, trials) for case, trials in outcome.trials.items()]
     notes, latency = _notes(results), latencies()
+    notes += [f"{label} is left out, because {why}." for label, why in outcome.skipped.items()]
     if arguments.json:
         machine = _machine.describe()
         print_json({"machine": machine, "results": results, "notes": notes, "latency": latency})
@@ -49,9 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
     rows: list[list[str]] = []
     for kind in _CONTENDER_KEYS:
         own = [result for result in results if result["kind"] == kind]
-        baseline_rate = next(each for each in own if each["counter"] in _BASELINE_KEYS)[
-            "events_per_second"
-        ]
+        rates = (each["events_per_second"] for each in own if each["counter"] in _BASELINE_KEYS)
+        baseline_rate = next(rates, None)
         rows += [[str(Scenario(kind, workers))], *(_row(result, baseline_rate) for result in own)]
     headings = ["M events/s", "speed-up", "true total", "error", "it says"]
     console().print(table([""], headings, rows))
@@ -101,7 +101,7 @@ def _result(case: Case, trials: list[Trial]) -> dict[str, Any]:
     }
 
 
-def _row(result: dict[str, Any], baseline_rate: float) -> list[str]:
+def _row(result: dict[str, Any], baseline_rate: float | None) -> list[str]:
     if result["stddev"] is None:
         claim = ""
     elif result["claims_exact"]:
@@ -111,7 +111,7 @@ def _row(result: dict[str, Any], baseline_rate: float) -> list[str]:
     return [
         f"  {result['label']}",
         millions(result["events_per_second"]),
-        f"{result['events_per_second'] / baseline_rate:.1f}x",
+        f"{result['events_per_second'] / baseline_rate:.1f}x" if baseline_rate else "",
         f"{result['events']:,}",
         percent(result["error"], "+") if result["error"] else "0",
         claim,

@@ -24,6 +24,10 @@ int sc_os_create_anonymous(const void *id, bool (*is_open)(const struct stat *))
 /* Keeps anyone from making the file shorter, if the system can. */
 bool sc_os_forbid_shrinking(int descriptor);
 
+/* Whether the file has a name in some folder. The link count alone cannot tell, because gVisor
+ * gives a memfd a count of 1. */
+bool sc_os_has_name(int descriptor);
+
 /* Gives the path that an anonymous pool with this ID has, in a buffer of SC_OS_ANONYMOUS_PATH_SIZE
  * bytes. Returns false if such pools have no path. */
 SC_API bool sc_impl_os_anonymous_path(const void *id, char *path);

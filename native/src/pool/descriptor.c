@@ -318,7 +318,7 @@ static bool is_needed(const struct open_file *file)
     struct stat status;
     if (!leads_to(file->descriptor, file, &status))
         return lock->anchor != NULL;
-    bool has_name = status.st_nlink > 0 && file->anonymous_path[0] == '\0';
+    bool has_name = sc_os_has_name(file->descriptor) && file->anonymous_path[0] == '\0';
     return has_name || sc_lock_is_marked_by_another(file->descriptor);
 }
 

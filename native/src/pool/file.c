@@ -174,7 +174,7 @@ bool sc_impl_pool_file_has_name(int descriptor)
     struct stat file, anonymous;
     struct pool_identity identity;
     char path[SC_OS_ANONYMOUS_PATH_SIZE];
-    if (fstat(descriptor, &file) != 0 || file.st_nlink == 0)
+    if (!sc_os_has_name(descriptor) || fstat(descriptor, &file) != 0)
         return false;
     return read_identity(descriptor, &identity) != SC_OK ||
            !sc_impl_os_anonymous_path(identity.id, path) || lstat(path, &anonymous) != 0 ||

@@ -147,9 +147,11 @@ void sc_lock_release(int descriptor, const struct file_lock *lock)
 
 bool sc_lock_length_at(int descriptor, uint64_t start, uint64_t *length)
 {
-    /* Unlike F_GETLK, this sees the process's own locks too. */
+    /* Unlike F_GETLK, F_OFD_GETLK sees the process's own locks too. Older releases of gVisor lack
+     * it. There our own slot looks free, which only makes processes.c lock it again. */
     struct flock range = range_of(F_RDLCK, start, 1);
-    if (fcntl(descriptor, F_OFD_GETLK, &range) != 0)
+    if (fcntl(descriptor, F_OFD_GETLK, &range) != 0 &&
+        (errno != EINVAL || fcntl(descriptor, F_GETLK, &range) != 0))
         return false;
     *length = range.l_type != F_UNLCK ? (uint64_t)range.l_len : 0;
     return true;

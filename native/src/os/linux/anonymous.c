@@ -14,6 +14,15 @@ bool sc_os_forbid_shrinking(int descriptor)
     return fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK) == 0;
 }
 
+/* Only a memfd can be sealed against shrinking. */
+bool sc_os_has_name(int descriptor)
+{
+    struct stat status;
+    int seals = fcntl(descriptor, F_GET_SEALS);
+    bool is_anonymous = seals >= 0 && (seals & F_SEAL_SHRINK) != 0;
+    return !is_anonymous && fstat(descriptor, &status) == 0 && status.st_nlink > 0;
+}
+
 bool sc_impl_os_anonymous_path(const void *id, char *path)
 {
     (void)id, (void)path;

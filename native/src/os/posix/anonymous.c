@@ -16,6 +16,12 @@ enum { NAME_LENGTH = sizeof PREFIX - 1 + 32 };
 
 _Static_assert(sizeof FOLDER + NAME_LENGTH <= SC_OS_ANONYMOUS_PATH_SIZE, "the path fits");
 
+bool sc_os_has_name(int descriptor)
+{
+    struct stat status;
+    return fstat(descriptor, &status) == 0 && status.st_nlink > 0;
+}
+
 bool sc_impl_os_anonymous_path(const void *id, char *path)
 {
     uint64_t words[2];
