@@ -36,13 +36,15 @@ endif
 
 # What CMake compiles or copies.
 NATIVE := $(shell find native scalable_counters/prometheus/_startup -type f \
-  -not -path 'native/tests/*' -not -path 'native/models/*' -not -name '*.pyc')
+  -not -path 'native/tests/*' -not -path 'native/models/*' -not -path 'native/wheel/*' \
+  -not -name '*.pyc')
 # The docstrings of C methods are compiled from these.
 STUBS := $(shell find scalable_counters -name '*.pyi')
 STUBBED := $(subst /,.,$(basename $(STUBS)))
 PACKAGE := $(VENV)/package.done
 
-.PHONY: demo test services bench papers lint native models fuzz macos dist venv services-venv clean
+.PHONY: demo test services bench papers lint native models fuzz macos wheels check-wheels
+.PHONY: venv services-venv clean
 .NOTPARALLEL:
 .DELETE_ON_ERROR:
 
@@ -81,8 +83,11 @@ models:
 fuzz: $(VENV)/build.done
 	native/tests/fuzz/run $(ARGS)
 
-dist: $(VENV)/dist.done
-	.ci/packages $(ARGS)
+wheels: $(VENV)/build.done $(VENV)/wheels.done
+	@$(RUN) native/wheel/build_wheels.py $(ARGS)
+
+check-wheels: wheels
+	native/wheel/check_wheels
 
 macos: $(VENV)/build.done $(VENV)/macos.done
 	.ci/macos

@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(scalable_counters VERSION 1.1.0 LANGUAGES C)
+project(scalable_counters VERSION 1.2.0 LANGUAGES C)
 
 if(NOT CMAKE_SYSTEM_NAME MATCHES "^(Linux|Darwin)$" OR NOT CMAKE_SIZEOF_VOID_P EQUAL 8
    OR NOT CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
@@ -72,8 +72,7 @@ else()
   set(SC_OWN_FOLDER "$ORIGIN")
   # nodelete: threads run our destructor when they exit, even after a dlclose.
   # now: a signal handler must not be the one to resolve a symbol.
-  target_link_options(scalable_counters PRIVATE LINKER:-z,nodelete LINKER:-z,now
-    LINKER:-Bsymbolic-functions)
+  target_link_options(scalable_counters PRIVATE LINKER:-z,nodelete LINKER:-z,now LINKER:-Bsymbolic)
 endif()
 
 if(SKBUILD)

@@ -1,5 +1,6 @@
 /* The AVX2 kernel: the primitives that vector.h needs, on 16 lanes. */
 #include "array/merge/kernel.h"
+#include "array/merge/x86_features.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -48,10 +49,5 @@ KERNEL uint64_t lanes_above(lanes values, lanes limit)
 
 #include "array/merge/vector.h"
 
-static bool is_supported(void)
-{
-    return __builtin_cpu_supports("avx2");
-}
-
-const merge_kernel sc_merge_avx2 = {"avx2", is_supported, merge_words, locate_sums};
+const merge_kernel sc_merge_avx2 = {"avx2", sc_has_avx2, merge_words, locate_sums};
 #endif

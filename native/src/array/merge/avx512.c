@@ -1,5 +1,6 @@
 /* The AVX-512 kernel: the primitives that vector.h needs, on 32 lanes. */
 #include "array/merge/kernel.h"
+#include "array/merge/x86_features.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -34,10 +35,5 @@ KERNEL uint64_t lanes_above(lanes values, lanes limit)
 
 #include "array/merge/vector.h"
 
-static bool is_supported(void)
-{
-    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw");
-}
-
-const merge_kernel sc_merge_avx512 = {"avx512", is_supported, merge_words, locate_sums};
+const merge_kernel sc_merge_avx512 = {"avx512", sc_has_avx512, merge_words, locate_sums};
 #endif

@@ -18,6 +18,7 @@
 #include <math.h>
 
 #include "array/merge/exact_rounding.h"
+#include "array/merge/x86_features.h"
 
 #define TARGET __attribute__((target("avx2")))
 #define KERNEL ALWAYS_INLINE TARGET
@@ -363,7 +364,7 @@ bool sc_plan_bytes(const sc_table *table, bytes_plan *plan)
 {
     const sc_scheme *scheme = &table->scheme;
     uint64_t m = scheme->whole;
-    if (!__builtin_cpu_supports("avx2") || table->cell_bits != 8 ||
+    if (!sc_has_avx2() || table->cell_bits != 8 ||
         (scheme->kind != SC_MORRIS && scheme->kind != SC_CSUROS))
         return false;
     if (scheme->real == 2 && (m & (m - 1)) == 0 && m <= 64)

@@ -14,6 +14,7 @@
 #include <math.h>
 
 #include "array/merge/exact_rounding.h"
+#include "array/merge/x86_features.h"
 
 enum { ONE_STATE = 1 << SUMS_FRACTION_BITS, WIDEST_MARGIN = ONE_STATE / 32 };
 
@@ -62,7 +63,7 @@ sums_plan sc_plan_sums(const sc_table *table, bool fastest)
 {
     sums_plan plan = {.table = table, .method = SUMS_BY_TABLE};
 #ifdef __x86_64__
-    plan.avx2 = fastest && __builtin_cpu_supports("avx2");
+    plan.avx2 = fastest && sc_has_avx2();
 #else
     (void)fastest;
 #endif
