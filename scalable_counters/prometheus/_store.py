@@ -54,6 +54,7 @@ class Store:
         definitions: This process's definitions, by their ids.
         latest: The last of them that was made for each name.
         kept: Those that must stay alive even if the program drops their metrics.
+        last_counters: In multiprocess mode, the last of them for each counter's line in the pool.
         instances: For each name, an item for each instance that this process has made.
     """
 
@@ -72,6 +73,7 @@ class Store:
         self.definitions: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
         self.latest: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
         self.kept: dict[int, Any] = {}
+        self.last_counters: dict[int, Any] = {}
         self.instances: dict[str, list[object]] = {}
 
     def open(self) -> tuple[Pool, Any]:

@@ -79,3 +79,15 @@ def test_a_worker_that_defines_a_name_with_two_sets_of_buckets_restarts_neither(
     """
     with Service(on_pool=True) as service:
         assert [service.do(service.fork(), code) for _ in range(3)] == [1, 2, 3]
+
+
+@pytest.mark.parametrize("labels", [(), ("a",)])
+def test_a_counter_that_is_defined_again_goes_on_from_this_workers_part(labels):
+    counter, values = ProgramMetric("Counter", "c", labels, ""), ("x",) * len(labels)
+    program = [
+        Step(0, "update", counter, values, "inc(5)"),
+        Step(0, "fork", counter, values, ""),
+        *(Step(process, "redefine", counter, values, "") for process in (0, 0, 1)),
+        *(Step(process, "update", counter, values, "_value.set(100)") for process in (0, 1)),
+    ]
+    assert service_programs.difference(program) is None

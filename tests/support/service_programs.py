@@ -9,6 +9,7 @@ Where the manual lists a difference, the reference is made to do what the manual
   each process, and we combine those of the processes that have.
 - A dead worker's `live` gauges end at once, so the reference calls `mark_process_dead`.
 - A dead worker's `all` gauges may have ended. Those that remain must be right.
+- A forked worker's `all` gauges may show their 0 before it has written anything.
 - One process never defines a name with two types, or two sets of buckets.
 - `Info`, `Enum` and `set_function` do not work in multiprocess mode, and are left to
   test_differences.py.
@@ -160,6 +161,8 @@ class _InFiles:
         return self._names[key]
 
     def define(self, process, metric):
+        names = [name for (shape, _), name in self._names.items() if shape == metric.shape]
+        self.service.do(process, f"[made.pop(name, None) for name in {names}]")
         if not metric.labels:
             self.call(process, metric, (), "")
 
@@ -262,12 +265,17 @@ def outcome(program, on_pool):
     return results
 
 
+def _is_idle(key, value):
+    return value == "0.0" and "pid" in dict(key[1:])
+
+
 def difference(program):
     """Returns the first result that differs, or None."""
     pairs = zip(outcome(program, on_pool=False), outcome(program, on_pool=True), strict=True)
     for (step, theirs, dead), (_, ours, _) in pairs:
-        if dead:
+        if dead is not None:
             theirs = {key: theirs[key] for key in theirs if key in ours or dead.isdisjoint(key)}
+            ours = {key: ours[key] for key in ours if key in theirs or not _is_idle(key, ours[key])}
         if ours != theirs:
             if dead is not None:  # they are pages
                 theirs, ours = (

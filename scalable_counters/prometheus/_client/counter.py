@@ -20,12 +20,32 @@ class CounterSeries(PooledSeries):
     def storage(cls, metric: Any, label_names: Labels) -> Storage:
         return Storage("counter", cls.type, label_names, _REAL)
 
+    @classmethod
+    def after_defining(cls, definition: Any) -> None:
+        """A counter that is defined again goes on from this process's part, as in the library.
+
+        Otherwise an exporter that makes a counter and sets its total, at every scrape, would add
+        that total each time.
+        """
+        if not definition.is_multiprocess:
+            return
+        last = definition.store.last_counters.get(definition.line)
+        definition.store.last_counters[definition.line] = definition
+        if last is not None:
+            definition.earlier_parts, last.earlier_parts = last.earlier_parts, {}
+            for child in last.children().values():
+                if (series := last.series_of(child)) and series.link is not None:
+                    definition.earlier_parts[series.stored] = series._mark, series.link
+
     def _make_values(self, metric: Any) -> dict[str, Any]:
         return {"_value": _CounterValue(self)}
 
     def join(self) -> None:
         """Forgets this process's part, if any process has reset or removed the series since."""
         if self.definition.is_multiprocess and self.link is not None:
+            if earlier := self.definition.earlier_parts.pop(self.stored, None):
+                self._mark, link = earlier
+                self.link.exchange_own(link.exchange_own(0))
             mark = lib.sc_impl_counter_mark(self.pointer)
             if mark != self._mark:
                 self._mark = mark

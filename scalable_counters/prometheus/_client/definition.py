@@ -53,6 +53,7 @@ class MetricDefinition:
         exemplars: This process's exemplars, by a series' line and then by bucket.
         with_own_samples: The given values of children that may make their own samples, as after
             `set_function`.
+        earlier_parts: What this process had counted in earlier counters of this definition.
         is_reordered: Whether the children's order differs from the pool's because of a removal.
     """
 
@@ -82,6 +83,7 @@ class MetricDefinition:
         self.exemplars: dict[int, dict[int, object]] = {}
         self.with_own_samples: dict[Labels, None] = {}
         self.info_texts: dict[Labels, Any] = {}
+        self.earlier_parts: dict[Labels, Any] = {}
 
         positions = {name: position for position, name in enumerate(self.given_names)}
         self._sorted_names = tuple(sorted(positions))
@@ -135,7 +137,7 @@ class MetricDefinition:
                 sources, count = bytes(self._given_positions), len(self.given_names)
                 link = _fast.PrometheusLink(family, given=count, sources=sources)
                 self._shortcut = attach_link(self.metric, link)
-            self.series_class.before_scrape(self)
+            self.series_class.after_defining(self)
 
     def open_series(self, values: Labels) -> Any:
         """Finds, makes or revives the series with these stored values, and returns its handle.

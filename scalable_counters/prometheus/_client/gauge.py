@@ -53,6 +53,10 @@ class GaugeSeries(PooledSeries):
         return Storage("gauge", cls.type, names, None, parameters)
 
     @classmethod
+    def after_defining(cls, definition: Any) -> None:
+        cls.before_scrape(definition)
+
+    @classmethod
     def before_scrape(cls, definition: Any) -> None:
         """Ends the shares of mode `all` that an earlier run of the service left.
 

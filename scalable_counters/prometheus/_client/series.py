@@ -84,8 +84,12 @@ class PooledSeries:
         self.link.allow(True, True)
 
     @classmethod
+    def after_defining(cls, definition: Any) -> None:
+        """Is called when a definition has first been opened."""
+
+    @classmethod
     def before_scrape(cls, definition: Any) -> None:
-        """Is called when a definition has been opened, and before each scrape of it."""
+        """Is called before each scrape of a definition."""
 
     @classmethod
     def remove(cls, definition: Any, stored: Labels) -> None:
