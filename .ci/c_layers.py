@@ -27,6 +27,7 @@ LAYERS = [
     "instruments",
     "array",
     "pool",
+    "export",
     "the whole header",
     "python",
 ]

@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, SupportsFloat, SupportsIndex, TypeVar, final
 
 from typing_extensions import disjoint_base
@@ -248,7 +248,44 @@ def series_text(name: str, labels: dict[str, str], /) -> str:
 def number_text(number: float, digits: int = 3, /) -> str:
     """Rounds to so many significant digits, but keeps the whole part in full, with commas."""
 
-def unpack_groups(address: int, /) -> list[tuple[Any, ...]]: ...
+def unpack_groups(address: int, owner: object, /) -> list[tuple[Any, ...]]: ...
+
+@final
+class SeriesRows:
+    def __len__(self) -> int: ...
+    def __getitem__(self, at: int, /) -> tuple[tuple[str, ...], Any, int, int]: ...
+    def __iter__(self) -> Iterator[tuple[tuple[str, ...], Any, int, int]]: ...
+    def has_one_share(self) -> bool:
+        """Returns whether the rows hold the shares of at most one process."""
+
+    def has_empty_value(self, position: int, /) -> bool:
+        """Returns whether some row's label value at that position is empty."""
+
+    def estimates(self) -> SeriesRows:
+        """Returns the rows of the counters that are not exact."""
+
+    def saturated(self) -> SeriesRows:
+        """Returns the rows of the counters that are losing events."""
+
+    def starting_with(self, lines: tuple[int, ...], /) -> SeriesRows:
+        """Returns the rows of the series at those lines, in that order, and then the rest."""
+
+def write_text(sections: tuple[tuple[Any, ...], ...], long_exponents: bool, /) -> bytes:
+    """Writes a page of text. native/src/export/text_page.h explains the fields.
+
+    A section is (heading, rows, labels, first run, lines, exemplars). A label is (position, text
+    before it), a line is (head, middle, tail, source, bucket, needs a valid sum), and an exemplar
+    is (series, bucket, text). The rows are a `SeriesRows`, or an empty tuple.
+    """
+
+def write_protobuf(families: tuple[tuple[Any, ...], ...], /) -> bytes:
+    """Writes a page of protobuf. native/src/export/protobuf_page.h explains the fields.
+
+    A family is (name, help, type, source, is native, tables), and a table is (rows, labels, packed
+    indexes of the classic buckets). The rows are a `SeriesRows`, or a tuple of (label values,
+    reading). There the values are joined as in a pool, and the reading is a float or (packed
+    bounds, packed counts, sum, is exponential, scale, first index).
+    """
 
 @final
 class PrometheusLink:

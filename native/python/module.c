@@ -14,15 +14,18 @@
  *   counter/  gauge/  histogram/    each instrument's methods and readings
  *   family/       `labels`, and its cache
  *   snapshot/     the core's snapshots as Python objects
+ *   export/       the core's page writers
  *   prometheus/   the fast methods that `install` puts on prometheus_client's classes
  *   array/        a separate module, because it loads NumPy
  */
 #include "common/one_interpreter.h"
 #include "counter/counters.h"
+#include "export/pages.h"
 #include "family/family.h"
 #include "gauge/gauges.h"
 #include "histogram/histograms.h"
 #include "prometheus/prometheus.h"
+#include "snapshot/rows.h"
 #include "snapshot/samples.h"
 #include "snapshot/text.h"
 
@@ -82,18 +85,18 @@ static PyObject *own(PyObject *module, PyObject *arguments)
 
 static PyMethodDef functions[] = {{"adopt_methods", adopt_methods, METH_O, NULL},
                                   {"own", own, METH_VARARGS, NULL},
-                                  {"unpack_groups", unpack_groups, METH_O, NULL},
+                                  {"unpack_groups", unpack_groups, METH_VARARGS, NULL},
                                   {"unpack_samples", unpack_samples, METH_VARARGS, NULL},
                                   {0}};
 
 static int fill(PyObject *module)
 {
-    PyTypeObject *types[] = {&handle_type, &family_type};
+    PyTypeObject *types[] = {&handle_type, &family_type, &series_rows_type};
     for (size_t index = 0; index < Py_ARRAY_LENGTH(types); index++)
         if (PyModule_AddType(module, types[index]) < 0)
             return -1;
-    int (*parts[])(PyObject *) = {add_counters, add_gauges,        add_histograms,
-                                  add_families, add_snapshot_text, add_prometheus};
+    int (*parts[])(PyObject *) = {add_counters,      add_gauges,     add_histograms, add_families,
+                                  add_snapshot_text, add_prometheus, add_pages};
     for (size_t index = 0; index < Py_ARRAY_LENGTH(parts); index++)
         if (parts[index](module) < 0)
             return -1;

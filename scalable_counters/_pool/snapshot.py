@@ -1,15 +1,12 @@
 """Reading a pool's series: as a `Snapshot` for users, and as groups for exporters."""
 
-import contextlib
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from .. import _fast
-from .._base.binding import address_of, ffi, lib
+from .._base.binding import address_of, ffi, own
 from .._schemes import Scheme, scheme_from_core
 from .._snapshot.sample import Kind, Sample
 from .._snapshot.snapshot import Snapshot
-from . import text as _text
 from .mapping import Mapping
 
 # Pickles of release 1.1 look for `Sample` in this module.
@@ -29,7 +26,7 @@ class Group(NamedTuple):
     parameters: bytes
     line: int
     # (label values, reading, line, generation). A series that is made again keeps its line.
-    series: list[tuple[tuple[str, ...], Any, int, int]]
+    series: _fast.SeriesRows | list[tuple[tuple[str, ...], Any, int, int]]
 
     @property
     def scheme(self) -> Scheme | None:
@@ -38,28 +35,24 @@ class Group(NamedTuple):
         return scheme_from_core(ffi.from_buffer("sc_scheme *", self.stored_scheme))
 
 
-@contextlib.contextmanager
-def _core_snapshot(mapping: Mapping, function: Any, subject: Any, options: object) -> Iterator[int]:
-    """Yields the address of an `sc_snapshot`, and frees it afterwards."""
+def _core_snapshot(
+    mapping: Mapping, function: Any, subject: Any, options: object
+) -> tuple[int, object]:
+    """Returns the address of an `sc_snapshot`, and an object that keeps it and its pool alive."""
     found = ffi.new("sc_snapshot **")
     mapping.check(function(subject, ffi.new("sc_snapshot_options *", options), found))
-    try:
-        yield address_of(found[0])
-    except UnicodeDecodeError:
-        raise _text.overwritten() from None
-    finally:
-        lib.sc_snapshot_free(found[0])
+    return address_of(found[0]), (own(found[0], "sc_snapshot_free"), mapping)
 
 
 def take_groups(mapping: Mapping, function: Any, subject: Any, **options: object) -> list[Group]:
     """Calls the core's `function` on a pool or an entry, with those `sc_snapshot_options`."""
-    with _core_snapshot(mapping, function, subject, options) as address:
-        return [Group(*fields) for fields in _fast.unpack_groups(address)]
+    address, owner = _core_snapshot(mapping, function, subject, options)
+    return [Group(*fields) for fields in _fast.unpack_groups(address, owner)]
 
 
 def take_snapshot(mapping: Mapping, function: Any, subject: Any, **options: object) -> Snapshot:
     """Does what `take_groups` does, but returns a sample for each series."""
     snapshot = Snapshot()
-    with _core_snapshot(mapping, function, subject, options) as address:
-        _fast.unpack_samples(address, Sample, snapshot)
+    address, _owner = _core_snapshot(mapping, function, subject, options)
+    _fast.unpack_samples(address, Sample, snapshot)
     return snapshot

@@ -24,6 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--port", type=int, default=8001, help="0 takes any free port (default: %(default)s)"
     )
+    parser.add_argument(
+        "--native-histograms",
+        action="store_true",
+        help="export each Exponential as a native histogram, to a scraper that asks for protobuf",
+    )
 
 
 class _FollowingCollector:
@@ -43,6 +48,30 @@ class _FollowingCollector:
     def collect(self) -> Iterable[Metric]:
         with self._follower.current() as pool:
             return list(self._collector_of(pool).collect())
+
+
+def _with_protobuf(application: WSGIApplication, follower: _pools.Follower) -> WSGIApplication:
+    """Answers the scrapes that prefer protobuf, which prometheus_client cannot write."""
+    from urllib.parse import parse_qs
+
+    from prometheus_client.exposition import gzip_accepted
+
+    from ..prometheus._export import hooks, response
+
+    def answer(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        wanted = response.protobuf_parameters(environ.get("HTTP_ACCEPT", ""))
+        if wanted is None or environ["REQUEST_METHOD"] != "GET":
+            return application(environ, start_response)
+        names = parse_qs(environ.get("QUERY_STRING", "")).get("name[]")
+        with follower.current() as pool:
+            page, content_type = response.render_protobuf(pool, wanted, names)
+        headers = [("Content-Type", content_type)]
+        if gzip_accepted(environ.get("HTTP_ACCEPT_ENCODING", "")):
+            page, headers = hooks.compressed(page), [*headers, ("Content-Encoding", "gzip")]
+        start_response("200 OK", headers)
+        return [page]
+
+    return answer
 
 
 def _failing_politely(application: WSGIApplication) -> WSGIApplication:
@@ -70,7 +99,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise _output.UsageError(f"--port must be between 0 and 65535, got {port}")
     if not host:
         raise _output.UsageError("--host must not be empty; 0.0.0.0 is every IPv4 address")
-    collector = _FollowingCollector(_pools.Follower(arguments.pool))
+    follower = _pools.Follower(arguments.pool)
+    collector = _FollowingCollector(follower)
 
     import prometheus_client
 
@@ -80,7 +110,10 @@ def run(arguments: argparse.Namespace) -> None:
         server, thread = prometheus_client.start_http_server(port, host, registry)
     except (OSError, UnicodeError) as error:
         raise OSError(f"cannot listen on {host} port {port}: {error}") from None
-    server.set_app(_failing_politely(prometheus_client.make_wsgi_app(registry)))
+    application = prometheus_client.make_wsgi_app(registry)
+    if arguments.native_histograms:
+        application = _with_protobuf(application, follower)
+    server.set_app(_failing_politely(application))
     server.handle_error = _report_failed_request  # type: ignore[method-assign, assignment]
     with server, _pools.until_stopped():
         try:

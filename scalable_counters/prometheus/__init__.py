@@ -14,18 +14,20 @@ from ._client.installation import install
 
 if TYPE_CHECKING:
     from ._export.collector import PoolCollector
+    from ._export.response import render
 else:
 
     def __getattr__(name: str) -> object:
-        """Imports the collector on first use, as few of the workers under `run` need it."""
-        if name != "PoolCollector":
+        """Imports the exporters on first use, as few of the workers under `run` need them."""
+        if name not in ("PoolCollector", "render"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from ._export.collector import PoolCollector
+        from ._export import collector, response
 
-        return PoolCollector
+        globals().update(PoolCollector=collector.PoolCollector, render=response.render)
+        return globals()[name]
 
     def __dir__() -> list[str]:
         return __all__
 
 
-__all__ = ["PoolCollector", "install"]
+__all__ = ["PoolCollector", "install", "render"]

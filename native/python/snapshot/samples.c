@@ -15,9 +15,25 @@
 #include "pool/snapshot.h"
 #include "pool/text.h"
 
+/* Raises the package's error for a damaged pool, in place of a UnicodeDecodeError. */
+static void raise_overwritten(void)
+{
+    PyErr_Clear();
+    PyObject *module = PyImport_ImportModule("scalable_counters._pool.text");
+    PyObject *error = module ? PyObject_CallMethod(module, "overwritten", NULL) : NULL;
+    if (error != NULL)
+        PyErr_SetObject((PyObject *)Py_TYPE(error), error);
+    Py_XDECREF(error);
+    Py_XDECREF(module);
+}
+
+/* The snapshot has checked each text, but any process may have overwritten it since. */
 static PyObject *decoded(sc_text text)
 {
-    return PyUnicode_DecodeUTF8(text.bytes, (Py_ssize_t)text.size, "surrogatepass");
+    PyObject *string = PyUnicode_DecodeUTF8(text.bytes, (Py_ssize_t)text.size, "surrogatepass");
+    if (string == NULL && PyErr_ExceptionMatches(PyExc_UnicodeDecodeError))
+        raise_overwritten();
+    return string;
 }
 
 /* Returns a tuple of the `count` texts in `list`, followed by `last` unless that is empty. */
@@ -117,11 +133,11 @@ static PyObject *row_of(struct reading_maker *maker, const struct snapshot_row *
     return tuple;
 }
 
-static PyObject *rows_of(const struct snapshot_group *group, const struct snapshot_row *rows)
+PyObject *rows_of(const struct snapshot_group *group, const struct snapshot_row *rows, size_t count)
 {
     PyObject *list = PyList_New(0);
     struct reading_maker maker = {.definition = &group->definition};
-    for (size_t at = 0; list != NULL && at < group->row_count; at++) {
+    for (size_t at = 0; list != NULL && at < count; at++) {
         PyObject *row = row_of(&maker, &rows[at]);
         if (row == NULL || PyList_Append(list, row) < 0)
             Py_CLEAR(list);
@@ -131,8 +147,7 @@ static PyObject *rows_of(const struct snapshot_group *group, const struct snapsh
     return list;
 }
 
-/* Returns the fields of a `Group`. */
-static PyObject *group_of(const struct snapshot_group *group, const struct snapshot_row *rows)
+PyObject *group_of(const struct snapshot_group *group, PyObject *series)
 {
     const sc_definition *definition = &group->definition;
     const char *kind = definition->kind == SC_ENTRY_GAUGE       ? "gauge"
@@ -142,38 +157,20 @@ static PyObject *group_of(const struct snapshot_group *group, const struct snaps
     PyObject *help = name ? decoded(definition->help) : NULL;
     PyObject *client_type = help ? decoded(definition->client_type) : NULL;
     PyObject *names = client_type ? label_names_of(group) : NULL;
-    return Py_BuildValue("NNsNNz#y#y#IN", name, help, kind, client_type, names,
+    return Py_BuildValue("NNsNNz#y#y#IO", name, help, kind, client_type, names,
                          group->share_label.size > 0 ? group->share_label.bytes : NULL,
                          (Py_ssize_t)group->share_label.size, (const char *)&definition->scheme,
                          (Py_ssize_t)sizeof definition->scheme,
                          definition->parameters.size > 0 ? definition->parameters.bytes : "",
-                         (Py_ssize_t)definition->parameters.size, group->line,
-                         names ? rows_of(group, rows) : NULL);
+                         (Py_ssize_t)definition->parameters.size, group->line, series);
 }
 
-static const sc_snapshot *snapshot_at(PyObject *address)
+const sc_snapshot *snapshot_at(PyObject *address)
 {
     const sc_snapshot *snapshot = PyLong_AsVoidPtr(address);
     if (snapshot == NULL)
         PyErr_Format(PyExc_TypeError, "%R is not a snapshot's address", address);
     return snapshot;
-}
-
-PyObject *unpack_groups(PyObject *module, PyObject *address)
-{
-    const sc_snapshot *snapshot = snapshot_at(address);
-    if (snapshot == NULL)
-        return NULL;
-    PyObject *list = PyList_New(0);
-    size_t first_row = 0;
-    for (size_t at = 0; list != NULL && at < snapshot->group_count; at++) {
-        PyObject *group = group_of(&snapshot->groups[at], snapshot->rows + first_row);
-        first_row += snapshot->groups[at].row_count;
-        if (group == NULL || PyList_Append(list, group) < 0)
-            Py_CLEAR(list);
-        Py_XDECREF(group);
-    }
-    return list;
 }
 
 /* Samples */

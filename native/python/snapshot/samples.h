@@ -3,9 +3,17 @@
 #define SC_PYTHON_SNAPSHOT_SAMPLES_H
 
 #include "common/handle.h"
+#include "pool/snapshot.h"
 
-/* (address) -> the fields of a `Group` for each definition in the sc_snapshot at that address. */
-PyObject *unpack_groups(PyObject *module, PyObject *address);
+/* Returns the snapshot at an address, or NULL with an exception set. */
+const sc_snapshot *snapshot_at(PyObject *address);
+
+/* Returns the fields of a `Group`. */
+PyObject *group_of(const struct snapshot_group *group, PyObject *series);
+
+/* Returns a list with the tuple (label values, reading, line, generation) for each row. */
+PyObject *rows_of(const struct snapshot_group *group, const struct snapshot_row *rows,
+                  size_t count);
 
 /* (address, Sample, list) -> None. Appends a `Sample` to the list for each series. */
 PyObject *unpack_samples(PyObject *module, PyObject *arguments);

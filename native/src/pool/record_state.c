@@ -4,14 +4,12 @@
 
 #include "base/words.h"
 
-enum { COUNT_BITS = 12 };
-
 /* Returns a generation that holds the present time, and a count of 0. */
 static uint64_t generation_now(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
-    return ((uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000) << COUNT_BITS;
+    return ((uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000) << CHANGE_COUNT_BITS;
 }
 
 uint64_t sc_record_state_first(enum record_phase phase)
@@ -34,7 +32,7 @@ static uint64_t in_next_generation(uint64_t record_state, enum record_phase phas
     if (is_version_1_state(record_state))
         return with_phase(record_state, phase);
     uint64_t next = generation_of(record_state) + 1;
-    uint64_t timed = generation_now() | next % (1 << COUNT_BITS);
+    uint64_t timed = generation_now() | next % (1 << CHANGE_COUNT_BITS);
     return (timed > next ? timed : next) << 8 | phase;
 }
 

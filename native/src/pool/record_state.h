@@ -69,6 +69,14 @@ static inline uint64_t generation_of(uint64_t record_state)
     return is_version_1_state(record_state) ? 0 : record_state >> 8;
 }
 
+enum { CHANGE_COUNT_BITS = 12 };
+
+/* Returns when the generation began, in milliseconds since the epoch, or 0 in version 1. */
+static inline uint64_t milliseconds_of(uint64_t generation)
+{
+    return generation >> CHANGE_COUNT_BITS;
+}
+
 /* Returns the state of a record that is being created now. */
 uint64_t sc_record_state_first(enum record_phase phase);
 

@@ -14,9 +14,9 @@ from prometheus_client.core import Metric
 
 from ..._exporting.client_types import flattened, given_labels, shown_groups, without_old_modes
 from ..._pool.snapshot import Group
+from .._export.deferred import has_samples, metrics_of
 from .._export.hooks import marked
 from .._export.plan import LocalParts, MetricPlan, Table, plan_page, table_of
-from .._export.samples import metrics_of
 from .._store import DROPPED, TROUBLE, Store
 from . import forks
 from .definition import MetricDefinition
@@ -160,7 +160,7 @@ def whole_service(installation: Installation, folder: str | None, merge: Any) ->
         _warn_of(store, "the pool's metrics", error)
         plans = []
     found = [marked(metrics_of(plan)[0], store.id) for plan in plans]
-    metrics = {metric.name: metric for metric in found if metric.samples}
+    metrics = {metric.name: metric for metric in found if has_samples(metric)}
     since = installation.stores.cutoff_for(folder)
     for metric in _file_metrics(folder, since, merge) if folder else ():
         metrics.setdefault(metric.name, metric)

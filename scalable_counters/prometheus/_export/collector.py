@@ -11,8 +11,8 @@ from ..._pool.limits import overflow_series_in
 from ..._pool.pool import Pool
 from .._store import DROPPED, OVERFLOW_SERIES, USED_RATIO
 from . import hooks
+from .deferred import has_samples, metrics_of
 from .plan import MetricPlan, plan_page
-from .samples import metrics_of
 
 
 class PoolCollector(Collector):
@@ -67,8 +67,11 @@ class PoolCollector(Collector):
         plans, pool_id = self._plans(), self._pool._mapping.id
         for plan in plans:
             for metric in metrics_of(plan):
-                if metric.samples:
+                if has_samples(metric):
                     yield hooks.marked(metric, pool_id) if plan.is_client else metric
+        yield from self._health_metrics(plans)
+
+    def _health_metrics(self, plans: list[MetricPlan]) -> Iterator[Metric]:
         names = {plan.name: plan for plan in plans}
         if DROPPED in names and names[DROPPED].is_client and USED_RATIO not in names:
             yield used_ratio_metric(self._pool)

@@ -3,15 +3,17 @@
 The library tells a collector neither the format of a scrape nor the registry that asks. So a
 collector marks what it returns, and the code that does know acts on the marks:
 
-- The OpenMetrics encoder leaves out the samples whose values are `TextOnly`.
+- Each encoder has the C write the metrics whose samples are still deferred, and the one for
+  OpenMetrics leaves out the samples whose values are `TextOnly`.
 - A registry learns a collector's names once, and a scrape that is filtered by `name[]` asks only
   the collectors that have a wanted name. It now also asks those whose names may grow.
 
-Both still work when the user wraps the collector or the encoder.
+Both still work when the user wraps the collector or the encoder. The library's servers also get a
+faster level of gzip.
 """
 
-import copy
 import functools
+import gzip
 import inspect
 import types
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +23,7 @@ from typing import Any, NamedTuple
 
 import prometheus_client
 from prometheus_client.core import Metric
+from prometheus_client.exposition import gzip_accepted
 from prometheus_client.registry import Collector
 
 from .._store import HEALTH_NAMES
@@ -96,27 +99,50 @@ def wrapping_in_place(function: Callable[..., Any]) -> Callable[[Any], Any]:
 # Formats
 
 
-class TextOnly(float):
-    """The value of a histogram's sample that the text format allows, and OpenMetrics does not."""
+def _encode(is_openmetrics: bool, original: Any, registry: Any, arguments: Any, named: Any) -> Any:
+    # These are imported at the first scrape, so that a worker starts sooner.
+    from .encoder import encoder_of
+    from .text import text_page
 
-    __slots__ = ()
+    return text_page(registry, encoder_of(original, is_openmetrics, *arguments, **named))
 
 
-class _ForOpenMetrics(NamedTuple):
-    source: Collector
-
-    def collect(self) -> Iterator[Metric]:
-        for metric in self.source.collect():
-            if metric.type == "histogram":
-                allowed = [each for each in metric.samples if type(each.value) is not TextOnly]
-                if len(allowed) < len(metric.samples):
-                    metric = copy.copy(metric)  # a wrapper may keep it for another scrape
-                    metric.samples = allowed
-            yield metric
+def _encode_text(
+    original: Any, /, registry: Any = prometheus_client.REGISTRY, *arguments: Any, **named: Any
+) -> Any:
+    return _encode(False, original, registry, arguments, named)
 
 
 def _encode_openmetrics(original: Any, /, registry: Any, *arguments: Any, **named: Any) -> Any:
-    return original(_ForOpenMetrics(registry), *arguments, **named)
+    return _encode(True, original, registry, arguments, named)
+
+
+def compressed(page: bytes) -> bytes:
+    """Compresses at gzip's fastest level. Its default takes many times as long as the scrape."""
+    return gzip.compress(page, compresslevel=1)
+
+
+def _bake_output(
+    original: Any,
+    /,
+    registry: Any,
+    accept_header: str,
+    accept_encoding_header: str,
+    params: Any,
+    disable_compression: bool,
+) -> Any:
+    """Makes the response of each of the library's servers and applications."""
+    status, headers, page = original(registry, accept_header, accept_encoding_header, params, True)
+    if disable_compression or not gzip_accepted(accept_encoding_header):
+        return status, headers, page
+    return status, [*headers, ("Content-Encoding", "gzip")], compressed(page)
+
+
+def _compressing_faster(found: Any) -> Any:
+    """The function is private, so it is replaced only if it takes the arguments that we know."""
+    ours = list(inspect.signature(_bake_output).parameters)[1:]
+    is_known = list(inspect.signature(found).parameters) == ours
+    return wrapping_in_place(_bake_output)(found) if is_known else found
 
 
 # Showing a metric once
@@ -202,6 +228,8 @@ def _restricted_registry(original: Any, registry: Any, /, names: Iterable[str]) 
 
 
 FOR_COLLECTORS = (
+    Replacement("exposition._bake_output", _compressing_faster, is_optional=True),
+    Replacement("exposition.generate_latest", wrapping_in_place(_encode_text)),
     Replacement("openmetrics.exposition.generate_latest", wrapping_in_place(_encode_openmetrics)),
     Replacement("registry.CollectorRegistry._get_names", wrapping(_get_names)),
     Replacement("registry.CollectorRegistry.restricted_registry", wrapping(_restricted_registry)),

@@ -1,5 +1,6 @@
-"""The last stage of a scrape: a planned metric as prometheus_client's samples."""
+"""A planned metric as prometheus_client's samples. This file defines what a page holds."""
 
+import copy
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +13,6 @@ from prometheus_client.utils import floatToGoString
 
 from ..._exporting.client_types import combined
 from ..._exporting.common import GAUGE_HELP, encodable, made_at
-from .hooks import TextOnly
 from .plan import MetricPlan, Table
 
 # A series on the page: its labels, its row in the snapshot, and its table. In place of a reading,
@@ -24,8 +24,24 @@ _sample = partial(tuple.__new__, Sample)
 _REST = tuple(Sample("", {}, 0)[3:])
 
 
-def metrics_of(plan: MetricPlan) -> list[Metric]:
-    """Returns the metric, and after it any gauges that stand beside a counter."""
+class TextOnly(float):
+    """The value of a histogram's sample that the text format allows, and OpenMetrics does not."""
+
+    __slots__ = ()
+
+
+def without_text_only(metric: Metric) -> Metric:
+    """Returns the metric as OpenMetrics may show it."""
+    if metric.type == "histogram":
+        allowed = [each for each in metric.samples if type(each.value) is not TextOnly]
+        if len(allowed) < len(metric.samples):
+            metric = copy.copy(metric)  # a wrapper may keep it for another scrape
+            metric.samples = allowed
+    return metric
+
+
+def entries_of(plan: MetricPlan) -> list[_Entry]:
+    """Returns the metric's series, in the page's order."""
     entries = [entry for table in plan.tables for entry in _entries(table)]
     if len(plan.tables) > 1:
         entries = _without_duplicates(entries)
@@ -34,7 +50,12 @@ def metrics_of(plan: MetricPlan) -> list[Metric]:
     ):
         ranks = {line: rank for rank, line in enumerate(order)}
         entries.sort(key=lambda entry: (ranks.get(entry[1][2], len(ranks)), entry[1][2]))
+    return entries
 
+
+def metrics_of(plan: MetricPlan) -> list[Metric]:
+    """Returns the metric, and after it any gauges that stand beside a counter."""
+    entries = entries_of(plan)
     metric = Metric(plan.name, plan.help, plan.type, plan.unit)
     add = _distribution_adder if plan.type in ("histogram", "summary") else _value_adder
     add_reading, samples = add(plan, metric.samples), metric.samples
@@ -53,7 +74,7 @@ def metrics_of(plan: MetricPlan) -> list[Metric]:
 
 
 def _entries(table: Table) -> Iterator[_Entry]:
-    rows: list[Any] = table.group.series
+    rows: list[Any] = list(table.group.series)
     labels = table.labels
     if table.local.samples:
         rows = _with_functions(table)
@@ -110,7 +131,7 @@ def _distribution_adder(plan: MetricPlan, samples: list[Sample]) -> Callable[...
 
     def add(labels: dict[str, str], reading: Any, exemplars: Any) -> None:
         if plan.type == "histogram":
-            texts, shown = _shown_bounds(reading.bounds, reading._scale is not None)
+            texts, shown = shown_bounds(reading.bounds, reading._scale is not None)
             totals, first = compress(accumulate(reading.counts), shown), len(samples)
             samples.extend(
                 [
@@ -133,7 +154,7 @@ def _distribution_adder(plan: MetricPlan, samples: list[Sample]) -> Callable[...
 
 
 @lru_cache(maxsize=256)
-def _shown_bounds(bounds: tuple[float, ...], exponential: bool) -> tuple[list[str], list[bool]]:
+def shown_bounds(bounds: tuple[float, ...], exponential: bool) -> tuple[list[str], list[bool]]:
     """Returns the `le` of each bucket that is shown, and for each bound whether it is.
 
     Each bucket is a series to Prometheus, so an `Exponential` shows only the powers of two. A bound
