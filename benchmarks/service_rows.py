@@ -9,7 +9,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
@@ -38,6 +38,9 @@ STATEMENTS = {
     "summary.observe(0.2)": Target(),
 }
 
+# These are also timed on the pool's own instruments, in the same process.
+BESIDE_OWN = list(STATEMENTS)[:4]
+
 START = """
 from prometheus_client import Counter, Gauge, Histogram
 for number in range(10):
@@ -57,7 +60,7 @@ def _environment() -> Iterator[dict[str, str]]:
 
 @contextlib.contextmanager
 def _on_one_core() -> Iterator[None]:
-    """For the programs started meanwhile. A virtual machine's cores differ in speed."""
+    """Pins the programs started meanwhile, as a virtual machine's cores differ in speed."""
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, [max(cores)])
     try:
@@ -77,19 +80,28 @@ def run(quick: bool) -> Iterator[Row]:
     ):
         for statement, target in STATEMENTS.items():
             many = 200_000 if target.must else 50_000
+            events = 100 if quick else many
             sides = {
-                "ours": lambda s=statement, n=100 if quick else many: float(ask_ours(f"{n} {s}")),
-                "theirs": lambda s=statement, n=100 if quick else 5000: float(
-                    ask_theirs(f"{n} {s}")
+                "ours": partial(_nanoseconds, ask_ours, f"client {events} {statement}"),
+                "theirs": partial(
+                    _nanoseconds, ask_theirs, f"client {min(events, 5000)} {statement}"
                 ),
             }
+            if statement in BESIDE_OWN:
+                sides["own"] = partial(_nanoseconds, ask_ours, f"own {events} {statement}")
             times = interleaved(sides, 1 if quick else 11)
             work = f"under run: {statement.removesuffix(': pass')}"
             yield Row(work, PEER, "ns", times["ours"], times["theirs"], target)
+            if "own" in times:
+                yield Row(work, "the pool's own", "ns", times["ours"], times["own"], COST)
+
+
+def _nanoseconds(ask: Callable[[str], str], question: str) -> float:
+    return float(ask(question))
 
 
 def run_start(quick: bool) -> Iterator[Row]:
-    """From the start of a new Python to its having made 30 metrics."""
+    """Times a new Python, from its start until it has made 30 metrics."""
     timing = (
         "import subprocess, sys, time\n"
         "for _ in sys.stdin:\n"
@@ -126,7 +138,7 @@ class _Site(NamedTuple):
             return response.read().decode()
 
     def requests(self) -> int:
-        """It includes the scrape itself."""
+        """Returns how many requests the site has counted, including this scrape."""
         return round(float(re.findall(rf"^{REQUESTS} (.*)", self.get("/metrics"), re.M)[0]))
 
 

@@ -19,8 +19,8 @@ def service(on_pool):
         yield service
 
 
-def roads(service, on_pool, number=0):
-    """A pool gives the same by both, but for the times at which series were made."""
+def both_pages(service, on_pool, number=0):
+    """Returns the collector's page. On a pool, the metrics' own registry must give the same."""
     found = service.scrape(number)
     if on_pool:
         own = service.scrape(number, "own")
@@ -32,21 +32,25 @@ def roads(service, on_pool, number=0):
 def test_a_dead_workers_live_gauges_end_with_it(service, on_pool, mode):
     service.do(0, f"g = Gauge('g', '', registry=own, multiprocess_mode={mode!r}); g.set(0)")
     service.do(service.fork(), "g.set(7)")
-    assert roads(service, on_pool) == {series("g"): 7}
+    assert both_pages(service, on_pool) == {series("g"): 7}
     service.kill(1)
-    assert roads(service, on_pool) == {series("g"): 0 if on_pool else 7}
+    assert both_pages(service, on_pool) == {series("g"): 0 if on_pool else 7}
     service.do(0, f"mark_process_dead({service.pids[1]})")
-    assert roads(service, on_pool) == {series("g"): 0}
+    assert both_pages(service, on_pool) == {series("g"): 0}
 
 
-def test_a_dead_workers_all_gauges_stay_until_another_takes_its_place(service, on_pool):
+def test_a_dead_workers_all_gauges_stay_until_another_takes_its_slot(service, on_pool):
     service.do(0, "g = Gauge('g', '', registry=own); g.set(1)")
     service.do(service.fork(), "g.set(2)")
     service.kill(1)
-    assert roads(service, on_pool) == {series("g", pid="0"): 1, series("g", pid="1"): 2}
+    assert both_pages(service, on_pool) == {series("g", pid="0"): 1, series("g", pid="1"): 2}
     service.do(service.fork(), "g.inc(3)")
     dead = {} if on_pool else {series("g", pid="1"): 2}
-    assert roads(service, on_pool) == {series("g", pid="0"): 1, series("g", pid="2"): 3, **dead}
+    assert both_pages(service, on_pool) == {
+        series("g", pid="0"): 1,
+        series("g", pid="2"): 3,
+        **dead,
+    }
 
 
 @pytest.mark.parametrize(
@@ -71,18 +75,20 @@ def test_removal_reaches_the_whole_service(service, on_pool, removal, left):
         return {series("c_total", route=route, code="1"): n for route, n in by_route.items()}
 
     kept = dict.fromkeys(left if on_pool else "xy", 5)
-    assert roads(service, on_pool) == counts(**kept)
+    assert both_pages(service, on_pool) == counts(**kept)
     service.do(worker, "c.labels('x', 1).inc(); c.labels('y', 1).inc()")
-    assert roads(service, on_pool) == counts(**{route: kept.get(route, 0) + 1 for route in "xy"})
+    assert both_pages(service, on_pool) == counts(
+        **{route: kept.get(route, 0) + 1 for route in "xy"}
+    )
 
 
 def test_reset_reaches_the_whole_service(service, on_pool):
     service.do(0, "c = Counter('c', '', registry=own); c.inc(2)")
     service.do(service.fork(), "c.inc(3.5)")
     service.do(0, "c.reset()")
-    assert roads(service, on_pool) == {series("c_total"): 0 if on_pool else 3.5}
+    assert both_pages(service, on_pool) == {series("c_total"): 0 if on_pool else 3.5}
     service.do(1, "c.inc()")
-    assert roads(service, on_pool) == {series("c_total"): 1 if on_pool else 4.5}
+    assert both_pages(service, on_pool) == {series("c_total"): 1 if on_pool else 4.5}
 
 
 def test_info_and_enum_show_the_last_value_that_any_process_gave(service, on_pool):
@@ -100,13 +106,13 @@ def test_info_and_enum_show_the_last_value_that_any_process_gave(service, on_poo
     service.do(late, "i.labels('web')")
     states = {series("e", e="off"): 0, series("e", e="on"): 1}
     expected = {series("i_info", part="web", version="2"): 1, **states}
-    assert roads(service, on_pool, late) == (expected if on_pool else {})
+    assert both_pages(service, on_pool, late) == (expected if on_pool else {})
 
     service.do(first, "i.labels('web').info({'version': '1', 'old': 'yes'})")
     expected = {series("i_info", part="web", version="1", old="yes"): 1, **states}
-    assert roads(service, on_pool, late) == (expected if on_pool else {})
+    assert both_pages(service, on_pool, late) == (expected if on_pool else {})
     service.do(late, "i.remove('web')")
-    assert roads(service, on_pool, first) == (states if on_pool else {})
+    assert both_pages(service, on_pool, first) == (states if on_pool else {})
 
 
 @pytest.mark.parametrize("mode", ["livesum", "max", "mostrecent"])
@@ -115,7 +121,7 @@ def test_a_function_is_called_by_the_process_that_answers(service, on_pool, mode
     service.do(0, "g.set_function(os.getpid)")
     service.do(service.fork(), "g.set(0)")
     for number, pid in enumerate(service.pids):
-        assert roads(service, on_pool, number) == {series("g"): pid if on_pool else 0}
+        assert both_pages(service, on_pool, number) == {series("g"): pid if on_pool else 0}
 
 
 def test_a_function_stands_for_every_share_of_an_all_gauge():
@@ -173,10 +179,10 @@ def test_another_label_is_no_difference(service, on_pool):
     service.do(service.fork(), "Counter('c', '', ['a'], registry=own).labels(1).inc()")
     service.do(service.fork(), "Counter('c', '', ['a', 'b'], registry=own).labels(1, 2).inc(2)")
     expected = {series("c_total", a="1"): 1, series("c_total", a="1", b="2"): 2}
-    assert roads(service, on_pool, 2) == expected
+    assert both_pages(service, on_pool, 2) == expected
 
 
-def test_an_all_gauge_has_a_pid_on_its_own_road_only_while_several_have_shares():
+def test_an_all_gauge_has_a_pid_in_its_own_registry_only_while_several_have_shares():
     with Service(on_pool=True) as service:
         service.do(0, "g = Gauge('g', '', registry=own, multiprocess_mode='liveall'); g.set(1)")
         assert service.scrape(0, "own") == {series("g"): 1}

@@ -80,7 +80,7 @@ def outcome(script, on_pool):
             else:
                 raised.append(service.attempt(process, step))
         scrape = service.scrape(max(service.living))
-        # A dead worker's `all` gauges last only until another takes its place.
+        # A dead worker's `all` gauges last only until another takes its process slot.
         dead = {
             ("pid", str(each)) for each in range(len(service.pids)) if each not in service.living
         }

@@ -30,7 +30,7 @@ def environment_with(minor):
 
 @pytest.mark.parametrize("minor", range(OLDEST, INSTALLED))
 def test_each_older_release(minor):
-    names = "install", "differences", "trouble", "one_script_on_both"
+    names = "install", "differences", "trouble", "one_script_on_both", "lone_process", "lifetimes"
     files = [Path(__file__).with_name(f"test_{name}.py") for name in names]
     files.append(ROOT / "tests" / "prometheus")
     options = ["-m", "not services", "-q", "-p", "no:cacheprovider"]

@@ -17,10 +17,9 @@ scrape.py takes the snapshots for the pipeline in ../_export, and health.py adds
 Multiprocess mode and a lone process show different things for the same program, and each must
 stay as it was. So a definition records whether it was made in multiprocess mode:
 
-| | In multiprocess mode | Outside it |
-|---|---|---|
-| A second metric of one name | Shares the first's values | Has its own |
-| A gauge in a forked child | Starts at 0 | Starts at its parent's value |
-| A counter's `_value` | Is this process's part | Is the whole count |
-| A child that is removed | Counts again once `labels` asks for it | Counts for no one |
+                                   in multiprocess mode           outside it
+    a second metric of one name    shares the first's values      has its own
+    a gauge in a forked child      starts at 0                    starts at its parent's value
+    a counter's `_value`           is this process's part         is the whole count
+    a child that it has removed    counts again after `labels`    is seen by no scrape
 """

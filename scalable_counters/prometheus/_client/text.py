@@ -81,7 +81,9 @@ class InfoSeries(_TextSeries):
 
     @classmethod
     def remove(cls, definition: Any, stored: Labels) -> None:
-        base = definition.open_series((*stored, cls._BASE))
+        base = definition.family.get(*stored, cls._BASE)
+        if base is None:
+            return
         if base.value != definition.info_texts.get(stored, (0,))[0]:
             definition.info_texts = cls._listing(definition)
         for text in {cls._BASE, *definition.info_texts.pop(stored, (0, ()))[1]}:
