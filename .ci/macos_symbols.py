@@ -14,7 +14,8 @@ from pathlib import Path
 MAGIC_64, CPU_ARM64, HEADER_BYTES = 0xFEEDFACF, 0x0100000C, 32
 SYMBOL_TABLE_COMMAND = 2
 UNDEFINED_EXTERNAL = 1
-DYNAMIC_LOOKUP = 0xFE
+# A symbol's library is given by its number. Apple's linker writes 0xFE for none, and Zig's writes 0.
+NO_LIBRARY = (0xFE, 0)
 
 
 def symbols_left_to_interpreter(data: bytes) -> Iterator[str]:
@@ -23,7 +24,7 @@ def symbols_left_to_interpreter(data: bytes) -> Iterator[str]:
         offset += command[1]
     table, count, strings = struct.unpack_from("<III", data, offset + 8)
     for name, kind, _, details, _ in struct.iter_unpack("<IBBHQ", data[table : table + 16 * count]):
-        if kind == UNDEFINED_EXTERNAL and details >> 8 == DYNAMIC_LOOKUP:
+        if kind == UNDEFINED_EXTERNAL and details >> 8 in NO_LIBRARY:
             yield data[strings + name : data.index(b"\0", strings + name)].decode()
 
 

@@ -51,7 +51,7 @@ def _named_locations() -> Iterator[Location]:
 
 def _holders_by_file() -> dict[tuple[int, int], _Holders]:
     found: dict[tuple[int, int], _Holders] = {}
-    for pid in _processes.process_ids():
+    for pid in processes.process_ids():
         with contextlib.suppress(OSError):  # It is another user's, or has ended.
             for pool in _processes.pools_of(pid, every_file=False):
                 found.setdefault(pool.file, []).append((pid, pool))

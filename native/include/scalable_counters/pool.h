@@ -68,8 +68,9 @@ typedef struct sc_pool_options {
  * give a new one mode 0600 and a max_bytes of 256 MiB. */
 SC_API sc_pool_options sc_pool_defaults(void);
 
-/* Opens the pool that Python calls Pool(name), whose file is in /dev/shm, and checks all of it for
- * damage. NULL `options` mean sc_pool_defaults(). Close the pool with sc_pool_close.
+/* Opens the pool that Python calls Pool(name), whose file is in /dev/shm (on macOS, /tmp), and
+ * checks all of it for damage. NULL `options` mean sc_pool_defaults(). Close the pool with
+ * sc_pool_close.
  *
  *     SC_BAD_POOL_NAME   the name is empty, too long, "." or "..", or contains a slash
  *     SC_BAD_MAX_BYTES   `max_bytes` is out of range

@@ -124,9 +124,10 @@ static int select_cells(const layout *array, key_parts parts, const leading_indi
     for (int axis = leading->axes; axis < array->axes; axis++) {
         Py_ssize_t start = 0, stop, step = 1, length = array->shape[axis];
         if (axis < parts.count && !PySlice_Check(parts.items[axis])) {
-            if (!read_index(parts.items[axis], length, &start))
+            int64_t index;
+            if (!read_index(parts.items[axis], length, &index))
                 return 0;
-            cells->first += start * array->strides[axis];
+            cells->first += index * array->strides[axis];
             continue;
         }
         if (axis < parts.count) {
