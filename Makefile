@@ -89,7 +89,7 @@ wheels: $(VENV)/build.done $(VENV)/wheels.done
 check-wheels: wheels
 	native/wheel/check_wheels
 
-macos: $(VENV)/build.done $(VENV)/macos.done
+macos: $(VENV)/build.done $(VENV)/wheels.done
 	.ci/macos
 
 venv: $(PACKAGE) $(TEST_NEEDS)

@@ -19,6 +19,7 @@ import scalable_counters as sc
 from scalable_counters._os.processes import command_of
 from scalable_counters.cli import _processes, main
 
+pytestmark = pytest.mark.linux("a way to see what other processes have open")
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to change user")
 COUNT = "pool.family('jobs', ['queue']).labels('mail').inc(3)"
 CLOSE_DESCRIPTORS = "os.closerange(3, 1024)"

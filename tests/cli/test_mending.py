@@ -240,6 +240,7 @@ print(REGISTRY.get_sample_value("scalable_counters_pool_used_ratio"))
 """
 
 
+@pytest.mark.linux("/dev/shm")
 def test_a_small_dev_shm_is_measured_truly_and_left_some_space(tmp_path):
     mount = 'mount -t tmpfs -o size=4m none /dev/shm && exec "$@"'
     private = ["unshare", "--user", "--map-root-user", "--mount", "sh", "-c", mount, "sh"]

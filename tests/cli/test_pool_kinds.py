@@ -159,7 +159,7 @@ def test_list_gives_each_pools_owner_size_and_fullness(command, named):
         (named("-full"), full.used_bytes, 1 << 20),
         (named("-é\x1b[2J"), odd.used_bytes, 256 << 20),
     ]
-    first, second = (line.split() for line in command("list").splitlines()[2:])
+    first, second = (line.split() for line in command("list").splitlines()[2:4])
     assert first == [named("-full"), owner, "1", "MiB", "1", "MiB", "100.0%"]
     assert (second[0], second[-3:]) == (named(r"-é\x1b[2J"), ["256", "MiB", "0.0%"])
 

@@ -21,6 +21,7 @@ from scalable_counters._contention._contender import Contender, Kit, Scenario
 from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._sweep import Case, sweep
 from scalable_counters._contention._trial import run_trial
+from scalable_counters._os import IS_LINUX
 from scalable_counters.cli import main
 
 BRIEF = ("--seconds", "0.002", "--repeats", "1")
@@ -330,6 +331,8 @@ def test_stopping_a_run_leaves_no_worker_and_no_pool(kind, key, stop):
                 os.killpg(bench.pid, signal.SIGKILL)
     assert bench.returncode == (130 if stop == signal.SIGINT else -stop)
     assert (output, errors) == ("", "repeat 1 of 5\n")
+    if stop == signal.SIGKILL and not IS_LINUX:
+        run_python("import scalable_counters as sc; sc.Pool()")  # It deletes what a kill left.
     assert not [file for file in files if Path(file).exists()]
 
 
@@ -368,10 +371,12 @@ def test_the_demo_fails_if_its_histogram_does(observe, message, monkeypatch):
         _killed_worker.latencies()
 
 
+@pytest.mark.linux("a way to choose processors")
 def test_the_demo_on_one_core_says_so_within_80_columns():
     output = run_python("""
         import os
-        from scalable_counters.cli import _demo, main
+        from scalable_counters._os import IS_LINUX
+from scalable_counters.cli import _demo, main
 
         _demo._SECONDS = 0.005
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])

@@ -20,7 +20,7 @@ from pool_reader import (
     find,
     siphash,
 )
-from pool_tools import totals
+from pool_tools import totals, trimmed
 
 import scalable_counters as sc
 from scalable_counters._pool.mapping import Location
@@ -37,7 +37,7 @@ def path(new_path):
     pool.gauge("busy", combine="sum", help="Workers").set(2)
     pool.histogram("seconds", ["route"], buckets=[1, 2]).labels("/").observe(1)
     pool.counter("last")
-    return new_path
+    return trimmed(new_path)
 
 
 def assert_refused(path, data, cause):

@@ -38,6 +38,15 @@ def empty_version_1(path, max_bytes=256 << 20):
     return path
 
 
+def trimmed(path):
+    """Cuts off the hole that the POSIX back end puts at a file's end, which is slow to read."""
+    from pool_reader import FILE_BYTES
+
+    with open(path, "r+b") as file:
+        file.truncate(int.from_bytes(os.pread(file.fileno(), 8, FILE_BYTES), "little"))
+    return path
+
+
 def fill(family):
     """Counts once in new series until the pool is full, and returns how many there were."""
     for made in itertools.count():
