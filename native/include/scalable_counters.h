@@ -14,6 +14,7 @@
 #include "scalable_counters/counter.h"
 #include "scalable_counters/gauge.h"
 #include "scalable_counters/histogram.h"
+#include "scalable_counters/key_counter.h"
 #include "scalable_counters/local_counter.h"
 #include "scalable_counters/pool.h"
 #include "scalable_counters/scheme.h"

@@ -34,6 +34,8 @@ __extension__ typedef unsigned __int128 sc_impl_wide;
 #define SC_MAX_TEXT 16384 /* a label's value, or help */
 #define SC_MAX_LABELS 64
 #define SC_MAX_BUCKETS 65536
+#define SC_MAX_KEY_CAPACITY 16777216
+#define SC_MAX_KEY_BYTES 4096 /* that a key counter keeps of a key; keys may be longer */
 #define SC_MAX_PROCESSES 4096 /* alive at once, with shares in one pool */
 
 typedef enum sc_status {
@@ -72,7 +74,10 @@ typedef enum sc_status {
     SC_TOO_MANY_BUCKETS,
     SC_TOO_MANY_PROCESSES,
     SC_BAD_HISTOGRAM_SCHEME,
-    SC_BAD_MAX_SERIES
+    SC_BAD_MAX_SERIES,
+    SC_BAD_CAPACITY,
+    SC_BAD_KEY_BYTES,
+    SC_TOTAL_TOO_LARGE
 } sc_status;
 
 /* Returns a message in English that names the cause of a status. The string is static, so do not

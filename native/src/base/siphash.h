@@ -6,4 +6,7 @@
 /* SipHash-1-3, by Aumasson and Bernstein. Without the key, no one can make inputs collide. */
 SC_API uint64_t sc_impl_siphash(uint64_t key0, uint64_t key1, const void *bytes, size_t size);
 
+/* SipHash-2-4 with its 128-bit result. It is slower, and has a wider margin of safety. */
+void sc_siphash_128(uint64_t key0, uint64_t key1, const void *bytes, size_t size, uint64_t hash[2]);
+
 #endif

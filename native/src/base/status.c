@@ -81,6 +81,12 @@ const char *sc_status_text(sc_status status)
         return "scheme must be Exact() or PerCPU() for a histogram";
     case SC_BAD_MAX_SERIES:
         return "max_series must be at least 1";
+    case SC_BAD_CAPACITY:
+        return "capacity must be between 1 and " NUMBER(SC_MAX_KEY_CAPACITY);
+    case SC_BAD_KEY_BYTES:
+        return "key_bytes must be between 1 and " NUMBER(SC_MAX_KEY_BYTES);
+    case SC_TOTAL_TOO_LARGE:
+        return "amount would take the total past 2**63 - 1, where it could not stay exact";
     }
     return "unknown status";
 }
