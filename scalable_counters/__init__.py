@@ -1,8 +1,8 @@
 """Statistics counters that stay fast under contention and say how accurate they are.
 
-`Counter`, `Gauge` and `Histogram` are for the threads of one process. A `Pool` holds the same
-instruments in memory that processes share. A counter's scheme, such as `Adaptive()` or `PerCPU()`,
-chooses between speed, memory and accuracy.
+`Counter`, `Gauge`, `Histogram` and `KeyCounter` are for the threads of one process. A `Pool` holds
+the same instruments in memory that processes share. A counter's scheme, such as `Adaptive()` or
+`PerCPU()`, chooses between speed, memory and accuracy.
 
 Example:
     >>> import scalable_counters as sc
@@ -26,6 +26,8 @@ if not _import_built_copy():
     from ._instruments.gauge import Gauge
     from ._instruments.histogram import Histogram
     from ._instruments.histogram_reading import HistogramReading
+    from ._instruments.key_counter import KeyCounter
+    from ._instruments.key_counter_reading import KeyCounterReading
     from ._pool.family import Family
     from ._pool.pool import Pool
     from ._reading import Reading
@@ -90,6 +92,8 @@ __all__ = [
     "Gauge",
     "Histogram",
     "HistogramReading",
+    "KeyCounter",
+    "KeyCounterReading",
     "LocalCounter",
     "Morris",
     "PerCPU",

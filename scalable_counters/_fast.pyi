@@ -4,6 +4,8 @@ from typing import Any, SupportsFloat, SupportsIndex, TypeVar, final
 from typing_extensions import disjoint_base
 
 from ._instruments.histogram_reading import HistogramReading
+from ._instruments.key_counter_reading import KeyCounterReading
+from ._instruments.key_decoding import Key
 from ._pool.family import Family
 from ._reading import Reading
 
@@ -202,6 +204,46 @@ class HistogramBase(Handle):
     def _add(self, bucket: int, count: int, amount: float, /) -> None: ...
     def _observe_buffer(self, values: object, /) -> bool: ...
     def _observe_iterable(self, values: object, /) -> bool: ...
+
+@disjoint_base
+class KeyCounterBase(Handle):
+    def inc(self, /, key: Key, amount: SupportsIndex = 1) -> None:
+        """Counts `amount` events for `key`.
+
+        Any number of threads or processes may call it at once. After an error, nothing has been
+        counted.
+
+        Args:
+            key: A str, bytes, an int, or a tuple of those.
+            amount: A whole number of events.
+
+        Raises:
+            TypeError: If `key` is of another type, or `amount` is not an integer.
+            ValueError: If `amount` is negative, or would take the total past 2**63 - 1.
+            PoolError: If the counter's pool is open read-only.
+        """
+    def __getitem__(self, key: Key, /) -> int: ...
+    def total(self, /) -> int:
+        """Returns the exact number of events since the last reset, of all keys."""
+    def reset(self, /) -> None:
+        """Forgets every key and the total, all at one instant.
+
+        Exporters go on counting the total from where it was, so that it never falls.
+
+        Raises:
+            PoolError: If the counter's pool is open read-only.
+        """
+    @property
+    def nbytes(self) -> int:
+        """Returns the counter's size in bytes. That includes its keys, and never changes."""
+    def _interval(self, key: Key, /) -> tuple[int, int]: ...
+    def _read(self, limit: int, /) -> KeyCounterReading: ...
+    def _count_each(self, keys: object, /) -> None: ...
+    def _count_pairs(self, pairs: tuple[tuple[Any, Any], ...], /) -> None: ...
+    def _count_integers(self, buffer: object, /) -> None: ...
+
+def key_digest(key: Key, /) -> bytes: ...
+def use_for_key_readings(make: Callable[..., Any], decode: Callable[..., Any], /) -> None: ...
 
 @final
 class Timer:

@@ -33,7 +33,7 @@ byte counted[4];
 #define EMPTY(at, number)                                                                          \
     (STALE(slot_salt[at], number) || (slot_key[at] == NO_KEY && slot_base[at] == 0))
 #define CELL(number) (STALE(cell_salt, number) -> 0 : cell)
-#define MIN(a, b) (a < b -> a : b)
+#define MIN(a, b) ((a < b) * a + (a >= b) * b) /* an inline's argument cannot be a conditional */
 
 #ifdef BROKEN_GENERATION_NOT_CONFIRMED
 #define CONFIRMED true
@@ -44,23 +44,23 @@ byte counted[4];
 /* What a process has loaded. It forgets it between attempts, which keeps the search small. */
 #define LOCALS                                                                                     \
     byte own, key, at, next, salt, tenant, base, hits, slack, seen_salt, seen;                     \
-    bool full, swapped, done, admitted
+    bool is_full, swapped, done, admitted
 
 inline forget() {
     at = 0; next = 0; salt = 0; tenant = 0; base = 0; hits = 0; slack = 0; seen_salt = 0; seen = 0;
-    full = false; swapped = false
+    is_full = false; swapped = false
 }
 
 inline load_tenancy() { salt = slot_salt[at]; tenant = slot_key[at]; base = slot_base[at] }
-inline load_tally() { d_step { hits = slot_hits[at]; slack = slot_slack[at] } }
-inline load_cell() { d_step { seen_salt = cell_salt; seen = cell } }
-#define SEEN (STALE(seen_salt, own) -> 0 : seen)
+inline load_tally() { atomic { hits = slot_hits[at]; slack = slot_slack[at] } }
+inline load_cell() { atomic { seen_salt = cell_salt; seen = cell } }
+#define SEEN (!STALE(seen_salt, own) * seen)
 
 /* `events` is 1 for the swap that counts the writer's event, and otherwise 0. */
 inline note(events) {
     swapped = true;
     done = events;
-    counted[key] = counted[key] + (generation == own -> events : 0)
+    counted[key] = counted[key] + (generation == own) * events
 }
 
 inline swap_slot(new_key, new_base, new_hits, new_slack, events) {
@@ -105,7 +105,7 @@ inline take_empty_slot() {
     od
 }
 
-#define NEXT_BASE (base + (hits > 0 -> hits : 1))
+#define NEXT_BASE (base + hits + (hits == 0))
 
 inline raise_cell() {
     load_cell();
@@ -153,31 +153,31 @@ inline attempt() {
 #ifndef BROKEN_CELL_LOADED_AFTER_SEARCH
     load_cell();
 #endif
-    full = !EMPTY(SLOTS - 1, own);
+    is_full = !EMPTY(SLOTS - 1, own);
     find();
 #ifdef BROKEN_CELL_LOADED_AFTER_SEARCH
     load_cell();
 #endif
     if
-    :: d_step { at != NO_SLOT -> seen_salt = 0; seen = 0; full = false };
+    :: d_step { at != NO_SLOT -> seen_salt = 0; seen = 0; is_full = false };
         load_tally();
         if
         :: slack == PENDING -> settle()
         :: else -> swap_slot(key, base, hits + 1, slack, 1)
         fi
-    :: at == NO_SLOT && !full -> take_empty_slot()
-    :: d_step { at == NO_SLOT && full && !admitted -> seen_salt = 0; seen = 0 }; take_over()
-    :: at == NO_SLOT && full -> swap_cell(SEEN + 1, 1)
+    :: at == NO_SLOT && !is_full -> take_empty_slot()
+    :: d_step { at == NO_SLOT && is_full && !admitted -> seen_salt = 0; seen = 0 }; take_over()
+    :: at == NO_SLOT && is_full -> swap_cell(SEEN + 1, 1)
     fi
 }
 
 inline inc(which) {
-    d_step { key = which; own = generation };
+    atomic { key = which; own = generation };
     do
     :: attempt();
         atomic { forget(); if :: done || generation != own -> break :: else fi }
     od;
-    d_step { key = 0; own = 0; done = false; admitted = false }
+    atomic { key = 0; own = 0; done = false; admitted = false }
 }
 
 inline reset() {
@@ -194,7 +194,7 @@ inline reset() {
     :: else -> break
     od;
 #endif
-    d_step { generation++; counted[1] = 0; counted[2] = 0; counted[3] = 0; forget(); own = 0 }
+    atomic { generation++; counted[1] = 0; counted[2] = 0; counted[3] = 0; forget(); own = 0 }
 }
 
 proctype writer(byte first, second, third) {

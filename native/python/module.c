@@ -11,7 +11,7 @@
  * scalable_counters/_fast.pyi declares the module's names, and holds their docstrings.
  *
  *   common/       the base of all the types, number parsing and context managers
- *   counter/  gauge/  histogram/    each instrument's methods and readings
+ *   counter/  gauge/  histogram/  keys/    each instrument's methods and readings
  *   family/       `labels`, and its cache
  *   snapshot/     the core's snapshots as Python objects
  *   export/       the core's page writers
@@ -24,6 +24,7 @@
 #include "family/family.h"
 #include "gauge/gauges.h"
 #include "histogram/histograms.h"
+#include "keys/key_counters.h"
 #include "prometheus/prometheus.h"
 #include "snapshot/rows.h"
 #include "snapshot/samples.h"
@@ -95,8 +96,8 @@ static int fill(PyObject *module)
     for (size_t index = 0; index < Py_ARRAY_LENGTH(types); index++)
         if (PyModule_AddType(module, types[index]) < 0)
             return -1;
-    int (*parts[])(PyObject *) = {add_counters,      add_gauges,     add_histograms, add_families,
-                                  add_snapshot_text, add_prometheus, add_pages};
+    int (*parts[])(PyObject *) = {add_counters, add_gauges,        add_histograms, add_key_counters,
+                                  add_families, add_snapshot_text, add_prometheus, add_pages};
     for (size_t index = 0; index < Py_ARRAY_LENGTH(parts); index++)
         if (parts[index](module) < 0)
             return -1;

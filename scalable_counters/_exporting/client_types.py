@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from .._pool.limits import OVERFLOW_VALUE
 from .._pool.snapshot import Group
 from .._reading import Reading
+from .keys import with_keys_expanded
 
 # The types that are no kind of a pool's own, and the kind that holds each.
 _KINDS = {"summary": "histogram", "enum": "gauge", "info": "gauge"}
@@ -44,7 +45,7 @@ def given_labels(group: Group) -> frozenset[str]:
 
 def shown_groups(groups: list[Group]) -> list[Group]:
     """Returns the groups of a snapshot that exporters show, under the names that they show."""
-    return without_old_modes(_with_instances_joined(groups))
+    return with_keys_expanded(without_old_modes(_with_instances_joined(groups)))
 
 
 def without_old_modes(groups: list[Group]) -> list[Group]:

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from .._base.binding import address_of, ffi, lib, own
 from .._base.errors import PoolError
 from .._instruments import gauge as _gauge
+from .._instruments import key_counter as _key_counter
 from .._instruments.buckets import buckets_of
 from .._instruments.counter import Counter
 from .._instruments.histogram import Histogram
@@ -56,6 +57,8 @@ class Definition(NamedTuple):
         elif self.kind == lib.SC_ENTRY_GAUGE:
             combine, keep_dead = _gauge.combine_of(self.parameters or b"")
             what, details = "a gauge", [f"{combine=}"] + ["keep_dead=True"] * keep_dead
+        elif self.kind == lib.SC_ENTRY_KEYS:
+            what, details = "a key counter", _key_counter.described(self.parameters or b"")
         elif self.kind == lib.SC_ENTRY_HISTOGRAM:
             what = "a histogram"
             if self.parameters is not None:
@@ -69,6 +72,8 @@ class Definition(NamedTuple):
     def difference_from(self, stored: Definition) -> str:
         """Returns a remark that says why this request does not match the stored definition."""
         counters = {lib.SC_ENTRY_COUNTER, lib.SC_ENTRY_FAMILY}
+        if self.kind == lib.SC_ENTRY_KEYS:  # Its description has all that there is to say.
+            return ""
         if self.kind != stored.kind and {self.kind, stored.kind} != counters:
             return ""
         parameters = "buckets" if self.kind == lib.SC_ENTRY_HISTOGRAM else "ways of combining"
@@ -150,10 +155,8 @@ class Entry:
         core = lib.sc_impl_entry_definition(pointer)
         self.kind: int = core.kind
         self.name = _text.decode(core.name)
-        # A gauge has no scheme.
-        self.scheme: Any = (
-            None if core.kind == lib.SC_ENTRY_GAUGE else scheme_from_core(core.scheme)
-        )
+        has_scheme = core.kind not in (lib.SC_ENTRY_GAUGE, lib.SC_ENTRY_KEYS)
+        self.scheme: Any = scheme_from_core(core.scheme) if has_scheme else None
         self.parameters = _text.bytes_of(core.parameters)
         self.client_type = _text.decode(core.client_type)
         self.cell_bytes: int = core.cell_bytes
@@ -209,6 +212,12 @@ class Entry:
 
         return array_of(self)
 
+    def key_counter(self) -> _key_counter.KeyCounter:
+        found = ffi.new("sc_key_counter **")
+        self.mapping.check(lib.sc_impl_entry_key_counter(self.pointer, found))
+        owner = _KeyTableOwner(own(found[0], "sc_key_counter_free"), self)
+        return _key_counter.KeyCounter._in_pool(address_of(found[0]), owner, self.writable)
+
     def instrument(self, address: int) -> Any:
         """Returns a `Counter`, `Gauge` or `Histogram` for the series at this address."""
         return _INSTRUMENTS[self.kind](address, self, self.writable)
@@ -251,3 +260,13 @@ class Entry:
     def identity_of(self, address: int) -> object:
         """Returns a value that identifies the series at this address, through any mapping."""
         return self.mapping.file, self._line_of(address) or address
+
+
+class _KeyTableOwner(NamedTuple):
+    """Keeps this process's description of a key counter's table, and the pool that holds it."""
+
+    memory: object
+    entry: Entry
+
+    def reference_to(self, address: int) -> tuple[Any, ...]:
+        return Entry.key_counter, (self.entry,)

@@ -15,9 +15,11 @@ from .._base.binding import ffi, lib
 from .._base.errors import PoolError
 from .._instruments import buckets as _buckets
 from .._instruments import gauge as _gauge
+from .._instruments import key_counter as _key_counter
 from .._instruments.counter import Counter
 from .._instruments.gauge import Gauge
 from .._instruments.histogram import Histogram, checked_histogram_scheme
+from .._instruments.key_counter import KeyCounter
 from .._schemes import Scheme
 from .._snapshot.snapshot import Snapshot
 from . import limits as _limits
@@ -26,7 +28,7 @@ from . import text as _text
 from .entry import Definition, Entry, Request
 from .family import Family
 from .mapping import Location, Mapping, pool_options
-from .snapshot import Group, Kind, take_groups, take_snapshot
+from .snapshot import EXPORTED_KEYS, Group, Kind, take_groups, take_snapshot
 
 if TYPE_CHECKING:
     from .._array.array import CounterArray
@@ -331,6 +333,33 @@ class Pool:
         )
         return self._open(name, definition, help, max_series)
 
+    def key_counter(
+        self,
+        name: str,
+        capacity: int | None = None,
+        *,
+        key_bytes: int | None = None,
+        help: str = "",
+    ) -> KeyCounter:
+        """Returns the `KeyCounter` with this name, and creates it if it does not exist.
+
+        Args:
+            name: The name in the pool, of at most 4,096 bytes of UTF-8.
+            capacity: About how many keys it remembers. `None` takes what the pool has, or 10,000.
+            key_bytes: How many bytes of a key it keeps. `None` takes what the pool has, or 64.
+            help: A description, which snapshots and exporters show.
+
+        Raises:
+            ValueError: If an argument is out of range, or the name already has another definition
+                and the pool was not opened with `redefine=True`.
+            PoolFullError: If the name is new, and the pool has no space for it.
+            PoolError: If the pool is closed, or is read-only and does not have the name.
+        """
+        parameters = _key_counter.parameters_of(capacity, key_bytes)
+        definition = Definition(lib.SC_ENTRY_KEYS, parameters=parameters)
+        request = Request(name, definition, help, self._redefine)
+        return Entry.open(self._mapping, request).key_counter()
+
     def array(self, name: str, shape: int | Iterable[int], scheme: Scheme) -> CounterArray:
         """Returns the `CounterArray` with this name, and creates it if it does not exist.
 
@@ -411,12 +440,14 @@ class Pool:
     ) -> list[Group]:
         """Returns a `Group` for each definition that snapshots show.
 
-        With `lifetime`, counters include what `reset()` took away, so they never fall.
+        With `lifetime`, counters include what `reset()` took away, so they never fall. A key
+        counter's reading lists only the keys that exporters show.
         """
         mapping = self._mapping
         text = None if name is None else _text.to_core(_text.encode("name", name, lib.SC_MAX_NAME))
         only = ffi.NULL if text is None else ffi.new("sc_text *", text)
         options = {"lifetime": lifetime, "without_series": not series, "name": only}
+        options["most_keys"] = EXPORTED_KEYS
         return take_groups(mapping, lib.sc_impl_pool_snapshot, mapping.pointer, **options)
 
     def remove(self, name: str) -> None:

@@ -10,7 +10,9 @@ from .._snapshot.snapshot import Snapshot
 from .mapping import Mapping
 
 # Pickles of release 1.1 look for `Sample` in this module.
-__all__ = ["Group", "Kind", "Sample", "take_groups", "take_snapshot"]
+__all__ = ["EXPORTED_KEYS", "Group", "Kind", "Sample", "take_groups", "take_snapshot"]
+
+EXPORTED_KEYS = 20  # how many of a key counter's keys a `Group` lists
 
 
 class Group(NamedTuple):
@@ -30,7 +32,7 @@ class Group(NamedTuple):
 
     @property
     def scheme(self) -> Scheme | None:
-        if self.kind == "gauge":
+        if self.kind in ("gauge", "keys"):
             return None
         return scheme_from_core(ffi.from_buffer("sc_scheme *", self.stored_scheme))
 

@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 from .._reading import Reading
 
-Kind = Literal["counter", "gauge", "histogram"]
+Kind = Literal["counter", "gauge", "histogram", "keys"]
 
 
 class Sample(NamedTuple):
@@ -14,8 +14,8 @@ class Sample(NamedTuple):
         name: The name of its metric.
         labels: The value of each of its labels.
         help: The metric's description.
-        reading: A `Reading` for a counter, a `HistogramReading` for a histogram, and for a gauge
-            an object with a `value`.
+        reading: A `Reading` for a counter, a `HistogramReading` for a histogram, a
+            `KeyCounterReading` for a key counter, and for a gauge an object with a `value`.
 
     Example:
         >>> import scalable_counters as sc
@@ -34,5 +34,5 @@ class Sample(NamedTuple):
 
     @property
     def kind(self) -> Kind:
-        """Returns "counter", "gauge" or "histogram"."""
+        """Returns "counter", "gauge", "histogram" or "keys"."""
         return getattr(self.reading, "_kind", "gauge")

@@ -41,9 +41,24 @@ def tables_of(samples: Sequence[Sample]) -> list[TextTable]:
     for _, run in itertools.groupby(map(type, readings)):
         start, end = end, end + len(list(run))
         kind = kind_of(readings[start])
-        tables[kind.headings].titles.extend(titles_of(samples[start:end]))
-        tables[kind.headings].numbers.extend(map(kind.cells, readings[start:end]))
+        numbers: list[Sequence[str]] = list(map(kind.cells, readings[start:end]))
+        rows = TextTable(kind.headings, titles_of(samples[start:end]), numbers)
+        rows = with_details(rows, readings[start:end], kind.most_details)
+        tables[kind.headings].titles.extend(rows.titles)
+        tables[kind.headings].numbers.extend(rows.numbers)
     return [each for each in tables.values() if each.titles]
+
+
+def with_details(table: TextTable, readings: Sequence[object], most: int) -> TextTable:
+    """Adds up to `most` rows under the row of each reading, such as a key counter's keys."""
+    if most == 0:
+        return table
+    detailed = TextTable(table.headings, [], [])
+    for title, cells, reading in zip(table.titles, table.numbers, readings, strict=True):
+        for row_title, row in [(title, cells), *kind_of(reading).details(reading, most)]:
+            detailed.titles.append(row_title)
+            detailed.numbers.append((*row, *[""] * (len(cells) - len(row))))
+    return detailed
 
 
 def titles_of(samples: Sequence[Sample]) -> list[str]:

@@ -57,7 +57,9 @@ def _label_and_value(text: str) -> tuple[str, str]:
 def matches(pattern: str, name: str, kind: str) -> bool:
     """Returns whether a shell pattern matches a metric's name in a pool or in a scrape."""
     # `read` shows an info as a gauge whose name ends with `_info`.
-    stem = name.removesuffix({"counter": "_total", "gauge": "_info"}.get(kind, ""))
+    stem = name.removesuffix(
+        {"counter": "_total", "keys": "_total", "gauge": "_info"}.get(kind, "")
+    )
     names = [name, stem, *[stem + ending for ending in KINDS[kind].scrape_endings]]
     return any(map(operations.name_matcher(pattern), names))
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from .._base.errors import PoolError
 from .._exporting.common import made_at
+from .._exporting.keys import total_of
 from .._pool.pool import Pool
 from .._snapshot import table
 from .._snapshot.kinds import KINDS, histogram, kind_of
@@ -55,6 +56,12 @@ class _Frame(NamedTuple):
     first: bool = False  # whether it is the first frame of its pool
 
 
+def _without_keys(sample: Sample) -> Sample:
+    """Returns a key counter as a counter of its total, from which its rate is worked out."""
+    reading: Any = sample.reading
+    return sample._replace(reading=total_of(reading)) if sample.kind == "keys" else sample
+
+
 class _Changes:
     """Makes frames, each by comparison with the one before.
 
@@ -71,6 +78,7 @@ class _Changes:
     def frame(self, pool: Pool) -> _Frame:
         now, clock, first = time.monotonic(), time.time(), pool is not self._pool
         totals = _selection.selected(_selection.read(pool, lifetime=True), self._arguments)
+        totals = Snapshot(map(_without_keys, totals))
         chosen = _selection.chosen(_selection.read(pool), self._arguments)
         shown = {key_of(each): each for each in chosen}
         if first:
@@ -101,7 +109,7 @@ class _Changes:
         if sample.kind == "gauge":
             moved = key not in self._shown or self._shown[key].reading != sample.reading
             return _WatchedSeries(sample, activity=moved / seconds)
-        kind = kind_of(sample.reading)
+        kind = kind_of(_without_keys(sample).reading)
         if recent is None or kind_of(recent) is not kind:
             return _WatchedSeries(sample)
         rate = kind.value(recent) / seconds
@@ -187,6 +195,9 @@ def _frame_text(frame: _Frame, pool: str, *, on_screen: bool) -> str:
     for group in _by_table(rows):
         of_histograms = group[0].sample.kind == "histogram"
         made = _histograms_table(group, frame.first) if of_histograms else _rates_table(group)
+        # Details, such as a key counter's keys, share the lines that the series leave free.
+        most = min(kind_of(group[0].sample.reading).most_details, (space - len(rows)) / len(group))
+        made = table.with_details(made, [row.sample.reading for row in group], int(most))
         lines = table.shortened(made, width) if on_screen else table.folded(made, None)
         texts.append("\n".join(lines))
     return (table.cropped(title, width) if on_screen else title) + "\n" + "\n\n".join(texts)

@@ -36,6 +36,7 @@
 #include "counter.h"
 #include "gauge.h"
 #include "histogram.h"
+#include "key_counter.h"
 
 /* A pool that this process has open. */
 typedef struct sc_pool sc_pool;
@@ -229,5 +230,13 @@ SC_API sc_status sc_family_remove(sc_family *family, const sc_text *values, size
 /* Removes every series of a family, one at a time, as sc_family_remove does. The family remains,
  * and can have series again. */
 SC_API sc_status sc_family_clear(sc_family *family);
+
+/* Finds or creates a key counter. A `capacity` or `key_bytes` of 0 takes what the name has, or the
+ * default for a new one. Free `*counter` with sc_key_counter_free, which leaves its counts in the
+ * pool. It must not be used once the pool is closed.
+ *
+ * Returns SC_POOL_MISMATCH if the name has other sizes, or is not a key counter. */
+SC_API sc_status sc_pool_key_counter(sc_pool *pool, const char *name, size_t capacity,
+                                     size_t key_bytes, sc_key_counter **counter);
 
 #endif

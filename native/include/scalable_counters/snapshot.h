@@ -55,4 +55,8 @@ SC_API size_t sc_snapshot_size(const sc_snapshot *snapshot);
  * that they were first created. */
 SC_API bool sc_snapshot_sample(const sc_snapshot *snapshot, size_t index, sc_sample *sample);
 
+/* A key counter is one sample, whose `counter` is its total. This returns its keys, which are valid
+ * until the snapshot is freed, or NULL if the sample at `index` is not a key counter. */
+SC_API const sc_key_reading *sc_snapshot_keys(const sc_snapshot *snapshot, size_t index);
+
 #endif

@@ -12,6 +12,7 @@
 #include "histogram/readings.h"
 #include "instruments/counter/counter_reading.h"
 #include "instruments/gauge/gauge.h"
+#include "keys/readings.h"
 #include "pool/snapshot.h"
 #include "pool/text.h"
 
@@ -99,6 +100,8 @@ static PyObject *reading_of(struct reading_maker *maker, const struct snapshot_r
         return gauge_reading_object(*(const double *)row->reading,
                                     combine <= SC_COMBINE_EACH ? combine : SC_COMBINE_NONE);
     }
+    case SC_ENTRY_KEYS:
+        return key_reading_object(row->reading);
     case SC_ENTRY_HISTOGRAM:
         origin = origin_of(maker, row->generation, 0);
         return origin ? histogram_reading_object(row->reading, origin, &maker->bounds) : NULL;
@@ -152,6 +155,7 @@ PyObject *group_of(const struct snapshot_group *group, PyObject *series)
     const sc_definition *definition = &group->definition;
     const char *kind = definition->kind == SC_ENTRY_GAUGE       ? "gauge"
                        : definition->kind == SC_ENTRY_HISTOGRAM ? "histogram"
+ : definition->kind == SC_ENTRY_KEYS ? "keys"
                                                                 : "counter";
     PyObject *name = decoded(definition->name);
     PyObject *help = name ? decoded(definition->help) : NULL;

@@ -96,7 +96,21 @@ no_word:
     return false;
 }
 
+/* Returns what sc_impl_this_processor does. Where it can, it reads that from the rseq area. */
+static inline uint32_t recent_processor(void)
+{
+    ptrdiff_t area = sc_impl_rseq_offset;
+    if (SC_IMPL_RARELY(area == 0))
+        return sc_impl_this_processor();
+    return *(volatile const uint32_t *)(void *)from_thread_pointer(area);
+}
+
 #else
+
+static inline uint32_t recent_processor(void)
+{
+    return sc_impl_this_processor();
+}
 
 static inline bool add_on_this_processor(uint64_t *first, size_t stride, uint32_t processors,
                                          uint64_t amount)

@@ -217,8 +217,11 @@ static sc_status ask_for_live(const sc_request *request, const name_view *view, 
 
 /* Fails if the entry has no labels, and its one series would not fit in the pool. Such an
  * instrument could never be used, so it must not take the name, or hide the previous definition. */
-static sc_status require_space_for_series(const pool_entry *entry)
+static sc_status require_space_for_series(pool_entry *entry)
 {
+    /* A key counter gets its table now, so that every clearing that revives it has one to mark. */
+    if (entry->definition.kind == SC_ENTRY_KEYS)
+        return sc_impl_entry_cells(entry, &(void *){NULL});
     if (entry->kind == NULL || entry->definition.arity > 0 || ACQUIRE(&entry->state->series) != 0)
         return SC_OK;
     sc_status status = sc_pool_make_space(entry->pool, entry->series_lines + 1);
@@ -294,7 +297,10 @@ sc_status sc_impl_entry_open(sc_pool *pool, const sc_request *request, sc_family
     /* Fill in the defaults that a new definition gets for whatever the request leaves open. */
     sc_request complete = *request;
     sc_definition *wanted = &complete.definition;
-    if (request->any_scheme && wanted->kind == SC_ENTRY_HISTOGRAM)
+    sc_key_parameters key_parameters;
+    if (wanted->kind == SC_ENTRY_KEYS)
+        TRY(sc_request_complete_keys(&complete, &key_parameters));
+    else if (request->any_scheme && wanted->kind == SC_ENTRY_HISTOGRAM)
         sc_scheme_exact(&wanted->scheme, 64);
     else if (request->any_scheme && wanted->kind != SC_ENTRY_GAUGE)
         wanted->scheme = sc_scheme_default();

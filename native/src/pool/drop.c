@@ -1,5 +1,6 @@
 #include "pool/drop.h"
 
+#include "pool/key_counters.h"
 #include "pool/series.h"
 #include "pool/text.h"
 
@@ -32,10 +33,27 @@ static sc_status drop_if_selected(const pool_entry *entry, const pool_record *re
     return unless_not_found(status);
 }
 
+/* A key counter is its entry's only series, and has no labels. Workers hold on to it, so it is
+ * emptied in place. */
+static sc_status drop_keys(const pool_entry *entry, sc_text names, uint64_t *count)
+{
+    sc_key_counter counter;
+    if (names.size > 0)
+        return SC_OK;
+    if (entry->pool->readonly)
+        return SC_POOL_READONLY;
+    TRY(sc_entry_key_table(entry, &counter));
+    sc_key_counter_reset(&counter);
+    *count = 1;
+    return SC_OK;
+}
+
 sc_status sc_impl_series_drop(sc_family *entry, sc_text names, sc_text values, uint64_t *count)
 {
     *count = 0;
     TRY(sc_pool_recheck(entry->pool));
+    if (entry->definition.kind == SC_ENTRY_KEYS)
+        return drop_keys(entry, names, count);
     return sc_series_visit(entry, NULL, drop_if_selected,
                            &(selection){entry, names, values, count});
 }

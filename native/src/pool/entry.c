@@ -26,6 +26,11 @@ static sc_status read_definition(pool_entry *entry)
     pool_record name;
     TRY(sc_record_at(entry->pool, NAME_DOMAIN, key.name, &name));
 
+    /* A key counter is stored as an array with parameters: see key_counters.h. */
+    if (key.kind == SC_ENTRY_KEYS)
+        return SC_POOL_DAMAGED;
+    if (key.kind == SC_ENTRY_ARRAY && key.parameter_size > 0)
+        key.kind = SC_ENTRY_KEYS;
     entry->definition = (sc_definition){.kind = key.kind,
                                         .arity = key.arity,
                                         .name = name.key,
@@ -104,7 +109,7 @@ sc_status sc_entry_make(const pool_index *definitions, uint32_t name_line,
 {
     struct definition_key fixed = {.scheme = wanted->scheme,
                                    .name = name_line,
-                                   .kind = wanted->kind,
+                                   .kind = wanted->kind == SC_ENTRY_KEYS ? SC_ENTRY_ARRAY : wanted->kind,
                                    .arity = wanted->arity,
                                    .parameter_size = (uint32_t)wanted->parameters.size,
                                    .detail_size = (uint32_t)wanted->detail.size,
@@ -178,7 +183,7 @@ static sc_status reserve_cells(const pool_entry *entry)
 
 sc_status sc_impl_entry_cells(sc_family *entry, void **cells)
 {
-    if (entry->definition.kind != SC_ENTRY_ARRAY)
+    if (entry->kind != NULL)
         return SC_POOL_MISMATCH;
     if (ACQUIRE(&entry->record.header->cells_end) == 0)
         TRY(entry->pool->readonly ? SC_POOL_READONLY : reserve_cells(entry));

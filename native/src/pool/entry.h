@@ -16,7 +16,7 @@ struct sc_family {
     pool_record record;
     sc_definition definition;
     struct definition_state *state; /* the record's tail */
-    const struct series_kind *kind; /* NULL for an array */
+    const struct series_kind *kind; /* NULL for an array or a key counter, which own cells */
     struct series_plan plan;
     uint64_t series_lines; /* the size of one series' memory, in cache lines */
     char *placeholder;     /* NULL until it is needed: see sc_impl_series_open */
@@ -35,6 +35,12 @@ typedef struct sc_family pool_entry;
 static inline bool is_version_1_entry(const pool_entry *entry)
 {
     return entry->state == NULL;
+}
+
+/* Whether snapshots read the entry, as they do every kind but an array. */
+static inline bool has_readings(const pool_entry *entry)
+{
+    return entry->definition.kind != SC_ENTRY_ARRAY;
 }
 
 /* Is called with the record of each of an entry's series. An error stops the visit. */
@@ -73,7 +79,7 @@ SC_API sc_status sc_impl_entry_at(sc_pool *pool, uint32_t line, sc_family **entr
 SC_API const sc_definition *sc_impl_entry_definition(const sc_family *entry);
 
 /* Finds an array's cells, or allocates them on first use. They take `cell_bytes` bytes, and start
- * on a cache line. Returns SC_POOL_MISMATCH if the entry is not an array. */
+ * on a cache line. Returns SC_POOL_MISMATCH if the entry has series instead. */
 SC_API sc_status sc_impl_entry_cells(sc_family *entry, void **cells);
 
 #endif

@@ -215,7 +215,7 @@ sc_status sc_impl_entry_named(sc_pool *pool, sc_text name, sc_family **entry)
 
 sc_text sc_share_label(const pool_entry *entry, char *buffer)
 {
-    const char *plain = entry->kind->share_label ? entry->kind->share_label(&entry->plan) : NULL;
+    const char *plain = entry->kind && entry->kind->share_label ? entry->kind->share_label(&entry->plan) : NULL;
     if (plain == NULL)
         return (sc_text){buffer, 0};
     sc_text label = {strcpy(buffer, plain), strlen(plain)};
@@ -239,13 +239,13 @@ static bool has_labels_of(const pool_entry *other, const pool_entry *one)
 
 static bool is_same_kind(const pool_entry *one, const pool_entry *other)
 {
-    return one->kind == other->kind &&
+    return one->kind == other->kind && has_readings(one) == has_readings(other) &&
            same_text(one->definition.client_type, other->definition.client_type);
 }
 
 static bool is_of_newest_kind(const name_view *view, size_t at)
 {
-    return view->entries[at].kind != NULL && is_same_kind(&view->entries[at], &view->entries[0]);
+    return has_readings(&view->entries[at]) && is_same_kind(&view->entries[at], &view->entries[0]);
 }
 
 static bool hides(const pool_entry *newer, const pool_entry *entry)

@@ -5,6 +5,7 @@
 #include "pool/check.h"
 #include "pool/define.h"
 #include "pool/limit.h"
+#include "pool/key_counters.h"
 #include "pool/series.h"
 #include "pool/text.h"
 
@@ -216,4 +217,20 @@ sc_status sc_family_histogram(sc_family *family, const sc_text *values, size_t v
     TRY(open_series(family, &sc_histogram_kind, values, value_count, &series));
     *histogram = series;
     return SC_OK;
+}
+
+/* Key counters */
+
+sc_status sc_pool_key_counter(sc_pool *pool, const char *name, size_t capacity, size_t key_bytes,
+                              sc_key_counter **counter)
+{
+    TRY(sc_key_parameters_check(capacity ? capacity : 1, key_bytes ? key_bytes : 1));
+    sc_key_parameters parameters = {(uint32_t)capacity, (uint32_t)key_bytes};
+    sc_request request = request_for(pool, SC_ENTRY_KEYS, name, NULL);
+    request.definition.parameters = (sc_text){(const char *)&parameters, sizeof parameters};
+    sc_family *entry;
+    TRY(sc_impl_entry_open(pool, &request, &entry));
+    sc_status status = sc_impl_entry_key_counter(entry, counter);
+    sc_family_free(entry);
+    return status;
 }

@@ -5,6 +5,7 @@
 #include "base/words.h"
 #include "pool/index_cache.h"
 #include "pool/tally.h"
+#include "pool/key_counters.h"
 #include "pool/text.h"
 #include "pool/version_1/listing.h"
 
@@ -352,6 +353,8 @@ sc_status sc_series_clear_entry(void *entry, const struct clearing *clearing)
 {
     if (((const pool_entry *)entry)->kind != NULL)
         return sc_series_visit(entry, NULL, remove_if_live, &clearing);
+    if (((const pool_entry *)entry)->definition.kind == SC_ENTRY_KEYS)
+        return sc_entry_clear_keys(entry, clearing);
     clear_cells(entry, clearing);
     return SC_OK;
 }

@@ -4,6 +4,7 @@
 
 #include "base/words.h"
 #include "pool/all_names.h"
+#include "pool/key_counters.h"
 #include "pool/name.h"
 #include "pool/series.h"
 #include "pool/text.h"
@@ -93,6 +94,30 @@ static sc_status add_series(const pool_entry *entry, const pool_record *record, 
     return SC_OK;
 }
 
+/* A key counter's one row stands for the entry itself, which has no series. */
+static sc_status add_keys(snapshot_builder *builder, const pool_entry *entry)
+{
+    uint64_t record_state = ACQUIRE(&entry->record.header->record_state);
+    if (!is_live(&record_state))
+        return SC_OK;
+    builder->next.values = sc_text_of("");
+    builder->next.generation = generation_of(record_state);
+    builder->next.line = entry->record.line;
+    if (builder->options.without_readings)
+        return add_row(&builder->sink, NULL, NULL);
+    size_t limit = builder->options.most_keys;
+    return sc_entry_read_keys(entry, limit != 0 ? limit : SIZE_MAX, &builder->sink);
+}
+
+static sc_status add_rows(snapshot_builder *builder, const pool_entry *entry)
+{
+    if (entry->definition.kind == SC_ENTRY_KEYS)
+        return add_keys(builder, entry);
+    return is_version_1_entry(entry)
+               ? sc_version_1_visit_series(entry, builder->version_1, add_series, builder)
+               : sc_series_visit_live(entry, add_series, builder);
+}
+
 static sc_status add_group(snapshot_builder *builder, const pool_entry *entry, sc_text help)
 {
     sc_snapshot *snapshot = builder->snapshot;
@@ -112,9 +137,7 @@ static sc_status add_group(snapshot_builder *builder, const pool_entry *entry, s
 
     size_t before = snapshot->row_count;
     if (!builder->options.without_series)
-        TRY(is_version_1_entry(entry)
-                ? sc_version_1_visit_series(entry, builder->version_1, add_series, builder)
-                : sc_series_visit_live(entry, add_series, builder));
+        TRY(add_rows(builder, entry));
     group->row_count = snapshot->row_count - before;
     return SC_OK;
 }
@@ -198,7 +221,7 @@ sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *op
                                  sc_snapshot **snapshot)
 {
     snapshot_builder builder;
-    if (entry->kind == NULL)
+    if (!has_readings(entry))
         return SC_POOL_MISMATCH;
     TRY(begin(entry->pool, options, &builder));
     builder.options.without_series |= !is_live(&entry->record.header->record_state);
@@ -240,6 +263,8 @@ bool sc_snapshot_sample(const sc_snapshot *snapshot, size_t index, sc_sample *sa
     sample->name = definition->name;
     sample->help = definition->help;
     sample->counter = definition->kind <= SC_ENTRY_FAMILY ? row->reading : NULL;
+    if (definition->kind == SC_ENTRY_KEYS && row->reading != NULL)
+        sample->counter = total_of_keys(row->reading);
     sample->gauge = definition->kind == SC_ENTRY_GAUGE ? row->reading : NULL;
     sample->histogram = definition->kind == SC_ENTRY_HISTOGRAM ? row->reading : NULL;
 
@@ -252,4 +277,12 @@ bool sc_snapshot_sample(const sc_snapshot *snapshot, size_t index, sc_sample *sa
         *label++ = (sc_label){group->share_label, sc_text_of(row->share)};
     sample->label_count = (size_t)(label - sample->labels);
     return true;
+}
+
+const sc_key_reading *sc_snapshot_keys(const sc_snapshot *snapshot, size_t index)
+{
+    if (index >= snapshot->row_count)
+        return NULL;
+    const struct snapshot_row *row = &snapshot->rows[index];
+    return snapshot->groups[row->group].definition.kind == SC_ENTRY_KEYS ? row->reading : NULL;
 }

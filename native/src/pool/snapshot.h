@@ -15,7 +15,7 @@
 struct snapshot_row {
     sc_text values;      /* the label values, as a list (text.h) */
     const char *share;   /* the value of the group's share label, or NULL */
-    const void *reading; /* an sc_reading, a double or an sc_histogram_reading, by the kind */
+    const void *reading; /* an sc_reading, a double, an sc_histogram_reading or an sc_key_reading */
     uint64_t generation; /* changes when the series is removed and revived: see record_state.h */
     uint32_t line;       /* of the series' record */
     uint32_t group;      /* an index into the snapshot's groups */
@@ -42,6 +42,7 @@ typedef struct sc_snapshot_options {
     bool without_readings; /* list one row for each series, with a NULL reading */
     bool with_help;        /* in the snapshot of one entry, do not leave the help empty */
     const sc_text *name;   /* read only this name, or every name if NULL */
+    size_t most_keys; /* list at most this many keys of a key counter, or all if it is 0 */
 } sc_snapshot_options;
 
 /* Like sc_pool_snapshot, with more options. */

@@ -99,6 +99,10 @@ static sc_status measure_entry(const pool_entry *entry, void *context)
     if (entry->kind == NULL && sc_entry_existing_cells(entry) != NULL)
         lines += lines_for(entry->definition.cell_bytes);
     add_bytes(state, lines * CACHE_LINE, last_part(state)->live_entry == 0);
+    if (entry->definition.kind == SC_ENTRY_KEYS) { /* its table is its one series */
+        last_part(state)->series += last_part(state)->live_entry != 0;
+        last_part(state)->removed += last_part(state)->live_entry == 0;
+    }
     return SC_OK;
 }
 

@@ -19,6 +19,7 @@
 #include "pool/define.h"
 #include "pool/index_cache.h"
 #include "pool/limit.h"
+#include "pool/key_counters.h"
 #include "pool/name.h"
 #include "pool/series.h"
 #include "pool/snapshot.h"
@@ -177,8 +178,36 @@ static void write_to(const sc_family *entry, void *series)
     }
 }
 
+/* Counts more keys than a bucket holds, of each type and length, in whatever the table has. */
+static void count_keys(sc_family *entry, bool is_new)
+{
+    static const char bytes[] = "a key that is longer than the key_bytes of any seed";
+    sc_key_counter *counter;
+    sc_key_reading *reading;
+    if (sc_impl_entry_key_counter(entry, &counter) != SC_OK)
+        return;
+    CHECK(!is_new || sc_key_counter_total(counter) == 0);
+    for (int round = 0; round < 2; round++) {
+        for (size_t size = 0; size < sizeof bytes; size++) {
+            sc_key key = {bytes, size, (sc_key_type)(size % 4)};
+            sc_key_counter_inc(counter, key, UINT64_C(1) << size);
+            sc_key_counter_inc_many(counter, &key, 1);
+            sc_key_count count = sc_key_counter_get(counter, key);
+            CHECK(count.low <= count.estimate && count.estimate <= count.high);
+        }
+        CHECK(sc_key_counter_read(counter, 20, &reading) == SC_OK && reading->size <= 20);
+        sc_key_reading_free(reading);
+        sc_key_counter_reset(counter);
+    }
+    sc_key_counter_free(counter);
+}
+
 static void fill(sc_family *entry, bool is_new)
 {
+    if (entry->definition.kind == SC_ENTRY_KEYS) {
+        count_keys(entry, is_new);
+        return;
+    }
     if (entry->definition.kind == SC_ENTRY_ARRAY) {
         void *start;
         if (!fitted(sc_impl_entry_cells(entry, &start)))

@@ -105,6 +105,13 @@ static void write_kinds(void)
     CHECK(sc_histogram_observe(histogram, 3) == SC_OK);
     finish(pool);
 
+    sc_key_counter *keys;
+    CHECK(sc_pool_key_counter(pool = start("keys", 0), "keys", 16, 16, &keys) == SC_OK);
+    for (size_t size = 1; size <= 24; size++)
+        CHECK(sc_key_counter_inc(keys, sc_key_text("a key of up to 24 bytes.", size), size) == SC_OK);
+    sc_key_counter_free(keys);
+    finish(pool);
+
     sc_pool_set_redefine(pool = start("redefined", 0), true);
     add_counter(pool, NULL);
     add_variant(pool, GAUGE);

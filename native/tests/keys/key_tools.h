@@ -6,7 +6,7 @@
 #include <sys/mman.h>
 
 #include "check.h"
-#include "instruments/keys/key_table.h"
+#include "instruments/keys/key_counter.h"
 #include "scalable_counters/thread.h"
 
 static inline void *shared_memory(size_t bytes)

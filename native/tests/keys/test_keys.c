@@ -15,9 +15,11 @@ static void test_the_digest_is_siphash(void)
 {
     uint64_t hash[2], key0 = UINT64_C(0x0706050403020100), key1 = UINT64_C(0x0f0e0d0c0b0a0908);
     sc_siphash_128(key0, key1, "", 0, hash);
-    CHECK(memcmp(hash, "\xa3\x81\x7f\x04\xba\x25\xa8\xe6\x6d\xf6\x72\x14\xc7\x55\x02\x93", 16) == 0);
+    CHECK(memcmp(hash, "\xa3\x81\x7f\x04\xba\x25\xa8\xe6\x6d\xf6\x72\x14\xc7\x55\x02\x93", 16) ==
+          0);
     sc_siphash_128(key0, key1, "", 1, hash);
-    CHECK(memcmp(hash, "\xda\x87\xc1\xd8\x6b\x99\xaf\x44\x34\x76\x59\x11\x9b\x22\xfc\x45", 16) == 0);
+    CHECK(memcmp(hash, "\xda\x87\xc1\xd8\x6b\x99\xaf\x44\x34\x76\x59\x11\x9b\x22\xfc\x45", 16) ==
+          0);
 }
 
 static void test_codes_round_up_by_the_least_that_they_can(unsigned bits)

@@ -7,10 +7,11 @@ from .base import SeriesKind
 from .counter import CounterKind
 from .gauge import GaugeKind
 from .histogram import HistogramKind
+from .keys import KeysKind
 
 # Tables appear in this order.
 KINDS: dict[str, SeriesKind[Any]] = {
-    kind.name: kind for kind in (CounterKind(), GaugeKind(), HistogramKind())
+    kind.name: kind for kind in (CounterKind(), GaugeKind(), HistogramKind(), KeysKind())
 }
 _BY_CLASS = {kind.reading_class: kind for kind in KINDS.values()}
 

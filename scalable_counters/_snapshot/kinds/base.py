@@ -18,6 +18,7 @@ class SeriesKind(ABC, Generic[_Reading]):
     reading_class: type[_Reading]
     headings: tuple[str, ...]  # of its table: the series, and then each of `cells`
     scrape_endings: tuple[str, ...]  # what Prometheus's samples add to the metric's name
+    most_details = 0  # how many rows of `details` a table has under each series
 
     # Arithmetic
 
@@ -42,6 +43,10 @@ class SeriesKind(ABC, Generic[_Reading]):
     @abstractmethod
     def cells(self, reading: _Reading) -> tuple[str, ...]:
         """Returns the numbers of its row in a table."""
+
+    def details(self, reading: _Reading, most: int) -> list[tuple[str, tuple[str, ...]]]:
+        """Returns the title and the numbers of up to `most` rows that go under its own."""
+        return []
 
     def figures(self, reading: _Reading) -> dict[str, Any]:
         """Returns what `Snapshot.records` gives besides the value."""

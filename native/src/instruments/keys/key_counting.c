@@ -112,9 +112,8 @@ static void take_empty_slot(const struct key_event *event)
 
 /* Returns the smallest slot of a full bucket if the draw admits the event in its place, and
  * otherwise NULL. */
-static __attribute__((noinline)) struct key_slot *slot_to_take_over(struct key_slot *bucket,
-                                                                    uint64_t salt, uint64_t amount,
-                                                                    uint64_t draw)
+static __attribute__((noinline)) struct key_slot *
+slot_to_take_over(struct key_slot *bucket, uint64_t salt, uint64_t amount, uint64_t draw)
 {
     /* The draw admits the event only in place of a count below this. Most slots are far above. */
     double limit = (double)amount * (0x1p64 / ((double)draw + 1) - 1);
@@ -192,7 +191,8 @@ static bool settle(const struct key_event *event, struct key_slot *slot, struct 
 
 /* Counting */
 
-/* Returns the first slot that holds the key, and sets `word` to its tenancy word, or returns NULL. */
+/* Returns the first slot that holds the key, and sets `word` to its tenancy word, or returns NULL.
+ */
 static inline struct key_slot *find(const struct key_event *event, uint64_t *word)
 {
     uint32_t low_half = (uint32_t)(event->fingerprint << 1 ^ event->generation.salt);

@@ -76,7 +76,7 @@
  * Hence `low` is at most the events begun before the read ended, and `high` is at least the events
  * finished before it began. Key text is not protected, but checked: see key_text.h.
  *
- * RESETTING (key_table.c)
+ * RESETTING (key_counter.c)
  *
  * A reset is one compare-and-swap that advances the header's generation, so it happens wholly or
  * not at all. Every tenancy, cell and stripe is stored combined with its generation's *salt*, a
@@ -136,11 +136,6 @@ struct key_header {
     struct key_stripe large_amounts;
 };
 
-/* What a table is made from. These bytes are a key counter's parameters in a pool. */
-typedef struct sc_key_parameters {
-    uint32_t capacity, key_bytes;
-} sc_key_parameters;
-
 /* A process's private description of a table. Every address and size comes from here, so nothing
  * that another process writes in the table can send an access out of bounds. */
 struct sc_key_counter {
@@ -152,20 +147,6 @@ struct sc_key_counter {
     uint32_t buckets, stripes, key_bytes, text_bytes;
     void *allocation; /* the table's memory, if it is to be freed with this description */
 };
-
-/* Returns SC_OK, or the status that names the parameter that is out of range. */
-sc_status sc_key_parameters_check(uint64_t capacity, uint64_t key_bytes);
-
-/* Returns the size of a table, which is a whole number of cache lines. */
-uint64_t sc_key_table_bytes(sc_key_parameters parameters);
-
-/* Describes the table that starts at the cache line `memory`. */
-sc_key_counter sc_key_table_at(void *memory, sc_key_parameters parameters, uint64_t key0,
-                               uint64_t key1);
-
-/* Resets the table and forgets its reset total, unless that has been done for this generation of
- * the pool's record, or for a later one. */
-void sc_key_table_clear(sc_key_counter *counter, uint64_t record_generation);
 
 /* Generations */
 

@@ -61,7 +61,8 @@ void sc_key_text_write(sc_key_counter *counter, size_t slot, const sc_key *key)
     bool cut = must_be_cut(counter, key);
     sc_key kept = cut ? start_of(counter, key) : *key;
     uint16_t header = (uint16_t)(kept.size | (cut ? CUT_FLAG : 0) | key->type % 4 << TYPE_SHIFT);
-    uint8_t *text = write_bytes(counter->texts + slot * counter->text_bytes, &header, sizeof header);
+    uint8_t *text =
+        write_bytes(counter->texts + slot * counter->text_bytes, &header, sizeof header);
     if (cut) {
         uint8_t digest[SC_KEY_DIGEST_BYTES];
         sc_impl_key_digest(*key, digest);

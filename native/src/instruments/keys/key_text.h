@@ -11,8 +11,8 @@
  *
  * No count depends on the text, and no protocol protects it. A writer that stalls can overwrite a
  * later key's text, and a reader can see one half written. So a reader hashes its copy again, and
- * believes it only if that gives the slot's bucket and fingerprint. Otherwise the key is left out of
- * the listing, whose bound for unlisted keys then covers it. The key's own writers put its text
+ * believes it only if that gives the slot's bucket and fingerprint. Otherwise the key is left out
+ * of the listing, whose bound for unlisted keys then covers it. The key's own writers put its text
  * right, every 64 hits.
  */
 #ifndef SC_KEY_TEXT_H
@@ -48,7 +48,8 @@ static inline uint64_t hash_of_key(const sc_key_counter *counter, const sc_key *
                                      : hash_of_whole_key(counter, key);
 }
 
-/* Makes the text of the slot with this index that of `key`. It writes only the bytes that differ. */
+/* Makes the text of the slot with this index that of `key`. It writes only the bytes that differ.
+ */
 void sc_key_text_write(sc_key_counter *counter, size_t slot, const sc_key *key);
 
 /* Copies a slot's text to `buffer`, which has space for `text_bytes`, and fills in all of `entry`

@@ -45,7 +45,7 @@ static bool add_to_stripe(sc_key_counter *counter, struct key_stripe *stripe, ui
 
 bool sc_key_total_add(sc_key_counter *counter, uint64_t amount, struct key_generation *generation)
 {
-    struct key_stripe *own = stripe_at(counter, sc_impl_this_processor() & (counter->stripes - 1));
+    struct key_stripe *own = stripe_at(counter, recent_processor() & (counter->stripes - 1));
     return add_to_stripe(counter, own, MAX_STRIPE_EVENTS, amount, generation) ||
            add_to_stripe(counter, &counter->header->large_amounts, MAX_SALTED_COUNT, amount,
                          generation);

@@ -35,8 +35,7 @@ bool sc_key_total_add(sc_key_counter *counter, uint64_t amount, struct key_gener
 static inline bool add_to_total(sc_key_counter *counter, uint64_t amount,
                                 struct key_generation *generation)
 {
-    uint64_t *events =
-        &stripe_at(counter, sc_impl_this_processor() & (counter->stripes - 1))->events;
+    uint64_t *events = &stripe_at(counter, recent_processor() & (counter->stripes - 1))->events;
     struct key_generation now = current_generation(counter);
     uint64_t seen = LOAD_IN_ORDER(events);
     if (!is_stale(seen, now.salt) && amount <= MAX_STRIPE_EVENTS &&

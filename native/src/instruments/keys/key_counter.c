@@ -1,5 +1,4 @@
-/* Laying out, making and resetting a key counter's table. key_table.h has the overview. */
-#include "instruments/keys/key_table.h"
+#include "instruments/keys/key_counter.h"
 
 #include <stdlib.h>
 
@@ -74,7 +73,8 @@ sc_status sc_key_counter_new(size_t capacity, size_t key_bytes, sc_key_counter *
     }
     /* The hash key comes from the thread's generator, so that sc_seed makes a run repeatable. */
     uint64_t key0 = sc_impl_random(), key1 = sc_impl_random();
-    *made = sc_key_table_at(memory + -(uintptr_t)memory % SC_IMPL_CACHE_LINE, parameters, key0, key1);
+    *made =
+        sc_key_table_at(memory + -(uintptr_t)memory % SC_IMPL_CACHE_LINE, parameters, key0, key1);
     made->allocation = memory;
     *counter = made;
     return SC_OK;
@@ -96,7 +96,8 @@ static void renew_slot(sc_key_counter *counter, struct key_slot *slot,
 {
     for (uint64_t seen; is_stale(seen = LOAD_IN_ORDER(&slot->tenancy), generation.salt) &&
                         is_current(counter, generation);)
-        compare_and_swap_pair(&slot->tenancy, seen, LOAD_IN_ORDER(&slot->tally), generation.salt, 0);
+        compare_and_swap_pair(&slot->tenancy, seen, LOAD_IN_ORDER(&slot->tally), generation.salt,
+                              0);
 }
 
 static void renew_cell(sc_key_counter *counter, uint64_t *cell, struct key_generation generation)
