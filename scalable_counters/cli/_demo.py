@@ -1,6 +1,8 @@
-"""`demo`: a few seconds of counting by each kind of worker, then a worker killed as it writes."""
+"""`demo`: counting by each kind of worker, a worker killed as it writes, and counting by key."""
 
 import argparse
+import collections
+import random
 import textwrap
 from typing import Any
 
@@ -10,6 +12,7 @@ from .._contention._contenders import CONTENDERS
 from .._contention._killed_worker import latencies
 from .._contention._sweep import Case
 from .._contention._trial import Trial
+from .._instruments.key_counter import KeyCounter
 from ._output import add_json_flag, console, print_json, table
 from ._racing import millions, percent, sweep_with_progress
 
@@ -41,9 +44,10 @@ def run(arguments: argparse.Namespace) -> None:
     results = [_result(case, trials) for case, trials in outcome.trials.items()]
     notes, latency = _notes(results), latencies()
     notes += [f"{label} is left out, because {why}." for label, why in outcome.skipped.items()]
+    keys = _counted_by_key()
     if arguments.json:
-        machine = _machine.describe()
-        print_json({"machine": machine, "results": results, "notes": notes, "latency": latency})
+        report = {"results": results, "notes": notes, "latency": latency, "keys": keys}
+        print_json({"machine": _machine.describe(), **report})
         return
 
     print(textwrap.fill(_machine.headline(), 80), end="\n\n")
@@ -57,6 +61,43 @@ def run(arguments: argparse.Namespace) -> None:
     console().print(table([""], headings, rows))
     print("", *(textwrap.fill(note, 80) for note in notes), sep="\n")
     _print_latency(latency)
+    _print_keys(keys)
+
+
+def _counted_by_key() -> dict[str, Any]:
+    """Counts simulated requests, whose paths follow Zipf's law, beside the true counts."""
+    chance = random.Random(1)
+    paths = [f"/page/{int(1e6 ** chance.random())}" for _ in range(200_000)]
+    counter, truth = KeyCounter(1000, key_bytes=16), collections.Counter(paths)
+    counter.update(paths)
+    ranking = counter.read().ranking(300)
+    ranked = [(rank, *ranking[rank - 1]) for rank in (1, 10, 100, 300)]
+    return {
+        "events": counter.total(),
+        "distinct": len(truth),
+        "bytes": counter.nbytes,
+        "ranks": [
+            {"rank": rank, "key": key, "true": truth[str(key)], "estimate": each, "interval": bounds}
+            for rank, key, each, *bounds in ranked
+        ],
+    }
+
+
+def _print_keys(keys: dict[str, Any]) -> None:
+    opening = (
+        f"A KeyCounter of {keys['bytes'] / 1024:.0f} KiB counted {keys['events']:,} simulated "
+        f"requests for {keys['distinct']:,} different paths, and kept the most common."
+    )
+    print(f"\n{textwrap.fill(opening, 80)}\n")
+    rows = [
+        [
+            f"{each['rank']:>3}. {each['key']}",
+            *(f"{each[field]:,}" for field in ("true", "estimate")),
+            " to ".join(f"{bound:,}" for bound in each["interval"]),
+        ]
+        for each in keys["ranks"]
+    ]
+    console().print(table([""], ["true", "estimate", "certainly within"], rows))
 
 
 def _print_latency(latency: dict[str, Any]) -> None:

@@ -358,6 +358,9 @@ def test_the_demo_reports_each_kind_of_worker_beside_the_true_total():
     for each in latency["quantiles"]:
         assert each["interval"][0] < each["true"] <= each["interval"][1]
         assert each["estimate"] == pytest.approx(each["true"], rel=0.05)
+    assert [each["rank"] for each in report["keys"]["ranks"]] == [1, 10, 100, 300]
+    for each in report["keys"]["ranks"]:
+        assert each["interval"][0] <= each["true"] <= each["interval"][1]
 
 
 @pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")

@@ -1,5 +1,6 @@
 """The programs in examples/, run as their first lines say."""
 
+import gzip
 import sys
 
 import pytest
@@ -24,6 +25,20 @@ def test_the_progress_bar_reaches_its_end():
     bar, result = lines_of("progress.py", 10_000)
     assert "10000/10000" in bar
     assert result == "1229 primes below 10000"
+
+
+def test_the_web_logs_give_their_busiest_clients_and_paths(tmp_path):
+    def log(client, paths):
+        line = '{} - - [24/Dec/2025:10:00:00 +0000] "GET {}?a=1 HTTP/1.1" 200 5\n'
+        return "".join(line.format(client, path) for path in paths).encode()
+
+    (tmp_path / "a.log").write_bytes(log("192.0.2.1", ["/", "/\x1b"] * 500) + b"\xff rubbish\n")
+    scan = log("192.0.2.2", [f"/{number}" for number in range(30_000)] + ["/"] * 500)
+    (tmp_path / "b.log.gz").write_bytes(gzip.compress(scan, 1))
+    lines = lines_of("web_logs.py", tmp_path / "a.log", tmp_path / "b.log.gz")
+    assert lines[0] == "31,500 requests, and 1 other lines"
+    assert lines[3].split() == ["30,500", "exactly", "'192.0.2.2'"]
+    assert [line.split()[-1] for line in lines[7:9]] == ["'/'", "'/\\x1b'"]
 
 
 def test_cpp_and_python_share_every_kind(tmp_path):
