@@ -43,7 +43,7 @@ def _explain_missing_folder(cause):
                 error.args = ("%s. It needs that folder because of this: %s" % (error, cause),)
             raise
 
-    MultiProcessCollector.__init__ = explaining
+    MultiProcessCollector.__init__ = explaining  # type: ignore[method-assign]
 
 
 class _Loader:
