@@ -60,6 +60,11 @@ static PyObject *get_has_forked(PyObject *module, PyObject *unused)
     return PyBool_FromLong(ACQUIRE(&has_forked));
 }
 
+static PyObject *get_fork_depth(PyObject *module, PyObject *unused)
+{
+    return PyLong_FromUnsignedLongLong(fork_depth);
+}
+
 static PyObject *end_fork(PyObject *module, PyObject *unused)
 {
     __atomic_store_n(&has_forked, false, __ATOMIC_RELEASE);
@@ -185,6 +190,11 @@ static PyObject *link_at_fork(PyObject *self, void *unused)
     return Py_BuildValue("Kd", (unsigned long long)link->at_fork.lease, link->at_fork.value);
 }
 
+static PyObject *link_is_live(PyObject *self, void *unused)
+{
+    return PyBool_FromLong(is_live(((Link *)self)->record_state));
+}
+
 static PyObject *link_allow(PyObject *self, PyObject *arguments)
 {
     Link *link = (Link *)self;
@@ -301,8 +311,10 @@ static PyMethodDef link_methods[] = {{"add", link_add, METH_O, NULL},
                                      {"exchange_own", link_exchange_own, METH_O, NULL},
                                      {0}};
 
-static PyGetSetDef link_properties[] = {
-    {.name = "own", .get = link_own}, {.name = "at_fork", .get = link_at_fork}, {0}};
+static PyGetSetDef link_properties[] = {{.name = "own", .get = link_own},
+                                        {.name = "is_live", .get = link_is_live},
+                                        {.name = "at_fork", .get = link_at_fork},
+                                        {0}};
 
 static PyTypeObject link_type = {
     .ob_base = PyVarObject_HEAD_INIT(NULL, 0).tp_name = "scalable_counters._fast.PrometheusLink",
@@ -320,6 +332,7 @@ int add_links(PyObject *module)
 {
     static PyMethodDef functions[] = {{"has_forked", get_has_forked, METH_NOARGS, NULL},
                                       {"end_fork", end_fork, METH_NOARGS, NULL},
+                                      {"fork_depth", get_fork_depth, METH_NOARGS, NULL},
                                       {0}};
     static bool has_handlers; /* a second set would lock the mutex twice */
     if (!has_handlers && pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child)) {

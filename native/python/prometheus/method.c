@@ -9,18 +9,28 @@ static PyTypeObject empty_class = {
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_IMMUTABLETYPE | Py_TPFLAGS_DISALLOW_INSTANTIATION,
 };
 
-PyObject *new_method(vectorcallfunc call, PyObject *original, PyObject *callback_name,
-                     PyObject *timer_module)
+PyObject *new_method(vectorcallfunc call, PyObject *original, PyObject *names,
+                     PyObject *callback_name)
 {
     Method *self = PyMem_RawMalloc(sizeof *self);
     if (self == NULL)
         return PyErr_NoMemory();
-    *self = (Method){empty_class, Py_NewRef(original), Py_XNewRef(callback_name),
-                     Py_XNewRef(timer_module)};
+    *self =
+        (Method){empty_class, Py_NewRef(original), Py_XNewRef(names), Py_XNewRef(callback_name)};
     Py_SET_TYPE(self, &method_type);
     self->class.tp_vectorcall = call;
     self->class.tp_weaklist = NULL;
     return Py_NewRef(self);
+}
+
+bool has_c_method(PyObject *metric, PyObject *name)
+{
+    PyObject *found = PyObject_GetAttr(metric, name);
+    bool has = found != NULL && PyMethod_Check(found) &&
+               Py_IS_TYPE(PyMethod_GET_FUNCTION(found), &method_type);
+    Py_XDECREF(found);
+    PyErr_Clear();
+    return has;
 }
 
 static PyObject *method_bind(PyObject *self, PyObject *metric, PyObject *type)

@@ -21,14 +21,18 @@
 typedef struct {
     PyTypeObject class;
     PyObject *original;
-    /* These are for `time` alone. */
-    PyObject *callback_name; /* of the method that gets the seconds */
-    PyObject *timer_module;  /* the dict of prometheus_client.context_managers */
+    /* For `time`, the dict of prometheus_client.context_managers. For `__setattr__`, a dict whose
+     * keys are the attributes that Python must see assigned. */
+    PyObject *names;
+    PyObject *callback_name; /* for `time`, the method that gets the seconds */
 } Method;
 
 /* Returns a new method, or NULL with an exception set. The last two arguments may be NULL. */
-PyObject *new_method(vectorcallfunc call, PyObject *original, PyObject *callback_name,
-                     PyObject *timer_module);
+PyObject *new_method(vectorcallfunc call, PyObject *original, PyObject *names,
+                     PyObject *callback_name);
+
+/* Whether the metric's attribute is one of these methods, and not an override or a mock. */
+bool has_c_method(PyObject *metric, PyObject *name);
 
 int add_method_type(PyObject *module);
 

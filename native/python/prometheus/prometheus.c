@@ -16,7 +16,7 @@
 #include "link.h"
 #include "prometheus_timer.h"
 
-static PyObject *amount_name, *value_name, *exemplar_name;
+static PyObject *amount_name, *value_name, *exemplar_name, *inc_name, *dec_name;
 
 /* Calls */
 
@@ -195,6 +195,55 @@ static PyObject *time_call(CALL)
     return pass_on(method, arguments, flags, keywords);
 }
 
+/* Making a metric assigns a dozen attributes, none of which Python need see. A class with several
+ * bases may have another `__setattr__` to call, so it is passed on too. */
+static PyObject *setattr_call(CALL)
+{
+    bool is_plain = PyVectorcall_NARGS(flags) == 3 && keywords == NULL &&
+                    !PyType_Check(arguments[0]) && PyUnicode_CheckExact(arguments[1]) &&
+                    PyDict_Contains(((Method *)method)->names, arguments[1]) == 0;
+    for (PyTypeObject *type = is_plain ? Py_TYPE(arguments[0]) : NULL; type; type = type->tp_base)
+        is_plain &= type == &PyBaseObject_Type ||
+                    (type->tp_flags & Py_TPFLAGS_HEAPTYPE && PyTuple_GET_SIZE(type->tp_bases) == 1);
+    if (!is_plain)
+        return pass_on(method, arguments, flags, keywords);
+    return PyObject_GenericSetAttr(arguments[0], arguments[1], arguments[2]) ? NULL
+                                                                             : Py_NewRef(Py_None);
+}
+
+/* Blocks of `track_inprogress` */
+
+/* Adds 1 to a gauge, and returns the token for leave_block. Returns None, having done nothing, if
+ * the gauge's `inc` must be called instead. */
+static PyObject *enter_block(PyObject *module, PyObject *metric)
+{
+    struct tracked_entry entry;
+    Link *link = link_for(metric, MAY_ADD);
+    bool has_entered = link != NULL && has_c_method(metric, inc_name) &&
+                       has_c_method(metric, dec_name) &&
+                       gauge_object_enter(link->handle, &entry) == 0;
+    Py_XDECREF(link);
+    PyErr_Clear();
+    return has_entered ? PyBytes_FromStringAndSize((char *)&entry, sizeof entry)
+                       : Py_NewRef(Py_None);
+}
+
+/* leave_block(metric, token) subtracts the 1, unless a removal has. Returns False, having done
+ * nothing, if there has been a fork since, or if the gauge's link takes no calls now. */
+static PyObject *leave_block(PyObject *module, PyObject *const *arguments, Py_ssize_t count)
+{
+    struct tracked_entry entry;
+    if (count != 2 || !PyBytes_Check(arguments[1]) || Py_SIZE(arguments[1]) != sizeof entry)
+        return PyErr_Format(PyExc_TypeError, "give a gauge, and what enter_block returned");
+    memcpy(&entry, PyBytes_AS_STRING(arguments[1]), sizeof entry);
+    Link *link = entry.fork_depth == fork_depth ? link_for(arguments[0], MAY_ADD) : NULL;
+    if (link == NULL)
+        Py_RETURN_FALSE;
+    gauge_object_leave(link->handle, &entry);
+    Py_DECREF(link);
+    Py_RETURN_TRUE;
+}
+
 /* Methods */
 
 static const struct {
@@ -207,31 +256,38 @@ static const struct {
              {"summary.observe", summary_observe},
              {"histogram.observe", histogram_observe_call},
              {"labels", labels_call},
+             {"setattr", setattr_call},
              {"time", time_call}};
 
-/* prometheus_method(name, original, callback_name, timer_module). Only "time" has the last two. */
+/* prometheus_method(name, original, names, callback_name). method.h explains the last two. */
 static PyObject *prometheus_method(PyObject *module, PyObject *arguments)
 {
     const char *name;
-    PyObject *original, *callback_name = NULL, *timer_module = NULL;
-    if (!PyArg_ParseTuple(arguments, "sO|UO!", &name, &original, &callback_name, &PyDict_Type,
-                          &timer_module))
+    PyObject *original, *names = NULL, *callback_name = NULL;
+    if (!PyArg_ParseTuple(arguments, "sO|O!U", &name, &original, &PyDict_Type, &names,
+                          &callback_name))
         return NULL;
     vectorcallfunc call = NULL;
     for (size_t at = 0; at < Py_ARRAY_LENGTH(calls); at++)
         if (strcmp(name, calls[at].name) == 0)
             call = calls[at].call;
-    if (call == NULL || (call == time_call) != (timer_module != NULL))
+    if (call == NULL || (call == time_call && callback_name == NULL) ||
+        (call == setattr_call && names == NULL))
         return PyErr_Format(PyExc_ValueError, "there is no C method of that kind");
-    return new_method(call, original, callback_name, timer_module);
+    return new_method(call, original, names, callback_name);
 }
 
 int add_prometheus(PyObject *module)
 {
-    static PyMethodDef functions[] = {{"prometheus_method", prometheus_method, METH_VARARGS, NULL},
-                                      {0}};
+    static PyMethodDef functions[] = {
+        {"prometheus_method", prometheus_method, METH_VARARGS, NULL},
+        {"enter_block", enter_block, METH_O, NULL},
+        {"leave_block", (PyCFunction)(void (*)(void))leave_block, METH_FASTCALL, NULL},
+        {0}};
     bool is_ready = add_links(module) == 0 && add_method_type(module) == 0 &&
                     (amount_name = PyUnicode_InternFromString("amount")) &&
+                    (inc_name = PyUnicode_InternFromString("inc")) &&
+                    (dec_name = PyUnicode_InternFromString("dec")) &&
                     (value_name = PyUnicode_InternFromString("value")) &&
                     (exemplar_name = PyUnicode_InternFromString("exemplar")) &&
                     PyModule_AddFunctions(module, functions) == 0;

@@ -50,7 +50,7 @@ static PyObject *get_duration(PyObject *self, void *unused)
 
 static PyObject *get_class(PyObject *self, void *unused)
 {
-    return PyMapping_GetItemString(((Timer *)self)->method->timer_module, "Timer");
+    return PyMapping_GetItemString(((Timer *)self)->method->names, "Timer");
 }
 
 static PyObject *library_method(PyObject *self, const char *name)
@@ -110,7 +110,7 @@ static PyObject *timer_call(PyObject *self, PyObject *const *arguments, size_t f
  * used, so a borrowed reference is safe without the GIL too. */
 static bool has_usual_clock(const Method *method)
 {
-    return PyDict_GetItemWithError(method->timer_module, clock_name) == usual_clock;
+    return PyDict_GetItemWithError(method->names, clock_name) == usual_clock;
 }
 
 PyObject *new_prometheus_timer(Method *method, PyObject *metric)

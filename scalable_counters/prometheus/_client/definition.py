@@ -146,17 +146,19 @@ class MetricDefinition:
         """
         return self.admit(values)[0]
 
-    def admit(self, values: Labels) -> tuple[Any, bool]:
-        """Returns what `open_series` does, and whether an overflow series took its place."""
+    def admit(self, values: Labels) -> tuple[Any, bool, int]:
+        """Returns what `open_series` does, whether it is an overflow series, and its line."""
         if self.family is None:
             self.open()
         entry = self.family._owner
         encoded = text.encode_list("a label's value", values, lib.SC_MAX_TEXT)
-        found: tuple[Any, bool] = self.store.attempt(admit, entry, encoded)
-        if entry._line_of(found[0]._address) == 0 and self.store.may_restore():
+        handle, has_overflowed = self.store.attempt(admit, entry, encoded)
+        line = entry._line_of(handle._address)
+        if line == 0 and self.store.may_restore():
             self.open()  # that was a placeholder, so the whole metric has been removed
-            found = self.store.attempt(admit, entry, encoded)
-        return found
+            handle, has_overflowed = self.store.attempt(admit, entry, encoded)
+            line = entry._line_of(handle._address)
+        return handle, has_overflowed, line
 
     def restore(self) -> None:
         """Puts the definition and this process's series back, after the pool has been emptied."""
@@ -239,7 +241,7 @@ class MetricDefinition:
         """Forgets those of the children whose series another process has removed."""
         for given, child in children.items():
             series = self.series_of(child)
-            if series and self.given_names and not series.generation:
+            if series and self.given_names and not series.is_live:
                 self._forget(given)
 
     def _forget(self, given: Labels) -> Any:

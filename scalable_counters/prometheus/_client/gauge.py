@@ -7,8 +7,6 @@ the child finds that the parent has died, it ends the parent's share and counts 
 """
 
 import contextlib
-import os
-from collections import deque
 from typing import Any
 
 from prometheus_client import context_managers
@@ -170,31 +168,29 @@ class PoolTracker(context_managers.InprogressTracker):
 
     def __init__(self, metric: Any) -> None:
         self._gauge = metric
-        self._entered: deque[tuple[Any, int]] = deque()  # one object may be entered many times
+        # A decorator enters one object many times at once. Blocks that are taken from the front
+        # may be other threads', but each is left once, so the gauge comes right.
+        self._blocks: list[tuple[bytes | None, int]] = []
 
     def __enter__(self) -> None:
-        series, tracker = self._gauge._pool_series, None
-        # A subclass's method or a mock must get the call, and the library raises for `mostrecent`.
-        calls = (getattr(getattr(self._gauge, name), "__func__", None) for name in ("inc", "dec"))
-        if (
-            all(type(call) is _fast.PrometheusMethod for call in calls)
-            and series.instrument is not None
-            and series.private is None
-            and series._combine != "latest"
-        ):
-            series.write((tracker := series.instrument.track()).__enter__)
-        else:
-            self._gauge.inc()
-        self._entered.append((tracker, os.getpid()))
+        gauge = self._gauge
+        if (token := _fast.enter_block(gauge)) is None:
+            gauge._pool_series.prepare()
+            if (token := _fast.enter_block(gauge)) is None:
+                gauge.inc()
+        self._blocks.append((token, _fast.fork_depth()))
 
     def __exit__(self, *exception: object) -> None:
-        series = self._gauge._pool_series
-        tracker, pid = self._entered.popleft() if self._entered else (None, 0)
-        if tracker is None or series.private is not None:
-            self._gauge.dec()
-        elif pid == os.getpid():
-            tracker.__exit__(*exception)
-        elif not series.definition.is_multiprocess:
-            series.write(series.leave_inherited_block)
+        gauge = self._gauge
+        token, fork_depth = self._blocks.pop(0) if self._blocks else (None, 0)
+        if token is not None and _fast.leave_block(gauge, token):
+            return
+        series = gauge._pool_series
+        if token is None or series.private is not None:
+            gauge.dec()
+        elif fork_depth == _fast.fork_depth():
+            return  # the series has been removed, and the 1 with it
+        elif series.definition.is_multiprocess:
+            gauge.dec()
         else:
-            self._gauge.dec()
+            series.write(series.leave_inherited_block)

@@ -1,13 +1,13 @@
 """Everything that `install` replaces in prometheus_client. The table is in `replacements`.
 
-Each function after it takes the installation, the method that it replaces, and then that method's
-own arguments. For a metric that is not in a pool, it calls the original.
+Each function that it names with `by` takes the installation, the method that it replaces, and then
+that method's own arguments. For a metric that is not in a pool, it calls the original.
 """
 
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import prometheus_client
@@ -36,12 +36,11 @@ def replacements(get_installation: Callable[[], Installation]) -> list[Replaceme
     def by(function: Callable[..., Any]) -> Callable[[Any], Any]:
         return lambda original: hooks.wrapping(partial(function, get_installation()))(original)
 
-    def in_c(name: str) -> Callable[[Any], Any]:
-        return partial(_fast.prometheus_method, name)
+    def in_c(name: str, *options: Any) -> Callable[[Any], Any]:
+        return lambda original: _fast.prometheus_method(name, original, *options)
 
     def timing(method: str) -> Callable[[Any], Any]:
-        options = sys.intern(method), vars(prometheus_client.context_managers)
-        return lambda original: _fast.prometheus_method("time", original, *options)
+        return in_c("time", vars(prometheus_client.context_managers), sys.intern(method))
 
     def adding(path: str, value: object) -> Replacement:
         return Replacement(path, lambda _: value, is_new=True)
@@ -63,13 +62,14 @@ def replacements(get_installation: Callable[[], Installation]) -> list[Replaceme
         Replacement(f"{_BASE}.labels", in_c("labels")),
         # Writing. `info`, `state` and `set_function` work by assigning an attribute.
         Replacement(f"{_BASE}.__setattr__", _watching_assignments),
+        Replacement(f"{_BASE}.__setattr__", in_c("setattr", dict.fromkeys(_WATCHED))),
         Replacement("metrics.Counter.inc", in_c("counter.inc")),
         Replacement("metrics.Counter.reset", by(_reset)),
         Replacement("metrics.Gauge.inc", in_c("gauge.inc")),
         Replacement("metrics.Gauge.dec", in_c("gauge.dec")),
         Replacement("metrics.Gauge.set", in_c("gauge.set")),
         Replacement("metrics.Gauge.time", timing("set")),
-        Replacement("metrics.Gauge.track_inprogress", by(_track_inprogress)),
+        Replacement("metrics.Gauge.track_inprogress", _tracking),
         Replacement("metrics.Summary.observe", in_c("summary.observe")),
         Replacement("metrics.Summary.time", timing("observe")),
         Replacement("metrics.Histogram.observe", in_c("histogram.observe")),
@@ -151,8 +151,12 @@ def _reset(_: Installation, original: Any, self: Any) -> None:
         series.write(series.reset)
 
 
-def _track_inprogress(_: Installation, original: Any, self: Any) -> Any:
-    return original(self) if self._pool_series is None else PoolTracker(self)
+def _tracking(original: Any) -> Any:
+    @wraps(original)
+    def track_inprogress(self: Any) -> Any:
+        return original(self) if self._pool_series is None else PoolTracker(self)
+
+    return track_inprogress
 
 
 # Removal

@@ -71,7 +71,7 @@ def _own_tables(definition: MetricDefinition) -> list[Table]:
     """Returns the definition's own table, and those of other releases that label it otherwise."""
     series = definition.metric._pool_series
     if series is not None and series.instrument is None:
-        series.write(lambda: None, is_update=False)  # the pool may have space by now
+        series.prepare()  # the pool may have space by now
     if definition.family is None:
         return []
     _prepare(definition)
@@ -138,6 +138,8 @@ def _own_samples(definition: MetricDefinition) -> dict[Labels, Callable[[], Any]
         # A subclass that adds samples, such as quantiles, has them for other workers' series too.
         found = definition.existing() if definition.given_names else []
         children = {given: definition.child(given) for given in found} or definition.children()
+        for series in filter(None, map(definition.series_of, children.values())):
+            series.update_created()
     elif definition.with_own_samples:
         all_children = metric._metrics if definition.given_names else {(): metric}
         wanted = definition.with_own_samples.copy()

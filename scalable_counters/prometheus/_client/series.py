@@ -1,5 +1,6 @@
 """What all types of metric have in common: a series in the pool, and the values that use it."""
 
+import time
 import weakref
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -59,7 +60,7 @@ class PooledSeries:
         for name, value in self.values.items():
             set_attribute(metric, name, value)
         if self.has_created:
-            set_attribute(metric, "_created", 0.0)
+            set_attribute(metric, "_created", time.time())
 
     # What each type defines
 
@@ -107,23 +108,21 @@ class PooledSeries:
             self.refuse(error)
 
     def _connect(self) -> None:
-        instrument, self.has_overflowed = self.definition.admit(self._key())
+        instrument, self.has_overflowed, self.line = self.definition.admit(self._key())
         self.is_removed_here = False
-        self.line = lib.sc_impl_series_line(self._entry, _address_of(instrument))
         if self.instrument is None or self.instrument._address != instrument._address:
             self.instrument = instrument
             if (link := self._make_link()) is not None and (metric := self.metric()) is not None:
                 self.unlink()
                 self.link, self._shortcut = link, attach_link(metric, link)
                 self._allow_fast_calls()
-        self.update_created()
         self.join()
 
     def _key(self) -> Labels:
         return self.stored
 
     def _needs_reviving(self) -> bool:
-        return not (self.generation or self.is_removed_here) and self.definition.store.may_restore()
+        return not (self.is_live or self.is_removed_here) and self.definition.store.may_restore()
 
     @property
     def _entry(self) -> Any:
@@ -131,7 +130,7 @@ class PooledSeries:
 
     @property
     def pointer(self) -> Any:
-        return _address_of(self.instrument)
+        return ffi.cast("void *", self.instrument._address)
 
     @property
     def generation(self) -> int:
@@ -139,6 +138,10 @@ class PooledSeries:
         if self.instrument is None:
             return 0
         return int(lib.sc_impl_series_generation(self._entry, self.pointer))
+
+    @property
+    def is_live(self) -> bool:
+        return bool(self.generation if self.link is None else self.link.is_live)
 
     def update_created(self) -> None:
         """A subclass that makes its own samples reads `_created`, on which workers must agree."""
@@ -163,6 +166,11 @@ class PooledSeries:
                 was_paid, self._is_paid = self._is_paid, False
                 if not was_paid:
                     self.definition.store.drop(self.definition.name, error)
+
+    def prepare(self) -> None:
+        """Does what a write would do first: catches up with a fork, and opens or revives."""
+        if self.private is None:
+            self.write(lambda: None, is_update=False)
 
     def warn_cannot_hold(self, what: str) -> None:
         name = self.definition.name
@@ -268,7 +276,3 @@ def attach_link(metric: Any, link: Any) -> object:
     """Lets the C methods find `link`. The caller must keep the result for as long as the link."""
     set_attribute(metric, "_pool_link", link)
     return weakref.ref(metric, link)
-
-
-def _address_of(instrument: Any) -> Any:
-    return ffi.cast("void *", instrument._address)
