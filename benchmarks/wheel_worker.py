@@ -67,8 +67,8 @@ def scrape(scale: float) -> float:
 
 def merge(scheme: sc.Scheme, scale: float) -> float:
     counts = np.resize(np.random.default_rng(1).integers(0, 10_000, 4096), round(CELLS * scale))
-    target, source = (sc.CounterArray.from_counts(counts, scheme) for _ in range(2))
-    target.copy().merge(source)  # The first merge of a scheme makes its tables.
+    target, source, spare = (sc.CounterArray.from_counts(counts, scheme) for _ in range(3))
+    spare.merge(source)  # The first merge of a scheme makes its tables.
     seconds = seconds_for(partial(target.merge, source))
     check(float(target.sum()), 2 * float(counts.sum()), tolerance=0.02)
     return 1e9 * seconds / counts.size

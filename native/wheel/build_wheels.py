@@ -93,17 +93,22 @@ def build_wheel(source: Path, architecture: str, scratch: Path) -> Path:
         "install.strip=false",  # The system's strip knows one architecture, so the linker does it.
         CC=str(compiler),
         SETUPTOOLS_EXT_SUFFIX=f".cpython-{version}-{architecture}-linux-gnu.so",
-        _PYTHON_HOST_PLATFORM=f"manylinux_2_{GLIBC_MINOR}_{architecture}",
+        _PYTHON_HOST_PLATFORM=f"linux-{architecture}",
         **flags_for(architecture, compiler, source),
     )
 
 
-def audit(wheel: Path, architecture: str) -> None:
-    """Exits if the wheel needs a newer glibc than its tag says, or any other library."""
+def as_manylinux(wheel: Path, architecture: str) -> Path:
+    """Gives the wheel its manylinux tag, or exits if it needs a newer glibc or another library.
+
+    `auditwheel repair` would do both, but it takes a tag only for this machine's architecture.
+    """
     report = run(sys.executable, "-m", "auditwheel", "show", "--json", wheel)
-    allowed = [f"manylinux_2_{minor}_{architecture}" for minor in range(GLIBC_MINOR + 1)]
-    if json.loads(report)["overall_tag"] not in allowed:
-        sys.exit(f"{wheel.name} does not keep to its tag:\n{report}")
+    tags = [f"manylinux_2_{minor}_{architecture}" for minor in range(GLIBC_MINOR + 1)]
+    if json.loads(report)["overall_tag"] not in tags:
+        sys.exit(f"{wheel.name} needs more than {tags[-1]} has:\n{report}")
+    name = run(sys.executable, "-m", "wheel", "tags", f"--platform-tag={tags[-1]}", wheel)
+    return wheel.with_name(name.strip())
 
 
 def publish(path: Path) -> None:
@@ -126,8 +131,7 @@ def main() -> None:
         source = scratch / sdist.name.removesuffix(".tar.gz")
         for architecture in chosen:
             wheel = build_wheel(source, architecture, scratch / architecture)
-            audit(wheel, architecture)
-            publish(wheel)
+            publish(as_manylinux(wheel, architecture))
 
 
 if __name__ == "__main__":
