@@ -88,6 +88,18 @@ def test_readings_have_their_classes_when_every_import_is_lazy():
 
 
 @needs_3_15
+def test_a_pool_collector_works_when_every_import_is_lazy():
+    code = """
+import prometheus_client as client, scalable_counters as sc
+pool = sc.Pool()
+pool.histogram("sizes").observe(2)
+client.REGISTRY.register(sc.prometheus.PoolCollector(pool))
+assert b"sizes_count 1.0" in client.generate_latest()
+"""
+    assert run(sys.executable, "-X", "lazy_imports=all", "-c", code).stderr == ""
+
+
+@needs_3_15
 def test_run_works_and_keeps_a_users_sitecustomize_when_every_import_is_lazy(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("print(0, flush=True)")
     environment = os.environ | {"PYTHON_LAZY_IMPORTS": "all", "PYTHONPATH": str(tmp_path)}

@@ -163,7 +163,8 @@ def test_a_program_that_has_no_metrics_sees_no_difference():
 def test_installing_the_package_changes_no_other_program():
     code = """
         import sys, prometheus_client
-        ours = ("scalable_counters", "_scalable_counters_run")
+        # From Python 3.15, a .start file always imports the second, which then does nothing.
+        ours = ("scalable_counters", "_scalable_counters_run")[: 1 + (sys.version_info < (3, 15))]
         print([name for name in sys.modules if name.startswith(ours)])
     """
     assert run_python(code).stdout == "[]\n"

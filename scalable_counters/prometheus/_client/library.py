@@ -1,9 +1,10 @@
 """What `install` relies on inside prometheus_client, checked before anything is changed."""
 
 from collections.abc import Iterable
-from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
+
+from .._export.hooks import find
 
 # What we use, apart from what we replace.
 _NEEDED = {
@@ -57,8 +58,6 @@ class Library:
 
         self.package: Any = prometheus_client
         try:
-            import prometheus_client.multiprocess
-
             self._check_names(replaced)
             metrics = self.package.metrics
             self.labels = metrics.MetricWrapperBase.labels
@@ -90,7 +89,7 @@ class Library:
         used = [f"{owner}.{name}" for owner, names in _NEEDED.items() for name in names.split()]
         for path in *used, *replaced:
             try:
-                attrgetter(path)(self.package)
+                find(path)
             except AttributeError:
                 raise LookupError(f"it has no {path}") from None
         if set(self.package.metrics.Gauge._MULTIPROC_MODES) != _MODES:

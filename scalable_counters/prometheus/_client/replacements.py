@@ -40,7 +40,7 @@ def replacements(get_installation: Callable[[], Installation]) -> list[Replaceme
         return lambda original: _fast.prometheus_method(name, original, *options)
 
     def timing(method: str) -> Callable[[Any], Any]:
-        return in_c("time", vars(prometheus_client.context_managers), sys.intern(method))
+        return in_c("time", vars(hooks.find("context_managers")), sys.intern(method))
 
     def adding(path: str, value: object) -> Replacement:
         return Replacement(path, lambda _: value, is_new=True)

@@ -12,13 +12,14 @@ Both still work when the user wraps the collector or the encoder. The library's 
 faster level of gzip.
 """
 
+import contextlib
 import functools
 import gzip
 import inspect
 import types
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
-from operator import attrgetter
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import prometheus_client
@@ -45,11 +46,28 @@ class Replacement(NamedTuple):
     is_new: bool = False
 
 
+def find(path: str) -> Any:
+    """Returns what a path such as "metrics.Counter" names in prometheus_client.
+
+    It imports modules on the way, since with lazy imports (Python 3.15) the package has not.
+
+    Raises:
+        AttributeError: There is no such thing.
+    """
+    found: Any = prometheus_client
+    for name in path.split("."):
+        if hasattr(found, "__path__") and not hasattr(found, name):
+            with contextlib.suppress(ModuleNotFoundError):
+                import_module(f"{found.__name__}.{name}")
+        found = getattr(found, name)
+    return found
+
+
 def apply(replacements: Iterable[Replacement]) -> None:
     """Makes each replacement, unless it has been made already."""
     for path, make, is_optional, _ in replacements:
         owner_path, _, name = path.rpartition(".")
-        owner = attrgetter(owner_path)(prometheus_client)
+        owner = find(owner_path)
         original = getattr(owner, name, None)
         made = getattr(original, "_replacements", ())
         if make not in made and not (original is None and is_optional):
