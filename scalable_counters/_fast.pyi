@@ -258,9 +258,14 @@ class Timer:
 def real_of(name: str, number: object, /) -> float: ...
 def use_for_readings(reading_class: _Class, /) -> _Class: ...
 def use_for_histogram_readings(reading_class: _Class, /) -> _Class: ...
-def quantile_of(
-    bounds: tuple[float, ...], counts: tuple[int, ...], sum: float, exponential: bool, q: float, /
-) -> tuple[float, float, float]: ...
+def quantiles_of(
+    bounds: tuple[float, ...],
+    counts: tuple[int, ...],
+    sum: float,
+    exponential: bool,
+    qs: tuple[float, ...],
+    /,
+) -> tuple[tuple[float, float, float], ...]: ...
 
 @disjoint_base
 class FamilyBase(Handle):
@@ -289,6 +294,15 @@ def series_text(name: str, labels: dict[str, str], /) -> str:
 
 def number_text(number: float, digits: int = 3, /) -> str:
     """Rounds to so many significant digits, but keeps the whole part in full, with commas."""
+
+def column_widths(rows: tuple[tuple[str, ...], ...], /) -> tuple[int, ...]:
+    """Returns the length of the longest cell in each column."""
+
+def aligned_row(title: str, cells: tuple[str, ...], widths: tuple[int, ...], /) -> str:
+    """Returns the title, and for each width two spaces and a cell that is aligned right."""
+
+def counts_json(counts: tuple[int, ...], /) -> str:
+    """Returns a histogram's counts as a JSON array."""
 
 def unpack_groups(address: int, owner: object, /) -> list[tuple[Any, ...]]: ...
 

@@ -26,6 +26,7 @@
 #include "histogram/histograms.h"
 #include "keys/key_counters.h"
 #include "prometheus/prometheus.h"
+#include "snapshot/columns.h"
 #include "snapshot/rows.h"
 #include "snapshot/samples.h"
 #include "snapshot/text.h"
@@ -96,8 +97,9 @@ static int fill(PyObject *module)
     for (size_t index = 0; index < Py_ARRAY_LENGTH(types); index++)
         if (PyModule_AddType(module, types[index]) < 0)
             return -1;
-    int (*parts[])(PyObject *) = {add_counters, add_gauges,        add_histograms, add_key_counters,
-                                  add_families, add_snapshot_text, add_prometheus, add_pages};
+    int (*parts[])(PyObject *) = {add_counters,         add_gauges,     add_histograms,
+                                  add_key_counters,     add_families,   add_snapshot_text,
+                                  add_snapshot_columns, add_prometheus, add_pages};
     for (size_t index = 0; index < Py_ARRAY_LENGTH(parts); index++)
         if (parts[index](module) < 0)
             return -1;

@@ -17,6 +17,11 @@ GAUGE_HELP = {
 # A replacement character is escaped only where it would read as the start of an escape.
 _UNENCODABLE = re.compile("[\ud800-\udfff]|\ufffd(?=d[89a-f][0-9a-f]{2}|fffd)")
 
+# What Prometheus's classic names cannot hold, and the names of metrics that need no escape.
+# Nothing that passes for an escaped name is plain, and `U_` would with a suffix.
+PROMETHEUS_UNSAFE = re.compile("[^a-zA-Z0-9]")
+PROMETHEUS_PLAIN_STEM = re.compile("(?!U__|U_$)[a-zA-Z_:][a-zA-Z0-9_:]*")
+
 
 def own_handle(pool: Pool) -> Pool:
     """Returns a copy, so that an exporter goes on working after the caller closes its `Pool`."""

@@ -118,7 +118,7 @@ class HistogramReading(Value):
         Raises:
             ValueError: If `q` is out of range.
         """
-        estimate, low, high = self._quantile(q)
+        [(estimate, low, high)] = self._quantiles((q,))
         if high == math.inf:
             warnings.warn(
                 f"quantile {q} is in the histogram's last bucket, so it may be any value above "
@@ -140,11 +140,11 @@ class HistogramReading(Value):
         Raises:
             ValueError: If `q` is out of range.
         """
-        return self._quantile(q)[1:]
+        return self._quantiles((q,))[0][1:]
 
-    def _quantile(self, q: float) -> tuple[float, float, float]:
-        """Returns the estimate and the two bounds of its bucket, and never warns."""
-        return _fast.quantile_of(self.bounds, self.counts, self.sum, self._scale is not None, q)
+    def _quantiles(self, qs: tuple[float, ...]) -> tuple[tuple[float, float, float], ...]:
+        """Returns each quantile's estimate and the two bounds of its bucket, and never warns."""
+        return _fast.quantiles_of(self.bounds, self.counts, self.sum, self._scale is not None, qs)
 
     def __add__(self, other: "HistogramReading") -> Self:
         if not isinstance(other, HistogramReading):

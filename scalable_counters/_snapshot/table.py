@@ -1,7 +1,7 @@
 """Tables for a terminal or a pipe.
 
 They are laid out here because rich is too slow for tens of thousands of rows. For the same reason,
-work that is done for every row is given to `map`, a column at a time.
+work that is done for every row is given to `map` and to functions in C.
 """
 
 import itertools
@@ -9,16 +9,18 @@ import operator
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._fast import aligned_row, column_widths
 from .kinds import KINDS, kind_of
 from .sample import Sample
 from .text import printable, series_text
 
 EMPTY = "no series"
 
-_GAP = "  "
+_GAP = "  "  # as `aligned_row` writes it
+_PRINTABLE_ASCII = bytes(range(0x20, 0x7F))
 _NARROWEST_TITLES = 12
 # In a pipe, a longer title pushes its own numbers to the right and leaves the other rows alone.
 _WIDEST_TITLES = 200
@@ -29,9 +31,9 @@ _name_of, _labels_of, _reading_of = map(operator.attrgetter, ["name", "labels", 
 class TextTable(NamedTuple):
     """Rows that have the same columns. Each has a title, which names its series, and numbers."""
 
-    headings: Sequence[str]  # of the titles, and then of each column of numbers
+    headings: tuple[str, ...]  # of the titles, and then of each column of numbers
     titles: list[str]
-    numbers: list[Sequence[str]]
+    numbers: list[tuple[str, ...]]
 
 
 def tables_of(samples: Sequence[Sample]) -> list[TextTable]:
@@ -41,7 +43,7 @@ def tables_of(samples: Sequence[Sample]) -> list[TextTable]:
     for _, run in itertools.groupby(map(type, readings)):
         start, end = end, end + len(list(run))
         kind = kind_of(readings[start])
-        numbers: list[Sequence[str]] = list(map(kind.cells, readings[start:end]))
+        numbers: list[tuple[str, ...]] = list(map(kind.cells, readings[start:end]))
         rows = TextTable(kind.headings, titles_of(samples[start:end]), numbers)
         rows = with_details(rows, readings[start:end], kind.most_details)
         tables[kind.headings].titles.extend(rows.titles)
@@ -75,7 +77,8 @@ def report(samples: Sequence[Sample]) -> str:
 def folded(table: TextTable, width: int | None) -> list[str]:
     """Returns lines of at most `width` columns that leave nothing out."""
     joined, widths = "".join(table.titles), _number_widths(table)
-    if not (joined.isascii() and joined.isprintable()):
+    # Deleting the printable bytes is quicker than `isprintable`.
+    if not joined.isascii() or joined.encode().translate(None, _PRINTABLE_ASCII):
         table = table._replace(titles=list(map(printable, table.titles)))
     if width is None:
         return _lines(table, widths)
@@ -84,7 +87,7 @@ def folded(table: TextTable, width: int | None) -> list[str]:
         return _stacked(table, width)
     # A title that is too long takes several rows, with its numbers on the first.
     pieces: list[str] = []
-    numbers: list[Sequence[str]] = []
+    numbers: list[tuple[str, ...]] = []
     blank = ("",) * len(widths)
     for title, cells in zip(table.titles, table.numbers, strict=True):
         first, *rest = _pieces(title, space)
@@ -97,7 +100,7 @@ def shortened(table: TextTable, width: int) -> list[str]:
     """Returns one line for each row. It cuts titles, and then drops columns, but never a digit."""
     widths = _number_widths(table)
     while len(widths) > 1 and _space_for_titles(width, widths) < _NARROWEST_TITLES:
-        widths.pop()
+        widths = widths[:-1]
     space = max(_space_for_titles(width, widths), len(table.headings[0]))
     titles = [_without_middle(printable(title), space) for title in table.titles]
     return _lines(table._replace(titles=titles), widths)
@@ -108,22 +111,17 @@ def cropped(text: str, width: int) -> str:
     return _pieces(text, width)[0]
 
 
-def _column(table: TextTable, at: int) -> Iterator[str]:
-    """Yields the heading and the cells of one column of numbers."""
-    return itertools.chain([table.headings[at + 1]], map(operator.itemgetter(at), table.numbers))
+def _number_widths(table: TextTable) -> tuple[int, ...]:
+    return column_widths((table.headings[1:], *table.numbers))
 
 
-def _number_widths(table: TextTable) -> list[int]:
-    return [max(map(len, _column(table, at))) for at in range(len(table.headings) - 1)]
-
-
-def _space_for_titles(width: int, number_widths: list[int]) -> int:
+def _space_for_titles(width: int, number_widths: tuple[int, ...]) -> int:
     return min(width - sum(number_widths) - len(_GAP) * len(number_widths), _WIDEST_TITLES)
 
 
-def _lines(table: TextTable, number_widths: list[int]) -> list[str]:
+def _lines(table: TextTable, number_widths: tuple[int, ...]) -> list[str]:
     """Returns the headings, a rule and the rows, with a column of numbers for each width given."""
-    titles = [table.headings[0], *table.titles]
+    titles, numbers = [table.headings[0], *table.titles], [table.headings[1:], *table.numbers]
     is_ascii = all(map(str.isascii, titles))
     lengths = list(map(len if is_ascii else _columns_of, titles))
     width = max(length for length in set(lengths) if length <= _WIDEST_TITLES)
@@ -132,11 +130,8 @@ def _lines(table: TextTable, number_widths: list[int]) -> list[str]:
         if is_ascii
         else (title + " " * (width - length) for title, length in zip(titles, lengths, strict=True))
     )
-    columns = [
-        map(str.rjust, _column(table, at), itertools.repeat(each))
-        for at, each in enumerate(number_widths)
-    ]
-    lines = list(map(str.rstrip, map(_GAP.join, zip(padded, *columns, strict=True))))
+    rows = map(aligned_row, padded, numbers, itertools.repeat(number_widths))
+    lines = list(map(str.rstrip, rows))
     lines.insert(1, _symbol("─", "-") * len(lines[0]))
     return lines
 

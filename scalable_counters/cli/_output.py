@@ -24,17 +24,18 @@ def add_json_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
+    """Replaces infinity and NaN, which JSON lacks, with None."""
     if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
+        return {key: finite(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(each) for each in value]
+        return [finite(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_json(document: object, *, indent: int | None = 2) -> None:
     """Prints JSON. It has no infinity or NaN, so those become null."""
-    print(json.dumps(_finite(document), indent=indent), flush=True)
+    print(json.dumps(finite(document), indent=indent), flush=True)
 
 
 def console(*, stderr: bool = False) -> Console:

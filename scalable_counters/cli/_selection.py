@@ -1,16 +1,16 @@
-"""What `show` and `watch` share: reading a pool, the flags that choose series, and their JSON."""
+"""What `show` and `watch` share: reading a pool, and the flags that choose series."""
 
 import argparse
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from .._exporting.client_types import client_type_of, flattened, full_name, without_old_modes
+from .._exporting.common import PROMETHEUS_PLAIN_STEM, PROMETHEUS_UNSAFE, escaped
 from .._fast import GaugeReading
 from .._pool.pool import Pool
 from .._pool.snapshot import Group
 from .._snapshot import operations
-from .._snapshot.kinds import KINDS, kind_of
+from .._snapshot.kinds import KINDS
 from .._snapshot.sample import Sample
 from .._snapshot.snapshot import Snapshot
 from . import _numbers
@@ -57,10 +57,15 @@ def _label_and_value(text: str) -> tuple[str, str]:
 def matches(pattern: str, name: str, kind: str) -> bool:
     """Returns whether a shell pattern matches a metric's name in a pool or in a scrape."""
     # `read` shows an info as a gauge whose name ends with `_info`.
-    stem = name.removesuffix(
-        {"counter": "_total", "keys": "_total", "gauge": "_info"}.get(kind, "")
-    )
-    names = [name, stem, *[stem + ending for ending in KINDS[kind].scrape_endings]]
+    suffix = {"counter": "_total", "keys": "_total", "gauge": "_info"}.get(kind, "")
+    stem = name.removesuffix(suffix)
+    stems, names = [stem], [name]
+    # A scrape also escapes a plain name that clashes with another. Few do, so that form counts only
+    # if the pattern spells it out. Otherwise `U*` would match every metric.
+    in_scrape = escaped(name, PROMETHEUS_UNSAFE)
+    if not PROMETHEUS_PLAIN_STEM.fullmatch(stem) or pattern.startswith(in_scrape):
+        stems.append(in_scrape)
+    names += [each + ending for each in stems for ending in ("", *KINDS[kind].scrape_endings)]
     return any(map(operations.name_matcher(pattern), names))
 
 
@@ -118,19 +123,3 @@ def _gauges(definitions: Iterable[Group]) -> Iterator[Sample]:
                 if client_type_of(group) in ("enum", "info"):
                     reading = GaugeReading(reading.value)
                 yield Sample(full_name(group), labels, group.help, reading)
-
-
-def as_json(sample: Sample) -> dict[str, Any]:
-    """Every kind has a counter's keys, for the sake of programs that know no other kind."""
-    kind = kind_of(sample.reading)
-    return {
-        "name": sample.name,
-        "labels": sample.labels,
-        "help": sample.help,
-        "kind": kind.name,
-        "value": kind.value(sample.reading),
-        "stddev": 0.0,
-        "exact": True,
-        "saturated": False,
-        **kind.json_figures(sample.reading),
-    }

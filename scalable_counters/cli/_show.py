@@ -6,7 +6,7 @@ import os
 from .._base.errors import PoolError
 from .._pool.mapping import Location
 from .._snapshot.snapshot import Snapshot
-from . import _output, _pools, _selection
+from . import _output, _pools, _selection, _series_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
         _refuse_to_overwrite(arguments.save)
         shown.save(arguments.save)
     if arguments.json:
-        _output.print_json([_selection.as_json(each) for each in shown])
+        _series_json.print_list(shown)
     elif arguments.save is not None:
         return
     elif shown:

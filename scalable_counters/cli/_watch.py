@@ -20,7 +20,7 @@ from .._snapshot.operations import key_of, size_of
 from .._snapshot.sample import Sample
 from .._snapshot.snapshot import Snapshot
 from .._snapshot.text import number_text
-from . import _output, _pools, _selection
+from . import _output, _pools, _selection, _series_json
 from ._sparkline import sparkline
 
 _INTERVALS = (0.001, 86_400)
@@ -204,7 +204,7 @@ def _frame_text(frame: _Frame, pool: str, *, on_screen: bool) -> str:
 
 
 def _row_json(row: _WatchedSeries) -> dict[str, Any]:
-    found = {**_selection.as_json(row.sample), "rate": row.rate}
+    found = {**_series_json.as_json(row.sample), "rate": row.rate}
     if row.sample.kind == "histogram":
         found["interval"] = None if row.recent is None else histogram.distribution(row.recent)
     return found

@@ -1,5 +1,6 @@
 """The flags of `show` and `watch` that choose series, and saved snapshots."""
 
+import fnmatch
 import json
 
 import pytest
@@ -125,3 +126,45 @@ def test_watch_drops_columns_but_no_digits_in_a_narrow_terminal(pool, path):
     lines = screen_of(24, 36, "watch", path, "--frames", 1, "--match", "seconds")
     assert max(map(cell_len, lines)) <= 36
     assert lines[-1].split() == ["seconds", "1,002", "123,456,003"]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "names"),
+    [
+        ("U__db_2e_rows_total", ["db.rows"]),
+        ("U__db_2e_wait_bucket", ["db.wait"]),
+        ("U__*", ["db.rows", "db.wait"]),
+        ("U__process__open__fds", ["process_open_fds"]),  # It clashes with a standard metric.
+    ],
+)
+def test_a_pattern_matches_the_escaped_name_in_a_scrape(command, pool, path, pattern, names):
+    from prometheus_client import CollectorRegistry
+
+    pool.counter("db.rows").inc()
+    pool.histogram("db.wait").observe(1)
+    pool.gauge("process_open_fds").set(1)
+    registry = CollectorRegistry()
+    registry.register(sc.prometheus.PoolCollector(pool))
+    scraped = [sample.name for metric in registry.collect() for sample in metric.samples]
+    assert fnmatch.filter(scraped, pattern)
+    shown = json.loads(command("show", path, "--json", "--match", pattern))
+    assert [each["name"] for each in shown] == names
+
+
+def test_json_has_a_line_for_each_series_whatever_its_labels_hold(command, path):
+    pool = sc.Pool(path=path)
+    texts = [f'{number}, {{"name": "counts": null, "bounds": null\n' for number in range(130)]
+    for number, text in enumerate(texts):
+        pool.family("events", ["name"]).labels(text).inc(number)
+        pool.histogram("default", ["counts"]).labels(text).observe_many([0.5] * number)
+        pool.histogram("listed", ["bounds"], buckets=[1, 2]).labels(text).observe(number)
+    pool.gauge("level").set(float("inf"))
+    output = command("show", path, "--json")
+    shown = json.loads(output)
+    assert len(output.splitlines()) - 2 == len(shown) == 391
+    assert shown[-1]["value"] is None
+    for found, sample in zip(shown, pool.snapshot(), strict=True):
+        assert (found["name"], found["labels"]) == (sample.name, sample.labels)
+        if sample.kind == "histogram":
+            assert found["counts"] == list(sample.reading.counts)
+            assert found["bounds"] == [*sample.reading.bounds[:-1], None]

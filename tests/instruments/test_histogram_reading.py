@@ -166,3 +166,12 @@ def test_only_a_quantile_in_the_last_bucket_warns():
     with pytest.warns(RuntimeWarning, match="0.99 is in the histogram's last bucket") as caught:
         assert reading.quantile(0.99) == 2**20
     assert caught[0].filename == __file__
+
+
+def test_a_quantile_is_found_after_a_run_of_empty_buckets_of_any_length():
+    bounds = [*range(70), math.inf]
+    for bucket in range(2, 70):
+        counts = [1] + [0] * 70
+        counts[bucket] = 1
+        reading = sc.HistogramReading(bounds, counts, 0)
+        assert reading.quantile_interval(1) == (bucket - 1, bucket)

@@ -1,6 +1,7 @@
 """Tables, in a terminal and in a notebook."""
 
 import html.parser
+import random
 import sys
 
 import pytest
@@ -50,6 +51,8 @@ def test_each_kind_has_its_columns(pool):
         (None, 9e-8, "<=9.54e-07"),
         ([1, 2], 3, ">2"),
         ([-1, 2], -9, "<=-1"),
+        ([1, 100.6], 100.7, ">100.6"),
+        ([-1.236, 2], -1.237, "<=-1.236"),
     ],
 )
 def test_a_quantile_out_of_range_is_shown_as_a_bound(pool, buckets, value, shown):
@@ -147,3 +150,16 @@ def test_html_says_when_it_leaves_series_out(pool):
         family.labels(number)
     text = pool.snapshot()._repr_html_()
     assert (text.count("x{n="), "first 1,000 of 1,001 series" in text) == (1000, True)
+
+
+@pytest.mark.parametrize("digits", [1, 3, 6])
+def test_a_fraction_is_rounded_as_python_rounds_it(digits):
+    generator = random.Random(digits)
+    limit = min(10 ** (digits - 1), 999)
+    sizes = [10 ** generator.uniform(-6, 3) for _ in range(5000)]
+    ties = [round(size, generator.randrange(8)) for size in sizes]
+    edges = [10.0**power * (1 - 10.0**-gap) for power in range(-5, 3) for gap in range(1, 18)]
+    for size in sizes + ties + edges:
+        if 0 < size < limit:
+            for number in size, -size:
+                assert number_text(number, digits) == f"{number:.{digits}g}"

@@ -8,7 +8,7 @@ enum { VALUE, STDDEV, EXACT, SATURATED, GAP, ORIGIN, FIELDS };
 static PyTypeObject *reading_class;
 static Py_ssize_t offsets[FIELDS];
 
-static Py_ssize_t offset_of_slot(PyTypeObject *type, const char *name)
+Py_ssize_t offset_of_slot(PyTypeObject *type, const char *name)
 {
     for (PyMemberDef *member = type->tp_members; member != NULL && member->name; member++)
         if (member->type == T_OBJECT_EX && strcmp(member->name, name) == 0)

@@ -26,4 +26,7 @@ static inline PyObject *value_object(const sc_reading *reading)
     return reading->whole ? count_object(reading->count) : PyFloat_FromDouble(reading->value);
 }
 
+/* Returns where an instance of `type` keeps one of its `__slots__`, or -1 with an exception. */
+Py_ssize_t offset_of_slot(PyTypeObject *type, const char *name);
+
 #endif

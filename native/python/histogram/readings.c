@@ -1,42 +1,76 @@
 /* Converts the core's reading to a HistogramReading, and back again to find a quantile. */
 #include "readings.h"
 #include "common/numbers.h"
+#include "counter/readings.h"
 #include "histogram_object.h"
 
 enum { BOUNDS, COUNTS, COUNT, SUM, SCALE, FIRST, ORIGIN, FIELDS };
 
 static PyTypeObject *reading_class;
-static PyObject *field_names[FIELDS];
+static Py_ssize_t offsets[FIELDS];
+static PyObject *zero; /* Python has one such int, so a comparison of addresses finds it */
 
 static PyObject *use_for_histogram_readings(PyObject *module, PyObject *class)
 {
+    static const char *const names[FIELDS] = {"bounds", "counts", "count",  "sum",
+                                              "_scale", "_first", "_origin"};
     if (!PyType_Check(class) || ((PyTypeObject *)class)->tp_base->tp_basicsize != sizeof(PyObject))
         return PyErr_Format(PyExc_TypeError, "%R is not a class of plain slots", class);
+    Py_ssize_t found[FIELDS];
+    for (int field = 0; field < FIELDS; field++)
+        if ((found[field] = offset_of_slot((PyTypeObject *)class, names[field])) < 0)
+            return NULL;
     /* Other threads may be using the first class that was registered, so it stays. If its module is
      * reloaded, this decorator returns the first class again. */
-    if (reading_class == NULL)
+    if (reading_class == NULL) {
+        memcpy(offsets, found, sizeof offsets);
         reading_class = (PyTypeObject *)Py_NewRef(class);
+    }
     return Py_NewRef(reading_class);
 }
 
-/* Makes a tuple of the bounds, or if they are NULL of the counts. It holds only numbers, so it is
- * untracked, which saves the garbage collector from visiting every bucket of a large snapshot. */
-static PyObject *tuple_of(const double *bounds, const uint64_t *counts, size_t size)
+/* The tuple can be in no cycle, so the garbage collector need not track it. */
+static PyObject *tuple_of_doubles(const double *numbers, size_t size)
 {
-    PyObject *tuple = PyTuple_New((Py_ssize_t)size), *zero = PyLong_FromLong(0);
+    PyObject *tuple = PyTuple_New((Py_ssize_t)size);
     if (tuple != NULL)
         PyObject_GC_UnTrack(tuple);
     for (size_t at = 0; tuple != NULL && at < size; at++) {
-        PyObject *item = bounds != NULL    ? PyFloat_FromDouble(bounds[at])
-                         : counts[at] != 0 ? PyLong_FromUnsignedLongLong(counts[at])
-                                           : Py_NewRef(zero);
-        if (item == NULL)
+        PyObject *number = PyFloat_FromDouble(numbers[at]);
+        PyTuple_SET_ITEM(tuple, at, number);
+        if (number == NULL)
             Py_CLEAR(tuple);
-        else
-            PyTuple_SET_ITEM(tuple, at, item);
     }
-    Py_DECREF(zero);
     return tuple;
+}
+
+/* A large snapshot has millions of counts. So unlike PyTuple_New, this neither clears the items
+ * first nor has the garbage collector track them. */
+static PyObject *tuple_of_counts(const uint64_t *counts, size_t size)
+{
+    PyTupleObject *tuple = PyObject_GC_NewVar(PyTupleObject, &PyTuple_Type, (Py_ssize_t)size);
+    if (tuple == NULL)
+        return NULL;
+#if PY_VERSION_HEX >= 0x030e0000
+    tuple->ob_hash = -1; /* not yet computed */
+#endif
+    PyObject **items = tuple->ob_item, *const shared_zero = zero;
+    Py_ssize_t zeros = (Py_ssize_t)size;
+    bool failed = false;
+#pragma GCC unroll 4
+    for (size_t at = 0; at < size; at++) {
+        items[at] = shared_zero;
+        if (counts[at] != 0) {
+            failed |= (items[at] = PyLong_FromUnsignedLongLong(counts[at])) == NULL;
+            zeros--;
+        }
+    }
+    /* Take all the references to 0 at once. From Python 3.12 it is immortal, and needs none. */
+    if (PY_VERSION_HEX < 0x030c0000)
+        Py_SET_REFCNT(shared_zero, Py_REFCNT(shared_zero) + zeros);
+    if (failed)
+        Py_CLEAR(tuple);
+    return (PyObject *)tuple;
 }
 
 static PyObject *field_of(const sc_histogram_reading *reading, int field, PyObject *bounds)
@@ -45,7 +79,7 @@ static PyObject *field_of(const sc_histogram_reading *reading, int field, PyObje
     case BOUNDS:
         return Py_NewRef(bounds);
     case COUNTS:
-        return tuple_of(NULL, reading->counts, reading->size);
+        return tuple_of_counts(reading->counts, reading->size);
     case COUNT:
         return PyLong_FromUnsignedLongLong(reading->count);
     case SUM:
@@ -64,7 +98,7 @@ PyObject *histogram_reading_object(const sc_histogram_reading *reading, PyObject
         return PyErr_Format(PyExc_ImportError, "scalable_counters is not fully imported");
     PyObject *bounds = __atomic_load_n(shared, __ATOMIC_ACQUIRE), *none = NULL;
     if (bounds == NULL) {
-        if ((bounds = tuple_of(reading->bounds, NULL, reading->size)) == NULL)
+        if ((bounds = tuple_of_doubles(reading->bounds, reading->size)) == NULL)
             return NULL;
         if (!PUBLISH(shared, &none, bounds))
             Py_SETREF(bounds, none);
@@ -74,9 +108,9 @@ PyObject *histogram_reading_object(const sc_histogram_reading *reading, PyObject
         PyObject_GC_UnTrack(self);
     for (int field = 0; self != NULL && field < FIELDS; field++) {
         PyObject *value = field == ORIGIN ? Py_NewRef(origin) : field_of(reading, field, bounds);
-        if (value == NULL || PyObject_GenericSetAttr(self, field_names[field], value) < 0)
+        *(PyObject **)((char *)self + offsets[field]) = value;
+        if (value == NULL)
             Py_CLEAR(self);
-        Py_XDECREF(value);
     }
     return self;
 }
@@ -96,19 +130,28 @@ PyObject *histogram_read(PyObject *self, PyObject *unused)
     return result;
 }
 
+/* Returns the index of the last zero in the run that starts at `at`. */
+static Py_ssize_t end_of_zeros(PyObject *const *items, Py_ssize_t at, Py_ssize_t last)
+{
+    enum { STRIDE = 16 };
+    /* If each item equals the one before it, they are all zero. */
+    while (last - at >= STRIDE && memcmp(&items[at], &items[at + 1], STRIDE * sizeof *items) == 0)
+        at += STRIDE;
+    while (at < last && items[at + 1] == zero)
+        at++;
+    return at;
+}
+
 /* Copies a reading's buckets for the core, and sets its `size` and `count`. Most buckets are empty
  * as a rule, so each run of empty ones becomes one, which changes no quantile. */
 static int unpack(PyObject *bound_objects, PyObject *count_objects, double *bounds,
                   uint64_t *counts, sc_histogram_reading *reading)
 {
     PyObject *const *items = &PyTuple_GET_ITEM(count_objects, 0);
-    PyObject *zero = PyLong_FromLong(0); /* cannot fail, and is the same object every time */
-    Py_DECREF(zero);
     Py_ssize_t last = PyTuple_GET_SIZE(count_objects) - 1;
     for (Py_ssize_t at = 0; at <= last; at++) {
         if (items[at] == zero)
-            while (at < last && items[at + 1] == zero)
-                at++;
+            at = end_of_zeros(items, at, last);
         if (parse_real(PyTuple_GET_ITEM(bound_objects, at), "a bound", &bounds[reading->size]) < 0)
             return -1;
         uint64_t count = PyLong_AsUnsignedLong(items[at]);
@@ -129,15 +172,41 @@ static PyObject *refuse_quantile(double q)
     return NULL;
 }
 
-/* (bounds, counts, sum, exponential, q) -> (estimate, low, high) */
-static PyObject *quantile_of(PyObject *module, PyObject *arguments)
+/* Returns the tuple (estimate, low, high). */
+static PyObject *quantile_object(const sc_histogram_reading *reading, PyObject *q_object)
 {
-    PyObject *bound_objects, *count_objects, *q_object, *result = NULL;
-    double sum, q;
-    int exponential;
-    if (!PyArg_ParseTuple(arguments, "O!O!dpO", &PyTuple_Type, &bound_objects, &PyTuple_Type,
-                          &count_objects, &sum, &exponential, &q_object) ||
-        parse_real(q_object, "q", &q) < 0)
+    double q;
+    sc_quantile found;
+    if (parse_real(q_object, "q", &q) < 0)
+        return NULL;
+    if (sc_histogram_quantile(reading, q, &found) != SC_OK)
+        return refuse_quantile(q);
+    return tuple_of_doubles((double[]){found.estimate, found.low, found.high}, 3);
+}
+
+static PyObject *quantile_objects(const sc_histogram_reading *reading, PyObject *qs)
+{
+    PyObject *tuple = PyTuple_New(PyTuple_GET_SIZE(qs));
+    for (Py_ssize_t at = 0; tuple != NULL && at < PyTuple_GET_SIZE(qs); at++) {
+        PyObject *quantile = quantile_object(reading, PyTuple_GET_ITEM(qs, at));
+        PyTuple_SET_ITEM(tuple, at, quantile);
+        if (quantile == NULL)
+            Py_CLEAR(tuple);
+    }
+    return tuple;
+}
+
+/* (bounds, counts, sum, exponential, qs) -> (estimate, low, high) for each of qs */
+static PyObject *quantiles_of(PyObject *module, PyObject *const *arguments, Py_ssize_t count)
+{
+    if (count != 5 || !PyTuple_Check(arguments[0]) || !PyTuple_Check(arguments[1]) ||
+        !PyTuple_Check(arguments[4]))
+        return PyErr_Format(PyExc_TypeError, "bounds, counts and qs must be tuples");
+    PyObject *bound_objects = arguments[0], *count_objects = arguments[1], *qs = arguments[4];
+    PyObject *result = NULL;
+    bool exponential = arguments[3] == Py_True;
+    double sum;
+    if (parse_real(arguments[2], "sum", &sum) < 0)
         return NULL;
     Py_ssize_t size = PyTuple_GET_SIZE(bound_objects);
     if (size == 0 || size != PyTuple_GET_SIZE(count_objects))
@@ -145,13 +214,10 @@ static PyObject *quantile_of(PyObject *module, PyObject *arguments)
     double *bounds = PyMem_New(double, size);
     uint64_t *counts = PyMem_New(uint64_t, size);
     sc_histogram_reading reading = {0, bounds, counts, 0, sum, exponential, 0, 0};
-    sc_quantile found;
     if (bounds == NULL || counts == NULL)
         PyErr_NoMemory();
     else if (unpack(bound_objects, count_objects, bounds, counts, &reading) == 0)
-        result = sc_histogram_quantile(&reading, q, &found) == SC_OK
-                     ? Py_BuildValue("ddd", found.estimate, found.low, found.high)
-                     : refuse_quantile(q);
+        result = quantile_objects(&reading, qs);
     PyMem_Free(bounds);
     PyMem_Free(counts);
     return result;
@@ -159,14 +225,11 @@ static PyObject *quantile_of(PyObject *module, PyObject *arguments)
 
 int add_histogram_readings(PyObject *module)
 {
-    static const char *const names[FIELDS] = {"bounds", "counts", "count",  "sum",
-                                              "_scale", "_first", "_origin"};
     static PyMethodDef functions[] = {
         {"use_for_histogram_readings", use_for_histogram_readings, METH_O, NULL},
-        {"quantile_of", quantile_of, METH_VARARGS, NULL},
+        {"quantiles_of", (PyCFunction)(void (*)(void))quantiles_of, METH_FASTCALL, NULL},
         {0}};
-    for (int field = 0; field < FIELDS; field++)
-        if ((field_names[field] = PyUnicode_InternFromString(names[field])) == NULL)
-            return -1;
+    if ((zero = PyLong_FromLong(0)) == NULL)
+        return -1;
     return PyModule_AddFunctions(module, functions);
 }

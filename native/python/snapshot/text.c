@@ -104,6 +104,9 @@ static PyObject *series_text(PyObject *module, PyObject *const *arguments, Py_ss
 
 /* Numbers */
 
+static const double POWERS_OF_TEN[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6, 1e7,
+                                       1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14};
+
 static PyObject *with_commas(long long number)
 {
     char text[32], *end = text + sizeof text, *start = end;
@@ -116,6 +119,33 @@ static PyObject *with_commas(long long number)
     if (number < 0)
         *--start = '-';
     return PyUnicode_FromStringAndSize(start, end - start);
+}
+
+/* Writes what "%.*g" would, but several times as fast, for a number below 10^(digits - 1). The text
+ * ends at `end`, and its start is returned. Returns NULL for the cases that are left to the slower
+ * way: a number that needs an exponent, many digits, or one that is close to a tie. */
+static const char *plain_decimal(double number, int digits, char *end)
+{
+    double size = fabs(number);
+    if (!(size >= 1e-4) || digits > 6)
+        return NULL;
+    int decimals = 0;
+    while (size * POWERS_OF_TEN[decimals] < POWERS_OF_TEN[digits - 1])
+        decimals++;
+    double scaled = size * POWERS_OF_TEN[decimals];
+    long whole = (long)(scaled + 0.5);
+    if (fabs(scaled - (double)whole) > 0.499999)
+        return NULL;
+    for (; decimals > 0 && whole % 10 == 0; decimals--)
+        whole /= 10;
+    for (int place = 0; whole != 0 || place <= decimals; place++, whole /= 10) {
+        if (place == decimals && place > 0)
+            *--end = '.';
+        *--end = (char)('0' + whole % 10);
+    }
+    if (number < 0)
+        *--end = '-';
+    return end;
 }
 
 /* Takes the reference to `specification`, which may be NULL after an error. */
@@ -140,13 +170,54 @@ static PyObject *number_text(PyObject *module, PyObject *const *arguments, Py_ss
     double number = PyFloat_AsDouble(arguments[0]), size = fabs(number);
     if (number == -1 && PyErr_Occurred())
         return NULL;
-    if (size < 1e15 && (number == rint(number) || size >= pow(10, (double)digits - 1)))
+    if (size < 1e15 && (number == rint(number) || size >= POWERS_OF_TEN[digits - 1]))
         return with_commas(llrint(number));
     if (size >= 999) /* it may need a comma */
         return formatted(arguments[0], PyUnicode_FromFormat(",.%zdg", digits));
+    char buffer[32], *end = buffer + sizeof buffer;
+    const char *start = plain_decimal(number, (int)digits, end);
+    if (start != NULL)
+        return PyUnicode_FromStringAndSize(start, end - start);
     char *written = PyOS_double_to_string(number, 'g', (int)digits, 0, NULL);
     PyObject *text = written != NULL ? PyUnicode_FromString(written) : NULL;
     PyMem_Free(written);
+    return text;
+}
+
+/* The json module would make a string of each count, though most of the hundreds are zero. */
+static PyObject *counts_json(PyObject *module, PyObject *counts)
+{
+    enum { MOST_FOR_EACH = sizeof "18446744073709551615," };
+    if (!PyTuple_Check(counts))
+        return PyErr_Format(PyExc_TypeError, "counts must be a tuple");
+    Py_ssize_t size = PyTuple_GET_SIZE(counts);
+    char *buffer = PyMem_Malloc((size_t)size * MOST_FOR_EACH + 2);
+    if (buffer == NULL)
+        return PyErr_NoMemory();
+    char *end = buffer + size * MOST_FOR_EACH + 2, *start = end;
+    PyObject *zero = PyLong_FromLong(0); /* cannot fail, and is the same object every time */
+    Py_DECREF(zero);
+    *--start = ']';
+    for (Py_ssize_t at = size - 1; at >= 0; at--) {
+        PyObject *item = PyTuple_GET_ITEM(counts, at);
+        if (item == zero) {
+            *--start = '0';
+        } else {
+            unsigned long long count = PyLong_AsUnsignedLongLong(item);
+            if (count == ULLONG_MAX && PyErr_Occurred()) {
+                PyMem_Free(buffer);
+                return NULL;
+            }
+            do
+                *--start = (char)('0' + count % 10);
+            while ((count /= 10) != 0);
+        }
+        *--start = ',';
+    }
+    start -= size == 0;
+    *start = '['; /* in place of the first comma */
+    PyObject *text = PyUnicode_FromStringAndSize(start, end - start);
+    PyMem_Free(buffer);
     return text;
 }
 
@@ -155,6 +226,7 @@ int add_snapshot_text(PyObject *module)
     static PyMethodDef functions[] = {
         {"series_text", (PyCFunction)(void (*)(void))series_text, METH_FASTCALL, DOC_series_text},
         {"number_text", (PyCFunction)(void (*)(void))number_text, METH_FASTCALL, DOC_number_text},
+        {"counts_json", counts_json, METH_O, DOC_counts_json},
         {0}};
     return PyModule_AddFunctions(module, functions);
 }

@@ -1,8 +1,10 @@
 """Histograms in a snapshot."""
 
+import functools
 import itertools
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..._base.binding import lib
@@ -11,7 +13,7 @@ from .. import stored
 from ..text import number_text
 from .base import SeriesKind, have_different_origins
 
-_QUANTILES = {"median": 0.5, "p99": 0.99}
+_MEDIAN_AND_P99 = (0.5, 0.99)
 
 # A reading's `bounds`, `_scale` and `_first`.
 _Buckets = tuple[tuple[float, ...], int | None, int]
@@ -20,7 +22,7 @@ _Buckets = tuple[tuple[float, ...], int | None, int]
 class HistogramKind(SeriesKind[HistogramReading]):
     name = "histogram"
     reading_class = HistogramReading
-    headings = ("histogram", "count", "total", "mean", *_QUANTILES)
+    headings = ("histogram", "count", "total", "mean", "median", "p99")
     scrape_endings = ("_bucket", "_count", "_sum", "_created")
 
     def value(self, reading: HistogramReading) -> float:
@@ -43,11 +45,15 @@ class HistogramKind(SeriesKind[HistogramReading]):
             return later
 
     def cells(self, reading: HistogramReading) -> tuple[str, ...]:
-        count = number_text(reading.count)
-        if reading.count == 0:
-            return count, "", "", *[""] * len(_QUANTILES)
-        quantiles = [_quantile_text(reading, q) for q in _QUANTILES.values()]
-        return count, number_text(reading.sum), number_text(reading.mean), *quantiles
+        count, total = reading.count, reading.sum
+        if count == 0:
+            return "0", "", "", "", ""
+        middle, tail = reading._quantiles(_MEDIAN_AND_P99)
+        if middle[1] > -math.inf and tail[2] < math.inf:  # both are in range, as is usual
+            median, p99 = number_text(middle[0]), number_text(tail[0])
+        else:
+            median, p99 = _quantile_text(reading, middle), _quantile_text(reading, tail)
+        return number_text(count), number_text(total), number_text(total / count), median, p99
 
     def figures(self, reading: HistogramReading) -> dict[str, Any]:
         below = reading.counts[0] if reading._scale is not None else 0
@@ -105,20 +111,28 @@ def _is_summary(reading: HistogramReading) -> bool:
 
 
 def _statistics(reading: HistogramReading) -> dict[str, Any]:
-    quantiles = {
-        name: math.nan if _is_summary(reading) else reading._quantile(q)[0]
-        for name, q in _QUANTILES.items()
-    }
-    return {"count": reading.count, "sum": reading.sum, "mean": reading.mean, **quantiles}
+    median = p99 = math.nan
+    if not _is_summary(reading):
+        (median, _, _), (p99, _, _) = reading._quantiles(_MEDIAN_AND_P99)
+    count, total, mean = reading.count, reading.sum, reading.mean
+    return {"count": count, "sum": total, "mean": mean, "median": median, "p99": p99}
 
 
-def _quantile_text(reading: HistogramReading, q: float) -> str:
+def _quantile_text(reading: HistogramReading, quantile: tuple[float, float, float]) -> str:
     """Outside the buckets' range only a bound is known, so that is shown, with `>` or `<=`."""
     if _is_summary(reading):
         return ""
-    estimate, low, high = reading._quantile(q)
+    estimate, low, high = quantile
     if high == math.inf:
-        return f">{number_text(low)}"
+        return f">{_bound_text(low, operator.le)}"
     if low == -math.inf and (reading._scale is not None or high <= 0):
-        return f"<={number_text(high)}"
+        return f"<={_bound_text(high, operator.ge)}"
     return number_text(estimate)
+
+
+@functools.lru_cache(maxsize=64)
+def _bound_text(bound: float, is_safe: Callable[[float, float], bool]) -> str:
+    """Adds digits until `is_safe(rounded, bound)`, so that rounding makes no false claim."""
+    texts = (number_text(bound, digits) for digits in range(3, 16))
+    safe = (text for text in texts if is_safe(float(text.replace(",", "")), bound))
+    return next(safe, f"{bound:,}")

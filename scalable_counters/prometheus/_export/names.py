@@ -14,10 +14,9 @@ from typing import NamedTuple
 from prometheus_client.core import Metric
 
 from ..._exporting.common import GAUGE_HELP, encodable, escaped
+from ..._exporting.common import PROMETHEUS_PLAIN_STEM as _PLAIN_STEM
+from ..._exporting.common import PROMETHEUS_UNSAFE as _UNSAFE
 
-_UNSAFE = re.compile("[^a-zA-Z0-9]")
-# Nothing that passes for an escaped name is plain, and `U_` would with a suffix.
-_PLAIN_STEM = re.compile("(?!U__|U_$)[a-zA-Z_:][a-zA-Z0-9_:]*")
 _PLAIN_LABEL = re.compile("(?!U__|__)[a-zA-Z_][a-zA-Z0-9_]*")
 
 # OpenMetrics gives a metric its stem and these endings, whether it uses them or not.

@@ -69,12 +69,11 @@ static double read_sum(const sc_histogram *histogram)
     return sum;
 }
 
-static void read_counts(const sc_histogram *histogram, size_t size, uint64_t *counts)
+static void read_per_cpu_counts(const sc_histogram *histogram, size_t size, uint64_t *counts)
 {
     /* Load the baseline first. Plain counts only rise, so it then cannot exceed their total. */
     for (size_t bucket = 0; bucket < size; bucket++)
-        counts[bucket] =
-            histogram->processors ? -ACQUIRE(&baseline_cell(histogram)->counts[bucket]) : 0;
+        counts[bucket] = -ACQUIRE(&baseline_cell(histogram)->counts[bucket]);
     for (uint32_t at = 0; at < histogram->processors; at++) {
         const uint64_t *plain = plain_cell(histogram, at)->counts;
         for (size_t bucket = 0; bucket < size; bucket++)
@@ -85,6 +84,33 @@ static void read_counts(const sc_histogram *histogram, size_t size, uint64_t *co
         for (size_t bucket = 0; bucket < size; bucket++)
             counts[bucket] += LOAD(&atomic[bucket]) & BUCKET_COUNT_MASK;
     }
+}
+
+/* Fills in `counts` and returns their total. With just one cell, a single pass does both. */
+static uint64_t read_counts(const sc_histogram *histogram, size_t size, uint64_t *counts)
+{
+    uint64_t total = 0;
+    if (histogram->processors != 0) {
+        read_per_cpu_counts(histogram, size, counts);
+    } else {
+        const uint64_t *atomic = atomic_cell(histogram, 0)->counts;
+        uint64_t all_bits = 0;
+#pragma GCC unroll 4
+        for (size_t bucket = 0; bucket < size; bucket++) {
+            counts[bucket] = LOAD(&atomic[bucket]) & BUCKET_COUNT_MASK;
+            total += counts[bucket];
+            all_bits |= counts[bucket];
+        }
+        if (all_bits <= UINT64_MAX / SC_MAX_BUCKETS) /* so the total cannot have wrapped */
+            return total;
+        total = 0;
+    }
+    for (size_t bucket = 0; bucket < size; bucket++) {
+        /* Keep the total from wrapping, which only a damaged file could make it do. */
+        counts[bucket] = counts[bucket] < ~total ? counts[bucket] : ~total;
+        total += counts[bucket];
+    }
+    return total;
 }
 
 sc_histogram_reading sc_histogram_read(const sc_histogram *histogram, uint64_t *counts)
@@ -98,11 +124,6 @@ sc_histogram_reading sc_histogram_read(const sc_histogram *histogram, uint64_t *
         reading.scale = table->scale;
         reading.first = table->first;
     }
-    read_counts(histogram, reading.size, counts);
-    for (size_t bucket = 0; bucket < reading.size; bucket++) {
-        /* Keep the total from wrapping, which only a damaged file could make it do. */
-        counts[bucket] = counts[bucket] < ~reading.count ? counts[bucket] : ~reading.count;
-        reading.count += counts[bucket];
-    }
+    reading.count = read_counts(histogram, reading.size, counts);
     return reading;
 }
