@@ -4,7 +4,8 @@
 
 #include "baselines.h"
 
-static inline void shared_inc(sc_counter *counter, const sc_bench_worker *self)
+SC_IMPL_ALWAYS_INLINE static inline void shared_inc(sc_counter *counter,
+                                                    const sc_bench_worker *self)
 {
     sc_counter_inc(counter);
 }

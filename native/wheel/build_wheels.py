@@ -59,8 +59,8 @@ def flags_for(architecture: str, compiler: Path, source: Path) -> dict[str, str]
     if architecture != "aarch64":
         return {"CFLAGS": COMPILER_FLAGS, "LDFLAGS": LINKER_FLAGS}
     atomics = compiler.with_name("outline_atomics.o")
-    options = ["-O2", "-g0", "-fPIC", "-fvisibility=hidden", "-ffunction-sections", "-o", atomics]
-    run(compiler, "-c", source / "native" / "wheel" / "outline_atomics.c", *options)
+    options = ["-O2", "-g0", "-fPIC", "-fvisibility=hidden", "-ffunction-sections"]
+    run(compiler, "-c", source / "native" / "wheel" / "outline_atomics.c", "-o", atomics, *options)
     return {
         "CFLAGS": f"{COMPILER_FLAGS} -Xclang -target-feature -Xclang +outline-atomics",
         "LDFLAGS": f"{LINKER_FLAGS} {shlex.quote(str(atomics))}",

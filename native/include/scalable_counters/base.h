@@ -20,6 +20,13 @@
 #define SC_IMPL_CACHE_LINE_ALIGNED __attribute__((aligned(SC_IMPL_CACHE_LINE)))
 #define SC_IMPL_RARELY(condition) __builtin_expect(!!(condition), 0)
 
+/* Clang judges an increment too large to inline, and would make a call for each event. */
+#ifdef __clang__
+#define SC_IMPL_ALWAYS_INLINE __attribute__((always_inline))
+#else
+#define SC_IMPL_ALWAYS_INLINE
+#endif
+
 /* These use the compiler's builtins, because C11 and C++17 share no atomic types. Relaxed
  * ordering is enough for counts: they guard no other memory, and a reader needs only a recent
  * value. */

@@ -127,7 +127,7 @@ no_word:
     sc_impl_per_cpu_inc(counter); /* its own sequence replaces the pointer to this one */
 }
 
-static inline void sc_counter_inc(sc_counter *counter)
+SC_IMPL_ALWAYS_INLINE static inline void sc_counter_inc(sc_counter *counter)
 {
     char *const *area_address = sc_impl_rseq_area_address();
     /* Load `gate` and `layout` together. */
