@@ -5,14 +5,11 @@ writes these, and every exporter and command reads them through this file.
 """
 
 import json
-import math
 import re
-import sys
 from typing import Any, NamedTuple
 
 from .._pool.limits import OVERFLOW_VALUE
 from .._pool.snapshot import Group
-from .._reading import Reading
 from .keys import with_keys_expanded
 
 # The types that are no kind of a pool's own, and the kind that holds each.
@@ -102,14 +99,8 @@ def _added(newer: Group, older: Group) -> Group:
 
 def combined(newer: Any, older: Any, kind: str) -> Any:
     """Returns one reading for two series that are shown as one: their sum, or else the newer."""
-    if kind == "counter":
-        return Reading(
-            min(newer.value + older.value, sys.float_info.max),
-            math.hypot(newer.stddev, older.stddev),
-            newer.exact and older.exact,
-            newer.saturated or older.saturated,
-        )
-    return newer + older if kind == "histogram" and newer.bounds == older.bounds else newer
+    can_add = kind == "counter" or (kind == "histogram" and newer.bounds == older.bounds)
+    return newer + older if can_add else newer
 
 
 def flattened(group: Group) -> list[Group]:

@@ -21,6 +21,7 @@ EMPTY = "no series"
 
 _GAP = "  "  # as `aligned_row` writes it
 _PRINTABLE_ASCII = bytes(range(0x20, 0x7F))
+_LINES_AT_ONCE = 500
 _NARROWEST_TITLES = 12
 # In a pipe, a longer title pushes its own numbers to the right and leaves the other rows alone.
 _WIDEST_TITLES = 200
@@ -69,9 +70,23 @@ def titles_of(samples: Sequence[Sample]) -> list[str]:
 
 def report(samples: Sequence[Sample]) -> str:
     """Returns the tables of all the series. In a terminal, they are folded to fit."""
+    return "\n".join(_report_lines(samples))
+
+
+def print_report(samples: Sequence[Sample]) -> None:
+    """Prints `report` in pieces, most of which are plain ASCII and so need no encoding."""
+    lines = _report_lines(samples)
+    for start in range(0, len(lines), _LINES_AT_ONCE):
+        print("\n".join(lines[start : start + _LINES_AT_ONCE]))
+
+
+def _report_lines(samples: Sequence[Sample]) -> list[str]:
     is_terminal = sys.stdout is not None and not sys.stdout.closed and sys.stdout.isatty()
     width = shutil.get_terminal_size().columns if is_terminal else None
-    return "\n\n".join(["\n".join(folded(each, width)) for each in tables_of(samples)]) or EMPTY
+    lines = []
+    for each in tables_of(samples):
+        lines += ["", *folded(each, width)]
+    return lines[1:] or [EMPTY]
 
 
 def folded(table: TextTable, width: int | None) -> list[str]:

@@ -5,6 +5,7 @@ import os
 
 from .._base.errors import PoolError
 from .._pool.mapping import Location
+from .._snapshot import table
 from .._snapshot.snapshot import Snapshot
 from . import _output, _pools, _selection, _series_json
 
@@ -80,7 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.save is not None:
         return
     elif shown:
-        print(shown.table())
+        table.print_report(shown)
     else:
         subject = f"{sources[0]} has" if len(sources) == 1 else "they have"
         print(_output.printable(f"{subject} no series{' that match' if whole else ''}"))

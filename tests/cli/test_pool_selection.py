@@ -29,6 +29,8 @@ def pool(path):
 
 
 def test_show_prints_the_snapshots_table(command, pool, path):
+    for number in range(1200):
+        pool.family("many", ["number"]).labels(number).inc()
     assert command("show", path) == pool.snapshot().table() + "\n"
 
 
