@@ -189,7 +189,9 @@ def keys_recall(quick: bool) -> Iterator[Row]:
 
 def _ns_per_event(make: Any, statement: str, total: Any, keys: list[str]) -> float:
     counter = make()
-    seconds = timeit.timeit(statement, "c, keys = given", globals={"given": (counter, keys)}, number=1)
+    seconds = timeit.timeit(
+        statement, "c, keys = given", globals={"given": (counter, keys)}, number=1
+    )
     if total(counter) != len(keys):
         raise RuntimeError(f"{type(counter).__name__} counted {total(counter)} of {len(keys)}")
     return 1e9 * seconds / len(keys)
@@ -217,7 +219,9 @@ def _threads_row(events: int, repeats: int) -> Row:
             return float(run(program, events, with_mutex))
 
         found = interleaved({each: partial(measure, each) for each in (0, 1)}, repeats)
-    return Row("two C threads", "the same, with a mutex", "ns/event", found[0], found[1], Target(2.5, 7))
+    return Row(
+        "two C threads", "the same, with a mutex", "ns/event", found[0], found[1], Target(2.5, 7)
+    )
 
 
 def keys(quick: bool) -> Iterator[Row]:

@@ -17,7 +17,7 @@ static char streams[THREADS][STREAM][KEY_BYTES + 1];
 
 static void *count(void *argument)
 {
-    char(*stream)[KEY_BYTES + 1] = argument;
+    char (*stream)[KEY_BYTES + 1] = argument;
     for (long event = 0; event < events_each; event++) {
         if (with_mutex)
             pthread_mutex_lock(&mutex);

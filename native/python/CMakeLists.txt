@@ -30,7 +30,7 @@ python_add_library(_binding MODULE WITH_SOABI "${CMAKE_CURRENT_BINARY_DIR}/bindi
 target_compile_definitions(_binding PRIVATE _CFFI_NO_LIMITED_API)
 
 file(GLOB fast_sources CONFIGURE_DEPENDS module.c common/*.c counter/*.c gauge/*.c histogram/*.c
-  keys/*.c    family/*.c snapshot/*.c export/*.c prometheus/*.c)
+     keys/*.c family/*.c snapshot/*.c export/*.c prometheus/*.c)
 python_add_library(_fast MODULE WITH_SOABI ${fast_sources})
 add_dependencies(_fast docstrings)
 target_include_directories(_fast PRIVATE .)

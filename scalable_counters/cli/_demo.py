@@ -77,7 +77,13 @@ def _counted_by_key() -> dict[str, Any]:
         "distinct": len(truth),
         "bytes": counter.nbytes,
         "ranks": [
-            {"rank": rank, "key": key, "true": truth[str(key)], "estimate": each, "interval": bounds}
+            {
+                "rank": rank,
+                "key": key,
+                "true": truth[str(key)],
+                "estimate": each,
+                "interval": bounds,
+            }
             for rank, key, each, *bounds in ranked
         ],
     }

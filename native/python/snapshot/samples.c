@@ -155,7 +155,7 @@ PyObject *group_of(const struct snapshot_group *group, PyObject *series)
     const sc_definition *definition = &group->definition;
     const char *kind = definition->kind == SC_ENTRY_GAUGE       ? "gauge"
                        : definition->kind == SC_ENTRY_HISTOGRAM ? "histogram"
- : definition->kind == SC_ENTRY_KEYS ? "keys"
+                       : definition->kind == SC_ENTRY_KEYS      ? "keys"
                                                                 : "counter";
     PyObject *name = decoded(definition->name);
     PyObject *help = name ? decoded(definition->help) : NULL;

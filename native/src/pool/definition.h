@@ -12,9 +12,9 @@ typedef enum sc_entry_kind {
     SC_ENTRY_COUNTER = 1, /* a counter without labels */
     SC_ENTRY_FAMILY = 2,  /* a family of counters */
     SC_ENTRY_ARRAY = 3,
-    SC_ENTRY_GAUGE = 4,    /* with or without labels */
+    SC_ENTRY_GAUGE = 4,     /* with or without labels */
     SC_ENTRY_HISTOGRAM = 5, /* with or without labels */
-    SC_ENTRY_KEYS = 6 /* a key counter, which is stored as an array: see key_counters.h */
+    SC_ENTRY_KEYS = 6       /* a key counter, which is stored as an array: see key_counters.h */
 } sc_entry_kind;
 
 typedef struct sc_definition {
@@ -44,7 +44,8 @@ typedef struct sc_request {
  * definition gets the default there, and `storage` holds those parameters. */
 sc_status sc_request_complete_keys(sc_request *request, sc_key_parameters *storage);
 
-/* Copies a key counter's parameters. Returns false unless they are valid, and fit its cell_bytes. */
+/* Copies a key counter's parameters. Returns false unless they are valid, and fit its cell_bytes.
+ */
 bool sc_definition_key_parameters(const sc_definition *definition, sc_key_parameters *parameters);
 
 /* Returns SC_OK if the definition is valid, or else the status that names what is wrong with it.

@@ -109,7 +109,8 @@ sc_status sc_entry_make(const pool_index *definitions, uint32_t name_line,
 {
     struct definition_key fixed = {.scheme = wanted->scheme,
                                    .name = name_line,
-                                   .kind = wanted->kind == SC_ENTRY_KEYS ? SC_ENTRY_ARRAY : wanted->kind,
+                                   .kind = wanted->kind == SC_ENTRY_KEYS ? SC_ENTRY_ARRAY
+                                                                         : wanted->kind,
                                    .arity = wanted->arity,
                                    .parameter_size = (uint32_t)wanted->parameters.size,
                                    .detail_size = (uint32_t)wanted->detail.size,

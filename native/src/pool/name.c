@@ -215,7 +215,8 @@ sc_status sc_impl_entry_named(sc_pool *pool, sc_text name, sc_family **entry)
 
 sc_text sc_share_label(const pool_entry *entry, char *buffer)
 {
-    const char *plain = entry->kind && entry->kind->share_label ? entry->kind->share_label(&entry->plan) : NULL;
+    const char *plain =
+        entry->kind && entry->kind->share_label ? entry->kind->share_label(&entry->plan) : NULL;
     if (plain == NULL)
         return (sc_text){buffer, 0};
     sc_text label = {strcpy(buffer, plain), strlen(plain)};

@@ -42,7 +42,7 @@ typedef struct sc_snapshot_options {
     bool without_readings; /* list one row for each series, with a NULL reading */
     bool with_help;        /* in the snapshot of one entry, do not leave the help empty */
     const sc_text *name;   /* read only this name, or every name if NULL */
-    size_t most_keys; /* list at most this many keys of a key counter, or all if it is 0 */
+    size_t most_keys;      /* list at most this many keys of a key counter, or all if it is 0 */
 } sc_snapshot_options;
 
 /* Like sc_pool_snapshot, with more options. */

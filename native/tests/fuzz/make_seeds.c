@@ -108,7 +108,8 @@ static void write_kinds(void)
     sc_key_counter *keys;
     CHECK(sc_pool_key_counter(pool = start("keys", 0), "keys", 16, 16, &keys) == SC_OK);
     for (size_t size = 1; size <= 24; size++)
-        CHECK(sc_key_counter_inc(keys, sc_key_text("a key of up to 24 bytes.", size), size) == SC_OK);
+        CHECK(sc_key_counter_inc(keys, sc_key_text("a key of up to 24 bytes.", size), size) ==
+              SC_OK);
     sc_key_counter_free(keys);
     finish(pool);
 

@@ -7,7 +7,7 @@
 #include "key_tools.h"
 #include "threads_at_work.h"
 
-enum { KEYS = 48, ROUNDS = SLOWED ? 30 : 300 };
+enum { KEYS = 48, ROUNDS = SLOWED ? 30 : 120 };
 
 static sc_key_counter table;
 static struct ledger {

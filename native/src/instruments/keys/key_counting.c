@@ -1,7 +1,19 @@
 /* Counting an event for a key. key_table.h has the overview, and the argument for each step. */
+#ifdef __x86_64__
+#include <emmintrin.h>
+#endif
+
 #include "base/words.h"
 #include "instruments/keys/key_text.h"
 #include "instruments/keys/key_total.h"
+
+#if defined(__SANITIZE_THREAD__)
+#define THREAD_SANITIZED
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define THREAD_SANITIZED
+#endif
+#endif
 
 enum {
     /* Admission treats the smallest slot as having counted at least this many events. Then seven
@@ -191,17 +203,40 @@ static bool settle(const struct key_event *event, struct key_slot *slot, struct 
 
 /* Counting */
 
-/* Returns the first slot that holds the key, and sets `word` to its tenancy word, or returns NULL.
- */
+/* Returns a bit for each slot of a bucket, which is set if its tenancy word has this low half. It
+ * has no branch, since the position of a key cannot be predicted. ThreadSanitizer does not know
+ * that x86 loads each aligned lane of a vector atomically, and in order with other loads. */
+static inline unsigned slots_that_match(const struct key_slot *bucket, uint32_t low_half)
+{
+#if defined(__x86_64__) && !defined(THREAD_SANITIZED)
+    __asm__ __volatile__("" : : : "memory");
+    const __m128i *slots = (const __m128i *)(const void *)bucket;
+    __m128i equal[BUCKET_SLOTS / 4];
+#pragma GCC unroll 4
+    for (unsigned at = 0; at < BUCKET_SLOTS / 4; at++, slots += 4)
+        equal[at] = _mm_cmpeq_epi32(_mm_unpacklo_epi64(_mm_unpacklo_epi32(slots[0], slots[1]),
+                                                       _mm_unpacklo_epi32(slots[2], slots[3])),
+                                    _mm_set1_epi32((int)low_half));
+    return (unsigned)_mm_movemask_epi8(
+        _mm_packs_epi16(_mm_packs_epi32(equal[0], equal[1]), _mm_packs_epi32(equal[2], equal[3])));
+#else
+    unsigned matches = 0;
+#pragma GCC unroll 16
+    for (unsigned at = 0; at < BUCKET_SLOTS; at++)
+        matches |= (unsigned)((uint32_t)LOAD_IN_ORDER(&bucket[at].tenancy) == low_half) << at;
+    return matches;
+#endif
+}
+
+/* Returns the first slot that holds the key and sets `word` to its tenancy, or returns NULL. */
 static inline struct key_slot *find(const struct key_event *event, uint64_t *word)
 {
     uint32_t low_half = (uint32_t)(event->fingerprint << 1 ^ event->generation.salt);
-    struct key_slot *bucket = bucket_of(event);
-#pragma GCC unroll 16
-    for (unsigned at = 0; at < BUCKET_SLOTS; at++) {
-        *word = LOAD_IN_ORDER(&bucket[at].tenancy);
-        if (SC_IMPL_RARELY((uint32_t)*word == low_half) && holds_key(event, *word))
-            return &bucket[at];
+    for (unsigned left = slots_that_match(bucket_of(event), low_half); left != 0;
+         left &= left - 1) {
+        struct key_slot *slot = &bucket_of(event)[__builtin_ctz(left)];
+        if (holds_key(event, *word = LOAD_IN_ORDER(&slot->tenancy)))
+            return slot;
     }
     return NULL;
 }
