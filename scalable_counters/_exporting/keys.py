@@ -1,6 +1,7 @@
 """Shows a key counter to exporters as two ordinary metrics: a counter and a gauge."""
 
 import collections
+from typing import Any
 
 from .._fast import GaugeReading
 from .._instruments.key_counter_reading import KeyCounterReading
@@ -36,12 +37,14 @@ def total_of(reading: KeyCounterReading) -> Reading:
 
 
 def _total(group: Group) -> Group:
-    series = [((), total_of(reading), line, made) for _, reading, line, made in group.series]
+    series: list[Any] = [
+        ((), total_of(reading), line, made) for _, reading, line, made in group.series
+    ]
     return group._replace(kind="counter", parameters=b"", series=series)
 
 
 def _top(group: Group, name: str) -> Group:
-    series = [
+    series: list[Any] = [
         ((label,), GaugeReading(estimate), line, made)
         for _, reading, line, made in group.series
         for label, estimate in _labelled(reading)

@@ -1,5 +1,6 @@
 #include "pool/drop.h"
 
+#include "instruments/keys/key_table.h"
 #include "pool/key_counters.h"
 #include "pool/series.h"
 #include "pool/text.h"

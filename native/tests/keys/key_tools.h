@@ -7,6 +7,7 @@
 
 #include "check.h"
 #include "instruments/keys/key_counter.h"
+#include "instruments/keys/key_table.h"
 #include "scalable_counters/thread.h"
 
 static inline void *shared_memory(size_t bytes)

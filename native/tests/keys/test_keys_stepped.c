@@ -18,7 +18,7 @@ static uint64_t finished[KEYS], begun[KEYS];
 static int64_t stalled_key;
 static uint64_t stalled_amount;
 static void (*rival)(void);
-static bool is_child;
+static volatile bool is_child; /* set in a signal handler */
 
 static void count(int64_t key, uint64_t amount)
 {

@@ -2,7 +2,7 @@
 #ifndef SC_KEY_COUNTER_H
 #define SC_KEY_COUNTER_H
 
-#include "instruments/keys/key_table.h"
+#include "scalable_counters/key_counter.h"
 
 /* What a table is made from. These bytes are a key counter's parameters in a pool. */
 typedef struct sc_key_parameters {
