@@ -68,6 +68,19 @@ def test_the_new_value_settles_a_tie_for_the_widest_label(pool):
     assert totals(pool) == {("f", "same", "1"): 1, ("f", "same", OVERFLOW): 1}
 
 
+def test_a_tie_that_one_request_settled_does_not_cost_a_flood_its_other_label(pool):
+    family = pool.family("f", ["path", "method"], sc.Exact(), max_series=1)
+    family.labels("/", "GET").inc()
+    family.labels("/", "POST").inc()
+    for number in range(100):
+        family.labels(number, "GET").inc()
+    assert totals(pool) == {
+        ("f", "/", "GET"): 1,
+        ("f", "/", OVERFLOW): 1,
+        ("f", OVERFLOW, "GET"): 100,
+    }
+
+
 def test_the_widest_label_follows_the_series(pool):
     family = pool.family("f", ["a", "b"], max_series=20)
     for number in range(30):
@@ -208,6 +221,23 @@ def test_a_gauges_overflow_series_adds_up_and_ignores_set(pool, combine):
     with family.labels("another").track():
         assert totals(pool) == {("g", "first"): 7, ("g", OVERFLOW): 7}
     assert totals(pool)["g", OVERFLOW] == 6
+
+
+def test_a_gauge_that_was_asked_for_as_overflow_ignores_the_sets_of_a_flood(pool):
+    family = pool.gauge("g", ["user", "zone"], max_series=20)
+    zones = "abcdefgh"
+    for zone in zones:
+        family.labels(OVERFLOW, zone).inc()
+    for user in range(20):
+        family.labels(user, "a").set(7)
+    for user in range(20, 200):
+        family.labels(user, zones[user % 8]).set(7)
+    assert [family.get(OVERFLOW, zone).value for zone in zones] == [1] * 8
+
+
+def test_without_a_limit_a_gauge_that_says_overflow_is_like_any_other(pool):
+    pool.gauge("g", ["user"]).labels(OVERFLOW).set(7)
+    assert totals(pool) == {("g", OVERFLOW): 7}
 
 
 def test_one_warning_names_the_metric_and_the_label(pool):

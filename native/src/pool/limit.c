@@ -60,11 +60,6 @@ sc_status sc_family_set_max_series(sc_family *family, uint64_t max_series)
     return SC_OK;
 }
 
-uint64_t sc_impl_family_stored_limit(const sc_family *entry)
-{
-    return limit_stored_in(sc_tally_of(entry, false), entry);
-}
-
 void sc_impl_family_protect_others(sc_family *entry, uint64_t max_series)
 {
     entry->keeps_fair_share = true;
@@ -189,15 +184,25 @@ static sc_status take_census(const pool_entry *entry, struct family_tally *tally
     return SC_OK;
 }
 
+/* Returns a count word (tally.h) with the additions and corrections of both classes of series.
+ * Overflow series matter because the request that found the widest label may have settled a tie.
+ * If later requests differ in the other label, they make overflow series, and so reopen the tie. */
+static uint64_t changes_so_far(const struct family_tally *tally)
+{
+    return ((LOAD(&tally->counts[ORDINARY_SERIES]) >> 32) +
+            (LOAD(&tally->counts[OVERFLOW_SERIES]) >> 32))
+           << 32;
+}
+
 /* Gives the widest label from the tally, unless the family has changed much since that was found.
- * The word holds the upper half of the count word of that time, and the label's position plus 1. */
+ * The tally's word holds the changes_so_far of that time, plus the label's position, plus 1. */
 static bool recall_widest_label(const pool_entry *entry, const struct family_tally *tally,
                                 uint32_t *label)
 {
-    uint64_t widest = LOAD(&tally->widest), counts = LOAD(&tally->counts[ORDINARY_SERIES]);
+    uint64_t widest = LOAD(&tally->widest), changes = changes_so_far(tally);
     *label = (uint32_t)widest - 1;
-    return *label < entry->definition.arity && !is_corrected_between(widest, counts) &&
-           additions_between(widest, counts) <= LOAD(&tally->census_size) / 8;
+    return *label < entry->definition.arity && !is_corrected_between(widest, changes) &&
+           additions_between(widest, changes) <= LOAD(&tally->census_size) / 8;
 }
 
 static sc_status find_widest_label(const pool_entry *entry, struct family_tally *tally,
@@ -205,9 +210,9 @@ static sc_status find_widest_label(const pool_entry *entry, struct family_tally 
 {
     if (recall_widest_label(entry, tally, label))
         return SC_OK;
-    uint64_t counts = LOAD(&tally->counts[ORDINARY_SERIES]);
+    uint64_t changes = changes_so_far(tally);
     TRY(sc_census_widest_label(entry, values, label));
-    STORE(&tally->widest, counts >> 32 << 32 | (*label + 1));
+    STORE(&tally->widest, changes | (*label + 1));
     return SC_OK;
 }
 
@@ -246,20 +251,25 @@ static uint64_t choose_replaced(pool_entry *entry, const family_limits *limits, 
                : every_label(entry);
 }
 
+/* Opens a series of a family that has a limit. An overflow gauge is marked even if it was asked for
+ * by its own values, because a handle that has once written to a gauge never looks at the mark. */
+static sc_status open_limited(pool_entry *entry, sc_text key, void **series)
+{
+    TRY(sc_series_open_checked(entry, key, series));
+    if (entry->kind == &sc_gauge_kind && sc_series_class(key) == OVERFLOW_SERIES)
+        gauge_ignore_sets(*series);
+    return SC_OK;
+}
+
 static sc_status open_overflow(pool_entry *entry, const family_limits *limits, sc_text values,
                                char *buffer, void **series, sc_overflow *overflow)
 {
     overflow->replaced = choose_replaced(entry, limits, values, overflow->label, buffer);
-    sc_status status =
-        sc_series_open_checked(entry, key_with(values, overflow->replaced, buffer), series);
-    if (status == SC_POOL_FULL || status == SC_POOL_NO_SPACE) {
-        overflow->replaced = every_label(entry);
-        status =
-            sc_series_open_checked(entry, key_with(values, overflow->replaced, buffer), series);
-    }
-    if (status == SC_OK && entry->kind == &sc_gauge_kind)
-        gauge_ignore_sets(*series);
-    return status;
+    sc_status status = open_limited(entry, key_with(values, overflow->replaced, buffer), series);
+    if (status != SC_POOL_FULL && status != SC_POOL_NO_SPACE)
+        return status;
+    overflow->replaced = every_label(entry);
+    return open_limited(entry, key_with(values, overflow->replaced, buffer), series);
 }
 
 static bool is_live_series(const pool_entry *entry, sc_text key)
@@ -281,15 +291,17 @@ sc_status sc_impl_series_admit(sc_family *entry, sc_text values, void **series,
     if (entry->keeps_fair_share)
         update_capacity(entry->pool, now);
     family_limits limits = limits_of(entry);
-    if (limits.tally == NULL || is_live_series(entry, values))
+    if (limits.tally == NULL)
         return sc_series_open_checked(entry, values, series);
+    if (is_live_series(entry, values))
+        return open_limited(entry, values, series);
 
     if (should_take_census(entry, limits.tally, now))
         TRY(take_census(entry, limits.tally));
     enum series_class which = sc_series_class(values);
     if (allows(entry, &limits, values, which)) {
         STORE(&entry->overflowed_at, 0);
-        return sc_series_open_checked(entry, values, series);
+        return open_limited(entry, values, series);
     }
     STORE(&entry->overflowed_at, now);
     overflow->max_series = is_over_fair_share(&limits, which) ? 0 : limits.max_series;

@@ -27,6 +27,9 @@
  * without a lock, so each process that races can add one too many. It reads them before it looks
  * for the key, so that it cannot be refused a series that another has just made.
  *
+ * Finding the widest label takes a pass over the family. So the tally keeps the answer until the
+ * family has grown by an eighth, or its count has been corrected.
+ *
  * Whoever is about to make a series first takes a census, if one is due. The interval between two
  * grows with the family, so that they take about 1 % of the time of a process that does nothing
  * else. A look-up of a series that exists does none of this.
@@ -58,9 +61,6 @@ static inline bool is_overflowing(const sc_family *entry)
 {
     return __atomic_load_n(&entry->overflowed_at, __ATOMIC_RELAXED) != 0;
 }
-
-/* Returns the limit that sc_family_set_max_series last stored for the family, or 0. */
-SC_API uint64_t sc_impl_family_stored_limit(const sc_family *entry);
 
 /* Applies the fair share to this handle, and also `max_series` unless that is 0 or the family has a
  * limit of its own. Nothing is stored in the pool. Call it before other threads have the handle. */
