@@ -14,7 +14,9 @@
  * The cache relies on nothing that a writer must do besides publishing its record. So it is right
  * after a kill at any point, and with writers of release 1.1. That is also why it holds no phases.
  * Release 1.1 revives a series by writing to that series alone, so a reader that is to see it has
- * to load the record state of every removed series. Only compaction (compact.h) ends that cost.
+ * to load the record state of every removed series. Nor can a reader tell that there is no such
+ * writer: it takes no lock and writes nothing when it opens a pool or a family that exists. Only
+ * compaction (compact.h) ends that cost.
  *
  * One thread at a time has a cache. Another does not wait, and makes a listing of its own. So a
  * cache that a fork leaves taken is slow and never wrong.
