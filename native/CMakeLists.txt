@@ -5,7 +5,8 @@ if(NOT CMAKE_SYSTEM_NAME MATCHES "^(Linux|Darwin)$" OR NOT CMAKE_SIZEOF_VOID_P E
    OR NOT CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
   message(FATAL_ERROR
     "scalable_counters needs 64-bit Linux or macOS, and gcc or clang. This is "
-    "${CMAKE_SYSTEM_NAME} with ${CMAKE_SIZEOF_VOID_P}-byte pointers and the compiler '${CMAKE_C_COMPILER_ID}'.")
+    "${CMAKE_SYSTEM_NAME} with ${CMAKE_SIZEOF_VOID_P}-byte pointers and the compiler "
+    "'${CMAKE_C_COMPILER_ID}'.")
 endif()
 
 option(SC_WERROR "Treat compiler warnings as errors" OFF)

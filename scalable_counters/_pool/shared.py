@@ -1,10 +1,10 @@
 """How the processes of one program find the pool that `Pool.shared()` returns.
 
 The first call creates an anonymous pool, and describes it in an environment variable, which later
-processes inherit. A forked child already has the pool mapped. Any other opens it as
-unpickling an anonymous pool does, on Linux through a process that the variable lists. Each
-process that has the pool adds itself to the list, so that its own children can find the pool after
-the first process has exited.
+processes inherit. A forked child already has the pool mapped. Any other opens it as unpickling an
+anonymous pool does, on Linux through a process that the variable lists. Each process that has the
+pool adds itself to the list, so that its own children can find the pool after the first process has
+exited.
 
 A process that should have found a pool, and cannot, warns and creates one of its own. Under
 `scalable-counters run` none of this is needed, because handover.py finds the command's pool.

@@ -401,6 +401,7 @@ def test_a_deleted_pool_is_unmapped_and_closed(path):
     assert held()[1] == 0
 
 
+@pytest.mark.linux("locks that outlast their descriptor")
 def test_a_share_outlasts_whatever_is_done_to_descriptors(path, busy, start):
     if b"overlay" in subprocess.check_output(["stat", "-f", "-c", "%T", path]):
         pytest.skip("on overlayfs the lock is F_SETLK's, which closing a descriptor drops")

@@ -14,6 +14,7 @@ from pool_tools import become_nobody, in_child, totals
 from programs import run_python
 
 import scalable_counters as sc
+from scalable_counters._os import IS_LINUX
 from scalable_counters._pool.mapping import Location
 
 SCHEMES = [
@@ -37,9 +38,12 @@ def file_of(where):
     return where.get("path") or Path(Location.of_name(where["name"]).path)
 
 
+ANONYMOUS = "/memfd:scalable_counters" if IS_LINUX else "/scalable_counters-anonymous."
+
+
 def open_files():
     gc.collect()
-    mapped = Path("/proc/self/maps").read_text().count("/memfd:scalable_counters")
+    mapped = Path("/proc/self/maps").read_text().count(ANONYMOUS)
     return sorted(os.listdir("/proc/self/fd")), mapped
 
 
@@ -62,7 +66,7 @@ def test_anonymous_pools_are_apart_and_leave_no_descriptor_or_mapping():
     one, other = sc.Pool(), sc.Pool()
     pickle.loads(pickle.dumps(one.family("f", ["a"]))).labels(1).inc()
     assert (totals(one), totals(other)) == ({("f", "1"): 1}, {})
-    assert os.fstat(one._mapping.descriptor).st_nlink == 0
+    assert os.fstat(one._mapping.descriptor).st_nlink == (0 if IS_LINUX else 1)
     assert open_files() != before
     del one, other
     assert open_files() == before

@@ -23,11 +23,13 @@ from pool_tools import (
     fork,
     in_child,
     totals,
+    trimmed,
 )
 from programs import ROOT, compile_against_header
 
 import scalable_counters as sc
 from scalable_counters._base.binding import lib
+from scalable_counters._os import IS_LINUX
 from scalable_counters._pool import compaction
 from scalable_counters._pool.entry import Entry
 from scalable_counters._pool.exclusive import PoolInUseError
@@ -261,6 +263,7 @@ def test_a_pool_with_a_second_hard_link_is_refused(path):
         compact(path)
 
 
+@pytest.mark.linux("access control lists that Python can copy")
 def test_the_file_keeps_its_owner_mode_and_access_list(path):
     change(path, flood_and_remove)
     if os.geteuid() == 0:
@@ -283,7 +286,7 @@ def test_a_kill_before_or_after_any_call_leaves_one_whole_pool(tmp_path):
     original, path = tmp_path / "original", tmp_path / "folder" / "pool"
     path.parent.mkdir()
     change(original, lambda pool: (flood_and_remove(pool, 50), pool.gauge("level").set(3)))
-    expected, sizes, drafts = contents(original), [], 0
+    expected, sizes, drafts = contents(trimmed(original)), [], 0
 
     def compact_until(calls):
         def count(frame, event, function):
@@ -302,7 +305,7 @@ def test_a_kill_before_or_after_any_call_leaves_one_whole_pool(tmp_path):
         shutil.copy(original, path)
         status = exit_code(fork(compact_until, calls))
         assert contents(path) == expected
-        sizes.append(path.stat().st_size)
+        sizes.append(trimmed(path).stat().st_size)
         for draft in path.parent.glob(".scalable_counters-*"):
             drafts += 1
             draft.unlink()
@@ -311,7 +314,8 @@ def test_a_kill_before_or_after_any_call_leaves_one_whole_pool(tmp_path):
         assert status == -signal.SIGKILL
     assert status == 0
     assert sizes[0] > sizes[-2] == sizes[-1]  # Kills came both before and after the exchange.
-    assert drafts <= 5  # The draft has a name only for the last few calls.
+    if IS_LINUX:
+        assert drafts <= 5  # The draft has a name only for the last few calls.
 
 
 C_WORKER = """

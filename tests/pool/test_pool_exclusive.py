@@ -11,6 +11,7 @@ from pool_tools import PATIENCE, become_nobody, exit_code, fork, in_child, total
 from programs import run, run_python
 
 import scalable_counters as sc
+from scalable_counters._os import IS_LINUX
 from scalable_counters._pool.exclusive import PoolInUseError, alone_on, replacement
 from scalable_counters._pool.mapping import Location
 
@@ -30,7 +31,14 @@ def replace(path, meanwhile=lambda descriptor: None):
         meanwhile(old)
 
 
-@pytest.mark.parametrize("user", ["writer", "reader", "mapping"])
+@pytest.mark.parametrize(
+    "user",
+    [
+        "writer",
+        "reader",
+        pytest.param("mapping", marks=pytest.mark.linux("locks that outlast their descriptor")),
+    ],
+)
 def test_a_pool_that_a_process_has_open_is_refused_until_it_ends(path, user):
     kept = []
 
@@ -52,7 +60,9 @@ def test_a_pool_that_this_process_has_open_is_refused(path):
         replace(path)
 
 
-@pytest.mark.parametrize("lease_is_revoked", [False, True])
+@pytest.mark.parametrize(
+    "lease_is_revoked", [False, pytest.param(True, marks=pytest.mark.linux("leases"))]
+)
 def test_a_process_that_opens_the_pool_meanwhile_loses_nothing(path, lease_is_revoked):
     go, tell_go = os.pipe()
     opener = fork(lambda: (os.read(go, 1), sc.Pool(path=path).counter("late").inc()))
@@ -63,6 +73,8 @@ def test_a_process_that_opens_the_pool_meanwhile_loses_nothing(path, lease_is_re
         while fcntl.fcntl(descriptor, fcntl.F_GETLEASE) == fcntl.F_WRLCK:
             assert time.monotonic() < deadline
             time.sleep(0.001)
+        if not IS_LINUX:  # Nothing shows that the opener has tried, so it is given some time.
+            time.sleep(0.1)
         if lease_is_revoked:  # as the kernel does after 45 seconds
             fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_UNLCK)
             time.sleep(0.1)
@@ -128,6 +140,7 @@ def test_the_new_file_has_the_owner_and_mode_of_the_old_and_a_link_to_it_stays(p
 
 
 @needs_root
+@pytest.mark.linux("leases")
 def test_another_user_is_told_that_it_cannot_know(pool_name):
     in_child(lambda: sc.Pool(pool_name, mode=0o666))
 

@@ -15,9 +15,8 @@
  *
  * A *process lock* (F_SETLK) is the fallback, for three cases: after setuid the file may no longer
  * be opened, on overlayfs a mapping refers to another file than the one that is locked, and only
- * Linux has anchors at all. Its
- * weakness is that the kernel drops it when the process closes any descriptor of the file, so
- * descriptor.c takes it again whenever that may have happened.
+ * Linux has anchors at all. Its weakness is that the kernel drops it when the process closes any
+ * descriptor of the file, so descriptor.c takes it again whenever that may have happened.
  */
 #ifndef SC_POOL_LOCKS_H
 #define SC_POOL_LOCKS_H
