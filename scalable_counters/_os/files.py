@@ -1,7 +1,6 @@
 """Reaching an anonymous pool's file, and replacing a pool's file."""
 
 import contextlib
-import fcntl
 import os
 
 from .._base.binding import ffi, lib
@@ -63,6 +62,8 @@ def copy_access_list(old: int, new: int) -> None:
 
 def has_lost_lease(descriptor: int) -> bool:
     """Returns whether the kernel has revoked a lease on the file. Only Linux has leases."""
+    import fcntl  # Most programs never need it.
+
     if not IS_LINUX or fcntl.fcntl(descriptor, fcntl.F_GETLEASE) != fcntl.F_UNLCK:
         return False
     # That call cannot tell a lease that a process is waiting for from one that has ended.

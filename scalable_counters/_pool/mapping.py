@@ -19,6 +19,7 @@ from typing import Any, NamedTuple, Self
 from .._base.arguments import integer
 from .._base.binding import ffi, lib, own, status_text
 from .._base.errors import PoolError, PoolFormatError, PoolFullError
+from .._os.files import path_to_anonymous
 
 _ERRORS: dict[int, type[Exception]] = {
     lib.SC_POOL_FULL: PoolFullError,
@@ -327,8 +328,6 @@ def _by_inheritance(inherited: Any, origin: ProcessDescriptor) -> Mapping:
 
 
 def by_descriptors(pool_id: bytes, sources: list[ProcessDescriptor]) -> Mapping:
-    from .._os.files import path_to_anonymous  # Most programs never need it.
-
     if (mapping := _OPEN_MAPPINGS.find(pool_id, Location(), False)) is not None:
         return mapping
     refusal = None

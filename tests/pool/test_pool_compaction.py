@@ -55,8 +55,8 @@ def change(path, work):
 
 def contents(path):
     """Returns all that a reader can learn of a pool, apart from where its records are."""
-    with sc.Pool(path=path, readonly=True) as pool:
-        found = {"version": path.read_bytes()[8:16], "max_bytes": pool.max_bytes}
+    with sc.Pool(path=path, readonly=True) as pool, open(path, "rb") as file:
+        found = {"version": file.read(16)[8:], "max_bytes": pool.max_bytes}
         for lifetime in False, True:
             found[lifetime] = [
                 (group._replace(line=0, series=[]), [(v, r, at) for v, r, _, at in group.series])

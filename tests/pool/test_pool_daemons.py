@@ -12,6 +12,7 @@ from idle_children import close_descriptors_of, idle_children
 from pool_tools import PATIENCE, all_at_once, become_nobody, fill, in_child, totals
 
 import scalable_counters as sc
+from scalable_counters._os import IS_LINUX
 
 
 def grow(family):
@@ -96,8 +97,11 @@ def test_another_pool_at_the_path_is_not_taken_for_the_old(tmp_path):
     path.unlink()
     new = sc.Pool(path=path)
     old.labels("after").inc()
-    with pytest.raises(OSError, match="Bad file descriptor"):
-        grow(old)  # the file cannot be made longer without a descriptor
+    if IS_LINUX:
+        with pytest.raises(OSError, match="Bad file descriptor"):
+            grow(old)  # the file cannot be made longer without a descriptor
+    else:
+        grow(old)  # the file has had its full size from the start
     old.labels("before").inc()
     assert (old.labels("before").value, totals(new)) == (2, {})
 
@@ -138,6 +142,7 @@ def test_a_process_without_a_descriptor_sees_a_file_that_others_have_grown(tmp_p
 
 @pytest.mark.parametrize("other_locks", [0, 200])  # which make the kernel's list several pages
 @pytest.mark.parametrize("reader_has_descriptor", [False, True])
+@pytest.mark.linux("locks that outlast their descriptor")
 def test_shares_end_with_their_process_whoever_has_a_descriptor(
     start, tmp_path, reader_has_descriptor, other_locks
 ):
@@ -183,6 +188,7 @@ def test_processes_without_a_descriptor_that_start_together_get_a_share_each():
     all_at_once(write, processes)
 
 
+@pytest.mark.linux("locks that outlast their descriptor")
 def test_a_slot_that_is_held_by_proxy_is_not_taken_by_a_lock(start):
     pool = sc.Pool()
     busy = pool.gauge("busy", combine="sum")

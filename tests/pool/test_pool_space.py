@@ -126,12 +126,14 @@ def test_a_full_file_system_is_an_error_and_never_a_bus_error(tmp_path):
     run_on_small_file_system(FILL_THE_FILE_SYSTEM, tmp_path)
 
 
+@pytest.mark.linux("a way to allocate space ahead")
 def test_a_full_file_system_is_an_error_without_fallocate_too(tmp_path, plain_file_system):
     environment, refused = plain_file_system
     done = run_on_small_file_system(FILL_THE_FILE_SYSTEM, tmp_path, env=environment)
     assert set(done.stdout.split()) == refused
 
 
+@pytest.mark.linux("a way to allocate space ahead")
 def test_the_holes_of_a_sparse_copy_are_filled_on_opening(tmp_path):
     code = """
         sc.Pool(path="pool").family("f", ["a"])
@@ -147,6 +149,7 @@ def test_the_holes_of_a_sparse_copy_are_filled_on_opening(tmp_path):
     run_on_small_file_system(code, tmp_path)
 
 
+@pytest.mark.linux("a way to allocate space ahead")
 def test_processes_share_a_pool_without_fallocate_or_nameless_files(tmp_path, plain_file_system):
     environment, refused = plain_file_system
     code = """

@@ -49,6 +49,7 @@ def test_a_daemon_that_closes_its_descriptors_after_counting_goes_on(options):
 
 
 @pytest.mark.services
+@pytest.mark.linux("a keeper that outlasts the command's first process")
 def test_the_pool_lasts_as_long_as_the_commands_last_process_and_leaves_nothing(tmp_path):
     daemon = CLOSE_ALL + textwrap.dedent("""
         subprocess.run([sys.executable, "-c", sys.argv[1]])
@@ -67,6 +68,7 @@ def test_the_pool_lasts_as_long_as_the_commands_last_process_and_leaves_nothing(
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.linux("a keeper that is a program of its own")
 def test_a_process_that_cannot_reach_the_pool_says_so_and_goes_on():
     words = [*RUN, "--", sys.executable, "-c", f"{CLOSE_ALL}print(flush=True); input(){COUNT}"]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
@@ -81,6 +83,7 @@ def test_a_process_that_cannot_reach_the_pool_says_so_and_goes_on():
 @pytest.mark.services
 @needs_root
 @pytest.mark.parametrize("options", [[], ["--pool", "./pool"]])
+@pytest.mark.linux("a keeper that serves another user")
 def test_workers_that_become_another_user_count_too(options):
     # They import first, since that user may be unable to read this Python's files.
     code = f"""
@@ -102,6 +105,7 @@ def test_workers_that_become_another_user_count_too(options):
 
 @needs_root
 @pytest.mark.parametrize("options", [[], ["--pool", "./pool"]])
+@pytest.mark.linux("a keeper that serves another user")
 def test_another_user_that_closes_its_descriptors_gets_its_slot_back_and_can_grow(options):
     code = """
         import os, _socket, prometheus_client as client
@@ -181,6 +185,7 @@ WITH_A_KEEPER = [[], pytest.param(["--pool", "./pool"], marks=needs_root)]
 
 
 @pytest.mark.parametrize("options", WITH_A_KEEPER)
+@pytest.mark.linux("a keeper that is a program of its own")
 def test_a_daemon_counts_and_scrapes_after_the_keeper_is_killed(options):
     with paused(DAEMON, *options) as (_, keeper, finish):
         kill(keeper)
@@ -188,6 +193,7 @@ def test_a_daemon_counts_and_scrapes_after_the_keeper_is_killed(options):
 
 
 @pytest.mark.parametrize("options", WITH_A_KEEPER)
+@pytest.mark.linux("a keeper that is a program of its own")
 def test_no_process_waits_for_a_keeper_that_is_stopped(options):
     # A process that asked the keeper would give up after a wait, and warn.
     code = """
@@ -206,6 +212,7 @@ def test_no_process_waits_for_a_keeper_that_is_stopped(options):
 
 
 @needs_root
+@pytest.mark.linux("a keeper that is a program of its own")
 def test_another_user_does_not_wait_for_a_keeper_that_is_stopped():
     code = """
         import _socket, warnings, prometheus_client as client
@@ -223,6 +230,7 @@ def test_another_user_does_not_wait_for_a_keeper_that_is_stopped():
 
 
 @pytest.mark.parametrize("has_counted", [False, True])
+@pytest.mark.linux("a keeper that outlasts the command's first process")
 def test_the_keeper_stays_for_a_daemon_that_has_only_a_mapping(has_counted):
     code = f"""
         import ctypes, prometheus_client as client
