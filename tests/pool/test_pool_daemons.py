@@ -213,7 +213,7 @@ def test_a_snapshot_leaves_out_a_gauge_if_it_cannot_tell_who_is_alive(start):
         lose_descriptor(pool)
         resource.setrlimit(resource.RLIMIT_NOFILE, (0, 0))
         assert totals(pool) == {("kept",): 2}
-        with pytest.raises(OSError, match="Too many open files"):
+        with pytest.raises(OSError, match="Too many open files" if IS_LINUX else "Bad file"):
             _ = live.value
 
     in_child(read_with_no_way_to_ask)
