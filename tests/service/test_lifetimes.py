@@ -138,6 +138,7 @@ def test_a_worker_that_is_killed_inside_reset_leaves_the_counter_whole(pool, reg
         counter.reset()
 
 
+@pytest.mark.linux("a way to allocate space ahead")
 def test_a_metric_that_met_a_full_file_system_counts_once_there_is_space(library, tmp_path):
     def work():
         install(pool := sc.Pool(path=tmp_path / "pool"))

@@ -15,6 +15,7 @@ from programs import run, run_command, run_python
 from under_run import COUNT, RUN, counts, under_run
 
 import scalable_counters as sc
+from scalable_counters._os import IS_LINUX
 
 pytestmark = pytest.mark.usefixtures("as_deployed")
 
@@ -157,7 +158,7 @@ def test_a_program_that_has_no_metrics_sees_no_difference():
     *ours, our_environment = eval(run(*RUN, "--", *words, **bare).stdout)
     assert ours == plain
     added = [each.split("=")[0] for each in our_environment if each not in environment]
-    assert added == ["PYTHONPATH", "SCALABLE_COUNTERS_RUN"]
+    assert added == ([] if IS_LINUX else ["LC_CTYPE"]) + ["PYTHONPATH", "SCALABLE_COUNTERS_RUN"]
 
 
 def test_installing_the_package_changes_no_other_program():
