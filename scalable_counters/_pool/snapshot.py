@@ -1,5 +1,6 @@
 """Reading a pool's series: as a `Snapshot` for users, and as groups for exporters."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .. import _fast
@@ -28,7 +29,7 @@ class Group(NamedTuple):
     parameters: bytes
     line: int
     # (label values, reading, line, generation). A series that is made again keeps its line.
-    series: _fast.SeriesRows | list[tuple[tuple[str, ...], Any, int, int]]
+    series: _fast.SeriesRows | Sequence[tuple[tuple[str, ...], Any, int, int]]
 
     @property
     def scheme(self) -> Scheme | None:

@@ -20,7 +20,15 @@ INSTALLED = int(version("prometheus_client").split(".")[1])
 def environment_with(minor):
     folder = Path(sys.prefix, "prometheus-releases", str(minor))
     if not folder.exists():
-        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+        pip = [
+            sys.executable,
+            "-m",
+            "pip",
+            "install",
+            "pages_in_c",
+            "--quiet",
+            "--disable-pip-version-check",
+        ]
         run(*pip, "--no-deps", "--target", folder, f"prometheus-client==0.{minor}.*")
     environment = {**os.environ, "PYTHONPATH": str(folder)}
     found = run_python("import prometheus_client as it; print(it.__file__)", env=environment)

@@ -41,7 +41,7 @@ def pushgateway():
 
 
 @contextlib.contextmanager
-def prometheus(folder, target, jobs):
+def prometheus(folder, target, jobs, *more_flags):
     """Scrapes the target, and gives a function from PromQL to the values of its result.
 
     `jobs` has the extra settings of each job, by its name.
@@ -50,7 +50,7 @@ def prometheus(folder, target, jobs):
     configs = [{"job_name": name, **common, **more} for name, more in jobs.items()]
     (folder / "config.yml").write_text(json.dumps({"scrape_configs": configs}))
     flags = f"--config.file={folder / 'config.yml'}", f"--storage.tsdb.path={folder / 'data'}"
-    with _serving("prometheus", *flags, ready="Server is ready") as address:
+    with _serving("prometheus", *flags, *more_flags, ready="Server is ready") as address:
 
         def query(text, **more):
             status, body = get(

@@ -3,8 +3,8 @@
  * for damage, written to.
  *
  * Besides what the sanitizers catch, the target checks that a refused file is left unchanged, that
- * readings are numbers, that new series start at zero, and that a file which passed the check still
- * passes it after being used.
+ * readings are numbers, that a page of text is UTF-8, that new series start at zero, and that a
+ * file which passed the check still passes it after being used.
  */
 #include <math.h>
 #include <sanitizer/asan_interface.h>
@@ -13,6 +13,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "pages.h"
 #include "pool/census.h"
 #include "pool/check.h"
 #include "pool/compact.h"
@@ -52,6 +53,15 @@ static void check_histogram(const sc_histogram_reading *reading)
     CHECK(reading->count == 0 || median.low <= median.high);
 }
 
+static void check_pages(const sc_snapshot *snapshot)
+{
+    struct page_buffer page = exact_buffer();
+    CHECK(write_snapshot(snapshot, false, &page));
+    CHECK(sc_text_is_valid((sc_text){page.start, (size_t)(page.end - page.start)}, SIZE_MAX));
+    CHECK(write_snapshot(snapshot, true, &page));
+    free(page.start);
+}
+
 static sc_status read_samples(sc_pool *pool, bool lifetime)
 {
     sc_snapshot *snapshot;
@@ -69,6 +79,7 @@ static sc_status read_samples(sc_pool *pool, bool lifetime)
         if (sample.histogram != NULL)
             check_histogram(sample.histogram);
     }
+    check_pages(snapshot);
     sc_snapshot_free(snapshot);
     return SC_OK;
 }
