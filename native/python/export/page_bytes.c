@@ -1,17 +1,24 @@
 #include "page_bytes.h"
+#include "os/system.h"
 
 /* A smaller page takes a fraction of a millisecond. To get the GIL back from a busy thread takes a
  * whole switch interval, which is 5 ms by default. */
 enum { WORTH_RELEASING = 256 << 10 };
+
+/* From this size on, glibc's malloc maps new memory for every page. Its page faults would take as
+ * long as the writing does. */
+enum { ALWAYS_NEWLY_MAPPED = 32 << 20 };
 
 static bool grow(struct page_buffer *buffer, size_t more);
 
 static void point_into_bytes(struct page_bytes *page, size_t used)
 {
     char *start = PyBytes_AS_STRING(page->bytes);
-    page->buffer =
-        (struct page_buffer){start, start + used, start + PyBytes_GET_SIZE(page->bytes), grow};
-    page->released = PyBytes_GET_SIZE(page->bytes) >= WORTH_RELEASING ? PyEval_SaveThread() : NULL;
+    size_t size = (size_t)PyBytes_GET_SIZE(page->bytes);
+    page->buffer = (struct page_buffer){start, start + used, start + size, grow};
+    page->released = size >= WORTH_RELEASING ? PyEval_SaveThread() : NULL;
+    if (size >= ALWAYS_NEWLY_MAPPED)
+        sc_impl_os_prefer_huge_pages(start, size);
 }
 
 static void retake_gil(struct page_bytes *page)

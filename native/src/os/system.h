@@ -26,6 +26,10 @@ SC_API const char *sc_impl_os_name(void);
 /* Fills the buffer with at most 256 random bytes, without waiting. Safe in a signal handler. */
 bool sc_os_random(void *buffer, size_t size);
 
+/* Says that all this private memory is about to be written. If the system can back it with huge
+ * pages, it then takes one page fault where it would have taken hundreds. */
+SC_API void sc_impl_os_prefer_huge_pages(void *memory, size_t size);
+
 /* Has this process killed once its parent has died. The benchmark's workers use it. */
 SC_API bool sc_impl_os_die_with_parent(void);
 

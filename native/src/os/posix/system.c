@@ -32,3 +32,8 @@ bool sc_impl_os_die_with_parent(void)
     errno = pthread_create(&thread, NULL, watch_parent, (void *)(intptr_t)getppid());
     return errno == 0 && pthread_detach(thread) == 0;
 }
+
+void sc_impl_os_prefer_huge_pages(void *memory, size_t size)
+{
+    (void)memory, (void)size;
+}
