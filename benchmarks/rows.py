@@ -1,8 +1,10 @@
 """Rows of the table of targets, and the interleaved repeats that fill them."""
 
 import contextlib
+import os
 import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -11,6 +13,8 @@ from scalable_counters._contention._sweep import spread
 
 Key = TypeVar("Key", bound=Hashable)
 Values = Sequence[float] | str  # one for each repeat, or the reason that there are none
+
+RUN = [sys.executable, "-m", "scalable_counters", "run", "--"]
 
 
 class Target(NamedTuple):
@@ -75,6 +79,17 @@ def seconds_for(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+@contextlib.contextmanager
+def on_one_core() -> Iterator[None]:
+    """Pins the programs started meanwhile, as a virtual machine's cores differ in speed."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [max(cores)])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 @contextlib.contextmanager

@@ -1,11 +1,26 @@
-"""Whole scrapes, to bytes: of histograms and gauges after many workers, and by number of series."""
+"""Whole scrapes, to bytes: after many workers, under `run`, beside Go, and by number of series."""
 
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rows import Row, Target, interleaved, seconds_for
+from rows import (
+    RUN,
+    SPEED_UP,
+    Row,
+    Target,
+    Values,
+    assistant,
+    interleaved,
+    on_one_core,
+    seconds_for,
+)
 
 import scalable_counters as sc
 from scalable_counters._contention._contenders import CONTENDERS
@@ -13,7 +28,12 @@ from scalable_counters._contention._parallel_jobs import in_processes
 from scalable_counters._contention._peer_check import objection_to
 from scalable_counters._contention._peers import memory_folder, prometheus_mode
 
-GROUPS = ["scrape-kinds", "scrape-growth"]
+GROUPS = ["scrape-kinds", "scrape-run", "scrape-go", "scrape-growth"]
+
+HERE = Path(__file__).parent
+GO_PATH = "/usr/share/gocode"
+FORMATS = "text", "OpenMetrics"
+EACH = "CPU µs a series"
 
 SERIES = 200  # of each kind
 AT_ONCE = 4
@@ -93,31 +113,99 @@ def scrape_kinds(quick: bool) -> Iterator[Row]:
         yield Row(work, PEER, "ms", values["ours"], values["theirs"], target)
 
 
-def _filled(kind: str, series: int) -> Callable[[], float]:
-    """A scrape's microseconds for each series."""
-    from scalable_counters.prometheus import PoolCollector
+def _worker(*arguments: object) -> list[str]:
+    return [sys.executable, str(HERE / "scrape_worker.py"), *map(str, arguments)]
 
-    pool = sc.Pool()
-    family: Any
-    if kind == "histograms":
-        family, sample = pool.histogram("x", ["n"], buckets=[0.1, 1]), "x_count"
-    elif kind == "gauges":
-        family, sample = pool.gauge("x", ["n"], combine="sum"), "x"
-    else:
-        family, sample = pool.family("x", ["n"]), "x_total"
-    for number in range(series):
-        each = family.labels(number)
-        each.observe(1) if kind == "histograms" else each.inc()
-    scrape = _scraper(PoolCollector(pool), {sample: [1.0] * series})
-    return lambda: 1e3 * scrape() / series
+
+def _compared(
+    ours: list[str], theirs: list[str], formats: Sequence[str], repeats: int
+) -> Iterator[tuple[str, Values, Values]]:
+    """Yields each format, with the two programs' CPU microseconds for each series."""
+    environment = {name: value for name, value in os.environ.items() if "MULTIPROC" not in name}
+    with (
+        on_one_core(),
+        assistant(ours, env=environment) as ask_ours,
+        assistant(theirs, env=environment) as ask_theirs,
+    ):
+        for format in formats:
+            sides = {ask: partial(_answer, ask, format) for ask in (ask_ours, ask_theirs)}
+            times = interleaved(sides, repeats)
+            yield format, times[ask_ours], times[ask_theirs]
+
+
+def _answer(ask: Callable[[str], str], question: str) -> float:
+    return float(ask(question))
+
+
+def _unless_missing(work: str, rows: Iterator[Row]) -> Iterator[Row]:
+    why = objection_to(CONTENDERS["processes"]["prometheus"])
+    return iter([Row(work, "", "", why)]) if why else rows
+
+
+def _rows_under_run(
+    kind: str, metrics: int, targets: dict[str, Target], quick: bool
+) -> Iterator[Row]:
+    series = metrics if metrics > 1 else 20 if quick else 10_000
+    arguments = kind, series, metrics
+    work = f"under run: {series:,} {kind}" + (", each a metric" if metrics > 1 else "")
+    programs = [*RUN, *(plain := _worker("client", *arguments))], plain
+    for format, ours, theirs in _compared(*programs, list(targets), 1 if quick else 3):
+        yield Row(f"{work}, {format}", "prometheus", EACH, ours, theirs, targets[format])
+
+
+def scrape_run(quick: bool) -> Iterator[Row]:
+    """A lone process's page through the library's WSGI application, with `run` and without."""
+    for kind, metrics, target in [
+        ("counters", 1, Target(15, 40)),
+        ("gauges", 1, SPEED_UP),
+        ("histograms", 1, Target(40, 120)),
+        ("counters", 2 if quick else 100, SPEED_UP),
+    ]:
+        targets = dict.fromkeys(FORMATS, target) | {"gzip": SPEED_UP}
+        yield from _unless_missing(kind, _rows_under_run(kind, metrics, targets, quick))
+
+
+def _rows_beside_go(quick: bool) -> Iterator[Row]:
+    series, target = 20 if quick else 10_000, Target(3, 10)
+    if (
+        not shutil.which("go")
+        or not Path(GO_PATH, "src/github.com/prometheus/client_golang").exists()
+    ):
+        why = "needs Debian's golang-go and golang-github-prometheus-client-golang-dev"
+        yield Row("render", "client_golang", EACH, why, target=target)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        # These settings keep Go to the packages that are installed.
+        settings = {"GO111MODULE": "off", "GOPATH": GO_PATH, "GOFLAGS": "", "CGO_ENABLED": "0"}
+        build = ["go", "build", "-o", peer := f"{folder}/peer", str(HERE / "scrape_peer.go")]
+        subprocess.run(build, env=os.environ | settings, check=True)
+        for kind in "counters", "gauges", "histograms", "Exponentials":
+            programs = _worker("render", kind, series), [peer, kind, str(series)]
+            for format, ours, theirs in _compared(*programs, FORMATS, 1 if quick else 5):
+                work = f"render {series:,} {kind}, {format}"
+                yield Row(work, "client_golang", EACH, ours, theirs, target)
+
+
+def scrape_go(quick: bool) -> Iterator[Row]:
+    return _unless_missing("render", _rows_beside_go(quick))
+
+
+def _growth_rows(kind: str, quick: bool) -> Iterator[Row]:
+    few, many = (10, 100) if quick else (10_000, 1_000_000)
+    with (
+        on_one_core(),
+        assistant(_worker("render", kind, few)) as ask_few,
+        assistant(_worker("render", kind, many)) as ask_many,
+    ):
+        memory = _answer(ask_many, "memory")
+        sides = {ask: partial(_answer, ask, "text") for ask in (ask_many, ask_few)}
+        of_many, of_few = interleaved(sides, 1 if quick else 3).values()
+    work = f"render {many:,} {kind}"
+    yield Row(work, f"of {few:,}", EACH, of_many, of_few, IN_PROPORTION)
+    if not quick:  # a tiny page fits in memory that the process has already
+        yield Row(f"{work}, peak memory", "", "pages", [memory], target=Target(3, at_most=True))
 
 
 def scrape_growth(quick: bool) -> Iterator[Row]:
-    few, many = (10, 100) if quick else (10_000, 100_000)
     for kind in "counters", "gauges", "histograms":
-        row = partial(Row, f"scrape {many:,} {kind}, each", f"of {few:,}", "µs")
-        if why := objection_to(CONTENDERS["processes"]["prometheus"]):
-            yield row(why, target=IN_PROPORTION)
-            continue
-        values = interleaved({size: _filled(kind, size) for size in (few, many)}, 1 if quick else 3)
-        yield row(values[many], values[few], IN_PROPORTION)
+        yield from _unless_missing(kind, _growth_rows(kind, quick))

@@ -4,7 +4,6 @@ import contextlib
 import http.client
 import os
 import re
-import shutil
 import socket
 import subprocess
 import sys
@@ -14,9 +13,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rows import COST, Row, Target, assistant, interleaved, seconds_for
+from rows import COST, RUN, Row, Target, assistant, interleaved, on_one_core, seconds_for
 
 from scalable_counters._contention._peers import memory_folder
 
@@ -24,7 +23,6 @@ GROUPS = ["run", "run-start", "django", "django-scrape"]
 
 HERE = Path(__file__).parent
 PEER = "prometheus, multiprocess"
-RUN = [sys.executable, "-m", "scalable_counters", "run", "--"]
 
 STATEMENTS = {
     "counter.inc()": Target(40, 70),
@@ -58,21 +56,10 @@ def _environment() -> Iterator[dict[str, str]]:
         yield {**kept, "PROMETHEUS_MULTIPROC_DIR": folder}
 
 
-@contextlib.contextmanager
-def _on_one_core() -> Iterator[None]:
-    """Pins the programs started meanwhile, as a virtual machine's cores differ in speed."""
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, [max(cores)])
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, cores)
-
-
 def run(quick: bool) -> Iterator[Row]:
     worker = [sys.executable, str(HERE / "service_worker.py")]
     with (
-        _on_one_core(),
+        on_one_core(),
         _environment() as ours,
         _environment() as theirs,
         assistant([*RUN, *worker], env=ours) as ask_ours,
@@ -111,7 +98,7 @@ def run_start(quick: bool) -> Iterator[Row]:
     )
     starter = [sys.executable, "-c", timing]
     with (
-        _on_one_core(),
+        on_one_core(),
         _environment() as ours,
         _environment() as theirs,
         assistant([*RUN, *starter], env=ours) as ask_ours,
@@ -146,7 +133,7 @@ class _Site(NamedTuple):
 def _site(mode: str, *options: str) -> Iterator[_Site]:
     with _environment() as environment, socket.create_server(("127.0.0.1", 0)) as listener:
         folder = environment["PROMETHEUS_MULTIPROC_DIR"]
-        environment |= {"METRICS": str(int(mode != "none")), "XDG_RUNTIME_DIR": folder}
+        environment |= {"METRICS": mode, "XDG_RUNTIME_DIR": folder}
         server = subprocess.Popen(
             [
                 *(RUN if mode == "run" else []),
@@ -167,39 +154,30 @@ def _site(mode: str, *options: str) -> Iterator[_Site]:
             server.wait()
 
 
-def _why_not(quick: bool, *programs: str) -> str:
+def _why_not(quick: bool) -> str:
     missing = [name for name in ("django_prometheus", "gunicorn") if not find_spec(name)]
-    missing += [name for name in programs if not shutil.which(name)]
     return f"needs {', '.join(missing)}" if missing else "too slow for --quick" if quick else ""
 
 
-def _microseconds_a_request(site: _Site, has_metrics: bool) -> float:
-    connections, before = 8, site.requests() if has_metrics else 0
-    words = ["wrk", "-t1", f"-c{connections}", "-d1s", f"http://127.0.0.1:{site.port}/"]
-    report = subprocess.run(words, capture_output=True, text=True, check=True).stdout
-    made = int(re.findall(r"(\d+) requests in", report)[0])
-    # wrk leaves out those that were under way when it stopped.
-    if "Non-2xx" in report or (
-        has_metrics and not 0 <= site.requests() - 1 - before - made <= connections
-    ):
-        raise RuntimeError(f"the site did not count what wrk did:\n{report}")
-    return 1e6 / float(re.findall(r"Requests/sec: *(\S+)", report)[0])
-
-
 def django(quick: bool) -> Iterator[Row]:
-    row = partial(Row, "Django under run, by wrk", unit="µs a request")
-    if why := _why_not(quick, "wrk"):
+    """Each site is one process that calls its own application, so no server adds its noise."""
+    row = partial(Row, "Django under run", unit="CPU µs a request")
+    if why := _why_not(quick):
         yield row(PEER, ours=why)
         return
-    with contextlib.ExitStack() as stack:
-        sides = {
-            mode: partial(_microseconds_a_request, stack.enter_context(_site(mode)), mode != "none")
-            for mode in ("none", "run", "files")
-        }
-        interleaved(sides, 1)
-        times = interleaved(sides, 7)
-    yield row(PEER, ours=times["run"], peers=times["files"])
-    yield row("no metrics", ours=times["run"], peers=times["none"])
+    site, requests = [sys.executable, str(HERE / "django_site.py")], "500"
+    with on_one_core(), contextlib.ExitStack() as stack:
+        sides = {}
+        for mode in "none", "empty", "run", "files":
+            environment = stack.enter_context(_environment()) | {"METRICS": mode}
+            ask = stack.enter_context(assistant(RUN * (mode == "run") + site, env=environment))
+            ask(requests)  # the first requests make the metrics
+            sides[mode] = partial(lambda ask: float(ask(requests)), ask)
+        times: Any = interleaved(sides, 51)
+    for mode, peer in ("files", PEER), ("empty", "empty methods"), ("none", "no metrics"):
+        yield row(peer, ours=times["run"], peers=times[mode])
+    added = [ours - empty for ours, empty in zip(times["run"], times["empty"], strict=True)]
+    yield Row("what that adds to empty methods", "", "CPU µs a request", added)
 
 
 def django_scrape(quick: bool) -> Iterator[Row]:

@@ -44,7 +44,8 @@ def test_a_target_is_met_only_from_its_own_side(load, ours, peers, target, met):
 
 
 def test_every_group_of_targets_runs(load):
-    groups = [group for group in load("run").GROUPS if group != "java"]  # which starts slowly
+    slow_to_start = "java", "scrape-go"
+    groups = [group for group in load("run").GROUPS if group not in slow_to_start]
     report = json.loads(
         run(sys.executable, BENCHMARKS / "run.py", "--quick", "--json", *groups).stdout
     )
