@@ -57,7 +57,7 @@ inline load_cell() { atomic { seen_salt = cell_salt; seen = cell } }
 #define SEEN (!STALE(seen_salt, own) * seen)
 
 /* `events` is 1 for the swap that counts the writer's event, and otherwise 0. */
-inline note(events) {
+inline record_swap(events) {
     swapped = true;
     done = events;
     counted[key] = counted[key] + (generation == own) * events
@@ -70,7 +70,7 @@ inline swap_slot(new_key, new_base, new_hits, new_slack, events) {
         :: swapped && slot_salt[at] == salt && slot_key[at] == tenant && slot_base[at] == base &&
            slot_hits[at] == hits && slot_slack[at] == slack ->
             slot_salt[at] = SALT(own); slot_key[at] = new_key; slot_base[at] = new_base;
-            slot_hits[at] = new_hits; slot_slack[at] = new_slack; note(events)
+            slot_hits[at] = new_hits; slot_slack[at] = new_slack; record_swap(events)
         :: else -> swapped = false
         fi
     }
@@ -81,7 +81,7 @@ inline swap_cell(count, events) {
     d_step {
         if
         :: swapped && cell_salt == seen_salt && cell == seen ->
-            cell_salt = SALT(own); cell = count; note(events)
+            cell_salt = SALT(own); cell = count; record_swap(events)
         :: else -> swapped = false
         fi
     }

@@ -262,10 +262,10 @@ def test_cumulative_and_delta_readers_each_see_every_event_once(pool, reader):
     )
     pool.counter("early")
     observe(pool, meter_for(reader, delta))
-    for turn in 1, 2, 3:
+    for count in 1, 2, 3:
         for name in "early", "late":
             pool.counter(name).inc(5)
-        assert collect(reader) == {series("early"): 5 * turn, series("late"): 5 * turn}
+        assert collect(reader) == {series("early"): 5 * count, series("late"): 5 * count}
         assert collect(delta) == {series("early"): 5, series("late"): 5}
 
 

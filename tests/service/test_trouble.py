@@ -91,7 +91,7 @@ def test_a_full_pool_drops_what_is_new_and_goes_on(library, registry, capsys, is
     assert used > 0.95
 
 
-def test_workers_that_find_no_room_for_a_share_go_on():
+def test_workers_that_find_no_space_for_a_share_go_on():
     with Service(on_pool=True) as service:
         service.do(
             0,

@@ -11,6 +11,7 @@
  *
  * Positions
  *
+ * A state's rank is its number when the states are listed in order of their estimates.
  * The position of a sum is the rank of the state below it, plus the fraction of the way from that
  * state's estimate to the next. For example, if states 4 and 5 stand for 15 and 31, the sum 19 has
  * position 4.25. The merged state has rank floor(position + U), where U is uniform in [0, 1): here
@@ -46,14 +47,14 @@
  *    does the ambiguous cells again. Cells at the end that do not fill a vector go to sums.c.
  *
  *   Strategy  Code            Used for
- *   even      merging.c       One Exact or Sampled scheme. The states simply add.
- *   bytes     merge/bytes.c   With the AVX2 kernel, one scheme of one byte: most Morris
+ *   even      merging.c       The same Exact or Sampled scheme on both sides. States add.
+ *   bytes     merge/bytes.c   With the AVX2 kernel, the same one-byte scheme: most Morris
  *                             schemes, and Csuros with q = 2 and m a power of two.
- *   lanes     merge/vector.h  With a vector kernel, one scheme: most Morris and Csuros schemes
+ *   lanes     merge/vector.h  With a vector kernel, the same scheme: most Morris and Csuros
  *                             of up to 10 bits, and wider ones with that q and m. The AVX2
  *                             kernel uses it only for cells of more than one byte.
  *   pairs     merge/pairs.c   Any other two schemes of one byte, from a table of all pairs.
- *   formula   merge/sums.c    Anything else, by a logarithm in loops that compilers vectorise.
+ *   formula   merge/sums.c    Other merges whose target has a formula, by a logarithm.
  *   table     merge/sums.c    The rest, such as a DLM float target, from the tables alone.
  *
  * A kernel is the code for one instruction set: avx512, avx2, neon or portable.
@@ -70,7 +71,8 @@
  *
  * A merge holds no lock on a shared array, so no one waits for it there. It is not atomic: a reader
  * can see it half done, and a process that is killed leaves some cells merged and the others as
- * they were. Every cell holds a valid state throughout.
+ * they were. Every cell holds a valid state throughout. Repeating a killed merge would add the
+ * merged cells twice.
  *
  * Checks
  *

@@ -19,6 +19,10 @@
  * Anyone may load a plain word. Only a sequence on its own processor may write it, so a reset or
  * a clearing must not zero it, and subtracts a baseline instead.
  *
+ * An add commits in one instruction, so a kill leaves it done or not, and a thread that stalls is
+ * restarted and holds up no other. test_per_cpu.c checks this, and native/models/reset.pml checks
+ * the baseline.
+ *
  * counter/counter_layout.h and histogram/histogram_cells.h describe the two users.
  */
 #ifndef SC_PER_CPU_H

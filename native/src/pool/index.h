@@ -41,7 +41,11 @@
  * Each step changes the index by one compare-and-swap, and until then the new record or node is
  * private. So a process that is killed, or loses a race, leaves at most one record and one node
  * allocated and unused. A process that stalls holds nothing that another needs, and if its slot has
- * changed when it wakes, its compare-and-swap fails.
+ * changed when it wakes, its compare-and-swap fails. A kill just after publishing leaves the
+ * header's count of records one short, which is why that count is only a lower bound.
+ *
+ * The index of version 1 differs in two ways: its root is an array of slots, and a new record can
+ * replace a dead one with the same key (version_1/format.h).
  *
  * native/models/publish.pml checks the protocol. In native/tests/pool, test_pool.c races threads
  * and kills processes that add keys, and test_pool_stepped.c takes over the pool as a kill at each

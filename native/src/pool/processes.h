@@ -4,8 +4,9 @@
  * A gauge with shares keeps a value for each process, and most such gauges count only the processes
  * that are alive. A table in the file could not say which those are, since a killed process tidies
  * nothing, and a process number is reused and means nothing in another PID namespace. So the file
- * holds nothing about processes. Each holds a byte-range lock instead, which the kernel releases
- * when it dies or calls exec (locks.h).
+ * does not record who is alive. Each process holds a byte-range lock instead, which the kernel
+ * releases when it dies or calls exec. An *anchored* lock also survives the closing of descriptors,
+ * and is used wherever it can be had (locks.h).
  *
  *     start of the range       length   meaning
  *     2^62 + slot * 2^45       token    A live process has this slot.
@@ -27,9 +28,10 @@
  *     +--------+--------------------------------------+---------------+
  *
  * Invariants:
- *   - At most one live process has a slot, since two write locks cannot overlap.
+ *   - No two live processes have the same slot, since two write locks cannot overlap.
  *   - The length of a slot's lock is its holder's token. So a share's writer is alive exactly if
- *     the share's tag has the length of the lock on its slot.
+ *     the share's tag has the length of the lock on its slot. The exception is a lock that is not
+ *     anchored, from when closing a descriptor drops it until its process takes it again.
  *
  * Steps:
  *   - To join, at its first write to a share, a process draws a token and locks the lowest free
@@ -38,9 +40,9 @@
  *     (F_OFD_GETLK). A snapshot asks once for each slot.
  *   - A forked child has no slot, and joins when it first writes.
  *
- * A kill leaves nothing half done, since each step is one system call. A stalled process keeps its
- * own slot, and delays no other process. Within a process, a first write to a series does take a
- * lock: the mutex of descriptor.h. Later writes take none.
+ * A kill leaves nothing half done, since one system call takes a slot and the kill releases it. A
+ * stalled process keeps its own slot, and delays no other process. Within a process, a first write
+ * to a series does take a lock: the mutex of descriptor.h. Later writes take none.
  *
  * WITHOUT A DESCRIPTOR
  *

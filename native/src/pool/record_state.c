@@ -50,7 +50,7 @@ bool sc_record_state_remove(uint64_t *record_state, const struct clearing *paren
     uint64_t seen = ACQUIRE(record_state);
     if (!is_live(&seen) || (parent != NULL && !is_still_clearing(parent)))
         return false;
-    /* There is no retry, because a failure means that another process has removed the record. */
+    /* There is no retry, because a failure means that another process has removed or renewed it. */
     *clearing = clearing_of(record_state, in_next_generation(seen, REMOVED));
     return PUBLISH(record_state, &seen, clearing->state_while_clearing);
 }

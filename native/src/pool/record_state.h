@@ -28,6 +28,10 @@
  * process that finds a record already CLEARING does not wait. It clears the record too, and the
  * first to finish makes it live.
  *
+ * Three cases are not in the diagram. A definition starts as REMOVED. Removing a name takes its
+ * definitions to REMOVED from any phase. And renewing a series takes it from LIVE to LIVE, in a new
+ * generation.
+ *
  * Invariants:
  *
  * - The generation only rises, even if the clock is set back, so a record state never recurs. A

@@ -80,19 +80,21 @@ def metric_names(applicants: Sequence[Applicant], beside_defaults: bool) -> dict
     names = _counter_names([each for each in applicants if each.type == "counter"], beside_defaults)
     standard = {*_STANDARD_STEMS}
     for stem in _STANDARD_COUNTERS:
-        standard.update(_claims(stem, "counter"))
+        standard.update(_reserved_names(stem, "counter"))
     # What is taken from the pool's own instruments, and what from prometheus_client's metrics.
     taken = {False: standard, True: set(standard) if beside_defaults else set()}
     for name, type, _, is_client in sorted(applicants, key=lambda each: each.type != "counter"):
         if type == "counter":
-            claims = [*_claims(names[name].stem, type), *names[name].gauges.values()]
-        elif _is_usable(name, is_client) and taken[is_client].isdisjoint(_claims(name, type)):
-            names[name], claims = MetricNames(name, {}), _claims(name, type)
+            reserved = [*_reserved_names(names[name].stem, type), *names[name].gauges.values()]
+        elif _is_usable(name, is_client) and taken[is_client].isdisjoint(
+            _reserved_names(name, type)
+        ):
+            names[name], reserved = MetricNames(name, {}), _reserved_names(name, type)
         else:
-            names[name], claims = MetricNames(escaped(name, _UNSAFE), {}), []
-        taken[False].update(claims)
+            names[name], reserved = MetricNames(escaped(name, _UNSAFE), {}), []
+        taken[False].update(reserved)
         if not is_client:
-            taken[True].update(claims)
+            taken[True].update(reserved)
     return names
 
 
@@ -109,7 +111,7 @@ def _is_utf8_name(name: str) -> bool:
     return name == encodable(name) != ""
 
 
-def _claims(stem: str, type: str) -> list[str]:
+def _reserved_names(stem: str, type: str) -> list[str]:
     return [stem, *(stem + ending for ending in _ENDINGS.get(type, ()))]
 
 
@@ -141,7 +143,7 @@ def _counter_names(counters: Sequence[Applicant], beside_defaults: bool) -> dict
 def _rivals(stem: str) -> Iterator[str]:
     """Yields the names in a pool whose counters would clash with one of this stem."""
     shorter = {stem.removesuffix(ending) for ending in _ENDINGS["counter"]}
-    for other in {*_claims(stem, "counter"), *shorter}:
+    for other in {*_reserved_names(stem, "counter"), *shorter}:
         yield f"{other}_total"
         if not other.endswith("_total"):
             yield other

@@ -25,9 +25,14 @@
  *         63     62   59 58  55 54     48 47     32 31       0
  *     | stepping | alone | hits | samples |  writer |  start  |
  *
- * Two invariants hold. The step rises only as far as keeps the standard deviation within `error`
- * times the count (step_is_allowed). And it rises only inside an inexact update (uncertainty.h),
- * so no reading is called exact once an event may have been skipped.
+ * A window is 128 probes or 12 reviews, which `samples` counts. `hits` counts those that were
+ * collisions or handovers, and `alone` the reviews since the last handover.
+ *
+ * Two invariants hold. The step never passes the scheme's max_step or SC_MAX_STEP, and rises only
+ * as far as keeps the standard deviation within `error` times the count (step_is_allowed). And it
+ * rises only inside an inexact update (uncertainty.h), so no reading is called exact once an event
+ * may have been skipped. A kill inside that update errs on the safe side: readings are then called
+ * inexact, even after a reset, until the series is cleared.
  *
  * The window is only a heuristic. A race, a stall or a kill may spoil one, which changes when
  * the step moves but does not bias the count: a writer always adds the same step that it drew

@@ -10,7 +10,7 @@
  *        0  gate, layout, processors: in every scheme, they choose the path that an event takes
  *        8  scheme           its first 32 bytes        the same           all 48 bytes
  *       40   .halving_rate   steps at the last reset   -                  (scheme)
- *       48   .reciprocal     [ size of the offset      [ the same         (scheme)
+ *       48   .reciprocal     [ the offset's magnitude  [ the same         (scheme)
  *       56  reset_total      [ its sign, reset total   [ the same         -
  *     ------------------------------------------------------------------------------------------
  *       64  events           single events             the same           [ reset total
@@ -22,6 +22,7 @@
  *      112  step_variance    variance of the steps     [ reset total      -
  *      120  reset_variance   reset variance            [ sum of fractions reset variance
  *
+ * The *offset* is a signed term of a whole count. A reset sets it to minus the other terms.
  * The *reset total* is what resets have taken away, and the *reset variance* is its variance.
  * Exporters report the *lifetime* total, which is the count plus the reset total, because their
  * counters must never fall. Each bracket is a pair of words that one 16-byte compare-and-swap

@@ -8,7 +8,7 @@
  * 2. The lifetime total, which is the count plus the reset total, does not fall.
  * 3. No reading is called exact if chance had a part in it.
  *
- * The count, or the offset that stands for it, lies next to the reset total (counter_layout.h),
+ * The count, or the offset that cancels it, lies next to the reset total (counter_layout.h),
  * and one 16-byte compare-and-swap moves the one into the other:
  *
  *     before  | count: n | reset total: t     |

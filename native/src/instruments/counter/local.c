@@ -14,6 +14,9 @@
  *     a cell:  | events | events_at_reset | state | padding to a cache line |
  *
  * Blocks come from mmap because a signal handler may need one, and malloc could deadlock there.
+ * There are two such tables, one for Exact and one for the other schemes. One shared counter,
+ * `spare`, takes leftover weights and the events of threads that have no cell. Reads and resets
+ * include it.
  *
  * With Exact, a cell's count is events - events_at_reset + state. Only the owner writes
  * `events`, so on x86-64 an event needs no atomic instruction. For the same reason a reset must

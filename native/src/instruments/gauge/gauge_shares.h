@@ -3,9 +3,9 @@
  *
  * A gauge that combines nothing is one double, which everyone stores to or updates by
  * compare-and-swap. Any other gauge in a pool gives each process a *share*: a value of its own,
- * on a cache line of its own. A reader combines the shares. Unless `keep_dead` is set, it leaves
- * out those of dead processes, so that a killed worker's requests do not stay "in flight" for
- * ever.
+ * on a cache line of its own. A reader combines the shares by `sum`, `min`, `max` or `latest`, or
+ * for `each` lists them by pid. Unless `keep_dead` is set, it leaves out those of dead processes,
+ * so that a killed worker's requests do not stay "in flight" for ever.
  *
  * A share belongs to a process slot (pool/processes.h), and passes to each process that leases
  * that slot in turn. So memory grows with the number of processes alive at once, and not with
@@ -56,10 +56,12 @@
  * killed or stalled at any point leaves at worst an unused cache line, and no other process
  * waits for it. No one has to clean up after a death either: the kernel ends the lease, and the
  * token stops matching. Clearing a series raises its generation, which ends every share at once.
+ * It then zeroes the stale shares, because short generations wrap.
  *
  * prometheus_client shows a gauge that no one has set, and a forked child has its parent's values.
- * An *unwritten* share stands for such a value. It counts only while no share has been written,
- * or for `each` only while its process lives, and the process's first add starts from it.
+ * An *unwritten* share stands for such a value. It counts only while no share has a written or
+ * carried value, or for `each` only while its process lives. The process's first add starts from
+ * it.
  *
  * test_gauge_stepped.c reads the gauges after each instruction of a first write.
  * test_gauge_torture.c adds threads, signals, forks and removals.
