@@ -48,7 +48,8 @@ def _matching_entries(mapping: Mapping, pattern: str) -> Iterator[Entry]:
             take = lib.sc_impl_entry_snapshot
             [group] = take_groups(mapping, take, entry.pointer, without_series=True)
             # A scrape may show it under another name, as one of several instances of a metric.
-            names = {full_name(each) for each in [group, *shown_groups([group])]}
+            shown = [group, *shown_groups([group])]
+            names = {name for each in shown for name in (each.name, full_name(each))}
             if any(_selection.matches(pattern, name, group.kind) for name in names):
                 yield entry
 

@@ -56,9 +56,7 @@ def _label_and_value(text: str) -> tuple[str, str]:
 
 def matches(pattern: str, name: str, kind: str) -> bool:
     """Returns whether a shell pattern matches a metric's name in a pool or in a scrape."""
-    # `read` shows an info as a gauge whose name ends with `_info`.
-    suffix = {"counter": "_total", "keys": "_total", "gauge": "_info"}.get(kind, "")
-    stem = name.removesuffix(suffix)
+    stem = name.removesuffix("_total") if kind in ("counter", "keys") else name
     stems, names = [stem], [name]
     # A scrape also escapes a plain name that clashes with another. Few do, so that form counts only
     # if the pattern spells it out. Otherwise `U*` would match every metric.
@@ -75,7 +73,9 @@ def selected(snapshot: Snapshot, arguments: argparse.Namespace) -> Snapshot:
         names = {
             name
             for name, kind in {(each.name, each.kind) for each in snapshot}
-            if any(matches(pattern, name, kind) for pattern in arguments.match)
+            # `read` shows an info as a gauge, with `_info` added to its name in the pool.
+            for form in {name, name.removesuffix("_info") if kind == "gauge" else name}
+            if any(matches(pattern, form, kind) for pattern in arguments.match)
         }
         snapshot = Snapshot(operations.select(snapshot, names.__contains__, {}))
     for label, value in arguments.where:

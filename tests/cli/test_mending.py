@@ -110,6 +110,13 @@ def test_drop_takes_the_name_in_the_pool_or_in_a_scrape(command, path, in_pool, 
     assert list(totals(pool)) == [("other",)]
 
 
+def test_drop_spares_a_gauge_whose_name_only_looks_like_an_infos(command, path):
+    pool = sc.Pool(path=path)
+    pool.gauge("build_info").set(1)
+    assert "no series in pool" in command("drop", path, "build", status=1)
+    assert totals(pool) == {("build_info",): 1}
+
+
 def test_drop_reaches_a_definition_that_a_newer_one_hides(command, pool, path):
     pool.gauge("requests").set(1)
     assert "dropped 301 series" in command("drop", path, "requests")
