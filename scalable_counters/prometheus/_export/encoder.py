@@ -41,6 +41,7 @@ class Encoder:
         self.placeholder_text = self.text_of(PLACEHOLDER)
 
         lines = self.sample_lines("gauge", [_canary_sample(each) for each in _CANARY_VALUES])
+        lines = [line.partition(b"{")[2] for line in lines]  # some releases escape even this name
         self.long_exponents = lines == _canary_lines("1e+010")
         self.is_understood = self.long_exponents or lines == _canary_lines("1e+10")
 
@@ -59,7 +60,7 @@ def _canary_sample(value: float) -> Sample:
 
 
 def _canary_lines(ten_billion: str) -> list[bytes]:
-    start = 'x{a="\\\\\\"\\n\r\t\0\'é"} '
+    start = 'a="\\\\\\"\\n\r\t\0\'é"} '
     return [(start + text).encode() for text in _CANARY_TEXTS.format(ten_billion).split()]
 
 
