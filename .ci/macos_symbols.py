@@ -14,7 +14,7 @@ from pathlib import Path
 MAGIC_64, CPU_ARM64, HEADER_BYTES = 0xFEEDFACF, 0x0100000C, 32
 SYMBOL_TABLE_COMMAND = 2
 UNDEFINED_EXTERNAL = 1
-# A symbol's library is given by its number. Apple's linker writes 0xFE for none, and Zig's writes 0.
+# A symbol's library is given by a number. For none, Apple's linker writes 0xFE and Zig's writes 0.
 NO_LIBRARY = (0xFE, 0)
 
 

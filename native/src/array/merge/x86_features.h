@@ -7,7 +7,7 @@
 #ifndef SC_X86_FEATURES_H
 #define SC_X86_FEATURES_H
 
-#include <stdbool.h>
+#include "scalable_counters/base.h"
 
 #ifdef __x86_64__
 bool sc_has_avx2(void);
