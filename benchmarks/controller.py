@@ -17,7 +17,7 @@ NATIVE = HERE.parent / "native"
 # The core's files that a shared counter needs.
 SOURCES = sorted(
     str(file)
-    for folder in ("base", "schemes", "instruments")
+    for folder in ("os/linux", "base", "schemes", "instruments")
     for file in (NATIVE / "src" / folder).rglob("*.c")
     if not re.search("gauge|histogram|buckets|kind|pool_memory|local|simulate", file.name)
 )

@@ -4,8 +4,8 @@
 #include "instruments/histogram/buckets.h"
 #include "pool/check.h"
 #include "pool/define.h"
-#include "pool/limit.h"
 #include "pool/key_counters.h"
+#include "pool/limit.h"
 #include "pool/series.h"
 #include "pool/text.h"
 

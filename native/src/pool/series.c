@@ -4,8 +4,8 @@
 
 #include "base/words.h"
 #include "pool/index_cache.h"
-#include "pool/tally.h"
 #include "pool/key_counters.h"
+#include "pool/tally.h"
 #include "pool/text.h"
 #include "pool/version_1/listing.h"
 
