@@ -205,7 +205,6 @@ class HistogramBase(Handle):
     def _observe_buffer(self, values: object, /) -> bool: ...
     def _observe_iterable(self, values: object, /) -> bool: ...
 
-@disjoint_base
 class KeyCounterBase(Handle):
     def inc(self, /, key: Key, amount: SupportsIndex = 1) -> None:
         """Counts `amount` events for `key`.

@@ -16,7 +16,7 @@ from ._numbers import format_bytes
 _LONGEST_COMMAND = 60
 
 
-class _Listed(NamedTuple):
+class _PoolRow(NamedTuple):
     name: str | None = None
     path: str | None = None  # by which the other commands can open it
     owner: str | None = None
@@ -65,8 +65,8 @@ def _owner(user: int) -> str:
         return str(user)
 
 
-def _described(location: Location, file: os.stat_result) -> _Listed:
-    listed = _Listed(location.name, location.path, _owner(file.st_uid), 512 * file.st_blocks)
+def _described(location: Location, file: os.stat_result) -> _PoolRow:
+    listed = _PoolRow(location.name, location.path, _owner(file.st_uid), 512 * file.st_blocks)
     try:
         pool = _pools.open_readonly(location)._mapping
     except (PoolError, OSError, MemoryError) as error:
@@ -81,14 +81,14 @@ def _best_first(holders: _Holders) -> _Holders:
     return sorted(holders, key=lambda each: "/_keeper.py " in processes.command_of(each[0]))
 
 
-def _with_holders(listed: _Listed, holders: _Holders) -> _Listed:
+def _with_holders(listed: _PoolRow, holders: _Holders) -> _PoolRow:
     if not holders:
         return listed
     pids = tuple(dict.fromkeys(pid for pid, _ in holders))
     return listed._replace(pid=pids[0], command=processes.command_of(pids[0]), pids=pids)
 
 
-def _pools_here() -> Iterator[_Listed]:
+def _pools_here() -> Iterator[_PoolRow]:
     open_pools = {file: _best_first(holders) for file, holders in _holders_by_file().items()}
     for named in _named_locations():
         with contextlib.suppress(FileNotFoundError):  # It has just been removed.
@@ -98,25 +98,25 @@ def _pools_here() -> Iterator[_Listed]:
     for holders in open_pools.values():
         location = next((pool.location for _, pool in holders if pool.location), None)
         if location is None:
-            yield _with_holders(_Listed(error=_processes.why_unreachable(holders[0][0])), holders)
+            yield _with_holders(_PoolRow(error=_processes.why_unreachable(holders[0][0])), holders)
             continue
         with contextlib.suppress(OSError):  # The process has just ended.
             yield _with_holders(_described(location, os.stat(str(location.path))), holders)
 
 
-def _text_cells(pool: _Listed) -> list[str]:
+def _text_cells(pool: _PoolRow) -> list[str]:
     has_file = pool.path is not None and not processes.is_through_a_process(pool.path)
     return [pool.name or (str(pool.path) if has_file else "(no file here)"), pool.owner or "?"]
 
 
-def _process_cells(pool: _Listed) -> list[str]:
+def _process_cells(pool: _PoolRow) -> list[str]:
     command = pool.command or ""
     if len(command) > _LONGEST_COMMAND:
         command = f"{command[: _LONGEST_COMMAND - 3]}..."
     return [str(pool.pid or ""), command]
 
 
-def _number_cells(pool: _Listed) -> list[str]:
+def _number_cells(pool: _PoolRow) -> list[str]:
     sizes = [pool.size_bytes, pool.max_bytes]
     ratio = "?" if pool.used_ratio is None else f"{pool.used_ratio:.1%}"
     return [*("?" if size is None else format_bytes(size) for size in sizes), ratio]
