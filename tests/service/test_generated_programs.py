@@ -11,8 +11,9 @@ import random
 import lone_programs
 import pytest
 import service_programs
+from scrapes import series
 from service_programs import ProgramMetric, Step
-from services import Service
+from services import MOST_PROCESSES, Service
 
 FIRST = int(os.environ.get("TEST_FIRST_PROGRAM", "0"))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("TEST_PROGRAMS", "25")))
@@ -34,6 +35,60 @@ def test_generated_programs_give_the_same_pages(kind):
             program = shrunk(program, kind.difference)
             lines = [f"Seed {seed}:", *map(str, program), "", kind.difference(program)]
             pytest.fail("\n".join(lines), pytrace=False)
+
+
+def _text_call(chance, name, label, expected):
+    """Returns a random call on the `Info` i or the `Enum` e, and notes what it should leave."""
+    action = chance.choices(["write", "labels", "remove", "clear"], [8, 2, 2, 1])[0]
+    if action in ("remove", "clear"):
+        for each in [label] if action == "remove" else "xy":
+            expected.pop((name, each), None)
+        return f"{name}.remove({label!r})" if action == "remove" else f"{name}.clear()"
+    if action == "labels":
+        expected.setdefault((name, label), {} if name == "i" else "off")
+        return f"{name}.labels({label!r})"
+    choices = [{}, {"v": "1"}, {"v": "2"}, {"v": "1", "w": "3"}] if name == "i" else ["off", "on"]
+    value = expected[name, label] = chance.choice(choices)
+    return f"{name}.labels({label!r}).{'info' if name == 'i' else 'state'}({value!r})"
+
+
+def _text_page(expected):
+    page = {}
+    for (name, label), value in expected.items():
+        if name == "i":
+            page[series("i_info", a=label, **value)] = 1
+        else:
+            page |= {series("e", a=label, e=state): state == value for state in ("off", "on")}
+    return page
+
+
+def test_info_and_enum_show_the_last_value_that_any_generated_worker_gave():
+    """Multiprocess mode leaves them out, so the reference is a dict."""
+    for seed in SEEDS:
+        chance, expected, steps = random.Random(seed), {}, []
+        with Service(on_pool=True) as service:
+            service.do(0, "i = Info('i', '', ['a'], registry=own)")
+            service.do(0, "e = Enum('e', '', ['a'], registry=own, states=['off', 'on'])")
+            for _ in range(20):
+                process = chance.choice(sorted(service.living))
+                if chance.random() < 0.2 and len(service.pids) < MOST_PROCESSES:
+                    steps.append((process, "fork", service.fork(process)))
+                elif chance.random() < 0.05 and process != 0:
+                    steps.append((process, "kill", service.kill(process)))
+                else:
+                    call = _text_call(chance, chance.choice("ie"), chance.choice("xy"), expected)
+                    steps.append((process, call, service.do(process, call)))
+            for registry in "whole_service()", "own":
+                page = service.scrape(max(service.living), registry)
+                assert page == _text_page(expected), (seed, registry, steps)
+
+
+def test_removing_an_info_that_another_worker_has_removed_and_given_again():
+    with Service(on_pool=True) as service:
+        service.do(0, "i = Info('i', '', ['a'], registry=own); i.labels('x').info({'v': '1'})")
+        service.do(service.fork(), "i.remove('x'); i.labels('x').info({'v': '2'})")
+        service.do(0, "i.remove('x')")
+        assert service.scrape() == {}
 
 
 ENUM = "Enum('m', '', registry={}, states=['off', 'on'])"

@@ -260,6 +260,24 @@ def test_a_method_is_no_class(pool, misuse):
     assert inspect.getsource(Counter.inc).lstrip().startswith("def inc(")
 
 
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda method: type.__call__(method),
+        lambda method: type("Derived", (method,), {}),
+        lambda method: type("Derived", (type(method),), {}),
+        lambda method: object.__new__(method),
+        lambda method: object.__new__(type(method)),
+        lambda method: setattr(mock.sentinel.instance, "__class__", method),
+        lambda method: method(),
+    ],
+)
+def test_a_method_is_no_class_though_it_is_laid_out_as_one(pool, use):
+    assert not isinstance(Counter.inc, type)
+    with pytest.raises(TypeError):
+        use(Counter.inc)
+
+
 def test_methods_can_be_pickled_copied_and_weakly_held(pool, registry):
     for method in Counter.inc, Counter.labels, Gauge.set, Histogram.time:
         assert pickle.loads(pickle.dumps(method)) is copy.deepcopy(method) is method

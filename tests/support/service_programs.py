@@ -11,8 +11,8 @@ Where the manual lists a difference, the reference is made to do what the manual
 - A dead worker's `all` gauges may have ended. Those that remain must be right.
 - A forked worker's `all` gauges may show their 0 before it has written anything.
 - One process never defines a name with two types, or two sets of buckets.
-- `Info`, `Enum` and `set_function` do not work in multiprocess mode, and are left to
-  test_differences.py.
+- `Info`, `Enum` and `set_function` do not work in multiprocess mode, and have tests of their own
+  in test_generated_programs.py and test_differences.py.
 
 A step that makes no sense, such as one for a process that has died, is skipped. So any step can be
 left out of a program, which is how a failing one is shrunk.

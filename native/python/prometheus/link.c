@@ -60,11 +60,6 @@ static PyObject *get_has_forked(PyObject *module, PyObject *unused)
     return PyBool_FromLong(ACQUIRE(&has_forked));
 }
 
-static PyObject *get_fork_depth(PyObject *module, PyObject *unused)
-{
-    return PyLong_FromUnsignedLongLong(fork_depth);
-}
-
 static PyObject *end_fork(PyObject *module, PyObject *unused)
 {
     __atomic_store_n(&has_forked, false, __ATOMIC_RELEASE);
@@ -332,7 +327,6 @@ int add_links(PyObject *module)
 {
     static PyMethodDef functions[] = {{"has_forked", get_has_forked, METH_NOARGS, NULL},
                                       {"end_fork", end_fork, METH_NOARGS, NULL},
-                                      {"fork_depth", get_fork_depth, METH_NOARGS, NULL},
                                       {0}};
     static bool has_handlers; /* a second set would lock the mutex twice */
     if (!has_handlers && pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child)) {

@@ -228,14 +228,28 @@ static PyObject *enter_block(PyObject *module, PyObject *metric)
                        : Py_NewRef(Py_None);
 }
 
+static bool read_token(PyObject *token, struct tracked_entry *entry)
+{
+    bool is_token = PyBytes_Check(token) && Py_SIZE(token) == sizeof *entry;
+    if (is_token)
+        memcpy(entry, PyBytes_AS_STRING(token), sizeof *entry);
+    return is_token;
+}
+
+/* Whether an ancestor of this process entered the block, and then forked. */
+static PyObject *is_inherited_block(PyObject *module, PyObject *token)
+{
+    struct tracked_entry entry;
+    return PyBool_FromLong(read_token(token, &entry) && entry.fork_depth != fork_depth);
+}
+
 /* leave_block(metric, token) subtracts the 1, unless a removal has. Returns False, having done
  * nothing, if there has been a fork since, or if the gauge's link takes no calls now. */
 static PyObject *leave_block(PyObject *module, PyObject *const *arguments, Py_ssize_t count)
 {
     struct tracked_entry entry;
-    if (count != 2 || !PyBytes_Check(arguments[1]) || Py_SIZE(arguments[1]) != sizeof entry)
+    if (count != 2 || !read_token(arguments[1], &entry))
         return PyErr_Format(PyExc_TypeError, "give a gauge, and what enter_block returned");
-    memcpy(&entry, PyBytes_AS_STRING(arguments[1]), sizeof entry);
     Link *link = entry.fork_depth == fork_depth ? link_for(arguments[0], MAY_ADD) : NULL;
     if (link == NULL)
         Py_RETURN_FALSE;
@@ -282,6 +296,7 @@ int add_prometheus(PyObject *module)
     static PyMethodDef functions[] = {
         {"prometheus_method", prometheus_method, METH_VARARGS, NULL},
         {"enter_block", enter_block, METH_O, NULL},
+        {"is_inherited_block", is_inherited_block, METH_O, NULL},
         {"leave_block", (PyCFunction)(void (*)(void))leave_block, METH_FASTCALL, NULL},
         {0}};
     bool is_ready = add_links(module) == 0 && add_method_type(module) == 0 &&

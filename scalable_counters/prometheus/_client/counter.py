@@ -38,7 +38,7 @@ class CounterSeries(PooledSeries):
                     definition.earlier_parts[series.stored] = series._mark, series.link
 
     def _make_values(self, metric: Any) -> dict[str, Any]:
-        return {"_value": _CounterValue(self)}
+        return {"_value": PooledValue(self)}
 
     def join(self) -> None:
         """Forgets this process's part, if any process has reset or removed the series since."""
@@ -93,11 +93,3 @@ class CounterSeries(PooledSeries):
             self.warn_cannot_hold("a negative count")
             return 0.0
         return value
-
-
-class _CounterValue(PooledValue):
-    def _add(self, amount: float) -> None:
-        self._series.write(self._series.add, amount)
-
-    def _set(self, value: float) -> None:
-        self._series.write(self._series.set, value)

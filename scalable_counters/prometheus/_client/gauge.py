@@ -69,7 +69,7 @@ class GaugeSeries(PooledSeries):
 
     def _make_values(self, metric: Any) -> dict[str, Any]:
         self._combine = _combine_of(metric)
-        return {"_value": _GaugeValue(self)}
+        return {"_value": PooledValue(self)}
 
     def _make_link(self) -> Any:
         forks.GAUGES[id(self)] = self
@@ -155,14 +155,6 @@ class GaugeSeries(PooledSeries):
             self.add(-1)
 
 
-class _GaugeValue(PooledValue):
-    def _add(self, amount: float) -> None:
-        self._series.write(self._series.add, amount)
-
-    def _set(self, value: float) -> None:
-        self._series.write(self._series.set, value)
-
-
 class PoolTracker(context_managers.InprogressTracker):
     """Does not subtract its 1 if any process has removed the series since it added that."""
 
@@ -170,7 +162,7 @@ class PoolTracker(context_managers.InprogressTracker):
         self._gauge = metric
         # A decorator enters one object many times at once. Blocks that are taken from the front
         # may be other threads', but each is left once, so the gauge comes right.
-        self._blocks: list[tuple[bytes | None, int]] = []
+        self._blocks: list[bytes | None] = []
 
     def __enter__(self) -> None:
         gauge = self._gauge
@@ -178,17 +170,17 @@ class PoolTracker(context_managers.InprogressTracker):
             gauge._pool_series.prepare()
             if (token := _fast.enter_block(gauge)) is None:
                 gauge.inc()
-        self._blocks.append((token, _fast.fork_depth()))
+        self._blocks.append(token)
 
     def __exit__(self, *exception: object) -> None:
         gauge = self._gauge
-        token, fork_depth = self._blocks.pop(0) if self._blocks else (None, 0)
+        token = self._blocks.pop(0) if self._blocks else None
         if token is not None and _fast.leave_block(gauge, token):
             return
         series = gauge._pool_series
         if token is None or series.private is not None:
             gauge.dec()
-        elif fork_depth == _fast.fork_depth():
+        elif not _fast.is_inherited_block(token):
             return  # the series has been removed, and the 1 with it
         elif series.definition.is_multiprocess:
             gauge.dec()

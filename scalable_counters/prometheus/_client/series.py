@@ -7,7 +7,6 @@ from typing import Any, ClassVar, NamedTuple
 
 from ... import _fast
 from ..._base.binding import ffi, lib
-from ..._exporting.common import made_at
 from ..._snapshot.sample import Kind
 from .._store import TROUBLE
 from . import forks
@@ -135,9 +134,7 @@ class PooledSeries:
     @property
     def generation(self) -> int:
         """It is 0 if the series is not open, or if any process has removed it."""
-        if self.instrument is None:
-            return 0
-        return int(lib.sc_impl_series_generation(self._entry, self.pointer))
+        return 0 if self.instrument is None else generation_of(self.instrument)
 
     @property
     def is_live(self) -> bool:
@@ -145,6 +142,8 @@ class PooledSeries:
 
     def update_created(self) -> None:
         """A subclass that makes its own samples reads `_created`, on which workers must agree."""
+        from ..._exporting.common import made_at
+
         if self.has_created and (metric := self.metric()) is not None:
             set_attribute(metric, "_created", (made_at(self.generation) or 0) // 10**6 / 1000)
 
@@ -210,7 +209,10 @@ class PooledSeries:
 
 
 class PooledValue:
-    """Replaces one of the objects that `prometheus_client.values.ValueClass` makes."""
+    """Replaces one of the objects that `prometheus_client.values.ValueClass` makes.
+
+    It writes with its series' `add` and `set`. A histogram's values override that.
+    """
 
     _multiprocess = True
     _exemplar: object = None
@@ -219,10 +221,10 @@ class PooledValue:
         self._series, self._index = series, index
 
     def _add(self, amount: float) -> None:
-        raise NotImplementedError
+        self._series.write(self._series.add, amount)
 
     def _set(self, value: float) -> None:
-        raise NotImplementedError
+        self._series.write(self._series.set, value)
 
     def get(self) -> float:
         series = self._series
@@ -270,6 +272,12 @@ class PooledValue:
 
     def get_exemplar(self) -> object:
         return self._exemplar
+
+
+def generation_of(instrument: Any) -> int:
+    """Returns a number that changes whenever the instrument's series begins again."""
+    series = ffi.cast("void *", instrument._address)
+    return int(lib.sc_impl_series_generation(instrument._owner.pointer, series))
 
 
 def attach_link(metric: Any, link: Any) -> object:

@@ -7,10 +7,10 @@ _exporting/client_types.py reads them back.
 import json
 import math
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..._instruments import gauge
-from .series import Labels, PooledSeries, Storage
+from .series import Labels, PooledSeries, Storage, generation_of
 
 _NO_SHARES = gauge.parameters_of(None, False)
 
@@ -42,6 +42,17 @@ class EnumSeries(_TextSeries):
         self.instrument.set(value)
 
 
+class _Texts(NamedTuple):
+    """The texts of an `Info`'s child, and the state of its base series for which they are all."""
+
+    generation: int
+    base_value: float
+    texts: set[str]
+
+
+_NO_TEXTS = _Texts(0, 0, set())
+
+
 class InfoSeries(_TextSeries):
     """Each text that a child is given is a series, with the text as JSON in one more label.
 
@@ -51,7 +62,7 @@ class InfoSeries(_TextSeries):
 
     To remove a child we must know all its texts, and to list the family at each removal would take
     quadratic time. So the definition keeps the last listing, which holds for a child as long as
-    its base series has not changed.
+    its base series has the same generation and value.
     """
 
     type = "info"
@@ -74,26 +85,32 @@ class InfoSeries(_TextSeries):
         base = definition.open_series(self._key())
         definition.open_series((*self.stored, text)).set(when)
         base.dec()
-        if (known := definition.info_texts.get(self.stored)) is not None:
-            definition.info_texts[self.stored] = known[0] - 1, known[1] | {text}
-        elif base.value == -1:
-            definition.info_texts[self.stored] = -1, {text}
+        known = definition.info_texts.get(self.stored, _NO_TEXTS)
+        if (generation := generation_of(base)) != known.generation:
+            known = _NO_TEXTS  # some process has removed the child since
+        definition.info_texts[self.stored] = _Texts(
+            generation, known.base_value - 1, known.texts | {text}
+        )
 
     @classmethod
     def remove(cls, definition: Any, stored: Labels) -> None:
         base = definition.family.get(*stored, cls._BASE)
         if base is None:
             return
-        if base.value != definition.info_texts.get(stored, (0,))[0]:
+        known = definition.info_texts.get(stored, _NO_TEXTS)
+        if base.value and (known.generation, known.base_value) != (generation_of(base), base.value):
             definition.info_texts = cls._listing(definition)
-        for text in {cls._BASE, *definition.info_texts.pop(stored, (0, ()))[1]}:
+        for text in {cls._BASE, *definition.info_texts.pop(stored, _NO_TEXTS).texts}:
             definition.family.remove(*stored, text)
 
     @classmethod
-    def _listing(cls, definition: Any) -> dict[Labels, tuple[float, set[str]]]:
-        """Returns each child's texts, with the value that its base series had before them."""
-        rows = definition.family._group(False).series
-        found = {row[0][:-1]: (row[1].value, set[str]()) for row in rows if row[0][-1] == cls._BASE}
+    def _listing(cls, definition: Any) -> dict[Labels, _Texts]:
+        """Returns each child's texts. The base series are read first, so none is missed."""
+        found = {
+            values[:-1]: _Texts(generation, reading.value, set())
+            for values, reading, _, generation in definition.family._group(False).series
+            if values[-1] == cls._BASE
+        }
         for values, *_ in definition.family._group(without_readings=True).series:
-            found.setdefault(values[:-1], (0, set()))[1].add(values[-1])
+            found.setdefault(values[:-1], _Texts(0, 0, set())).texts.add(values[-1])
         return found
