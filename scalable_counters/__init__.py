@@ -26,8 +26,6 @@ if not _import_built_copy():
     from ._instruments.gauge import Gauge
     from ._instruments.histogram import Histogram
     from ._instruments.histogram_reading import HistogramReading
-    from ._instruments.key_counter import KeyCounter
-    from ._instruments.key_counter_reading import KeyCounterReading
     from ._pool.family import Family
     from ._pool.pool import Pool
     from ._reading import Reading
@@ -55,13 +53,20 @@ if not _import_built_copy():
     }.items():
         sys.modules[f"{__name__}.{_old}"] = importlib.import_module(f".{_new}", __name__)
 
-# Loaded on first use, so that a program which only counts never imports NumPy.
-_LAZY = {"CounterArray": "._array", "plan": ".analysis._planner"}
+# Loaded on first use, so that a program which only counts starts quickly, and without NumPy.
+_LAZY = {
+    "CounterArray": "._array",
+    "KeyCounter": "._instruments.key_counter",
+    "KeyCounterReading": "._instruments.key_counter_reading",
+    "plan": ".analysis._planner",
+}
 _SUBMODULES = ("analysis", "mpi", "opentelemetry", "prometheus")
 
 if TYPE_CHECKING:
     from . import analysis, mpi, opentelemetry, prometheus  # noqa: F401
     from ._array.array import CounterArray
+    from ._instruments.key_counter import KeyCounter
+    from ._instruments.key_counter_reading import KeyCounterReading
     from .analysis._planner import plan
 else:
 

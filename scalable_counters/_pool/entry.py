@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from .._base.binding import address_of, ffi, lib, own
 from .._base.errors import PoolError
 from .._instruments import gauge as _gauge
-from .._instruments import key_counter as _key_counter
 from .._instruments.buckets import buckets_of
 from .._instruments.counter import Counter
 from .._instruments.histogram import Histogram
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
     from .._array.array import CounterArray
+    from .._instruments.key_counter import KeyCounter
 
 _INSTRUMENTS: dict[int, Callable[[int, Entry, bool], Any]] = {
     lib.SC_ENTRY_COUNTER: Counter._in_pool,
@@ -58,7 +58,9 @@ class Definition(NamedTuple):
             combine, keep_dead = _gauge.combine_of(self.parameters or b"")
             what, details = "a gauge", [f"{combine=}"] + ["keep_dead=True"] * keep_dead
         elif self.kind == lib.SC_ENTRY_KEYS:
-            what, details = "a key counter", _key_counter.described(self.parameters or b"")
+            from .._instruments.key_counter import described
+
+            what, details = "a key counter", described(self.parameters or b"")
         elif self.kind == lib.SC_ENTRY_HISTOGRAM:
             what = "a histogram"
             if self.parameters is not None:
@@ -212,11 +214,13 @@ class Entry:
 
         return array_of(self)
 
-    def key_counter(self) -> _key_counter.KeyCounter:
+    def key_counter(self) -> KeyCounter:
+        from .._instruments.key_counter import KeyCounter
+
         found = ffi.new("sc_key_counter **")
         self.mapping.check(lib.sc_impl_entry_key_counter(self.pointer, found))
         owner = _KeyTableOwner(own(found[0], "sc_key_counter_free"), self)
-        return _key_counter.KeyCounter._in_pool(address_of(found[0]), owner, self.writable)
+        return KeyCounter._in_pool(address_of(found[0]), owner, self.writable)
 
     def instrument(self, address: int) -> Any:
         """Returns a `Counter`, `Gauge` or `Histogram` for the series at this address."""

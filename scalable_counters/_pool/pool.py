@@ -15,11 +15,9 @@ from .._base.binding import ffi, lib
 from .._base.errors import PoolError
 from .._instruments import buckets as _buckets
 from .._instruments import gauge as _gauge
-from .._instruments import key_counter as _key_counter
 from .._instruments.counter import Counter
 from .._instruments.gauge import Gauge
 from .._instruments.histogram import Histogram, checked_histogram_scheme
-from .._instruments.key_counter import KeyCounter
 from .._schemes import Scheme
 from .._snapshot.snapshot import Snapshot
 from . import limits as _limits
@@ -32,6 +30,7 @@ from .snapshot import EXPORTED_KEYS, Group, Kind, take_groups, take_snapshot
 
 if TYPE_CHECKING:
     from .._array.array import CounterArray
+    from .._instruments.key_counter import KeyCounter
 
 _Combine = _gauge.Combine | None
 _Buckets = _buckets.Buckets | None
@@ -355,7 +354,9 @@ class Pool:
             PoolFullError: If the name is new, and the pool has no space for it.
             PoolError: If the pool is closed, or is read-only and does not have the name.
         """
-        parameters = _key_counter.parameters_of(capacity, key_bytes)
+        from .._instruments.key_counter import parameters_of
+
+        parameters = parameters_of(capacity, key_bytes)
         definition = Definition(lib.SC_ENTRY_KEYS, parameters=parameters)
         request = Request(name, definition, help, self._redefine)
         return Entry.open(self._mapping, request).key_counter()

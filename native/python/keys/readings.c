@@ -37,8 +37,10 @@ static PyObject *row_of(const sc_key_entry *entry)
 
 PyObject *key_reading_object(const sc_key_reading *reading)
 {
+    if (make_reading == NULL) /* importing it sets the functions, and few programs need it */
+        Py_XDECREF(PyImport_ImportModule("scalable_counters._instruments.key_counter_reading"));
     if (make_reading == NULL)
-        return PyErr_Format(PyExc_RuntimeError, "KeyCounterReading has not been defined");
+        return PyErr_Format(PyExc_RuntimeError, "KeyCounterReading could not be imported");
     PyObject *rows = PyList_New(0);
     for (size_t at = 0; rows != NULL && at < reading->size; at++) {
         PyObject *row = row_of(&reading->entries[at]);

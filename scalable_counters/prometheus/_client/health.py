@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import Any
 
-from prometheus_client.core import CounterMetricFamily, Metric
+from prometheus_client.metrics_core import CounterMetricFamily, Metric
 
 from ..._pool.limits import overflow_series_in
 from .._store import DROPPED, DROPPED_HELP, TROUBLE, Store

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 from ..._base.arguments import type_error
 from ..._base.errors import PoolError
-from ..._exporting.common import own_handle
 from ..._pool.limits import checked_max_series, max_series_of_run
 from ..._pool.pool import Pool
 from .._export import hooks
@@ -45,6 +44,8 @@ def install(pool: Pool, *, exclude: Iterable[str] = (), max_series: int | None =
         >>> pool.snapshot().reading("orders").value
         1.0
     """
+    from ..._exporting.common import own_handle  # which a process under `run` does not need
+
     handle = own_handle(pool)
     if handle._mapping.readonly:
         raise PoolError(f"{handle._mapping.location} is open read-only, so it cannot take metrics")

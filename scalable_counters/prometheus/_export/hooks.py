@@ -23,8 +23,8 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 import prometheus_client
-from prometheus_client.core import Metric
 from prometheus_client.exposition import gzip_accepted
+from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from .._store import HEALTH_NAMES
