@@ -58,15 +58,6 @@ def without_old_modes(groups: list[Group]) -> list[Group]:
     return list(found.values())
 
 
-def instance_name(name: str, number: int) -> str:
-    """Returns the name in the pool of a process's first, second or later metric of one name.
-
-    Each *instance* has values of its own, as it does in the library, and adds up with the same
-    instance in other workers.
-    """
-    return name if number == 1 else f"{name}__instance_{number}"
-
-
 def _with_instances_joined(groups: list[Group]) -> list[Group]:
     """Shows the instances of a name as one metric: counts add up, and otherwise the last wins."""
     if not any(group.client_type and "__instance_" in group.name for group in groups):

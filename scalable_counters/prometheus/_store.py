@@ -1,6 +1,7 @@
 """A pool that prometheus_client's metrics go to, and the warnings for those that cannot."""
 
 import contextlib
+import hashlib
 import os
 import sys
 import time
@@ -30,6 +31,9 @@ MOST_INSTANCES = 32
 
 _RECOVERY_SECONDS = 60
 
+# The times of files and of series come from a clock that may lag by up to one tick.
+TICK_NANOSECONDS = 10_000_000
+
 # What a pool may raise. None of it may reach the service.
 TROUBLE = (PoolError, OSError, ValueError, MemoryError)
 
@@ -40,6 +44,10 @@ def warn(message: str) -> None:
     except Exception:  # warnings are errors
         with contextlib.suppress(Exception):
             print(f"scalable_counters: {message}", file=sys.stderr)
+
+
+def _lock_key(about: object) -> int:
+    return int.from_bytes(hashlib.blake2b(ascii(about).encode(), digest_size=7).digest())
 
 
 class Store:
@@ -98,12 +106,7 @@ class Store:
             return self._dropped_here
         return counter
 
-    def attempt(self, action: Callable[..., Any], *arguments: object) -> Any:
-        """Calls `action`, which may need the pool's descriptor."""
-        self._check_descriptor()
-        return action(*arguments)
-
-    def _check_descriptor(self) -> None:
+    def check_descriptor(self) -> None:
         """Asks the keeper for a descriptor if the program has closed ours and changed its user.
 
         Without one, a pool's file cannot grow, and that user's process slot looks free to others.
@@ -120,6 +123,13 @@ class Store:
     def id(self) -> bytes | None:
         """The pool's identifier, or None until it is open."""
         return self.pool._mapping.id if self._opened else None
+
+    def take_lock(self, *about: object) -> bool:
+        """Tries to take the pool's leader lock for these values, and returns whether we hold it."""
+        return self.pool._mapping.take_leader_lock(_lock_key(about))
+
+    def release_lock(self, *about: object) -> None:
+        self.pool._mapping.release_leader_lock(_lock_key(about))
 
     def may_restore(self) -> bool:
         """Whether this process may bring back a metric that has been removed from the pool."""
@@ -161,7 +171,7 @@ class Store:
         return (file.st_dev, file.st_ino) != mapping.file
 
     def check_file(self) -> None:
-        self._check_descriptor()
+        self.check_descriptor()
         if self.is_replaced():
             self.warn_once(
                 "replaced",

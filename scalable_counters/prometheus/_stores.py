@@ -21,10 +21,8 @@ from .._pool.folder import multiprocess_folder
 from .._pool.handover import EXCLUDE_VARIABLE, VARIABLE, Handover, Warn, command_mapping
 from .._pool.mapping import Location
 from .._pool.pool import Pool
-from ._store import DROPPED, TROUBLE, Store, warn
+from ._store import DROPPED, TICK_NANOSECONDS, TROUBLE, Store, warn
 
-# A file's times come from a clock that lags by up to one tick.
-_TICK_NANOSECONDS = 10_000_000
 _EMPTY_POOL_BYTES = 4096
 
 
@@ -235,7 +233,7 @@ class _RunStores(Stores):
         return self._by_path.setdefault(path, _FolderStore(path, self._handover, is_commands=False))
 
     def cutoff_for(self, folder: str | None) -> int:
-        return self._handover.started - _TICK_NANOSECONDS if _is_own(folder) else 0
+        return self._handover.started - TICK_NANOSECONDS if _is_own(folder) else 0
 
     def _own_store(self, folder: str | None) -> Store | None:
         # The environment may have named this folder earlier, and another since.

@@ -86,6 +86,21 @@ def test_a_script_may_delete_the_folder_or_its_pool(monkeypatch, exists):
     ]
 
 
+def test_a_service_warns_if_a_subprocess_has_made_the_folders_pool_again(folder):
+    code = """
+        import shutil
+        from prometheus_client import Counter
+        Counter("jobs", "").inc()
+        shutil.rmtree("metrics"), os.mkdir("metrics")
+        other = "import prometheus_client as client; client.Counter('other', '').inc(7)"
+        subprocess.run([sys.executable, "-c", other], check=True)
+        page()
+    """
+    done = under_run(PAGE + textwrap.dedent(code))
+    assert done.stdout == "jobs_total=1\n"
+    assert done.stderr.count("was deleted and made again") == 1
+
+
 @pytest.mark.parametrize("is_named", [False, True])
 def test_an_exporter_beside_a_service_follows_it_through_a_wipe(monkeypatch, pool_name, is_named):
     monkeypatch.setenv("PROMETHEUS_MULTIPROC_DIR", ".")

@@ -187,24 +187,29 @@ def test_removing_by_labels_beside_a_thread_that_adds_children(pool, registry):
     assert sum(n for key, n in page_of(registry).items() if key[0] == "c_total") == 1000
 
 
-@pytest.mark.parametrize(("second", "warnings"), [("b", 1), ("a", 0)], ids=["programs", "workers"])
-def test_two_programs_that_serve_one_counter_are_told_to_part(as_deployed, second, warnings):
+@pytest.mark.parametrize(
+    ("words", "warnings"),
+    [(("a", "b"), 1), (("a", "a"), 0), (("listen", "listen"), 1)],
+    ids=["programs", "workers", "ports"],
+)
+def test_two_programs_that_serve_one_counter_are_told_to_part(as_deployed, words, warnings):
     with open("serve.py", "w") as file:
         file.write(
             "import sys\n"
             "from prometheus_client import *\n"
             "Counter('jobs', '').inc()\n"
+            "'listen' in sys.argv and start_http_server(0, '127.0.0.1')\n"
             "generate_latest(), generate_latest(), print(flush=True), sys.stdin.read()\n"
         )
     supervisor = f"""if True:
         import subprocess, sys
         pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         programs = []
-        for word in "a", {second!r}:
+        for word in {words!r}:
             programs.append(subprocess.Popen([sys.executable, "serve.py", word], **pipes))
             programs[-1].stdout.readline()
         [each.communicate() for each in programs]
     """
-    words = [*RUN, "--", sys.executable, "-c", supervisor]
-    said = subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    command = [*RUN, "--", sys.executable, "-c", supervisor]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert said.count("'jobs', so each shows the sum of both. Give each program") == warnings

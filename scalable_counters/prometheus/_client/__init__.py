@@ -13,6 +13,7 @@ The usual calls, such as `inc()` and `labels()`, are C methods that never reach 
 value objects that the series has put in place of the library's.
 
 scrape.py takes the snapshots for the pipeline in ../_export, and health.py adds our own metrics.
+conflicts.py and programs.py deal with other releases and other programs that use the same pool.
 
 Multiprocess mode and a lone process show different things for the same program, and each must
 stay as it was. So a definition records whether it was made in multiprocess mode:

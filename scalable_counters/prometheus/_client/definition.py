@@ -4,16 +4,16 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from functools import partial
 from typing import Any
 
 from ... import _fast
 from ..._base.binding import lib
-from ..._exporting.client_types import instance_name
 from ..._pool import text
+from ..._pool.entry import Entry
 from ..._pool.family import Family
 from ..._pool.limits import Protection, admit
 from .._store import TROUBLE, Store, warn
+from . import conflicts
 from .children import Children
 from .library import Library
 from .series import Labels, PooledSeries, attach_link, set_attribute
@@ -120,7 +120,7 @@ class MetricDefinition:
             # rollback, and restart the first's counts whenever a worker started.
             shared = client_type, parameters if kind == "histogram" else None
             number = store.number_instance(self.name, shared if self.is_multiprocess else None)
-            self._stored_name = instance_name(self.name, number)
+            self._stored_name = conflicts.instance_name(self.name, number)
         help = str(self.metric._documentation)
         if len(help.encode("utf-8", "surrogatepass")) > lib.SC_MAX_TEXT:
             help = help.encode("utf-8", "replace")[: lib.SC_MAX_TEXT].decode(errors="ignore")
@@ -128,7 +128,9 @@ class MetricDefinition:
         options |= {"help": help, "redefine": True, "cls": _ChildFamily}
         # An `Info` with no labels still has one in the pool, for its text, and is not limited.
         options["protection"] = self._protection if self.given_names else None
-        family = store.attempt(partial(pool._family, kind, self._stored_name, names, **options))
+        store.check_descriptor()
+        displaced = None if kind == "gauge" else Entry.named(pool._mapping, self._stored_name)
+        family = pool._family(kind, self._stored_name, names, **options)
         if self.family is None:
             family.definition = self
             self.family, self.line = family, lib.sc_impl_entry_line(family._owner.pointer)
@@ -137,6 +139,7 @@ class MetricDefinition:
                 sources, count = bytes(self._given_positions), len(self.given_names)
                 link = _fast.PrometheusLink(family, given=count, sources=sources)
                 self._shortcut = attach_link(self.metric, link)
+            conflicts.resolve(self, displaced)
             self.series_class.after_defining(self)
 
     def open_series(self, values: Labels) -> Any:
@@ -152,11 +155,12 @@ class MetricDefinition:
             self.open()
         entry = self.family._owner
         encoded = text.encode_list("a label's value", values, lib.SC_MAX_TEXT)
-        handle, has_overflowed = self.store.attempt(admit, entry, encoded)
+        self.store.check_descriptor()
+        handle, has_overflowed = admit(entry, encoded)
         line = entry._line_of(handle._address)
         if line == 0 and self.store.may_restore():
             self.open()  # that was a placeholder, so the whole metric has been removed
-            handle, has_overflowed = self.store.attempt(admit, entry, encoded)
+            handle, has_overflowed = admit(entry, encoded)
             line = entry._line_of(handle._address)
         return handle, has_overflowed, line
 

@@ -1,18 +1,18 @@
 """Notices two programs under one `run` that each serve a counter of one name.
 
 Workers of one service are meant to add up. Two programs, as under supervisord, are scraped apart,
-and each would show the sum of both. A program is known by its command line. One of its processes
-holds a leader lock for the program, and takes another for each metric that the program serves. If
-that one is taken, another program serves the metric.
+and each would show the sum of both. A program is known by its command line, and by the ports of its
+`start_http_server`. One of its processes holds a leader lock for the program, and takes another for
+each metric that the program serves. If that one is taken, another program serves the metric.
 """
 
 import contextlib
-import hashlib
 import os
 import sys
 from typing import Any
 
 from .._store import TROUBLE
+from .state import SERVED_PORTS
 
 
 def check_for_another_program(definition: Any) -> None:
@@ -26,14 +26,10 @@ def check_for_another_program(definition: Any) -> None:
     if "--multiprocessing-fork" in command:
         return
     with contextlib.suppress(*TROUBLE):
-        take = store.pool._mapping.take_leader_lock
-        if take(_key(store.run_id, command)) and not take(_key(store.run_id, definition.line)):
+        is_leader = store.take_lock(store.run_id, command, SERVED_PORTS)
+        if is_leader and not store.take_lock(store.run_id, definition.line):
             store.warn_once(
                 "programs",
                 f"another program under the same `run` also serves {definition.name!r:.200}, so "
                 "each shows the sum of both. Give each program its own `scalable-counters run`",
             )
-
-
-def _key(*parts: object) -> int:
-    return int.from_bytes(hashlib.blake2b(ascii(parts).encode(), digest_size=7).digest())

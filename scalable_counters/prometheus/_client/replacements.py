@@ -20,7 +20,7 @@ from .._store import DROPPED, HEALTH_NAMES
 from .definition import PARENT
 from .gauge import PoolTracker
 from .health import health_metrics
-from .state import Installation
+from .state import SERVED_PORTS, Installation
 
 _BASE = "metrics.MetricWrapperBase"
 _REGISTRY = "registry.CollectorRegistry"
@@ -87,6 +87,7 @@ def replacements(get_installation: Callable[[], Installation]) -> list[Replaceme
         Replacement(f"{_COLLECTOR}.__init__", by(_init_collector)),
         Replacement(f"{_COLLECTOR}.collect", by(_collect_service)),
         adding(f"{_COLLECTOR}.describe", _describe_service),
+        Replacement("exposition.make_server", _noting_port, is_optional=True),
         Replacement("multiprocess.mark_process_dead", _needing_no_folder),
     ]
 
@@ -274,6 +275,16 @@ def _describe_service(self: Any) -> list[Any]:
     """It claims no names, or those that an earlier release left would clash with this one's."""
     hooks.names_may_grow()
     return []
+
+
+def _noting_port(original: Any) -> Any:
+    @wraps(original)
+    def make_server(*arguments: Any, **named: Any) -> Any:
+        server = original(*arguments, **named)
+        SERVED_PORTS.append(server.server_port)
+        return server
+
+    return make_server
 
 
 def _needing_no_folder(original: Any) -> Any:

@@ -22,6 +22,9 @@ _SERIES_CLASSES = {
     for each in (CounterSeries, GaugeSeries, SummarySeries, HistogramSeries, InfoSeries, EnumSeries)
 }
 
+# The ports on which this process has started the library's own server.
+SERVED_PORTS: list[int] = []
+
 
 class Installation:
     """There is one in a process. A later `install` gives it other stores."""
