@@ -10,6 +10,7 @@ import time
 import numpy as np
 import pytest
 from pool_tools import PATIENCE, empty_version_1, exit_code, fork, in_child
+from programs import run_python
 from released import worker_of
 
 import scalable_counters as sc
@@ -160,3 +161,9 @@ def test_release_1_1_goes_on_sharing_a_pool_that_has_one(tmp_path):
         again = pool.key_counter("paths")
         again.inc("/again")
         assert again.read().ranking() == [("/again", 1, 1, 1)]
+
+
+def test_a_process_that_has_not_imported_key_counters_can_read_one(tmp_path):
+    sc.Pool(path=tmp_path / "pool").key_counter("k").inc("a")
+    code = f"import scalable_counters as sc; print(sc.Pool(path={str(tmp_path / 'pool')!r})"
+    assert run_python(code + ".snapshot()[0].reading.total)").stdout == "1\n"
