@@ -1,6 +1,6 @@
 /* The AVX-512 kernel: the primitives that vector.h needs, on 32 lanes. */
 #include "array/merge/kernel.h"
-#include "array/merge/x86_features.h"
+#include "base/x86_features.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>

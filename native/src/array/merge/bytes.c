@@ -18,7 +18,7 @@
 #include <math.h>
 
 #include "array/merge/exact_rounding.h"
-#include "array/merge/x86_features.h"
+#include "base/x86_features.h"
 
 #define TARGET __attribute__((target("avx2")))
 #define KERNEL ALWAYS_INLINE TARGET

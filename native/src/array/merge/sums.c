@@ -14,7 +14,7 @@
 #include <math.h>
 
 #include "array/merge/exact_rounding.h"
-#include "array/merge/x86_features.h"
+#include "base/x86_features.h"
 
 enum { ONE_STATE = 1 << SUMS_FRACTION_BITS, WIDEST_MARGIN = ONE_STATE / 32 };
 

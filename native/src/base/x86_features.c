@@ -1,4 +1,4 @@
-#include "array/merge/x86_features.h"
+#include "base/x86_features.h"
 
 #ifdef __x86_64__
 #include <cpuid.h>
