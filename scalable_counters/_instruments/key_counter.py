@@ -90,8 +90,9 @@ class KeyCounter(_fast.KeyCounterBase, Instrument):
     def update(self, keys: "Iterable[Key] | Mapping[Any, SupportsIndex] | NDArray[Any]") -> None:
         """Counts each of many keys, faster than a loop of `inc` does.
 
-        A list, a tuple, a mapping or an array is checked first, so a bad key or amount in it means
-        that nothing is counted. Any other iterable is counted as it comes, up to the bad key.
+        A list, tuple, set, mapping or array is checked first, so a bad key or amount in it means
+        that nothing is counted. Any other iterable is counted as it comes, up to the bad key. If
+        the total becomes too large, the keys before that point stay counted.
 
         Args:
             keys: An iterable of keys, or a NumPy array of any shape. A mapping gives each key's
@@ -104,6 +105,8 @@ class KeyCounter(_fast.KeyCounterBase, Instrument):
         """
         if type(keys) is list:
             self._count_each(keys)
+        elif isinstance(keys, list | tuple | set | frozenset):
+            self._count_each(tuple(keys))
         elif isinstance(keys, Mapping):
             self._count_pairs(tuple(keys.items()))
         elif hasattr(keys, "__array__"):

@@ -280,3 +280,27 @@ def test_a_signal_handler_can_count_and_can_stop_an_endless_update():
     finally:
         signal.signal(signal.SIGVTALRM, previous)
     assert counter["signal"] == 1
+
+
+@pytest.mark.parametrize("key_bytes", [1, 24, 64, 200])
+@pytest.mark.parametrize("longest", [7, 40, 71, 90])
+def test_update_and_inc_agree_on_keys_of_mixed_lengths_and_types(key_bytes, longest):
+    # `update` hashes several keys at once, and `inc` and `interval` hash one.
+    draw = random.Random(longest)
+    keys = []
+    for number in range(301):
+        data = draw.randbytes(draw.randint(0, longest))
+        keys.append(draw.choice([data, data.hex()[: len(data)], number]))
+    counter = sc.KeyCounter(key_bytes=key_bytes)
+    counter.update(keys)
+    for key in keys:
+        counter.inc(key)
+    assert [counter.interval(key) for key in keys] == [(2 * keys.count(key),) * 2 for key in keys]
+
+
+@pytest.mark.parametrize("collection", [type("Keys", (list,), {}), set, frozenset])
+def test_a_bad_key_in_a_set_or_a_subclass_of_list_counts_nothing(collection):
+    counter = sc.KeyCounter()
+    with pytest.raises(TypeError, match="float"):
+        counter.update(collection([*range(50), 50.5]))
+    assert counter.total() == 0

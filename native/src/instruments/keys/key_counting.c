@@ -20,7 +20,7 @@ enum {
      * misses in eight can tell from their draw alone that they need not look for that slot. */
     ADMISSION_FLOOR = 7,
     HITS_BETWEEN_TEXT_CHECKS = 64,
-    BATCH = 32 /* how many keys have their buckets prefetched together */
+    BATCH = 32 /* how many keys are hashed, and have their buckets prefetched, together */
 };
 
 /* A slot that has counted this many is never taken over, so that its base cannot overflow. */
@@ -310,6 +310,25 @@ static inline void prefetch_bucket(const sc_key_counter *counter, uint64_t hash)
     __builtin_prefetch(cell_of(counter, start, hash));
 }
 
+/* Sets each hash to what hash_of_key gives, for up to BATCH keys. */
+static inline void hash_batch(const sc_key_counter *counter, const sc_key *keys, size_t count,
+                              uint64_t *hashes)
+{
+    struct siphash_input inputs[BATCH];
+    bool any_cut = false;
+    for (size_t at = 0; at < count; at++) {
+        inputs[at] = hash_input_of(counter, &keys[at]);
+        if (SC_IMPL_RARELY(must_be_cut(counter, &keys[at]))) {
+            inputs[at].size = 0; /* its hash is replaced below */
+            any_cut = true;
+        }
+    }
+    sc_siphash_many(inputs, count, counter->hash_key[1], hashes);
+    for (size_t at = 0; any_cut && at < count; at++)
+        if (must_be_cut(counter, &keys[at]))
+            hashes[at] = sc_key_hash_of_long_key(counter, &keys[at]);
+}
+
 sc_status sc_key_counter_inc(sc_key_counter *counter, sc_key key, uint64_t amount)
 {
     struct key_generation generation;
@@ -326,10 +345,9 @@ sc_status sc_key_counter_inc_many(sc_key_counter *counter, const sc_key *keys, s
     for (size_t size; count > 0; keys += size, count -= size) {
         size = count < BATCH ? count : BATCH;
         uint64_t hashes[BATCH];
-        for (size_t at = 0; at < size; at++) {
-            hashes[at] = hash_of_key(counter, &keys[at]);
+        hash_batch(counter, keys, size, hashes);
+        for (size_t at = 0; at < size; at++)
             prefetch_bucket(counter, hashes[at]);
-        }
         struct key_generation generation;
         if (!add_to_total(counter, size, &generation))
             return SC_TOTAL_TOO_LARGE;

@@ -22,12 +22,14 @@
  *                63                          12 11             0
  *
  * - `hits` counts the key's events since it got the slot, exactly.
- * - `slack` is at least the number of its events before that. It is PENDING until it is known.
+ * - `slack` is at least the number of its events before that. A slot is *pending* until its slack
+ * is known, and *settled* from then on.
  * - `base` is what the slot had counted for earlier keys. It is a fair guess at the events that the
  *   key had before, so the estimate is hits + min(base, slack). It rises at each takeover, so a
  *   tenancy word never recurs.
  *
- * `base` and `slack` are small floating-point numbers, and are always rounded up.
+ * `base` and `slack` are small floating-point numbers, and are always rounded up. The salt matters
+ * only for resets, and is explained there.
  *
  * COUNTING (key_counting.c)
  *

@@ -37,14 +37,16 @@ uint64_t sc_key_hash_of_long_key(const sc_key_counter *counter, const sc_key *ke
     return hash_of_cut_key(counter, &start, digest);
 }
 
-/* Skips the bytes that are already right, so that checking a text takes its cache line from no
- * one. Returns the address after the last byte. */
+/* Starts at the first byte that is wrong, so that checking a text takes its cache line from no one.
+ * Returns the address after the last byte. */
 static uint8_t *write_bytes(uint8_t *text, const void *bytes, size_t size)
 {
     const uint8_t *wanted = bytes;
-    for (size_t at = 0; at < size; at++)
-        if (LOAD(&text[at]) != wanted[at])
-            STORE(&text[at], wanted[at]);
+    size_t at = 0;
+    while (at < size && LOAD(&text[at]) == wanted[at])
+        at++;
+    for (; at < size; at++)
+        STORE(&text[at], wanted[at]);
     return text + size;
 }
 

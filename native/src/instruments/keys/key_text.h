@@ -32,10 +32,16 @@ static inline bool must_be_cut(const sc_key_counter *counter, const sc_key *key)
     return key->size > counter->key_bytes && (key->type != SC_KEY_INT || key->size != 8);
 }
 
+/* A key's type changes the hash key, so that keys of different types with the same bytes differ. */
+static inline struct siphash_input hash_input_of(const sc_key_counter *counter, const sc_key *key)
+{
+    return (struct siphash_input){counter->hash_key[0] ^ key->type % 4, key->bytes, key->size};
+}
+
 static inline uint64_t hash_of_whole_key(const sc_key_counter *counter, const sc_key *key)
 {
-    return sc_impl_siphash(counter->hash_key[0] ^ key->type % 4, counter->hash_key[1], key->bytes,
-                           key->size);
+    struct siphash_input input = hash_input_of(counter, key);
+    return sc_impl_siphash(input.key0, counter->hash_key[1], input.bytes, input.size);
 }
 
 uint64_t sc_key_hash_of_long_key(const sc_key_counter *counter, const sc_key *key);
@@ -48,8 +54,7 @@ static inline uint64_t hash_of_key(const sc_key_counter *counter, const sc_key *
                                      : hash_of_whole_key(counter, key);
 }
 
-/* Makes the text of the slot with this index that of `key`. It writes only the bytes that differ.
- */
+/* Writes `key` as the text of the slot with this index, unless that is its text already. */
 void sc_key_text_write(sc_key_counter *counter, size_t slot, const sc_key *key);
 
 /* Copies a slot's text to `buffer`, which has space for `text_bytes`, and fills in all of `entry`
