@@ -15,7 +15,7 @@ import sys
 import tempfile
 import timeit
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ GROUPS = ["keys-recall", "keys"]
 
 KEY_BYTES = 24
 DISTINCT = 1_000_000
+EVENTS_BETWEEN_MEMORY_SAMPLES = 997  # a prime, so as not to keep step with a peer's purges
 TEXT = Path("/usr/share/dictd/gcide.dict.dz")  # from Debian's dict-gcide
 RECALL_TARGETS = {100: Target(0.98, 1.0), 1000: Target(0.80, 0.90)}
 
@@ -35,6 +36,7 @@ RECALL_TARGETS = {100: Target(0.98, 1.0), 1000: Target(0.80, 0.90)}
 # Streams
 
 
+@cache
 def _zipf(exponent: float, events: int) -> Any:
     weights = np.arange(1, DISTINCT + 1) ** -exponent
     return np.random.default_rng(1).choice(DISTINCT, events, p=weights / weights.sum())
@@ -53,9 +55,11 @@ def _bursts(events: int) -> Any:
 
 
 def _keys_of(numbers: Any) -> list[str]:
-    distinct, positions = np.unique(numbers, return_inverse=True)
-    texts = np.array([f"{number:0{KEY_BYTES}}" for number in distinct.tolist()], object)
-    return list(texts[positions])
+    distinct = np.flatnonzero(np.bincount(numbers))
+    texts = np.empty(distinct[-1] + 1, object)
+    texts[distinct] = [f"{number:0{KEY_BYTES}}" for number in distinct.tolist()]
+    keys: list[str] = texts[numbers].tolist()
+    return keys
 
 
 def _word_pairs(events: int) -> list[str] | str:
@@ -83,7 +87,7 @@ class _KeyPeer(NamedTuple):
     inc: str  # the name of its method
     total: Callable[[Any], int]
     counts: Callable[[Any, Any], Any]  # from the module and the counter: (key, estimate, ...)
-    unrelated_bytes: int = 0
+    unrelated_bytes: int = 0  # the part of its memory that does a job which ours does not
 
     def missing(self) -> str | None:
         return None if importlib.util.find_spec(self.module) else f"{self.module} is not installed"
@@ -105,8 +109,7 @@ PEERS = {
         "increment",
         lambda table: table.total(),
         lambda _, table: table.items(),
-        # It also estimates the number of distinct keys, which we do not, so that is not charged.
-        unrelated_bytes=1 << 16,
+        unrelated_bytes=1 << 16,  # It also estimates the number of distinct keys.
     ),
 }
 
@@ -118,18 +121,32 @@ class _MallocInfo(ctypes.Structure):
     _fields_ = (("fields", ctypes.c_size_t * 10),)
 
 
+@cache
+def _mallinfo2() -> Any:
+    """Returns glibc's function, or None. Finding it allocates, so it is done before measuring."""
+    function = getattr(ctypes.CDLL(None), "mallinfo2", None)
+    if function is not None:
+        function.restype = _MallocInfo
+    return function
+
+
 def _allocated_bytes() -> int:
     """Returns how much memory glibc's malloc has handed out, with its overhead."""
-    mallinfo2 = ctypes.CDLL(None).mallinfo2
-    mallinfo2.restype = _MallocInfo
-    fields = mallinfo2().fields
+    fields = _mallinfo2()().fields
     return int(fields[4] + fields[7])  # in mapped regions, and in the heap
 
 
-def _recall(listed: list[str], truth: collections.Counter[str], n: int) -> float:
-    """Returns the share of the first `n` listed keys that belong there. Ties all belong."""
-    least = truth.most_common(n)[-1][1]
-    return sum(truth[key] >= least for key in listed[:n]) / n
+def _true_tops(keys: list[str]) -> dict[int, set[str]]:
+    """Returns the keys that belong in the top 100, and in the top 1,000. Ties all belong."""
+    truth = collections.Counter(keys)
+    ranked = truth.most_common(max(RECALL_TARGETS))
+    least = {n: ranked[:n][-1][1] for n in RECALL_TARGETS}
+    return {n: {key for key, count in truth.items() if count >= least[n]} for n in least}
+
+
+def _recall(listed: list[str], tops: dict[int, set[str]], n: int) -> float:
+    """Returns the share of the first `n` listed keys that belong there."""
+    return len(tops[n].intersection(listed[:n])) / n
 
 
 def _our_listing(keys: list[str], nbytes: int) -> list[str]:
@@ -144,29 +161,38 @@ def _peers_listing(peer: _KeyPeer, keys: list[str], bits: int) -> tuple[list[str
     """Returns its keys in order, and the most memory that it was seen to hold."""
     module = importlib.import_module(peer.module)
     gc.collect()  # Otherwise memory that is freed meanwhile would hide some of the peer's.
+    remaining = iter(keys)
     before, most = _allocated_bytes(), 0
     counter = peer.make(module, bits)
     inc = getattr(counter, peer.inc)
-    for at, key in enumerate(keys):
-        inc(key)
-        if at % 9973 == 0:
-            most = max(most, _allocated_bytes() - before)
+    for _ in range(0, len(keys), EVENTS_BETWEEN_MEMORY_SAMPLES):
+        for key in itertools.islice(remaining, EVENTS_BETWEEN_MEMORY_SAMPLES):
+            inc(key)
+        most = max(most, _allocated_bytes() - before)
+    if peer.total(counter) != len(keys):
+        raise RuntimeError(f"{peer.module} counted {peer.total(counter)} of {len(keys)}")
     counts = sorted(peer.counts(module, counter), key=lambda found: -found[1])
-    return [found[0] for found in counts], most - peer.unrelated_bytes
+    return [found[0] for found in counts], most
 
 
-def _beside_peer(stream: str, keys: list[str], truth: Any, name: str) -> Iterator[Row]:
-    """Runs the peer at about 64 KiB, and then gives ours the memory that it really took."""
-    has_mallinfo = hasattr(ctypes.CDLL(None), "mallinfo2")
-    if why := PEERS[name].missing() or (None if has_mallinfo else "needs glibc 2.33"):
+def _beside_peer(stream: str, keys: list[str], tops: Any, name: str) -> Iterator[Row]:
+    """Runs the peer with 1,024 slots, and then gives ours all the memory that it really took."""
+    if why := PEERS[name].missing() or (None if _mallinfo2() else "needs glibc 2.33"):
         yield Row(f"{stream}, equal memory", name, "", why)
         return
     theirs, nbytes = _peers_listing(PEERS[name], keys, 10)
-    ours = _our_listing(keys, nbytes)
+
+    def missed_row(work: str, our_bytes: int) -> Row:
+        listings = _our_listing(keys, our_bytes), theirs
+        missed = [[round(1000 * (1 - _recall(each, tops, 1000)))] for each in listings]
+        return Row(f"{work}: of the top 1,000", name, "keys missed", missed[0], missed[1], COST)
+
     work = f"{stream}, {nbytes / 1024:.0f} KiB each"
-    missed = [[round(1000 * (1 - _recall(each, truth, 1000)))] for each in (ours, theirs)]
-    yield Row(f"{work}: of the top 1,000", name, "keys missed", missed[0], missed[1], COST)
-    yield Row(f"{work}: {name} alone, top 100", "", "recall", [_recall(theirs, truth, 100)])
+    yield missed_row(work, nbytes)
+    yield Row(f"{work}: {name} alone, top 100", "", "recall", [_recall(theirs, tops, 100)])
+    if unrelated := PEERS[name].unrelated_bytes:
+        table_bytes = nbytes - unrelated
+        yield missed_row(f"{stream}, {table_bytes / 1024:.0f} KiB, tables alone", table_bytes)
 
 
 def keys_recall(quick: bool) -> Iterator[Row]:
@@ -175,13 +201,13 @@ def keys_recall(quick: bool) -> Iterator[Row]:
         if isinstance(keys, str):
             yield Row(stream, "", "recall", keys)
             continue
-        truth, listed = collections.Counter(keys), _our_listing(keys, 1 << 16)
+        tops, listed = _true_tops(keys), _our_listing(keys, 1 << 16)
         for n, target in RECALL_TARGETS.items():
             judged = target if stream.startswith("Zipf") else Target()
-            recall = [_recall(listed, truth, n)]
+            recall = [_recall(listed, tops, n)]
             yield Row(f"{stream}, 64 KiB: top {n:,}", "", "recall", recall, target=judged)
         for name in PEERS:
-            yield from _beside_peer(stream, keys, truth, name)
+            yield from _beside_peer(stream, keys, tops, name)
 
 
 # Speed
