@@ -6,6 +6,7 @@ clients and paths there are.
 """
 
 import gzip
+import io
 import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -20,12 +21,12 @@ def count_log(path: str, clients: sc.KeyCounter, paths: sc.KeyCounter) -> int:
     """Counts the requests in one log, and returns how many of its lines were not requests."""
     skipped = 0
     opener = gzip.open if path.endswith(".gz") else open
-    with opener(path, "rt", encoding="utf-8", errors="backslashreplace") as lines:
+    with opener(path, "rt", encoding="utf-8-sig", errors="backslashreplace") as lines:
         for line in lines:
             if request := REQUEST.match(line):
                 clients.inc(request["client"])
                 paths.inc(request["path"])
-            else:
+            elif line.strip():
                 skipped += 1
     return skipped
 
@@ -47,6 +48,8 @@ def main(logs: list[str]) -> None:
 
 
 if __name__ == "__main__":
+    if isinstance(sys.stdout, io.TextIOWrapper):  # The terminal's encoding may lack a character.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         main(sys.argv[1:] or sys.exit(__doc__))
     except (OSError, EOFError) as error:

@@ -32,9 +32,9 @@ def test_the_web_logs_give_their_busiest_clients_and_paths(tmp_path):
         line = '{} - - [24/Dec/2025:10:00:00 +0000] "GET {}?a=1 HTTP/1.1" 200 5\n'
         return "".join(line.format(client, path) for path in paths).encode()
 
-    (tmp_path / "a.log").write_bytes(log("192.0.2.1", ["/", "/\x1b"] * 500) + b"\xff rubbish\n")
+    (tmp_path / "a.log").write_bytes(log("192.0.2.1", ["/", "/\x1b"] * 500) + b"\xff rubbish\n\n")
     scan = log("192.0.2.2", [f"/{number}" for number in range(30_000)] + ["/"] * 500)
-    (tmp_path / "b.log.gz").write_bytes(gzip.compress(scan, 1))
+    (tmp_path / "b.log.gz").write_bytes(gzip.compress(b"\xef\xbb\xbf" + scan, 1))
     lines = lines_of("web_logs.py", tmp_path / "a.log", tmp_path / "b.log.gz")
     assert lines[0] == "31,500 requests, and 1 other lines"
     assert lines[3].split() == ["30,500", "exactly", "'192.0.2.2'"]
