@@ -166,4 +166,4 @@ def test_release_1_1_goes_on_sharing_a_pool_that_has_one(tmp_path):
 def test_a_process_that_has_not_imported_key_counters_can_read_one(tmp_path):
     sc.Pool(path=tmp_path / "pool").key_counter("k").inc("a")
     code = f"import scalable_counters as sc; print(sc.Pool(path={str(tmp_path / 'pool')!r})"
-    assert run_python(code + ".snapshot()[0].reading.total)").stdout == "1\n"
+    assert run_python(code + ".snapshot()[0].reading.total())").stdout == "1\n"
