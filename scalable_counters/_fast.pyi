@@ -303,6 +303,7 @@ def aligned_row(title: str, cells: tuple[str, ...], widths: tuple[int, ...], /) 
 def counts_json(counts: tuple[int, ...], /) -> str:
     """Returns a histogram's counts as a JSON array."""
 
+def read_family(family: object, /) -> list[tuple[Any, ...]] | None: ...
 def unpack_groups(address: int, owner: object, /) -> list[tuple[Any, ...]]: ...
 
 @final

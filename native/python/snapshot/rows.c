@@ -3,6 +3,8 @@
  * and the few questions that a scrape asks about all of them are answered here.
  */
 #include "rows.h"
+
+#include "family/family.h"
 #include "pool/text.h"
 #include "samples.h"
 
@@ -27,13 +29,8 @@ static void rows_dealloc(SeriesRows *self)
     PyObject_Free(self);
 }
 
-PyObject *unpack_groups(PyObject *module, PyObject *arguments)
+static PyObject *groups_of(const sc_snapshot *snapshot, PyObject *owner)
 {
-    PyObject *address, *owner;
-    const sc_snapshot *snapshot =
-        PyArg_ParseTuple(arguments, "OO", &address, &owner) ? snapshot_at(address) : NULL;
-    if (snapshot == NULL)
-        return NULL;
     PyObject *list = PyList_New(0);
     size_t first_row = 0;
     for (size_t at = 0; list != NULL && at < snapshot->group_count; at++) {
@@ -47,6 +44,46 @@ PyObject *unpack_groups(PyObject *module, PyObject *arguments)
         Py_XDECREF(rows);
     }
     return list;
+}
+
+PyObject *unpack_groups(PyObject *module, PyObject *arguments)
+{
+    PyObject *address, *owner;
+    const sc_snapshot *snapshot =
+        PyArg_ParseTuple(arguments, "OO", &address, &owner) ? snapshot_at(address) : NULL;
+    if (snapshot == NULL)
+        return NULL;
+    return groups_of(snapshot, owner);
+}
+
+static void free_snapshot(PyObject *capsule)
+{
+    sc_snapshot_free(PyCapsule_GetPointer(capsule, NULL));
+    Py_DECREF(PyCapsule_GetContext(capsule));
+}
+
+PyObject *read_family(PyObject *module, PyObject *family)
+{
+    if (!PyObject_TypeCheck(family, &family_type))
+        return PyErr_Format(PyExc_TypeError, "give a family");
+    sc_family *entry = __atomic_load_n(&((Handle *)family)->target, __ATOMIC_ACQUIRE);
+    if (entry == NULL)
+        Py_RETURN_NONE;
+    sc_snapshot *snapshot;
+    PyThreadState *saved = PyEval_SaveThread();
+    sc_status status = sc_impl_entry_snapshot(entry, &(sc_snapshot_options){0}, &snapshot);
+    PyEval_RestoreThread(saved);
+    if (status != SC_OK)
+        Py_RETURN_NONE;
+    PyObject *owner = PyCapsule_New(snapshot, NULL, free_snapshot);
+    if (owner == NULL) {
+        sc_snapshot_free(snapshot);
+        return NULL;
+    }
+    PyCapsule_SetContext(owner, Py_NewRef(((Handle *)family)->owner)); /* keeps the pool mapped */
+    PyObject *groups = groups_of(snapshot, owner);
+    Py_DECREF(owner);
+    return groups;
 }
 
 /* As a sequence of tuples */

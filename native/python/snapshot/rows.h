@@ -26,4 +26,8 @@ static inline bool holds_counters(const SeriesRows *rows)
  * address. */
 PyObject *unpack_groups(PyObject *module, PyObject *arguments);
 
+/* Takes a snapshot of a family with no options, and returns what unpack_groups would, or None if it
+ * fails. A scrape does this for every metric, and through cffi it costs several times as much. */
+PyObject *read_family(PyObject *module, PyObject *family);
+
 #endif

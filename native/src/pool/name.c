@@ -211,6 +211,16 @@ sc_status sc_impl_entry_named(sc_pool *pool, sc_text name, sc_family **entry)
     return status;
 }
 
+bool sc_impl_entry_has_siblings(sc_pool *pool, const sc_family *entry)
+{
+    name_view view;
+    bool has = sc_name_view(pool, sc_impl_entry_definition(entry)->name, &view) != SC_OK;
+    for (size_t at = 0; !has && at < view.count; at++)
+        has = view.entries[at].record.line != sc_impl_entry_line(entry);
+    sc_name_view_free(&view);
+    return has;
+}
+
 /* Which definitions a snapshot shows */
 
 sc_text sc_share_label(const pool_entry *entry, char *buffer)

@@ -89,6 +89,7 @@ class MetricDefinition:
         self._sorted_names = tuple(sorted(positions))
         self._given_positions = [positions[name] for name in self._sorted_names]
         self.stored_positions = [self._sorted_names.index(name) for name in self.given_names]
+        self.positions_by_name = dict(zip(self.given_names, self.stored_positions, strict=True))
 
         set_attribute(metric, "_pool_definition", self)
         if self.given_names:

@@ -7,7 +7,7 @@ that method's own arguments. For a metric that is not in a pool, it calls the or
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Any
 
 import prometheus_client
@@ -194,22 +194,26 @@ def _remove_by_labels(_: Installation, original: Any, self: Any, /, labels: Any)
 # Scraping
 
 
-def _own_metric(metric: Any) -> Any:
-    from .scrape import own_metric
+@cache
+def _scrape() -> Any:
+    """Returns that module, which a worker imports only at its first scrape."""
+    from . import scrape
 
-    return own_metric(metric._pool_definition)
+    return scrape
 
 
 def _collect(_: Installation, original: Any, self: Any) -> Any:
     base, kind = prometheus_client.metrics.MetricWrapperBase, type(self)
     is_usual = kind._samples is base._samples and kind._multi_samples is base._multi_samples
-    return [_own_metric(self)] if is_usual and self._pool_definition else original(self)
+    if is_usual and self._pool_definition is not None:
+        return [_scrape().own_metric(self._pool_definition)]
+    return original(self)
 
 
 def _multi_samples(_: Installation, original: Any, self: Any) -> Any:
     if self._pool_definition is None:
         return original(self)
-    metric = _own_metric(self)
+    metric = _scrape().own_metric(self._pool_definition)
     return [each._replace(name=each.name[len(metric.name) :]) for each in metric.samples]
 
 
@@ -222,12 +226,16 @@ def _definitions_in(registry: Any) -> list[Any]:
     return [
         each._pool_definition
         for each in list(registry._collector_to_names)
-        if issubclass(type(each), base) and each._pool_definition is not None
+        if base in type(each).__mro__ and each._pool_definition is not None
     ]
 
 
+def _stores_of(definitions: list[Any]) -> Iterable[Any]:
+    return {each.store: None for each in definitions}
+
+
 def _health_of(state: Installation, registry: Any) -> Iterable[Any]:
-    stores = list({each.store.id: each.store for each in _definitions_in(registry)}.values())
+    stores = list({each.id: each for each in _stores_of(_definitions_in(registry))}.values())
     if not stores and registry is prometheus_client.REGISTRY:
         is_shown_elsewhere = state.health_page.has_collector or multiprocess_folder() is not None
         stores = [] if is_shown_elsewhere else [state.stores.current()]
@@ -236,7 +244,9 @@ def _health_of(state: Installation, registry: Any) -> Iterable[Any]:
 
 def _collect_registry(state: Installation, original: Any, self: Any) -> Iterator[Any]:
     """Shows each of our metrics once, even if a collector in the registry returns it too."""
-    seen: set[object] = {(each.store.id, each.name) for each in _definitions_in(self)}
+    definitions = _definitions_in(self)
+    ids = {store: store.id for store in _stores_of(definitions)}
+    seen: set[object] = {(ids[each.store], each.name) for each in definitions}
     for metric in original(self):
         if (key := hooks.key_of(metric)) is None or key not in seen:
             seen.add(key)
@@ -265,10 +275,8 @@ def _init_collector(
 
 
 def _collect_service(state: Installation, original: Any, self: Any) -> Any:
-    from .scrape import whole_service
-
     hooks.names_may_grow()
-    return whole_service(state, self._path, self.merge)
+    return _scrape().whole_service(state, self._path, self.merge)
 
 
 def _describe_service(self: Any) -> list[Any]:

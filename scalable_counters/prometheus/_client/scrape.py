@@ -12,11 +12,12 @@ from typing import Any
 
 from prometheus_client.core import Metric
 
+from ..._base.binding import lib
 from ..._exporting.client_types import flattened, given_labels, shown_groups, without_old_modes
 from ..._pool.snapshot import Group
 from .._export.deferred import has_samples, metrics_of
 from .._export.hooks import marked
-from .._export.plan import LocalParts, MetricPlan, Table, plan_page, table_of
+from .._export.plan import NO_LOCAL_PARTS, LocalParts, MetricPlan, Table, plan_page, table_of
 from .._store import DROPPED, TROUBLE, Store
 from . import forks
 from .definition import MetricDefinition
@@ -25,6 +26,7 @@ from .programs import check_for_another_program
 from .series import Labels
 from .state import Installation
 
+_PLAIN_TYPES = frozenset({"counter", "gauge", "summary", "histogram"})  # they need no flattening
 _VALUE_FILE = re.compile(
     r"(counter|histogram|summary|gauge_(live)?(all|sum|min|max|mostrecent))_.+\.db"
 )
@@ -64,7 +66,7 @@ def own_metric(definition: MetricDefinition) -> Metric:
         has_created=series_class.has_created and library.package.metrics._use_created,
         has_sum=library.shows_sum_below_zero or getattr(metric, "_upper_bounds", [0])[0] >= 0,
     )
-    return metrics_of(plan)[0]
+    return metrics_of(plan, described)[0]
 
 
 def _own_tables(definition: MetricDefinition) -> list[Table]:
@@ -78,8 +80,22 @@ def _own_tables(definition: MetricDefinition) -> list[Table]:
     if definition.series_class.has_created and not definition.is_multiprocess:
         check_for_another_program(definition)
 
-    local, pool = _local_parts(definition), definition.store.pool
-    own = definition.family._group(False)
+    local, entry = _local_parts(definition), definition.family._owner
+    groups = [own := definition.family._group(False)]
+    if lib.sc_impl_entry_has_siblings(entry.mapping.pointer, entry.pointer):
+        groups = _with_other_releases(definition, own)
+    elif own.client_type in _PLAIN_TYPES:
+        return [_own_table(definition, own, local)]
+    return [
+        _own_table(definition, flat, local) if group is own else _lone_table(table_of(flat))
+        for group in groups
+        # An enum's label is its name, which in the pool may end in an instance's number.
+        for flat in flattened(group._replace(name=definition.name))
+    ]
+
+
+def _with_other_releases(definition: MetricDefinition, own: Group) -> list[Group]:
+    pool = definition.store.pool
     shown = without_old_modes(pool._groups(False, series=False, name=own.name))
     if any(_is_other_release(group, own) for group in shown):
         # A definition that this process also holds is another registry's, not another release's.
@@ -91,12 +107,7 @@ def _own_tables(definition: MetricDefinition) -> list[Table]:
         for group in shown
         if group.client_type == own.client_type
     ]
-    return [
-        _own_table(definition, flat, local) if group is own else _lone_table(table_of(flat))
-        for group in (groups if any(each is own for each in groups) else [own, *groups])
-        # An enum's label is its name, which in the pool may end in an instance's number.
-        for flat in flattened(group._replace(name=definition.name))
-    ]
+    return groups if any(each is own for each in groups) else [own, *groups]
 
 
 def _is_other_release(group: Group, own: Group) -> bool:
@@ -111,7 +122,9 @@ def _lone_table(table: Table) -> Table:
 
 
 def _own_table(definition: MetricDefinition, group: Group, local: LocalParts) -> Table:
-    given = dict(zip(definition.given_names, definition.stored_positions, strict=True))
+    given = definition.positions_by_name
+    if len(group.label_names) == len(given) and not local.samples:
+        return Table(group, given, None, local)
     stored = {name: position for position, name in enumerate(group.label_names)}
     if group.share_label:
         return Table(group, stored, given, local)
@@ -128,7 +141,10 @@ def _local_parts(definition: MetricDefinition) -> LocalParts:
     if definition.is_reordered:
         children = definition.children().values()
         order = [series.line for child in children if (series := definition.series_of(child))]
-    return LocalParts(_own_samples(definition), definition.exemplars, order)
+    samples, exemplars = _own_samples(definition), definition.exemplars
+    return (
+        LocalParts(samples, exemplars, order) if samples or exemplars or order else NO_LOCAL_PARTS
+    )
 
 
 def _own_samples(definition: MetricDefinition) -> dict[Labels, Callable[[], Any]]:

@@ -15,7 +15,7 @@ from ..._fast import SeriesRows
 from ..._pool.snapshot import Group
 from . import samples
 from .names import sample_names
-from .plan import LocalParts, MetricPlan, Table
+from .plan import NO_LOCAL_PARTS, LocalParts, MetricPlan, Table
 
 
 class Recipe(NamedTuple):
@@ -48,6 +48,7 @@ class DeferredMetric(Metric):
     """A metric with at least one series. It has no attribute `samples` until that is used."""
 
     __slots__ = ("_recipe",)
+    _pool_id = None  # see hooks.marked; without this, each look for it would raise an exception
 
     def __init__(self, described: Metric, recipe: Recipe) -> None:
         self.name, self.documentation = described.name, described.documentation
@@ -81,13 +82,18 @@ def has_samples(metric: Metric) -> bool:
     return untouched_recipe(metric) is not None or bool(metric.samples)
 
 
-def metrics_of(plan: MetricPlan) -> list[Metric]:
-    """Returns what `samples.metrics_of` does, but defers the samples wherever it can."""
+def metrics_of(plan: MetricPlan, described: Metric | None = None) -> list[Metric]:
+    """Returns what `samples.metrics_of` does, but defers the samples wherever it can.
+
+    A caller that already has a `Metric` with the plan's name, help, type and unit may give it.
+    """
     tables = settled_tables(plan)
     if not tables:
         return samples.metrics_of(plan)
-    described = Metric(plan.name, plan.help, plan.type, plan.unit)
-    metric = DeferredMetric(described, Recipe(plan._replace(tables=tables, gauges={})))
+    described = described or Metric(plan.name, plan.help, plan.type, plan.unit)
+    is_settled = tables is plan.tables and not plan.gauges
+    recipe = Recipe(plan if is_settled else plan._replace(tables=tables, gauges={}))
+    metric = DeferredMetric(described, recipe)
     return [metric] if plan.is_client else [metric, *_gauges_beside(plan, tables)]
 
 
@@ -97,6 +103,11 @@ def settled_tables(plan: MetricPlan) -> list[Table] | None:
     Those are an enum's, an info's, any whose samples come from a function, and any that may have
     to be added to another.
     """
+    if len(plan.tables) == 1:  # the usual case, in which there is nothing to settle
+        group, _, lone_labels, local = plan.tables[0]
+        rows = group.series
+        if local is NO_LOCAL_PARTS and lone_labels is None and type(rows) is SeriesRows and rows:
+            return plan.tables
     tables = []
     for group, labels, lone_labels, local in plan.tables:
         if local.samples or (group.series and type(group.series) is not SeriesRows):

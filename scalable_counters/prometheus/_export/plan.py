@@ -35,6 +35,9 @@ class LocalParts(NamedTuple):
     order: Sequence[int] = ()
 
 
+NO_LOCAL_PARTS = LocalParts()
+
+
 class Table(NamedTuple):
     """One group, as the page shows it.
 
@@ -46,7 +49,7 @@ class Table(NamedTuple):
     group: Group
     labels: dict[str, int]
     lone_labels: dict[str, int] | None = None
-    local: LocalParts = LocalParts()
+    local: LocalParts = NO_LOCAL_PARTS
 
 
 class MetricPlan(NamedTuple):

@@ -61,9 +61,10 @@ class Block(NamedTuple):
     lines: tuple[tuple[bytes, bytes, bytes, int, int, bool], ...] = ()
 
 
-def shape_of(metric: Metric, recipe: Recipe, table: Table) -> Shape:
+def shape_of(metric: Metric, recipe: Recipe, table: Table) -> tuple[Any, ...]:
+    """Returns the fields of a `Shape`. Every scrape needs them, and a plain tuple is quicker."""
     plan = recipe.plan
-    shape = Shape(
+    shape = (
         (metric.name, metric.documentation, metric.type, metric.unit),
         (plan.name, plan.type, plan.is_client, plan.has_created, plan.has_sum),
         tuple(plan.gauges.items()),
@@ -73,12 +74,13 @@ def shape_of(metric: Metric, recipe: Recipe, table: Table) -> Shape:
     if table.group.kind != "histogram":
         return shape
     reading = table.group.series[0][1]
-    return shape._replace(bounds=reading.bounds, scale=reading._scale)
+    return *shape, reading.bounds, reading._scale
 
 
 @lru_cache(maxsize=1 << 16)  # a page with more metrics than this would miss every time
-def template_of(shape: Shape, encoder: Encoder) -> tuple[Block, ...] | None:
+def template_of(fields: tuple[Any, ...], encoder: Encoder) -> tuple[Block, ...] | None:
     """Returns None if the encoder's output does not fit a template."""
+    shape = Shape(*fields)
     name, _, _, unit = shape.described
     if "\n" in "".join([name, unit, shape.plan[0], *(label for label, _ in shape.labels)]):
         return None  # some releases would write it as it is, and so break the line

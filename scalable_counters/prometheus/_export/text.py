@@ -19,18 +19,22 @@ _Section = tuple[Any, ...]
 def text_page(registry: Any, encoder: Encoder) -> bytes:
     """Returns the bytes that the library's encoder would return for the registry.
 
-    The library still encodes the page, but gets a placeholder for each metric that the C can write.
-    The C then copies that page, with those metrics in their places.
+    The library still encodes the page, but gets a placeholder for each run of metrics that the C
+    can write. The C then copies that page, with those metrics in their places.
     """
     written: list[list[_Section]] = []
 
     def for_the_library() -> Iterator[Metric]:
+        is_in_run = False
         for metric in registry.collect():
-            if sections := _sections_of(metric, encoder):
+            if not (sections := _sections_of(metric, encoder)):
+                yield without_text_only(metric) if encoder.is_openmetrics else metric
+            elif is_in_run:
+                written[-1] += sections
+            else:
                 written.append(sections)
                 yield PLACEHOLDER
-            else:
-                yield without_text_only(metric) if encoder.is_openmetrics else metric
+            is_in_run = bool(sections)
 
     page = encoder.generate(Listed(for_the_library()))
     if not written:
@@ -42,12 +46,15 @@ def text_page(registry: Any, encoder: Encoder) -> bytes:
 
 
 def _sections_of(metric: Metric, encoder: Encoder) -> list[_Section] | None:
-    """Returns None for a metric that must be left to the library."""
+    """Returns None or an empty list for a metric that must be left to the library."""
     recipe = untouched_recipe(metric)
     # Help that is no string, such as a lazy translation, may read differently at each scrape.
     if recipe is None or not encoder.is_understood or type(metric.documentation) is not str:
         return None
     tables = recipe.plan.tables
+    if len(tables) == 1 and not (table := tables[0]).local.exemplars:  # the usual case
+        template, rows = template_of(shape_of(metric, recipe, table), encoder), table.group.series
+        return [(block[0], rows, *block[1:], ()) for block in template or ()]
     templates, exemplars = [], []
     for table in tables:
         template = template_of(shape_of(metric, recipe, table), encoder)
