@@ -378,8 +378,7 @@ def test_the_demo_fails_if_its_histogram_does(observe, message, monkeypatch):
 def test_the_demo_on_one_core_says_so_within_80_columns():
     output = run_python("""
         import os
-        from scalable_counters._os import IS_LINUX
-from scalable_counters.cli import _demo, main
+        from scalable_counters.cli import _demo, main
 
         _demo._SECONDS = 0.005
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
