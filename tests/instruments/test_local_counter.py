@@ -1,31 +1,42 @@
 """What only `LocalCounter` promises."""
 
 import math
-import os
 import threading
-from pathlib import Path
 
 import pytest
-from counting import CORES, STATE_TABLES, each, in_c, in_threads
+from counting import CORES, STATE_TABLES, each, in_threads
+from programs import ROOT, run_python
 
 import scalable_counters as sc
 
 
-def resident_bytes():
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-
-
 def test_100_000_short_lived_threads_do_not_grow_memory():
-    counter = sc.LocalCounter()
+    # This needs a process of its own. In one that has imported all that the tests need, even a
+    # thread that does nothing leaves about 200 bytes behind.
+    code = """
+        import os
+        from pathlib import Path
 
-    def growth():  # in a thread that is held to one core, where starting others is quickest
-        in_c("count_in_short_lived_threads", counter, 1000)
-        before = resident_bytes()
-        in_c("count_in_short_lived_threads", counter, 100_000)
-        return resident_bytes() - before
+        from counting import in_c, in_threads
 
-    assert in_threads(1, growth)[0] < 1 << 20  # a cell for each would take 6 MB
-    assert counter.read() == sc.Reading(101_000, 0.0, True, False)
+        import scalable_counters as sc
+
+        counter = sc.LocalCounter()
+
+        def resident_bytes():
+            return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+        def growth():  # in a thread that is held to one core, where starting others is quickest
+            in_c("count_in_short_lived_threads", counter, 1000)
+            before = resident_bytes()
+            in_c("count_in_short_lived_threads", counter, 100_000)
+            return resident_bytes() - before
+
+        print(in_threads(1, growth)[0])
+        assert counter.read() == sc.Reading(101_000, 0.0, True, False)
+    """
+    growth = int(run_python(code, cwd=ROOT / "tests" / "support").stdout)
+    assert growth < 1 << 20  # a cell for each would take 6 MB
 
 
 @each("scheme", STATE_TABLES)
