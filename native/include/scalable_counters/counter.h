@@ -85,6 +85,7 @@ struct SC_IMPL_CACHE_LINE_ALIGNED sc_counter {
 #define SC_IMPL_PROBABILISTIC 0xffff /* a value of `gate` */
 #define SC_IMPL_PER_CPU 0x000c       /* a value of `layout` */
 #define SC_IMPL_PROBE_EVERY 128
+#define SC_IMPL_STREAK_TO_PREFETCH 16
 
 /* The slow paths of sc_counter_inc. Programs that were compiled against earlier releases call
  * them, so their names and arguments never change. */
@@ -127,6 +128,37 @@ no_word:
     sc_impl_per_cpu_inc(counter); /* its own sequence replaces the pointer to this one */
 }
 
+/* Asks for a word's cache line as a writer. A locked instruction waits for all earlier ones, but a
+ * prefetch does not, so the line can arrive while earlier events are still waiting for theirs. */
+static inline void sc_impl_prefetch_to_write(const uint64_t *word)
+{
+    (void)word;
+#ifdef __x86_64__
+    __asm__ __volatile__("prefetchw %0" : : "m"(*word) : "memory");
+#endif
+}
+
+/* Counts one event in a probabilistic counter that is still small enough to count every event.
+ * Returns false, having done nothing, for any other, or if another writer got in first.
+ *
+ * A load and then a compare-and-swap move the cache line twice, and a prefetch makes that once.
+ * But it would also take a large counter's line from the cores that only read it. So the thread
+ * prefetches only after a streak of events on small counts. sc_impl_counter_climb starts one. */
+static inline bool sc_impl_inc_small_count(sc_counter *counter)
+{
+    if (sc_impl_thread.small_streak >= SC_IMPL_STREAK_TO_PREFETCH)
+        sc_impl_prefetch_to_write(&counter->state);
+    else
+        sc_impl_thread.small_streak++;
+    uint64_t seen = SC_IMPL_LOAD(&counter->state);
+    if (sc_impl_counts_by_ones(&counter->scheme, seen) &&
+        __atomic_compare_exchange_n(&counter->state, &seen, seen + 1, false, __ATOMIC_ACQ_REL,
+                                    __ATOMIC_ACQUIRE))
+        return true;
+    sc_impl_thread.small_streak = 0;
+    return false;
+}
+
 SC_IMPL_ALWAYS_INLINE static inline void sc_counter_inc(sc_counter *counter)
 {
     char *const *area_address = sc_impl_rseq_area_address();
@@ -137,10 +169,13 @@ SC_IMPL_ALWAYS_INLINE static inline void sc_counter_inc(sc_counter *counter)
     if (head == SC_IMPL_PER_CPU << 16) {
         sc_impl_inc_own_cell(counter, area_address);
     } else if (gate == 0) {
+        sc_impl_prefetch_to_write(&counter->events);
         uint64_t events = SC_IMPL_FETCH_ADD(&counter->events, 1) + 1;
         if (SC_IMPL_RARELY(events % SC_IMPL_PROBE_EVERY == 0))
             sc_impl_adaptive_probe(counter, events);
     } else if (gate == SC_IMPL_PROBABILISTIC) {
+        if (SC_IMPL_RARELY(sc_impl_thread.small_streak != 0) && sc_impl_inc_small_count(counter))
+            return;
         uint64_t draw = sc_impl_random_unchecked(), seen = SC_IMPL_LOAD(&counter->state);
         if (SC_IMPL_RARELY(sc_impl_may_advance(&counter->scheme, seen, draw)))
             sc_impl_counter_climb(counter, seen, draw);

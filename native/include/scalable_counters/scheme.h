@@ -129,4 +129,11 @@ static inline bool sc_impl_may_advance(const sc_scheme *scheme, uint64_t state, 
     return draw >> 1 <= UINT64_MAX >> halvings % 64;
 }
 
+/* Returns whether every event takes `state` to the next integer, as it does while a Csuros or DLM
+ * float counter is still exact. */
+static inline bool sc_impl_counts_by_ones(const sc_scheme *scheme, uint64_t state)
+{
+    return state < scheme->top && state + 1 < scheme->whole;
+}
+
 #endif

@@ -11,12 +11,13 @@
 SC_API void sc_seed(uint64_t seed);
 
 struct sc_impl_thread_state {
-    uint64_t random;     /* 0 until seeded */
-    uint32_t block;      /* the block of its cell in every LocalCounter; 0 if no slot */
-    uint32_t offset;     /* of its cell within that block, in bytes */
-    uint16_t writer_id;  /* tells this thread from others, in any process; 0 until needed */
-    uint64_t collisions; /* failed compare-and-swaps, for benchmarks */
-    char *rseq_area;     /* see restartable.h; NULL until needed, or if there is none */
+    uint64_t random;      /* 0 until seeded */
+    uint32_t block;       /* the block of its cell in every LocalCounter; 0 if no slot */
+    uint32_t offset;      /* of its cell within that block, in bytes */
+    uint16_t writer_id;   /* tells this thread from others, in any process; 0 until needed */
+    uint8_t small_streak; /* see sc_impl_inc_small_count */
+    uint64_t collisions;  /* failed compare-and-swaps, for benchmarks */
+    char *rseq_area;      /* see restartable.h; NULL until needed, or if there is none */
 };
 
 /* The initial-exec model makes an access one instruction, and never allocates inside a signal

@@ -73,13 +73,6 @@ uint64_t sc_state_inc(const sc_scheme *scheme, uint64_t state, uint64_t draw);
  * halves the rate of writes. For every other scheme it is `state`. */
 uint64_t sc_state_after_collision(const sc_scheme *scheme, uint64_t state);
 
-/* Returns whether every event takes `state` to the next integer, as it does while a Csuros or DLM
- * float counter is still exact. */
-static inline bool counts_by_ones(const sc_scheme *scheme, uint64_t state)
-{
-    return state < scheme->top && state + 1 < scheme->whole;
-}
-
 /* Returns true with probability `chance`, to within 2^-64, when `draw` is uniform. */
 static inline bool wins(uint64_t draw, double chance)
 {

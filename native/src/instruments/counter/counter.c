@@ -115,9 +115,11 @@ __attribute__((noinline)) static void advance(sc_counter *counter, uint64_t seen
  * name is fixed, because released headers call it. */
 void sc_impl_counter_climb(sc_counter *counter, uint64_t seen, uint64_t draw)
 {
-    if (draw == 0 || !counts_by_ones(&counter->scheme, seen) ||
+    if (draw == 0 || !sc_impl_counts_by_ones(&counter->scheme, seen) ||
         !PUBLISH(&counter->state, &(uint64_t){seen}, seen + 1))
         advance(counter, seen, draw);
+    else
+        sc_impl_thread.small_streak = 1;
 }
 
 void sc_counter_add(sc_counter *counter, uint64_t amount)
