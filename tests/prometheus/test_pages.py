@@ -203,6 +203,28 @@ def test_render_gives_what_the_librarys_server_would(pool, registry, accept, nat
     assert found == (encode(registry), content_type)
 
 
+@pytest.mark.parametrize(
+    ("accept", "wanted"),
+    [
+        ("{};q=0", ""),
+        ("{};q=high", ""),
+        ("{};q=0.1,text/plain;q=0.9", ""),
+        ("text/plain;version=0.0.4;q=0.5,{};version=1.0.0;q=0.4,*/*;q=0.3", ""),
+        ("text/plain;version=1.0.0;q=0.1,{};version=1.0.0", "{};version=1.0.0"),
+        ("text/plain,{}", "{}"),
+        ('Application/OpenMetrics-Text; Version="1.0.0"', "{};version=1.0.0"),
+        ("{};version=1.0.0;escaping=dots;q=0.5", "{};version=1.0.0;escaping=dots"),
+        ("{};version=1\r\n .0.0", ""),
+        ("{};version=new", ""),
+        (";;,=,\0\udc80", ""),
+    ],
+)
+def test_render_gives_the_format_that_the_header_prefers(pool, registry, accept, wanted):
+    media_type = "application/openmetrics-text"
+    encode, content_type = choose_encoder(wanted.format(media_type))
+    assert render(pool, accept.format(media_type)) == (encode(registry), content_type)
+
+
 def test_render_names_a_bad_argument(pool):
     with pytest.raises(TypeError, match="pool must be a Pool"):
         render("shop")

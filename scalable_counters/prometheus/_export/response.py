@@ -1,7 +1,9 @@
 """Answers an HTTP request for a pool's page."""
 
 import contextlib
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Collection
+from typing import NamedTuple
 
 from prometheus_client.exposition import choose_encoder
 
@@ -13,6 +15,15 @@ from .protobuf import ProtobufPage
 _PROTOBUF = "application/vnd.google.protobuf"
 _PROTOBUF_PARAMETERS = {"proto": "io.prometheus.client.MetricFamily", "encoding": "delimited"}
 _TEXT_FORMATS = "application/openmetrics-text", "text/plain"
+_VERSION = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3}){0,2}")
+
+
+class _Choice(NamedTuple):
+    """One entry of an `Accept` header."""
+
+    weight: float
+    media_type: str
+    parameters: dict[str, str]
 
 
 def render(
@@ -51,15 +62,14 @@ def render(
         raise type_error("accept", "a str", accept)
     if native_histograms and (parameters := protobuf_parameters(accept or "")):
         return render_protobuf(pool, parameters)
-    encode, content_type = choose_encoder(accept or "")
+    encode, content_type = choose_encoder(_text_choices(accept or ""))
     return encode(SoleCollector(pool)), content_type
 
 
 def protobuf_parameters(accept: str) -> dict[str, str] | None:
     """Returns the parameters of the header's choice of protobuf, if it prefers that to text."""
-    choices = [choice for choice in _choices(accept) if choice[0] > 0]
-    _, media_type, parameters = max(choices, key=lambda choice: choice[0], default=(0, "", {}))
-    return parameters if media_type == _PROTOBUF else None
+    choices = _choices(accept)
+    return choices[0].parameters if choices and choices[0].media_type == _PROTOBUF else None
 
 
 def render_protobuf(
@@ -77,16 +87,35 @@ def render_protobuf(
     return page.encoded(), "; ".join([_PROTOBUF, *map("=".join, given.items())])
 
 
-def _choices(accept: str) -> Iterator[tuple[float, str, dict[str, str]]]:
-    """Yields the weight, media type and parameters of each format in the header that we write."""
-    for choice in accept.split(","):
-        media_type, *pairs = choice.split(";")
+def _text_choices(accept: str) -> str:
+    """Rewrites the header for prometheus_client, which ignores weights.
+
+    The library takes the first entry that is not the classic text format. So the entries are put in
+    order of preference, and any that is wanted less than plain text is left out.
+    """
+    choices = [each for each in _choices(accept) if each.media_type in _TEXT_FORMATS]
+    least = max((each.weight for each in choices if each.media_type == "text/plain"), default=0)
+    return ",".join(
+        ";".join([each.media_type, *map("=".join, each.parameters.items())])
+        for each in choices
+        if each.weight >= least
+    )
+
+
+def _choices(accept: str) -> list[_Choice]:
+    """Returns the header's valid entries for the formats that we write, most wanted first."""
+    choices = []
+    for entry in accept.split(","):
+        media_type, *pairs = entry.split(";")
         media_type = media_type.strip().lower()
         parameters = {
             name.strip().lower(): value.strip().strip('"')
             for name, _, value in (pair.partition("=") for pair in pairs)
         }
-        is_ours = media_type == _PROTOBUF and _PROTOBUF_PARAMETERS.items() <= parameters.items()
-        if is_ours or media_type in _TEXT_FORMATS:
-            with contextlib.suppress(ValueError):
-                yield float(parameters.get("q", 1)), media_type, parameters
+        is_protobuf = media_type == _PROTOBUF and _PROTOBUF_PARAMETERS.items() <= parameters.items()
+        # The library copies the version into the response's `Content-Type`.
+        is_text = media_type in _TEXT_FORMATS and _VERSION.fullmatch(parameters.get("version", "1"))
+        with contextlib.suppress(ValueError):
+            if (is_protobuf or is_text) and (weight := float(parameters.get("q", 1))) > 0:
+                choices.append(_Choice(weight, media_type, parameters))
+    return sorted(choices, key=lambda each: -each.weight)
