@@ -98,12 +98,16 @@ static void free_baseline(PyObject *capsule)
 static PyObject *new_baseline(PyObject *module, PyObject *arguments)
 {
     unsigned lines;
-    if (!PyArg_ParseTuple(arguments, "I", &lines))
+    int has_mutex = false;
+    if (!PyArg_ParseTuple(arguments, "I|p", &lines, &has_mutex))
         return NULL;
     baseline *made = aligned_alloc(SC_IMPL_CACHE_LINE, lines * sizeof *made);
     if (made == NULL)
         return PyErr_NoMemory();
-    memset(made, 0, lines * sizeof *made); /* on Linux, zeros are also an unlocked mutex */
+    memset(made, 0, lines * sizeof *made);
+    /* On macOS, a mutex that is all zeros cannot be locked. */
+    for (unsigned at = 0; has_mutex && at < lines; at++)
+        made[at].mutex = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     return Py_BuildValue("NN", PyCapsule_New(made, NULL, free_baseline), PyLong_FromVoidPtr(made));
 }
 

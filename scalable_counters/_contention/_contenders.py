@@ -41,9 +41,8 @@ class _NativeCounter:
 
 def native_kit(loop: str, lines: int, workers: int, forked: bool) -> Kit:
     """Returns the kit of a C counter that takes this many zeroed cache lines."""
-    allocate = (
-        _shared_cache_lines(lines).__next__ if forked else partial(_workers.new_baseline, lines)
-    )
+    private = partial(_workers.new_baseline, lines, loop == "mutex")
+    allocate = _shared_cache_lines(lines).__next__ if forked else private
     make = partial(_NativeCounter, loop, workers, allocate)
     return Kit(make, native_bytes=lines * _workers.LINE_BYTES)
 

@@ -33,8 +33,11 @@ def run_native(
 def run_python(race: int, workers: int, duration_ns: int, batch: Callable[[int], int], /) -> _Tally:
     """Like `run_native`, but calls `batch(operations)`, which returns how many were reads."""
 
-def new_baseline(lines: int, /) -> tuple[object, int]:
-    """Allocates zeroed cache lines. Returns the object that keeps them alive, and their address."""
+def new_baseline(lines: int, has_mutex: bool = False, /) -> tuple[object, int]:
+    """Allocates zeroed cache lines. Returns the object that keeps them alive, and their address.
+
+    With `has_mutex`, each also gets the unlocked mutex that the `mutex` loop takes.
+    """
 
 def read_baseline(loop: str, address: int, workers: int, /) -> int:
     """Returns the total of a baseline counter."""
