@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,8 @@ _Curves = dict[str, list[dict[str, Any]]]  # each counter's results, by number o
 _MOST_PANELS = 12
 # There are more contenders than the ten colours in Matplotlib's default cycle.
 COLOURS = [*(f"C{index}" for index in range(10)), "black", "gold", "navy", "lime"]
+# A user's counters have colours of their own, so that none can be taken for a built-in one.
+_ADDED_COLOURS = ["magenta", "teal", "maroon", "indigo"]
 _STYLES: dict[str, dict[str, Any]] = {
     "ours": {"marker": "o", "linestyle": "-"},
     "added": {"marker": "s", "linestyle": "-", "linewidth": 3},
@@ -40,10 +43,12 @@ def _panels(results: dict[Case, dict[str, Any]]) -> dict[Scenario, _Curves]:
 
 
 def _draw_panel(speed: Axes, error: Axes, curves: _Curves) -> None:
+    colours, added_colours = itertools.cycle(COLOURS), itertools.cycle(_ADDED_COLOURS)
     for index, points in enumerate(curves.values()):
+        origin = points[0]["origin"]
         style = {
-            "color": COLOURS[index % len(COLOURS)],
-            **_STYLES.get(points[0]["origin"], _OTHERS_STYLE),
+            "color": next(added_colours if origin == "added" else colours),
+            **_STYLES.get(origin, _OTHERS_STYLE),
         }
         workers = [point["workers"] for point in points]
         low, median, high = (

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from programs import ROOT, run, run_command
 
-from scalable_counters._contention import _added, _isolation, _workers, _zipf
+from scalable_counters._contention import _added, _isolation, _plot, _workers, _zipf
 from scalable_counters._contention._contender import KINDS, Scenario
 from scalable_counters._contention._contenders import CONTENDERS
 from scalable_counters._contention._trial import run_trial
@@ -189,6 +189,16 @@ def test_a_file_name_stays_text_in_the_table_and_the_plot(capsys, tmp_path, monk
     assert main(["bench", *BRIEF, *words]) == 0
     assert "_$\\x$[b]\\x1b.c" in capsys.readouterr().out
     assert "_$\\x$[b]\\x1b.c" in Path("plot.svg").read_text(encoding="utf-8")
+
+
+def test_an_added_counter_does_not_get_the_colour_of_a_built_in_one():
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    speed = {"low": 1, "median": 1, "high": 1}
+    point = {"workers": 1, "events_per_second": speed, "error": 0}
+    origins = ["ours"] * len(_plot.COLOURS) + ["added"] * 2
+    curves = {str(at): [{**point, "origin": origin}] for at, origin in enumerate(origins)}
+    _plot._draw_panel(*figure.subplots(1, 2), curves)
+    assert len({line.get_color() for line in figure.axes[0].lines}) == len(origins)
 
 
 @pytest.mark.parametrize(
