@@ -160,6 +160,7 @@ def scrape_run(quick: bool) -> Iterator[Row]:
         ("gauges", 1, SPEED_UP),
         ("histograms", 1, Target(40, 120)),
         ("counters", 2 if quick else 100, SPEED_UP),
+        ("gauges", 2 if quick else 100, SPEED_UP),
     ]:
         targets = dict.fromkeys(FORMATS, target) | {"gzip": SPEED_UP}
         yield from _unless_missing(kind, _rows_under_run(kind, metrics, targets, quick))

@@ -35,6 +35,8 @@ def catch_up() -> None:
 
 def replace_dead_ancestors() -> None:
     """Takes over the gauges of a parent that has exited, as one does to leave a daemon running."""
+    if not _ancestors:  # Each gauge of a scrape asks, so the usual case must be quick.
+        return
     for lease, witness in _ancestors.copy().items():
         if witness.has_outlived(lease) and _ancestors.pop(lease, None):
             for series in _all_gauges():

@@ -15,9 +15,17 @@ from prometheus_client.core import Metric
 from ..._base.binding import lib
 from ..._exporting.client_types import flattened, given_labels, shown_groups, without_old_modes
 from ..._pool.snapshot import Group
-from .._export.deferred import has_samples, metrics_of
+from .._export.deferred import has_samples, metrics_of, rows_of
 from .._export.hooks import marked
-from .._export.plan import NO_LOCAL_PARTS, LocalParts, MetricPlan, Table, plan_page, table_of
+from .._export.plan import (
+    NO_LOCAL_PARTS,
+    LocalParts,
+    MetricPlan,
+    Table,
+    client_plan,
+    plan_page,
+    table_of,
+)
 from .._store import DROPPED, TROUBLE, Store
 from . import forks
 from .definition import MetricDefinition
@@ -56,16 +64,9 @@ def own_metric(definition: MetricDefinition) -> Metric:
         _warn_of(definition.store, f"{definition.name!r:.200}", error)
         tables = []
     described = metric._get_metric()
-    plan = MetricPlan(
-        described.name,
-        described.type,
-        described.documentation,
-        tables,
-        is_client=True,
-        unit=described.unit,
-        has_created=series_class.has_created and library.package.metrics._use_created,
-        has_sum=library.shows_sum_below_zero or getattr(metric, "_upper_bounds", [0])[0] >= 0,
-    )
+    has_created = series_class.has_created and library.package.metrics._use_created
+    has_sum = library.shows_sum_below_zero or getattr(metric, "_upper_bounds", (0,))[0] >= 0
+    plan = client_plan(described, tables, has_created, has_sum)
     return metrics_of(plan, described)[0]
 
 
@@ -123,8 +124,12 @@ def _lone_table(table: Table) -> Table:
 
 def _own_table(definition: MetricDefinition, group: Group, local: LocalParts) -> Table:
     given = definition.positions_by_name
-    if len(group.label_names) == len(given) and not local.samples:
-        return Table(group, given, None, local)
+    if not local.samples and (
+        rows_of(group).has_one_share()  # The label `pid` is then left out.
+        if group.share_label
+        else len(group.label_names) == len(given)
+    ):
+        return tuple.__new__(Table, (group, given, None, local))  # quicker than the constructor
     stored = {name: position for position, name in enumerate(group.label_names)}
     if group.share_label:
         return Table(group, stored, given, local)

@@ -5,6 +5,8 @@ from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from prometheus_client.core import Metric
+
 from ..._exporting.client_types import client_type_of, flattened
 from ..._exporting.common import encodable
 from ..._pool.snapshot import Group
@@ -72,6 +74,17 @@ class MetricPlan(NamedTuple):
     gauges: Mapping[str, str] = _NOTHING
     has_created: bool = False
     has_sum: bool = True
+
+
+def client_plan(
+    described: Metric, tables: list[Table], has_created: bool, has_sum: bool
+) -> MetricPlan:
+    """Plans a metric that prometheus_client has described."""
+    name, type, help, unit = described.name, described.type, described.documentation, described.unit
+    # A scrape comes here for each metric, and this is quicker than the constructor.
+    return tuple.__new__(
+        MetricPlan, (name, type, help, tables, True, unit, _NOTHING, has_created, has_sum)
+    )
 
 
 def plan_page(

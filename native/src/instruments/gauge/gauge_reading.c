@@ -11,9 +11,11 @@ struct listed_share {
 };
 
 /* Memory that one snapshot reuses for all its gauges, so that it asks the kernel about each
- * process slot only once. */
+ * process slot only once. A scrape may take a snapshot for each metric, so only the small bitmap
+ * is cleared. */
 struct snapshot_cache {
-    uint64_t tokens[SC_MAX_PROCESSES]; /* each slot's token plus one, or 0 if not yet asked */
+    uint64_t asked[SC_MAX_PROCESSES / 64]; /* a bit for each slot whose token has been stored */
+    uint64_t tokens[SC_MAX_PROCESSES];
     struct listed_share listed[SC_MAX_PROCESSES];
 };
 
@@ -31,16 +33,18 @@ typedef struct aggregate {
 /* Finds the token of the live process in a slot, or 0 if there is none. */
 static sc_status token_at(const aggregate *state, uint32_t slot, uint64_t *token)
 {
-    uint64_t uncached = 0, *known = state->snapshot_cache != NULL
-                                        ? &state->snapshot_cache->tokens[slot]
-                                        : &uncached;
-    if (*known == 0) {
-        sc_status status = state->pool_memory->token_at(state->pool_memory, slot, token);
+    struct sc_pool_memory *pool_memory = state->pool_memory;
+    struct snapshot_cache *cache = state->snapshot_cache;
+    if (cache == NULL)
+        return pool_memory->token_at(pool_memory, slot, token);
+    uint64_t bit = UINT64_C(1) << slot % 64;
+    if (!(cache->asked[slot / 64] & bit)) {
+        sc_status status = pool_memory->token_at(pool_memory, slot, &cache->tokens[slot]);
         if (status != SC_OK)
             return status;
-        *known = *token + 1;
+        cache->asked[slot / 64] |= bit;
     }
-    *token = *known - 1;
+    *token = cache->tokens[slot];
     return SC_OK;
 }
 
@@ -163,7 +167,7 @@ static struct snapshot_cache *snapshot_cache_of(struct reading_sink *sink)
     struct snapshot_cache *snapshot_cache = sink->for_snapshot;
     if (snapshot_cache == NULL &&
         (snapshot_cache = sink->allocate(sink, sizeof *snapshot_cache)) != NULL)
-        memset(snapshot_cache->tokens, 0, sizeof snapshot_cache->tokens);
+        memset(snapshot_cache->asked, 0, sizeof snapshot_cache->asked);
     return sink->for_snapshot = snapshot_cache;
 }
 
