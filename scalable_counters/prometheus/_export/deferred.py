@@ -92,7 +92,8 @@ def metrics_of(plan: MetricPlan, described: Metric | None = None) -> list[Metric
         return samples.metrics_of(plan)
     described = described or Metric(plan.name, plan.help, plan.type, plan.unit)
     is_settled = tables is plan.tables and not plan.gauges
-    recipe = Recipe(plan if is_settled else plan._replace(tables=tables, gauges={}))
+    settled = plan if is_settled else plan._replace(tables=tables, gauges={})
+    recipe = tuple.__new__(Recipe, (settled, None))  # quicker than the constructor
     metric = DeferredMetric(described, recipe)
     return [metric] if plan.is_client else [metric, *_gauges_beside(plan, tables)]
 

@@ -67,7 +67,7 @@ def shape_of(metric: Metric, recipe: Recipe, table: Table) -> tuple[Any, ...]:
     shape = (
         (metric.name, metric.documentation, metric.type, metric.unit),
         (plan.name, plan.type, plan.is_client, plan.has_created, plan.has_sum),
-        tuple(plan.gauges.items()),
+        tuple(plan.gauges.items()) if plan.gauges else (),
         recipe.names,
         tuple(table.labels.items()),
     )

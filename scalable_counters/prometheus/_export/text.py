@@ -54,7 +54,10 @@ def _sections_of(metric: Metric, encoder: Encoder) -> list[_Section] | None:
     tables = recipe.plan.tables
     if len(tables) == 1 and not (table := tables[0]).local.exemplars:  # the usual case
         template, rows = template_of(shape_of(metric, recipe, table), encoder), table.group.series
-        return [(block[0], rows, *block[1:], ()) for block in template or ()]
+        return [
+            (heading, rows, labels, first_run, lines, ())
+            for heading, labels, first_run, lines in template or ()
+        ]
     templates, exemplars = [], []
     for table in tables:
         template = template_of(shape_of(metric, recipe, table), encoder)
