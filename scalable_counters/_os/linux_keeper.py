@@ -5,14 +5,19 @@ opens the keeper's descriptor through /proc, which works even while the keeper i
 has changed its user may not do that, and asks at the socket.
 """
 
+from __future__ import annotations
+
 import contextlib
 import fcntl
 import os
 import struct
 import sys
+from typing import TYPE_CHECKING
 
 from .._base.errors import PoolError
-from .detaching import KeptPool, in_new_session
+
+if TYPE_CHECKING:
+    from .detaching import KeptPool
 
 _SCRIPT = os.path.join(os.path.dirname(os.path.abspath(__file__)), "_keeper.py")
 _POOL_DESCRIPTOR, _LISTENER_DESCRIPTOR = 3, 4
@@ -21,6 +26,8 @@ _ANSWER_SECONDS = 5
 
 def start(pool: KeptPool, secret: str) -> str:
     import _socket  # not `socket`, which gevent and test suites replace
+
+    from .detaching import in_new_session  # Only `run` itself needs it, and not its workers.
 
     # A pool's file can be opened again without a keeper, unless root's command changes its user.
     if pool.has_file and os.geteuid() != 0:

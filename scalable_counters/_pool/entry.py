@@ -266,11 +266,11 @@ class Entry:
         return self.mapping.file, self._line_of(address) or address
 
 
-class _KeyTableOwner(NamedTuple):
+class _KeyTableOwner:
     """Keeps this process's description of a key counter's table, and the pool that holds it."""
 
-    memory: object
-    entry: Entry
+    def __init__(self, memory: object, entry: Entry) -> None:
+        self.memory, self.entry = memory, entry
 
     def reference_to(self, address: int) -> tuple[Any, ...]:
         return Entry.key_counter, (self.entry,)

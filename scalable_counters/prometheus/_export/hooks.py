@@ -208,11 +208,13 @@ def _get_names(original: Any, registry: Any, collector: Any) -> list[str]:
     return _GrowingNames(names) if answers else names
 
 
-class Filtered(NamedTuple):
+class Filtered:
     """What a registry finds by name, and then the wanted names from each of some more sources."""
 
-    found: Collector
-    more: list[tuple[Callable[[], Iterable[Metric]], set[str]]]
+    def __init__(
+        self, found: Collector, more: list[tuple[Callable[[], Iterable[Metric]], set[str]]]
+    ) -> None:
+        self.found, self.more = found, more
 
     def collect(self) -> Iterator[Metric]:
         seen: set[object] = set()
