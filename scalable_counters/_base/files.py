@@ -60,7 +60,11 @@ def replacing(path: str, contents: str) -> Iterator[IO[bytes]]:
     finally:
         with contextlib.suppress(FileNotFoundError):
             os.unlink(temporary)
-    # The new name reaches the disk with its folder, which not every file system lets us sync.
+    sync_folder(folder)
+
+
+def sync_folder(folder: str) -> None:
+    """Makes a rename in the folder last through a power cut, if the file system allows that."""
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
         try:

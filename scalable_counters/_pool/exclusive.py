@@ -12,6 +12,7 @@ from typing import Any
 
 from .._base.binding import ffi, lib
 from .._base.errors import PoolError
+from .._base.files import sync_folder
 from .._os import files
 from .mapping import Location, Mapping, pool_options
 from .pool import Pool
@@ -99,11 +100,7 @@ def _retire(old: int, folder: str) -> None:
     A process of release 1.1 that looked up the path just before the rename then gets an error,
     and does not count in a file that no one will read.
     """
+    sync_folder(folder)
     with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
         if os.fstat(old).st_nlink == 0:
             os.pwrite(old, bytes(8), 0)

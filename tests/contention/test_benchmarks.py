@@ -55,6 +55,8 @@ def test_every_group_of_targets_runs(load):
             assert row["why"], row
         elif row["work"].startswith("own memory after"):  # a growth, which at best is none
             assert row["ours"]["median"] < row["must"], row
+        elif row["unit"] == "keys missed":  # of the top 1,000, which at best is none
+            assert 0 <= row["ours"]["median"] < 1000, row
         else:
             assert row["ours"]["median"] > 0, row
 

@@ -88,7 +88,7 @@ def _own_tables(definition: MetricDefinition) -> list[Table]:
     elif own.client_type in _PLAIN_TYPES:
         return [_own_table(definition, own, local)]
     return [
-        _own_table(definition, flat, local) if group is own else _lone_table(table_of(flat))
+        _own_table(definition, flat, local) if group is own else _single_share_table(table_of(flat))
         for group in groups
         # An enum's label is its name, which in the pool may end in an instance's number.
         for flat in flattened(group._replace(name=definition.name))
@@ -115,11 +115,11 @@ def _is_other_release(group: Group, own: Group) -> bool:
     return group.client_type == own.client_type and given_labels(group) != given_labels(own)
 
 
-def _lone_table(table: Table) -> Table:
+def _single_share_table(table: Table) -> Table:
     """Leaves out the label `pid` while one process has all the shares, as the library does."""
     share = table.group.share_label
-    lone = {name: position for name, position in table.labels.items() if name != share}
-    return table._replace(lone_labels=lone) if share else table
+    labels = {name: position for name, position in table.labels.items() if name != share}
+    return table._replace(single_share_labels=labels) if share else table
 
 
 def _own_table(definition: MetricDefinition, group: Group, local: LocalParts) -> Table:

@@ -105,17 +105,22 @@ def settled_tables(plan: MetricPlan) -> list[Table] | None:
     to be added to another.
     """
     if len(plan.tables) == 1:  # the usual case, in which there is nothing to settle
-        group, _, lone_labels, local = plan.tables[0]
+        group, _, single_share_labels, local = plan.tables[0]
         rows = group.series
-        if local is NO_LOCAL_PARTS and lone_labels is None and type(rows) is SeriesRows and rows:
+        if (
+            local is NO_LOCAL_PARTS
+            and single_share_labels is None
+            and type(rows) is SeriesRows
+            and rows
+        ):
             return plan.tables
     tables = []
-    for group, labels, lone_labels, local in plan.tables:
+    for group, labels, single_share_labels, local in plan.tables:
         if local.samples or (group.series and type(group.series) is not SeriesRows):
             return None
         if rows := rows_of(group):
-            if lone_labels is not None and rows.has_one_share():
-                labels = lone_labels
+            if single_share_labels is not None and rows.has_one_share():
+                labels = single_share_labels
             if local.order:
                 group = group._replace(series=rows.starting_with(tuple(local.order)))
             # The process goes on setting exemplars, and the metric must not change.

@@ -45,12 +45,12 @@ class Table(NamedTuple):
 
     Attributes:
         labels: For each label on the page, the position of its value in a series' label values.
-        lone_labels: If not None, the labels to use while only one process has shares.
+        single_share_labels: If not None, the labels to use while only one process has shares.
     """
 
     group: Group
     labels: dict[str, int]
-    lone_labels: dict[str, int] | None = None
+    single_share_labels: dict[str, int] | None = None
     local: LocalParts = NO_LOCAL_PARTS
 
 

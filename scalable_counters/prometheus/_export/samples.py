@@ -78,8 +78,8 @@ def _entries(table: Table) -> Iterator[_Entry]:
     labels = table.labels
     if table.local.samples:
         rows = _with_functions(table)
-    if table.lone_labels is not None and len({row[0][-1] for row in rows}) <= 1:
-        labels = table.lone_labels
+    if table.single_share_labels is not None and len({row[0][-1] for row in rows}) <= 1:
+        labels = table.single_share_labels
     names, positions = tuple(labels), tuple(labels.values())
     is_in_order = positions == tuple(range(len(positions)))
     for row in rows:
