@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from opentelemetry.sdk.metrics import MeterProvider
+from opentelemetry.sdk.metrics import MeterProvider, export
 from opentelemetry.sdk.metrics.export import InMemoryMetricReader
 from scrapes import ODD_VALUES, check_with_promtool, scrape, series, text_of
 from watching import frames_of
@@ -126,6 +126,8 @@ def test_opentelemetry_gets_the_same(pool, way):
         sc.opentelemetry.observe(pool, provider.get_meter("test"))
         [scope] = reader.get_metrics_data().resource_metrics[0].scope_metrics
     else:
+        if not hasattr(export, "MetricProducer"):
+            pytest.skip("needs opentelemetry-sdk 1.46")
         [scope] = sc.opentelemetry.PoolProducer(pool).produce()
     points = {
         (metric.name, *point.attributes.values()): point.value

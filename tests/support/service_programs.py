@@ -11,6 +11,7 @@ Where the manual lists a difference, the reference is made to do what the manual
 - A dead worker's `all` gauges may have ended. Those that remain must be right.
 - A forked worker's `all` gauges may show their 0 before it has written anything.
 - One process never defines a name with two types, or two sets of buckets.
+- A process that goes on using two counters of one definition never sets their `_value`.
 - `Info`, `Enum` and `set_function` do not work in multiprocess mode, and have tests of their own
   in test_generated_programs.py and test_differences.py.
 
@@ -258,6 +259,9 @@ def outcome(program, on_pool):
                     shown = {each for each in shown if not metric.hides(each)} | {metric.shape}
                     history[metric.name].append(metric)
                     side.define(process, metric)
+                alike = sum(each.shape == metric.shape for each in defined[process])
+                if alike > 1 and metric.kind == "Counter" and step.call.startswith("_value.set"):
+                    continue
                 if step.action in ("update", "labels"):
                     results.append((step, side.call(process, metric, step.values, step.call), None))
                 elif step.action in ("remove", "clear") and metric.labels:
