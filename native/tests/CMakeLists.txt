@@ -16,3 +16,8 @@ foreach(source IN LISTS test_sources)
   # Only there to turn a hang into a failure.
   set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endforeach()
+
+# This test's signal handler allocates. That is safe there, since the fault that runs it is in a
+# loop over buckets, and never inside malloc.
+set_tests_properties(test_pool_half_cleared PROPERTIES
+  ENVIRONMENT TSAN_OPTIONS=report_signal_unsafe=0)
