@@ -20,15 +20,7 @@ INSTALLED = int(version("prometheus_client").split(".")[1])
 def environment_with(minor):
     folder = Path(sys.prefix, "prometheus-releases", str(minor))
     if not folder.exists():
-        pip = [
-            sys.executable,
-            "-m",
-            "pip",
-            "install",
-            "pages_in_c",
-            "--quiet",
-            "--disable-pip-version-check",
-        ]
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
         run(*pip, "--no-deps", "--target", folder, f"prometheus-client==0.{minor}.*")
     environment = {**os.environ, "PYTHONPATH": str(folder)}
     found = run_python("import prometheus_client as it; print(it.__file__)", env=environment)
@@ -38,7 +30,8 @@ def environment_with(minor):
 
 @pytest.mark.parametrize("minor", range(OLDEST, INSTALLED))
 def test_each_older_release(minor):
-    names = "install", "differences", "trouble", "one_script_on_both", "lone_process", "lifetimes"
+    names = ["install", "differences", "trouble", "one_script_on_both", "lone_process"]
+    names += ["lifetimes", "pages_in_c"]
     files = [Path(__file__).with_name(f"test_{name}.py") for name in names]
     files.append(ROOT / "tests" / "prometheus")
     options = ["-m", "not services", "-q", "-p", "no:cacheprovider"]
