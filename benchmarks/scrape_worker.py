@@ -66,10 +66,13 @@ def of_client(kind: str, series: int, metrics: int) -> Callable[[str], bytes]:
 
 
 def of_pool(kind: str, series: int) -> Callable[[str], bytes]:
+    from prometheus_client import Histogram
+
     import scalable_counters as sc
 
     pool = sc.Pool(max_bytes=1 << 30)
-    options: dict[str, Any] = {"buckets": sc.Exponential()} if kind == "Exponentials" else {}
+    buckets = {"histograms": Histogram.DEFAULT_BUCKETS[:-1], "Exponentials": sc.Exponential()}
+    options: dict[str, Any] = {"buckets": buckets[kind]} if kind in buckets else {}
     make: Any = {"counters": pool.family, "gauges": pool.gauge}.get(kind, pool.histogram)
     fill(make("x", LABELS, help="Help.", **options), kind, range(series))
     render = sc.prometheus.render
