@@ -334,9 +334,12 @@ sc_status sc_key_counter_inc(sc_key_counter *counter, sc_key key, uint64_t amoun
     struct key_generation generation;
     if (amount == 0)
         return SC_OK;
+    /* The bucket is on its way while the total's locked instruction runs. */
+    uint64_t hash = hash_of_key(counter, &key);
+    prefetch_bucket(counter, hash);
     if (!add_to_total(counter, amount, &generation))
         return SC_TOTAL_TOO_LARGE;
-    count_event(event_of(counter, &key, hash_of_key(counter, &key), amount, generation));
+    count_event(event_of(counter, &key, hash, amount, generation));
     return SC_OK;
 }
 
