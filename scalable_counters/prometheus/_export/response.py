@@ -18,7 +18,7 @@ _TEXT_FORMATS = "application/openmetrics-text", "text/plain"
 _VERSION = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3}){0,2}")
 
 
-class _Choice(NamedTuple):
+class _MediaRange(NamedTuple):
     """One entry of an `Accept` header."""
 
     weight: float
@@ -102,7 +102,7 @@ def _text_choices(accept: str) -> str:
     )
 
 
-def _choices(accept: str) -> list[_Choice]:
+def _choices(accept: str) -> list[_MediaRange]:
     """Returns the header's valid entries for the formats that we write, most wanted first."""
     choices = []
     for entry in accept.split(","):
@@ -117,5 +117,5 @@ def _choices(accept: str) -> list[_Choice]:
         is_text = media_type in _TEXT_FORMATS and _VERSION.fullmatch(parameters.get("version", "1"))
         with contextlib.suppress(ValueError):
             if (is_protobuf or is_text) and (weight := float(parameters.get("q", 1))) > 0:
-                choices.append(_Choice(weight, media_type, parameters))
+                choices.append(_MediaRange(weight, media_type, parameters))
     return sorted(choices, key=lambda each: -each.weight)
