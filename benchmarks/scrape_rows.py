@@ -1,5 +1,6 @@
 """Whole scrapes, to bytes: after many workers, under `run`, beside Go, and by number of series."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -117,16 +118,22 @@ def _worker(*arguments: object) -> list[str]:
     return [sys.executable, str(HERE / "scrape_worker.py"), *map(str, arguments)]
 
 
+@contextlib.contextmanager
+def _asking(ours: list[str], theirs: list[str]) -> Iterator[list[Callable[[str], str]]]:
+    """Starts both programs outside multiprocess mode, and yields a way to ask each."""
+    environment = {name: value for name, value in os.environ.items() if "MULTIPROC" not in name}
+    with (
+        assistant(ours, env=environment) as ask_ours,
+        assistant(theirs, env=environment) as ask_theirs,
+    ):
+        yield [ask_ours, ask_theirs]
+
+
 def _compared(
     ours: list[str], theirs: list[str], formats: Sequence[str], repeats: int
 ) -> Iterator[tuple[str, Values, Values]]:
     """Yields each format, with the two programs' CPU microseconds for each series."""
-    environment = {name: value for name, value in os.environ.items() if "MULTIPROC" not in name}
-    with (
-        on_one_core(),
-        assistant(ours, env=environment) as ask_ours,
-        assistant(theirs, env=environment) as ask_theirs,
-    ):
+    with on_one_core(), _asking(ours, theirs) as (ask_ours, ask_theirs):
         for format in formats:
             sides = {ask: partial(_answer, ask, format) for ask in (ask_ours, ask_theirs)}
             times = interleaved(sides, repeats)
@@ -164,6 +171,18 @@ def scrape_run(quick: bool) -> Iterator[Row]:
     ]:
         targets = dict.fromkeys(FORMATS, target) | {"gzip": SPEED_UP}
         yield from _unless_missing(kind, _rows_under_run(kind, metrics, targets, quick))
+    yield from _unless_missing("beside a busy thread", _rows_beside_a_busy_thread(quick))
+
+
+def _rows_beside_a_busy_thread(quick: bool) -> Iterator[Row]:
+    """A scrape that releases the GIL loses it to a thread on another core, so this uses both."""
+    metrics = 2 if quick else 100
+    plain = _worker("client", "counters", 10 * metrics, metrics)
+    with _asking([*RUN, *plain], plain) as asks:
+        sides = {ask: partial(_answer, ask, "busy") for ask in asks}
+        ours, theirs = interleaved(sides, 1 if quick else 5).values()
+    work = f"under run: {metrics} counters of 10 series, beside a busy thread"
+    yield Row(work, "prometheus", "ms", ours, theirs)
 
 
 def _rows_beside_go(quick: bool) -> Iterator[Row]:

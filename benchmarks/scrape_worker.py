@@ -5,11 +5,13 @@ Usage: scrape_worker.py client|render KIND SERIES [METRICS]
 With `client` it knows only prometheus_client, and spreads the series over that many metrics. Given
 a format, it answers with the CPU microseconds for each series. Given `memory`, it answers with a
 scrape's peak memory as a multiple of the page. scrape_peer.go does the same for client_golang.
+Given `busy`, it answers with the milliseconds that a scrape takes while another thread computes.
 """
 
 import gzip
 import re
 import sys
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -92,12 +94,35 @@ def memory_ratio(scrape: Callable[[str], bytes]) -> float:
     return 1024 * (kilobytes("VmHWM") - before) / len(page)
 
 
+def milliseconds_beside_a_busy_thread(scrape: Callable[[str], bytes]) -> float:
+    """Each scrape starts after a pause, as a server's thread does after waiting for a request."""
+    scrapes, seconds, is_done = 10, 0.0, False
+
+    def compute() -> None:
+        while not is_done:
+            pass
+
+    (thread := threading.Thread(target=compute)).start()
+    for _ in range(scrapes):
+        time.sleep(0.001)
+        start = time.perf_counter()
+        scrape("text")
+        seconds += time.perf_counter() - start
+    is_done = True
+    thread.join()
+    return 1e3 * seconds / scrapes
+
+
 def main(source: str, kind: str, series: int, metrics: int = 1) -> None:
     scrape = of_client(kind, series, metrics) if source == "client" else of_pool(kind, series)
     checked = set()
     for format in map(str.strip, sys.stdin):
         if format == "memory":
             print(memory_ratio(scrape), flush=True)
+            continue
+        if format == "busy":
+            check(scrape("text"), kind, series)
+            print(milliseconds_beside_a_busy_thread(scrape), flush=True)
             continue
         if format not in checked:
             check((gzip.decompress if format == "gzip" else bytes)(scrape(format)), kind, series)

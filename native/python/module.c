@@ -86,8 +86,9 @@ static PyObject *own(PyObject *module, PyObject *arguments)
 }
 
 static PyMethodDef functions[] = {{"adopt_methods", adopt_methods, METH_O, NULL},
+                                  {"has_siblings", has_siblings, METH_O, NULL},
                                   {"own", own, METH_VARARGS, NULL},
-                                  {"read_family", read_family, METH_O, NULL},
+                                  {"read_small_family", read_small_family, METH_O, NULL},
                                   {"unpack_groups", unpack_groups, METH_VARARGS, NULL},
                                   {"unpack_samples", unpack_samples, METH_VARARGS, NULL},
                                   {0}};

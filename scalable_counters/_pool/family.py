@@ -115,9 +115,9 @@ class Family(_fast.FamilyBase, Generic[_Series]):
 
     def _group(self, lifetime: bool = True, **options: object) -> Group:
         """Reads this family's series, even if a newer definition hides it from snapshots."""
-        if not (lifetime or options) and (found := _fast.read_family(self)):
+        if not (lifetime or options) and (found := _fast.read_small_family(self)):
             return tuple.__new__(Group, found[0])
-        entry: Entry = self._owner  # this way reports the cause of a failure
+        entry: Entry = self._owner  # This way releases the GIL, and reports a failure's cause.
         take = lib.sc_impl_entry_snapshot
         return take_groups(entry.mapping, take, entry.pointer, lifetime=lifetime, **options)[0]
 

@@ -3,6 +3,8 @@
 import asyncio
 import math
 import sys
+import threading
+import time
 from itertools import count
 
 import prometheus_client as client
@@ -15,6 +17,7 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from scrapes import get
 
 import scalable_counters as sc
+from scalable_counters import _fast
 from scalable_counters.prometheus import install
 from scalable_counters.prometheus._export import deferred
 
@@ -158,3 +161,39 @@ def test_a_scrape_runs_no_python_for_each_series(pool, registry, kind, is_whole_
 
     few = lines_run(1)
     assert lines_run(500) < few + 250
+
+
+@pytest.mark.skipif(not getattr(sys, "_is_gil_enabled", lambda: True)(), reason="needs the GIL")
+@pytest.mark.parametrize("kind", [client.Counter, client.Gauge, client.Summary, client.Histogram])
+def test_reading_a_small_metric_keeps_the_gil(pool, kind):
+    """A busy thread would keep it for 5 ms each time, which adds up over a page's metrics."""
+    metric = kind("x", "", ["n"], registry=None)
+    metric.labels(1)
+    metric.collect()
+    turns, is_done, interval = 0, False, sys.getswitchinterval()
+
+    def take_turns():
+        nonlocal turns
+        while not is_done:
+            turns += 1
+            time.sleep(1e-4)
+
+    sys.setswitchinterval(100)  # so that the other thread runs only if this one lets it
+    (other := threading.Thread(target=take_turns)).start()
+    try:
+        before = turns
+        for _ in range(5000):
+            metric.collect()
+        assert turns == before
+    finally:
+        is_done = True
+        sys.setswitchinterval(interval)
+        other.join()
+
+
+def test_a_large_family_is_left_to_the_call_that_releases_the_gil():
+    family = sc.Pool().family("x", ["n"])
+    for number in range(80_000):  # so many that the guess is wrong once in ten million runs
+        family.labels(number)
+    assert _fast.read_small_family(family) is None
+    assert len(family._group(lifetime=False).series) == 80_000

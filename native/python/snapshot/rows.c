@@ -5,6 +5,7 @@
 #include "rows.h"
 
 #include "family/family.h"
+#include "pool/name.h"
 #include "pool/text.h"
 #include "samples.h"
 
@@ -62,18 +63,29 @@ static void free_snapshot(PyObject *capsule)
     Py_DECREF(PyCapsule_GetContext(capsule));
 }
 
-PyObject *read_family(PyObject *module, PyObject *family)
+/* Returns NULL with an exception set, unless `family` is a family that has been bound. */
+static sc_family *entry_of(PyObject *family)
 {
-    if (!PyObject_TypeCheck(family, &family_type))
-        return PyErr_Format(PyExc_TypeError, "give a family");
-    sc_family *entry = __atomic_load_n(&((Handle *)family)->target, __ATOMIC_ACQUIRE);
+    if (PyObject_TypeCheck(family, &family_type))
+        return handle_target(family);
+    PyErr_SetString(PyExc_TypeError, "give a family");
+    return NULL;
+}
+
+PyObject *has_siblings(PyObject *module, PyObject *family)
+{
+    sc_family *entry = entry_of(family);
+    return entry != NULL ? PyBool_FromLong(sc_impl_entry_has_siblings(entry)) : NULL;
+}
+
+PyObject *read_small_family(PyObject *module, PyObject *family)
+{
+    sc_family *entry = entry_of(family);
     if (entry == NULL)
-        Py_RETURN_NONE;
+        return NULL;
     sc_snapshot *snapshot;
-    PyThreadState *saved = PyEval_SaveThread();
-    sc_status status = sc_impl_entry_snapshot(entry, &(sc_snapshot_options){0}, &snapshot);
-    PyEval_RestoreThread(saved);
-    if (status != SC_OK)
+    sc_snapshot_options options = {.only_if_small = true};
+    if (sc_impl_entry_snapshot(entry, &options, &snapshot) != SC_OK)
         Py_RETURN_NONE;
     PyObject *owner = PyCapsule_New(snapshot, NULL, free_snapshot);
     if (owner == NULL) {

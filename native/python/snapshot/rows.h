@@ -26,8 +26,16 @@ static inline bool holds_counters(const SeriesRows *rows)
  * address. */
 PyObject *unpack_groups(PyObject *module, PyObject *arguments);
 
-/* Takes a snapshot of a family with no options, and returns what unpack_groups would, or None if it
- * fails. A scrape does this for every metric, and through cffi it costs several times as much. */
-PyObject *read_family(PyObject *module, PyObject *family);
+/*
+ * A scrape calls the next two for every metric. Unlike calls through cffi, they keep the GIL, which
+ * a busy thread would not give back for 5 ms each time.
+ */
+
+/* Takes a snapshot of a family, and returns what unpack_groups would. Returns None if that fails,
+ * or if the family is so large that the GIL should be released. */
+PyObject *read_small_family(PyObject *module, PyObject *family);
+
+/* Returns what sc_impl_entry_has_siblings says of a family. */
+PyObject *has_siblings(PyObject *module, PyObject *family);
 
 #endif

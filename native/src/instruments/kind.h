@@ -58,7 +58,8 @@ struct reading_sink {
     /* Adds a reading, which must be in such memory. `share` is the value of the label that
      * share_label names, or NULL. */
     sc_status (*add)(struct reading_sink *sink, const void *reading, const char *share);
-    void *for_snapshot; /* for the gauges' use; NULL at the start of the snapshot */
+    /* For the gauges' use. It starts as NULL, and is freed once the snapshot has been taken. */
+    void *scratch;
 };
 
 /* Used while a whole pool is checked. A series reports the cache lines that it owns outside its

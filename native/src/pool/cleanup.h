@@ -13,7 +13,7 @@ static inline void *grow_if_full(void *array, size_t count, size_t *capacity, si
 {
     if (count < *capacity)
         return array;
-    *capacity = 2 * *capacity + 64;
+    *capacity = 2 * *capacity + 4;
     return realloc(array, *capacity * item_size);
 }
 

@@ -102,6 +102,14 @@ static sc_status descend(const pool_index *index, uint64_t hash, path_end *end)
     }
 }
 
+bool sc_index_seems_large(const pool_index *index)
+{
+    /* The path goes past this many bits only if two hashes match ours in all of them. */
+    enum { BITS_OF_SMALL_INDEX = 12 };
+    path_end end;
+    return descend(index, 0, &end) != SC_OK || end.bits_used > BITS_OF_SMALL_INDEX;
+}
+
 /* Replaces the record in a slot by a node that holds it, so that another key's path can go on from
  * there. Losing the race for the slot is no error. The unused node's line is then left in `spare`
  * for the next attempt. */

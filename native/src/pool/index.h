@@ -128,6 +128,10 @@ typedef struct record_maker {
 sc_status sc_index_find(const pool_index *index, sc_text key, const record_maker *maker,
                         pool_record *record);
 
+/* Guesses, from the length of one path through the trie, whether the index has more than several
+ * thousand records. It is nearly always right below 500 records, and above 50,000. */
+bool sc_index_seems_large(const pool_index *index);
+
 /* Turns SC_POOL_NOT_FOUND into SC_OK, for a caller to which a missing record is no error. */
 static inline sc_status unless_not_found(sc_status status)
 {

@@ -211,10 +211,10 @@ sc_status sc_impl_entry_named(sc_pool *pool, sc_text name, sc_family **entry)
     return status;
 }
 
-bool sc_impl_entry_has_siblings(sc_pool *pool, const sc_family *entry)
+bool sc_impl_entry_has_siblings(const sc_family *entry)
 {
     name_view view;
-    bool has = sc_name_view(pool, sc_impl_entry_definition(entry)->name, &view) != SC_OK;
+    bool has = sc_name_view(entry->pool, entry->definition.name, &view) != SC_OK;
     for (size_t at = 0; !has && at < view.count; at++)
         has = view.entries[at].record.line != sc_impl_entry_line(entry);
     sc_name_view_free(&view);

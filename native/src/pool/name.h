@@ -60,7 +60,7 @@ static inline pool_index helps_index(sc_pool *pool, uint32_t name_line, struct n
 SC_API sc_status sc_impl_entry_named(sc_pool *pool, sc_text name, sc_family **entry);
 
 /* Whether the entry's name has a live entry other than this one. It is also true after an error. */
-SC_API bool sc_impl_entry_has_siblings(sc_pool *pool, const sc_family *entry);
+SC_API bool sc_impl_entry_has_siblings(const sc_family *entry);
 
 /* Returns the name of the extra label that tells a gauge's shares apart, such as "pid", or an empty
  * text if the entry has none. Underscores are appended until it differs from all the entry's own

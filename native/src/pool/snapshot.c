@@ -28,14 +28,22 @@ typedef struct snapshot_builder {
     const version_1_listing *version_1; /* NULL unless every name is being read */
 } snapshot_builder;
 
+/* Blocks start small and double, since a scrape may hold a snapshot of each of its metrics. */
+static size_t words_in_block_after(const struct snapshot_block *block)
+{
+    enum { FEWEST_WORDS = 64, MOST_WORDS = 8000 };
+    if (block == NULL)
+        return FEWEST_WORDS;
+    return block->size < MOST_WORDS / 2 ? 2 * block->size : MOST_WORDS;
+}
+
 static void *allocate(struct reading_sink *sink, size_t bytes)
 {
-    enum { BLOCK_WORDS = 8000 };
     sc_snapshot *snapshot = ((snapshot_builder *)sink)->snapshot;
     struct snapshot_block *block = snapshot->blocks;
     size_t words = (bytes + 7) / 8;
     if (block == NULL || block->size - block->used < words) {
-        size_t size = words > BLOCK_WORDS ? words : BLOCK_WORDS;
+        size_t usual = words_in_block_after(block), size = words > usual ? words : usual;
         if ((block = malloc(sizeof *block + size * sizeof *block->words)) == NULL)
             return NULL;
         *block = (struct snapshot_block){snapshot->blocks, 0, size};
@@ -199,6 +207,7 @@ static sc_status begin(sc_pool *pool, const sc_snapshot_options *options, snapsh
 
 static sc_status finish(snapshot_builder *builder, sc_status status, sc_snapshot **snapshot)
 {
+    free_keeping_errno(builder->sink.scratch);
     if (status == SC_OK)
         *snapshot = builder->snapshot;
     else
@@ -225,7 +234,9 @@ sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *op
         return SC_POOL_MISMATCH;
     TRY(begin(entry->pool, options, &builder));
     builder.options.without_series |= !is_live(&entry->record.header->record_state);
-    return finish(&builder, add_entry(&builder, entry), snapshot);
+    pool_index series = sc_series_index(entry);
+    bool is_refused = options->only_if_small && sc_index_seems_large(&series);
+    return finish(&builder, is_refused ? SC_POOL_MISMATCH : add_entry(&builder, entry), snapshot);
 }
 
 sc_status sc_pool_snapshot(sc_pool *pool, bool lifetime, sc_snapshot **snapshot)

@@ -41,6 +41,7 @@ typedef struct sc_snapshot_options {
     bool without_series;   /* list the groups, and no rows */
     bool without_readings; /* list one row for each series, with a NULL reading */
     bool with_help;        /* in the snapshot of one entry, do not leave the help empty */
+    bool only_if_small;    /* refuse an entry that seems to have many thousands of series */
     const sc_text *name;   /* read only this name, or every name if NULL */
     size_t most_keys;      /* list at most this many keys of a key counter, or all if it is 0 */
 } sc_snapshot_options;
@@ -51,7 +52,7 @@ SC_API sc_status sc_impl_pool_snapshot(sc_pool *pool, const sc_snapshot_options 
 
 /* Takes a snapshot of one entry, even if a newer definition hides it from the pool's snapshots. It
  * has one group, with no help, and with no rows if the entry has been removed. Returns
- * SC_POOL_MISMATCH for an array. */
+ * SC_POOL_MISMATCH for an array, or if `only_if_small` refuses the entry. */
 SC_API sc_status sc_impl_entry_snapshot(sc_family *entry, const sc_snapshot_options *options,
                                         sc_snapshot **snapshot);
 

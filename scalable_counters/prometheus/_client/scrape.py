@@ -12,7 +12,7 @@ from typing import Any
 
 from prometheus_client.core import Metric
 
-from ..._base.binding import lib
+from ... import _fast
 from ..._exporting.client_types import flattened, given_labels, shown_groups, without_old_modes
 from ..._pool.snapshot import Group
 from .._export.deferred import has_samples, metrics_of, rows_of
@@ -81,9 +81,9 @@ def _own_tables(definition: MetricDefinition) -> list[Table]:
     if definition.series_class.has_created and not definition.is_multiprocess:
         check_for_another_program(definition)
 
-    local, entry = _local_parts(definition), definition.family._owner
+    local = _local_parts(definition)
     groups = [own := definition.family._group(False)]
-    if lib.sc_impl_entry_has_siblings(entry.mapping.pointer, entry.pointer):
+    if _fast.has_siblings(definition.family):
         groups = _with_other_releases(definition, own)
     elif own.client_type in _PLAIN_TYPES:
         return [_own_table(definition, own, local)]

@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "instruments/gauge/gauge.h"
 
@@ -164,11 +165,10 @@ static sc_status add_each(struct reading_sink *sink, const struct listed_share *
 
 static struct snapshot_cache *snapshot_cache_of(struct reading_sink *sink)
 {
-    struct snapshot_cache *snapshot_cache = sink->for_snapshot;
-    if (snapshot_cache == NULL &&
-        (snapshot_cache = sink->allocate(sink, sizeof *snapshot_cache)) != NULL)
+    struct snapshot_cache *snapshot_cache = sink->scratch;
+    if (snapshot_cache == NULL && (snapshot_cache = malloc(sizeof *snapshot_cache)) != NULL)
         memset(snapshot_cache->asked, 0, sizeof snapshot_cache->asked);
-    return sink->for_snapshot = snapshot_cache;
+    return sink->scratch = snapshot_cache;
 }
 
 sc_status sc_gauge_read_into(const void *series, const struct series_plan *plan,
