@@ -50,6 +50,17 @@ class _FollowingCollector:
             return list(self._collector_of(pool).collect())
 
 
+def _with_weights(application: WSGIApplication) -> WSGIApplication:
+    """Makes the library follow the weights in an `Accept` header, as `render` does."""
+    from ..prometheus._export.response import text_choices
+
+    def answer(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        accept = text_choices(environ.get("HTTP_ACCEPT", ""))
+        return application(environ | {"HTTP_ACCEPT": accept}, start_response)
+
+    return answer
+
+
 def _with_protobuf(application: WSGIApplication, follower: _pools.Follower) -> WSGIApplication:
     """Answers the scrapes that prefer protobuf, which prometheus_client cannot write."""
     from urllib.parse import parse_qs
@@ -110,7 +121,7 @@ def run(arguments: argparse.Namespace) -> None:
         server, thread = prometheus_client.start_http_server(port, host, registry)
     except (OSError, UnicodeError) as error:
         raise OSError(f"cannot listen on {host} port {port}: {error}") from None
-    application = prometheus_client.make_wsgi_app(registry)
+    application = _with_weights(prometheus_client.make_wsgi_app(registry))
     if arguments.native_histograms:
         application = _with_protobuf(application, follower)
     server.set_app(_failing_politely(application))

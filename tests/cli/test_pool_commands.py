@@ -235,6 +235,15 @@ def test_serve_listens_on_loopback_and_follows_its_pool(path):
         assert process.communicate(timeout=TIMEOUT) == ("", "")
 
 
+def test_serve_answers_in_the_format_that_has_the_greater_weight(path):
+    count_in(path, 3)
+    with started("serve", path, "--port", 0) as process:
+        url = process.stdout.readline().strip()
+        for weight, is_openmetrics in (0.9, True), (0.1, False):
+            accept = f"application/openmetrics-text;version=1.0.0;q={weight},text/plain;q=0.5"
+            assert get(url, Accept=accept)[1].endswith("# EOF\n") == is_openmetrics
+
+
 def maps_of(process):
     return Path(f"/proc/{process.pid}/maps").read_text().splitlines()
 

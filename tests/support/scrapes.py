@@ -15,12 +15,12 @@ from prometheus_client.parser import text_string_to_metric_families
 ODD_VALUES = ['say "hi"', "C:\\new\\", "two\nlines", "日本語 ελληνικά 🙂", 'a",b="c', "{} # \\n"]
 
 
-def get(url):
+def get(url, **headers):
     """The status and the body. Unlike urllib, this never goes through a proxy."""
     parts = urlsplit(url)
     connection = http.client.HTTPConnection(parts.hostname, parts.port, timeout=TIMEOUT)
     try:
-        connection.request("GET", f"{parts.path}?{parts.query}")
+        connection.request("GET", f"{parts.path}?{parts.query}", headers=headers)
         response = connection.getresponse()
         return response.status, response.read().decode()
     finally:

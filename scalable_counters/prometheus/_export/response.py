@@ -62,7 +62,7 @@ def render(
         raise type_error("accept", "a str", accept)
     if native_histograms and (parameters := protobuf_parameters(accept or "")):
         return render_protobuf(pool, parameters)
-    encode, content_type = choose_encoder(_text_choices(accept or ""))
+    encode, content_type = choose_encoder(text_choices(accept or ""))
     return encode(SoleCollector(pool)), content_type
 
 
@@ -87,7 +87,7 @@ def render_protobuf(
     return page.encoded(), "; ".join([_PROTOBUF, *map("=".join, given.items())])
 
 
-def _text_choices(accept: str) -> str:
+def text_choices(accept: str) -> str:
     """Rewrites the header for prometheus_client, which ignores weights.
 
     The library takes the first entry that is not the classic text format. So the entries are put in
