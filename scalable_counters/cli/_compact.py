@@ -5,16 +5,16 @@ import argparse
 from .._base.binding import lib, status_text
 from .._pool.compaction import compact
 from . import _output, _pools
-from ._numbers import format_bytes
+from ._numbers import byte_size, format_bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _pools.add_pool_argument(parser)
     parser.add_argument(
         "--max-bytes",
-        type=int,
+        type=byte_size,
         metavar="N",
-        help="the most that the pool may grow to from now on (default: as before)",
+        help="the most that the pool may grow to from now on, such as 64MiB (default: as before)",
     )
 
 

@@ -1,4 +1,4 @@
-"""Numbers as people type them. `count` and `fraction` are types for argparse."""
+"""Numbers as people type them. `count`, `fraction` and `byte_size` are types for argparse."""
 
 import re
 from argparse import ArgumentTypeError
@@ -10,6 +10,7 @@ _NUMBER = re.compile(
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
 _POWER = re.compile(r"(\d{1,3})(?:\^|\*\*)(\d{1,4})", re.ASCII)
+_BINARY_SIZE = re.compile(r"(\d{1,20}) ?([kmg])ib?", re.ASCII | re.IGNORECASE)
 _EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9, "b": 9, "t": 12, "%": -2}
 _LONGEST = 400
 _LARGEST = 10**308  # the largest power of ten that a double can hold
@@ -47,6 +48,21 @@ def fraction(text: str) -> float:
             f"expected a fraction from 0 to 1 such as 0.02 or 2%, got {text!r:.40}"
         )
     return float(number)
+
+
+def byte_size(text: str) -> int:
+    """Parses a number of bytes such as `4096`, `64MiB` or `64Mi`.
+
+    `64M` is refused, because some programs take it for millions and others for mebibytes.
+    """
+    if found := _BINARY_SIZE.fullmatch(text.strip()):
+        return int(found[1]) << {"k": 10, "m": 20, "g": 30}[found[2].lower()]
+    try:
+        return int(text)
+    except ValueError:
+        raise ArgumentTypeError(
+            f"expected a number of bytes such as 65536, 512KiB, 64MiB or 1GiB, got {text!r:.40}"
+        ) from None
 
 
 def format_count(number: float) -> str:

@@ -32,6 +32,7 @@ from .._pool.handover import (
     open_at,
 )
 from .._pool.mapping import Location, Mapping
+from ._numbers import byte_size
 from ._output import UsageError, printable
 
 _PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
@@ -52,9 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--max-bytes",
-        type=int,
+        type=byte_size,
         metavar="N",
-        help="the most that the pool may grow to (default: what it has, or 256 MiB for a new one)",
+        help="the most that the pool may grow to, such as 64MiB (default: what it has, or 256MiB "
+        "for a new one)",
     )
     parser.add_argument(
         "--max-series",

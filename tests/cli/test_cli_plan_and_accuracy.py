@@ -27,6 +27,11 @@ def test_numbers_are_read_as_people_type_them():
     assert {_numbers.fraction(text) for text in ("2%", "0.02", ".02", "2e-2", "2 %")} == {0.02}
 
 
+def test_sizes_take_binary_units():
+    for text in ("1073741824", "1_073_741_824", "1048576KiB", "1024Mi", "1024 MiB", "1gib"):
+        assert _numbers.byte_size(text) == 1 << 30
+
+
 @pytest.mark.parametrize(
     "text",
     ["", "-1", "1.5", "nan", "inf", "1e999", "1e99999", "999^9999", "1,5", "200%", "٣", "9" * 999],

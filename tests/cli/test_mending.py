@@ -181,9 +181,9 @@ def test_compact_says_what_it_did_and_refuses_a_pool_in_use(command, path):
     flooded(path)
     with sc.Pool(path=path, readonly=True):
         assert "a process has it open" in command("compact", path, status=1)
-    for wrong in "100", "-1", str(2**64), "many":
+    for wrong in "100", "-1", str(2**64), "many", "64M", "999GiB":
         assert "--max-bytes" in command("compact", path, "--max-bytes", wrong, status=2)
-    assert "and may grow to 1 MiB" in command("compact", path, "--max-bytes", 1 << 20)
+    assert "and may grow to 1 MiB" in command("compact", path, "--max-bytes", "1MiB")
     pool = sc.Pool(path=path)
     assert (totals(pool), pool.max_bytes) == ({("orders",): 3}, 1 << 20)
     assert pool.used_bytes < 2048 + 1024
@@ -215,7 +215,7 @@ def test_a_restart_applies_max_bytes_and_otherwise_leaves_a_live_pool_alone(path
     assert restart(path) == restart(path, "--max-bytes", 1 << 16) == ""
     assert "needs a larger --max-bytes" in restart(path, "--max-bytes", 8192)
     assert path.read_bytes() == before
-    assert restart(path, "--max-bytes", 1 << 20) == ""
+    assert restart(path, "--max-bytes", "1MiB") == ""
     pool = sc.Pool(path=path)
     assert (totals(pool), pool.max_bytes) == (expected, 1 << 20)
 
