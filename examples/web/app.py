@@ -1,14 +1,14 @@
 """A poll that knows only prometheus_client. Under `run`, any worker answers for them all.
 
-    scalable-counters run --pool poll --max-bytes 4000000 -- \\
+    scalable-counters run --pool poll --max-series 1000 -- \\
         gunicorn --chdir examples/web --workers 4 --bind 127.0.0.1:8000 app:application
     curl '127.0.0.1:8000/vote?for=tea'
     curl 127.0.0.1:8000/metrics
     scalable-counters watch poll
     scalable-counters remove poll
 
-Voters choose the label values, so --max-bytes bounds the memory that they can take. Past it, votes
-for new choices go uncounted, and scalable_counters_dropped_total says how many.
+Voters choose the label values, so --max-series bounds the memory that they can take. Past it, votes
+for new choices are counted under the choice "__overflow__".
 """
 
 from collections.abc import Iterable

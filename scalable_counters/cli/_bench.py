@@ -292,7 +292,8 @@ def _caveat(scenario: Scenario, results: list[dict[str, Any]]) -> str | None:
     wanted = min(scenario.workers, _machine.core_count()) if parallel else 1
     busiest = max(result["busy_cores"] for result in results)
     if busiest < 0.75 * wanted:
-        return f"The machine is busy: these workers got at most {busiest:.1f} of {wanted} cores."
+        cores = "one core" if wanted == 1 else f"{wanted} cores"
+        return f"The machine is busy: these workers got at most {busiest:.1f} of {cores}."
     if scenario.workers > 1 and _machine.core_count() == 1:
         return "Only one core is available, so these workers took turns."
     return None
