@@ -1,4 +1,7 @@
-"""What was written for releases 1.0 and 1.1, and by them, goes on working."""
+"""What was written for each release, and by releases 1.0 and 1.1, goes on working.
+
+test_files_of_1_2.py has the files and pickles that release 1.2 wrote.
+"""
 
 import json
 import pickle
@@ -18,11 +21,17 @@ import scalable_counters as sc
 DATA = ROOT / "tests" / "data"
 RELEASE_1_1 = DATA / "release-1.1"
 PROGRAMS = ROOT / "tests" / "promises"
-SYMBOL_COUNTS = {"release-1.0": 40, "release-1.1": 75}
+SYMBOL_COUNTS = {"release-1.0": 40, "release-1.1": 75, "release-1.2": 88}
 
 
 @pytest.fixture(params=SYMBOL_COUNTS)
 def release(request):
+    return DATA / request.param
+
+
+@pytest.fixture(params=["release-1.0", "release-1.1"])
+def pickles(request):
+    """The folder of a release's pickles of all that 1.0 could pickle."""
     return DATA / request.param
 
 
@@ -64,8 +73,8 @@ def test_every_released_flag_is_still_taken(released):
         assert set(flags) <= set(now[command])
 
 
-def test_released_pickles_of_values_load(release):
-    loaded = pickle.loads((release / "values.pickle").read_bytes())
+def test_released_pickles_of_values_load(pickles):
+    loaded = pickle.loads((pickles / "values.pickle").read_bytes())
     assert loaded == released_pickles.values()
 
 
@@ -78,16 +87,16 @@ class AcrossNumPys(pickle.Unpickler):
         return super().find_class(module, name)
 
 
-def test_released_pickles_of_arrays_load(release):
-    with (release / "arrays.pickle").open("rb") as file:
+def test_released_pickles_of_arrays_load(pickles):
+    with (pickles / "arrays.pickle").open("rb") as file:
         loaded = AcrossNumPys(file).load()
     for array, expected in zip(loaded, released_pickles.arrays(), strict=True):
         assert (array.scheme, array.values().tolist()) == (expected.scheme, [[0, 1, 2], [3, 4, 7]])
 
 
-def test_released_references_reach_their_pool(release, tmp_path):
+def test_released_references_reach_their_pool(pickles, tmp_path):
     pool, counter, family, series = released_pickles.load_references(
-        release / "references.pickle", released_pickles.POOL_FILE, tmp_path
+        pickles / "references.pickle", released_pickles.POOL_FILE, tmp_path
     )
     series.inc()
     assert (counter.value, family.labels("/items/7", 200).value) == (1000, 8)
@@ -117,14 +126,29 @@ def compile_with_header_of(release, source, folder):
     return compile_against_header(PROGRAMS / source, folder / "program", *flags)
 
 
-@pytest.mark.parametrize("header", ["1.1", "today"])
+@pytest.mark.parametrize("header", ["1.2", "today"])
+def test_a_c_program_of_1_2_counts_by_key_and_limits_a_family(tmp_path, header):
+    program = compile_with_header_of(header, "released_program_1_2.c", tmp_path)
+    assert run(program, tmp_path / "pool").stdout.splitlines() == [
+        "1004 events, 0 unlisted",
+        "text of 5 bytes: 1000 from 1000 to 1000",
+        "int of 8 bytes: 3 from 3 to 3",
+        "text of 4 bytes, cut: 1 from 1 to 1",
+    ]
+    assert totals(sc.Pool(path=tmp_path / "pool").family("requests", ["user"])) == {
+        ("requests", "a"): 1,
+        ("requests", "__overflow__"): 2,
+    }
+
+
+@pytest.mark.parametrize("header", ["1.1", "1.2", "today"])
 def test_a_c_program_of_1_1_counts_and_reads_a_snapshot(tmp_path, header):
     program = compile_with_header_of(header, "released_program_1_1.c", tmp_path)
     printed = sorted(run(program, tmp_path / "pool").stdout.splitlines())
     assert printed == ["events 1000", "level 500", "seconds 1000", "sizes /cart 5000 1 10"]
 
 
-@pytest.mark.parametrize("header", ["1.0", "1.1", "today"])
+@pytest.mark.parametrize("header", ["1.0", "1.1", "1.2", "today"])
 def test_a_c_program_of_1_0_counts(tmp_path, header):
     program = compile_with_header_of(header, "released_program.c", tmp_path)
     assert run(program, tmp_path / "pool").stdout.startswith("the name is in use")
