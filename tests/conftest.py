@@ -1,3 +1,4 @@
+import gc
 import sys
 import uuid
 from pathlib import Path
@@ -40,6 +41,12 @@ def pytest_runtest_teardown():
     yield
     had, _HAD_GIL = _HAD_GIL, _has_gil()
     assert had == _HAD_GIL, "this test, or collecting the tests, imported what turns the GIL on"
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector all that has been imported, here and in every forked child."""
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):

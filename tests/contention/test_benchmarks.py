@@ -107,6 +107,7 @@ def test_the_projection_runs_and_prices_a_cell_for_each_processor():
     assert sizes == {cores: 128 + 64 * cores for cores in (2, 64, 256)}
 
 
+@pytest.mark.services
 def test_simulated_cores_share_one_line_and_adaptive_gets_past_it(load):
     controller = load("controller")
     calm, busy = controller.Load(8, 1, 5000), controller.Load(16, 1, 40)
@@ -116,6 +117,7 @@ def test_simulated_cores_share_one_line_and_adaptive_gets_past_it(load):
     assert 5e9 / controller.HOLD_NS < kept["events_per_second"] <= 16e9 / 40
 
 
+@pytest.mark.services
 def test_adaptive_reaches_its_largest_step_though_hundreds_of_cores_queue_for_the_line(load):
     controller = load("controller")
     for outcome in controller.simulate([controller.Load(256, 1, 40)], milliseconds=20):

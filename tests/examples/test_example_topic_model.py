@@ -20,6 +20,8 @@ from examples.topic_model.counts import SCHEMES
 from examples.topic_model.experiment import Experiment
 from examples.topic_model.synthetic import draw_corpus
 
+pytestmark = pytest.mark.services
+
 PROGRAM = ["-m", "examples.topic_model"]
 FINE = ["Morris(1.1)", "Morris(1.08)", "Csuros(16)", "Csuros(32)"]
 TOPICS, ITERATIONS = 10, 30

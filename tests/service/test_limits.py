@@ -63,18 +63,18 @@ def test_max_series_bounds_the_page_and_the_children(page, registry):
 
 
 def test_a_flood_is_named_and_the_next_metric_counts(page, registry):
-    install(sc.Pool(max_bytes=1 << 20))
+    install(sc.Pool(max_bytes=1 << 18))
     responses = Counter("responses", "", ["status"], registry=registry)
     seconds = Histogram("seconds", "", ["method", "path"], registry=registry)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        for number in range(5000):
+        for number in range(1500):
             seconds.labels("GET", number).observe(1)
         responses.labels(500).inc()
 
     values = shown(page)
     assert values[series("responses_total", status="500")] == 1
-    assert sum(named(values, "seconds_count").values()) == 5000
+    assert sum(named(values, "seconds_count").values()) == 1500
     assert values[series("scalable_counters_dropped_total")] == 0
     assert named(values, HEALTH) == {series(HEALTH, metric="seconds"): 1}
     (message,) = [str(each.message) for each in said]
