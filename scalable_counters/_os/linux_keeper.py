@@ -95,7 +95,8 @@ def ask(address: str, secret: str) -> list[int]:
         limit = struct.pack("ll", _ANSWER_SECONDS, 0)
         asking.setsockopt(_socket.SOL_SOCKET, _socket.SO_RCVTIMEO, limit)
         asking.setsockopt(_socket.SOL_SOCKET, _socket.SO_SNDTIMEO, limit)
-        asking.bind("")
+        # The keeper needs an address to answer to, and gVisor cannot choose one by itself.
+        asking.bind(f"\0scalable_counters.{os.urandom(8).hex()}")
         asking.connect(f"\0{address}")
         asking.send(secret.encode())
         _, rights, _, _ = asking.recvmsg(1, _socket.CMSG_LEN(4), _socket.MSG_CMSG_CLOEXEC)

@@ -93,7 +93,23 @@ def in_gvisor(tmp_path):
 
 
 @pytest.mark.services
-def test_on_gvisor_a_worker_of_another_user_reaches_the_keeper_and_is_seen_to_end(in_gvisor):
+def test_on_gvisor_a_process_of_another_user_gets_the_pool_from_the_keeper(in_gvisor):
+    if os.geteuid() != 0:
+        pytest.skip("only root can change its user")
+    code = """
+        import os, _socket, prometheus_client as client
+
+        os.closerange(3, 4096)
+        os.setuid(65534)
+        (jobs := client.Counter("jobs", "")).inc()
+        print(int(jobs._value.get()))
+    """
+    twice = "sh", "-c", '"$@"; "$@"', "sh", sys.executable, "-c", textwrap.dedent(code)
+    assert counts(run(*in_gvisor, *RUN, "--", *twice)) == [1, 2]
+
+
+@pytest.mark.services
+def test_on_gvisor_a_forked_worker_of_another_user_counts_and_is_seen_to_end(in_gvisor):
     if os.geteuid() != 0:
         pytest.skip("only root can change its user")
     code = """
