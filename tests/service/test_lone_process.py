@@ -1,5 +1,6 @@
 """Outside multiprocess mode, a program shows what it would have shown without a pool."""
 
+import gc
 import os
 import re
 import textwrap
@@ -266,6 +267,36 @@ def test_children_that_another_worker_removes_are_freed(pool, registry):
         in_a_worker(counter.clear)
         sizes.append(len(counter._metrics))
     assert max(sizes) <= 800
+
+
+@pytest.mark.filterwarnings("ignore:.*__overflow__:RuntimeWarning")
+@pytest.mark.parametrize("max_series", [None, 2], ids=["removed", "overflowed"])
+def test_an_info_keeps_no_texts_of_children_that_have_no_series(library, registry, max_series):
+    install(sc.Pool(), max_series=max_series)
+    info, sizes = Info("i", "", ["a"], registry=registry), []
+    for round in range(6):
+        for number in range(300):
+            info.labels(f"{round}-{number}").info({"version": "1"})
+        in_a_worker(info.clear)
+        sizes.append(len(info._pool_definition.info_texts))
+    assert max(sizes) <= 600
+
+
+@pytest.mark.filterwarnings("ignore:.*goes uncounted:RuntimeWarning")
+@pytest.mark.parametrize(
+    ("make", "update"), [(Counter, "inc"), (Gauge, "set"), (Histogram, "observe")]
+)
+def test_a_child_whose_label_is_too_long_leaves_no_garbage(pool, registry, make, update):
+    metric = make("m", "", ["a"], registry=registry)
+    metric.labels("x" * 20_000)  # which gives the one warning
+    gc.collect()
+    gc.disable()
+    try:
+        for number in range(20):
+            getattr(metric.labels(f"{number:20000}"), update)(1)
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("is_own", [True, False])

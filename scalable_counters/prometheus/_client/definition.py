@@ -213,6 +213,7 @@ class MetricDefinition:
                 series.open()  # another process may have removed it
             if series.instrument is None or series.has_overflowed:
                 self._forget(given)  # whatever fills the pool must not go on to fill the process
+                series.end_with_metric()
         if len(self.metric._metrics) >= self._prune_at:
             self.prune(self.children())
             self._prune_at = max(2 * len(self.metric._metrics), _FEWEST_TO_PRUNE)
@@ -248,6 +249,7 @@ class MetricDefinition:
             series = self.series_of(child)
             if series and self.given_names and not series.is_live:
                 self._forget(given)
+                self.info_texts.pop(series.stored, None)
 
     def _forget(self, given: Labels) -> Any:
         with self.metric._lock:

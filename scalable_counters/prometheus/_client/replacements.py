@@ -145,7 +145,8 @@ def _watching_assignments(original: Any) -> Any:
 def _reset(_: Installation, original: Any, self: Any) -> None:
     """The library's own would set only this process's part to zero, in multiprocess mode."""
     series = self._pool_series
-    if series is None or series.private is not None or self._value is not series.values["_value"]:
+    is_pooled = series is not None and series.private is None
+    if not is_pooled or self._value is not series.values.get("_value"):
         original(self)
     else:
         self._value.drop_exemplar_on_set()

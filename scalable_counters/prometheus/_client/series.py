@@ -201,6 +201,15 @@ class PooledSeries:
         if self.link is not None:
             self.link.allow(False, False)
 
+    def end_with_metric(self) -> None:
+        """Has the series freed as soon as its metric is, though it and its values form a cycle.
+
+        Without the GIL, the collector runs so seldom that a flood's labels would pile up.
+        """
+        if (metric := self.metric()) is not None:
+            values = self.values
+            self.metric = weakref.ref(metric, lambda _: values.clear())
+
     def detach(self) -> None:
         """Lets a removed child go on by itself, as it would in the library, seen by no scrape."""
         if self.private is None and self.instrument is not None:

@@ -85,6 +85,8 @@ class InfoSeries(_TextSeries):
         base = definition.open_series(self._key())
         definition.open_series((*self.stored, text)).set(when)
         base.dec()
+        if self.has_overflowed:
+            return  # the texts of a flood must not fill the process
         known = definition.info_texts.get(self.stored, _NO_TEXTS)
         if (generation := generation_of(base)) != known.generation:
             known = _NO_TEXTS  # some process has removed the child since
