@@ -57,13 +57,20 @@ def _fail(message: object, status: int) -> int:
     return status
 
 
+def _replace_closed_streams() -> None:
+    """Discards output to a stream that was closed at start-up, which Python sets to None."""
+    for name in "stdout", "stderr":
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w", errors="backslashreplace"))  # noqa: SIM115
+
+
 def main(words: Sequence[str] | None = None) -> int:
     """Runs one command, and returns 0, or 2 for a mistake in the call, or 1 for another failure."""
+    _replace_closed_streams()
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
         status: int | None = arguments.run(arguments)
-        if sys.stdout is not None:
-            sys.stdout.flush()
+        sys.stdout.flush()
     except UsageError as error:
         return _fail(error, 2)
     except BrokenPipeError:

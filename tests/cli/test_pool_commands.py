@@ -267,3 +267,26 @@ def test_serve_without_its_library_names_the_extra(path):
     done = run_python(code, "serve", path, "--port", 0, check=False)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "scalable-counters[prometheus]" in done.stderr
+
+
+def with_stream_closed(redirection, *words):
+    program = [sys.executable, "-m", "scalable_counters", *map(str, words)]
+    shell = ["sh", "-c", f'exec "$@" {redirection}', "sh"]
+    return subprocess.run([*shell, *program], capture_output=True, text=True, timeout=TIMEOUT)
+
+
+def test_watch_runs_with_standard_output_closed(path):
+    sc.Pool(path=path).counter("hits").inc()
+    done = with_stream_closed(">&-", "watch", path, "--frames", 1)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_bench_runs_with_standard_error_closed():
+    case = "--kinds native --workers 1 --only exact --repeats 1 --seconds 0.001"
+    done = with_stream_closed("2>&-", "bench", *case.split(), "--json")
+    assert [each["counter"] for each in json.loads(done.stdout)["results"]] == ["exact"]
+
+
+def test_an_error_stays_out_of_the_output_if_standard_error_is_closed(path):
+    done = with_stream_closed("2>&-", "show", path, "--json")
+    assert (done.returncode, done.stdout) == (1, "")
