@@ -114,7 +114,8 @@ def folded(table: TextTable, width: int | None) -> list[str]:
 def shortened(table: TextTable, width: int) -> list[str]:
     """Returns one line for each row. It cuts titles, and then drops columns, but never a digit."""
     widths = _number_widths(table)
-    while len(widths) > 1 and _space_for_titles(width, widths) < _NARROWEST_TITLES:
+    narrowest = max(_NARROWEST_TITLES, len(table.headings[0]))
+    while len(widths) > 1 and _space_for_titles(width, widths) < narrowest:
         widths = widths[:-1]
     space = max(_space_for_titles(width, widths), len(table.headings[0]))
     titles = [_without_middle(printable(title), space) for title in table.titles]

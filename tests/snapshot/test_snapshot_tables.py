@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 
 import scalable_counters as sc
+from scalable_counters._snapshot.table import TextTable, shortened
 from scalable_counters._snapshot.text import number_text, series_text
 
 MARKUP = "<script>&amp;</td>\"'$x$ %s {0} \x1b[2J\n\u202e\udc80"
@@ -75,6 +76,13 @@ def test_in_a_terminal_a_table_fits_and_leaves_nothing_out(pool, monkeypatch, wi
     assert max(map(cell_len, text.splitlines())) <= width
     assert (text.count("長"), text.count("z")) == (90, 150)
     assert {"1,000,000,000,000", "50,000,000", ">1,048,576"} <= set(text.split())
+
+
+def test_a_shortened_table_leaves_space_for_the_heading_of_its_titles():
+    headings = ("last interval", "count", "total", "mean")
+    table = TextTable(headings, ["seconds"], [("46", "4.6", "0.1")])
+    for width in range(20, 40):
+        assert max(map(len, shortened(table, width))) <= width
 
 
 def test_one_long_label_does_not_widen_every_row(pool):
