@@ -45,7 +45,7 @@ class Scenario(NamedTuple):
         """Lists, for a heading, how this differs from plain increments of a single counter."""
         parts = []
         if self.work_ns:
-            parts.append(f"{self.work_ns:,g} ns of work")
+            parts.append(f"{self.work_ns:,.0f} ns of work")
         if self.counters > 1:
             parts.append(f"{self.counters:,} {self.instrument}s")
         elif self.instrument != "counter":

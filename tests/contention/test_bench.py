@@ -388,3 +388,7 @@ def test_the_demo_on_one_core_says_so_within_80_columns():
     assert "true total" in output
     assert "certainly within" in output
     assert max(map(len, output.splitlines())) <= 80
+
+
+def test_a_heading_gives_the_longest_work_in_full():
+    assert Scenario("native", 1, work_ns=10**6).conditions() == ["1,000,000 ns of work"]
