@@ -4,7 +4,7 @@ import random
 import threading
 
 import pytest
-from pool_reader import find
+from pool_reader import definitions_of, find
 from pool_tools import in_child, totals
 
 import scalable_counters as sc
@@ -66,6 +66,37 @@ def test_a_damaged_record_state_is_reported_from_the_cache(tmp_path):
         file.write(b"\0")
     with pytest.raises(sc.PoolFormatError, match="damaged"):
         pool.snapshot()
+
+
+def spoil_hash(path, choose):
+    """Damages a record in a way that only a new listing of its index can notice."""
+    with open(path, "r+b") as file:
+        record = choose(file.read())
+        file.seek(record.offset)
+        file.write((record.hash ^ 1 << 63).to_bytes(8, "little"))
+
+
+def test_a_snapshot_does_not_list_removed_series_again(tmp_path):
+    pool = sc.Pool(path=tmp_path / "pool")
+    mostly_removed(pool, 300)
+    spoil_hash(tmp_path / "pool", lambda data: find(data, b"200\xff"))
+    assert len(pool.snapshot()) == 5
+    with pytest.raises(sc.PoolFormatError, match="damaged"):
+        sc.Pool(path=tmp_path / "pool").snapshot()
+
+
+def test_a_new_definition_does_not_list_the_earlier_ones_again(tmp_path):
+    pool = sc.Pool(path=tmp_path / "pool", redefine=True)
+    for bound in range(40):
+        pool.histogram("h", buckets=[bound])
+
+    def oldest(data):
+        return min(definitions_of(data, find(data, b"h")), key=lambda record: record.line)
+
+    spoil_hash(tmp_path / "pool", oldest)
+    pool.histogram("h", buckets=[40])
+    with pytest.raises(sc.PoolFormatError, match="damaged"):
+        sc.Pool(path=tmp_path / "pool", redefine=True).histogram("h", buckets=[41])
 
 
 def test_each_of_many_definitions_is_found_again_and_the_last_is_shown(new_path):

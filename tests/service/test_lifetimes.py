@@ -1,5 +1,6 @@
 """Restarts, deploys and rollbacks, and what else can happen to a pool while a service uses it."""
 
+import itertools
 import os
 import resource
 import shutil
@@ -178,13 +179,28 @@ def test_a_damaged_pool_fails_no_scrape(library, registry, tmp_path):
 
 @pytest.mark.skipif(not hasattr(Counter, "remove_by_labels"), reason="needs remove_by_labels")
 def test_removing_by_labels_beside_a_thread_that_adds_children(pool, registry):
-    counter = Counter("c", "", ["a", "b"], registry=registry)
-    adder = threading.Thread(target=lambda: [counter.labels("kept", n).inc() for n in range(1000)])
-    adder.start()
-    while adder.is_alive():
-        counter.labels("gone", 1).inc()
+    counter, numbers = Counter("c", "", ["a", "b"], registry=registry), itertools.count()
+
+    def add():
+        counter.labels("kept", next(numbers)).inc()
+
+    def add_in_a_thread(frame, event, _):
+        """With the GIL, threads seldom switch inside a removal, so each call there makes them."""
+        if event == "call" and not counter._lock._is_owned() and len(counter._metrics) < 100:
+            (adder := threading.Thread(target=add)).start()
+            adder.join()
+
+    counter.labels("gone", 1).inc(), counter.labels("gone", 2).inc()
+    sys.setprofile(add_in_a_thread)
+    try:
         counter.remove_by_labels({"a": "gone"})
-    assert sum(n for key, n in page_of(registry).items() if key[0] == "c_total") == 1000
+    finally:
+        sys.setprofile(None)
+    added = next(numbers)
+    assert added > 2
+    assert {key: n for key, n in page_of(registry).items() if key[0] == "c_total"} == {
+        series("c_total", a="kept", b=str(number)): 1 for number in range(added)
+    }
 
 
 @pytest.mark.parametrize(
