@@ -16,8 +16,8 @@ SC_API ptrdiff_t sc_impl_rseq_offset;
 /* Returns one more than the highest number of any processor, or less than 1 if that is unknown. */
 long sc_os_count_processors(void);
 
-/* Returns the processor that the caller was on a moment ago, or 0 if that is unknown. The number
- * may be sc_os_count_processors() or more. Safe in a signal handler. */
+/* Returns a processor that the caller was on recently, or 0 if that is unknown. The number may be
+ * sc_os_count_processors() or more. Safe in a signal handler. */
 SC_API uint32_t sc_impl_this_processor(void);
 
 #endif

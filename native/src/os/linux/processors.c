@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "scalable_counters/thread.h"
+
 ptrdiff_t sc_impl_rseq_offset;
 
 #ifdef __GLIBC__
@@ -20,7 +22,7 @@ __attribute__((constructor)) static void find_rseq(void)
 }
 #endif
 
-uint32_t sc_impl_this_processor(void)
+static uint32_t ask_for_processor(void)
 {
     int saved_errno = errno; /* we may be inside a signal handler */
     int processor = sched_getcpu();
@@ -29,6 +31,22 @@ uint32_t sc_impl_this_processor(void)
         return 0;
     }
     return (uint32_t)processor;
+}
+
+/* With no rseq area to read, sched_getcpu may be a system call, as on gVisor and on aarch64. So a
+ * thread then reuses each answer. One that is stale only makes two threads share an atomic word. */
+enum { USES_OF_AN_ANSWER = 1024 };
+static __thread struct {
+    uint32_t processor, uses;
+} last_answer SC_IMPL_TLS_MODEL;
+
+uint32_t sc_impl_this_processor(void)
+{
+    if (sc_impl_rseq_offset != 0)
+        return ask_for_processor();
+    if (SC_IMPL_RARELY(last_answer.uses++ % USES_OF_AN_ANSWER == 0))
+        last_answer.processor = ask_for_processor();
+    return last_answer.processor;
 }
 
 /* Returns one more than the last number in the kernel's list of processors, such as "0-3,8-11",
