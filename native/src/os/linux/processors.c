@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "scalable_counters/thread.h"
-
 ptrdiff_t sc_impl_rseq_offset;
 
 #ifdef __GLIBC__
@@ -36,9 +34,13 @@ static uint32_t ask_for_processor(void)
 /* With no rseq area to read, sched_getcpu may be a system call, as on gVisor and on aarch64. So a
  * thread then reuses each answer. One that is stale only makes two threads share an atomic word. */
 enum { USES_OF_AN_ANSWER = 1024 };
+
+#ifdef __GLIBC__ /* With any other model, glibc may allocate it inside a signal handler. */
+__attribute__((tls_model("initial-exec")))
+#endif
 static __thread struct {
     uint32_t processor, uses;
-} last_answer SC_IMPL_TLS_MODEL;
+} last_answer;
 
 uint32_t sc_impl_this_processor(void)
 {
