@@ -106,18 +106,22 @@ class Store:
             return self._dropped_here
         return counter
 
-    def check_descriptor(self) -> None:
+    def check_descriptor(self) -> bool:
         """Asks the keeper for a descriptor if the program has closed ours and changed its user.
 
         Without one, a pool's file cannot grow, and that user's process slot looks free to others.
+        Returns whether this call got one.
         """
         if self._recover is None or not self._opened:
-            return
+            return False
         pointer = self.pool._mapping.pointer
-        if lib.sc_impl_pool_descriptor(pointer) < 0 and time.monotonic() >= self._next_recovery:
-            self._recover()
-            if lib.sc_impl_pool_descriptor(pointer) < 0:  # a keeper that hangs must not cost much
-                self._next_recovery = time.monotonic() + _RECOVERY_SECONDS
+        if lib.sc_impl_pool_descriptor(pointer) >= 0 or time.monotonic() < self._next_recovery:
+            return False
+        self._recover()
+        if lib.sc_impl_pool_descriptor(pointer) < 0:  # a keeper that hangs must not cost much
+            self._next_recovery = time.monotonic() + _RECOVERY_SECONDS
+            return False
+        return True
 
     @property
     def id(self) -> bytes | None:

@@ -219,6 +219,30 @@ def test_a_snapshot_leaves_out_a_gauge_if_it_cannot_tell_who_is_alive(start):
     in_child(read_with_no_way_to_ask)
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to change user")
+def test_a_process_that_may_have_lost_its_slot_does_not_overwrite_anothers_share(tmp_path):
+    pool = sc.Pool(path=tmp_path / "pool")
+    busy, turn = pool.gauge("busy", combine="sum"), multiprocessing.Barrier(2)
+
+    def lose_the_slot_and_write():
+        become_nobody()  # who cannot open the file again, or anchor a lock on it
+        busy.set(5)
+        lose_descriptor(pool)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (0, 0))  # It cannot read the list of locks.
+        turn.wait(PATIENCE)
+        turn.wait(PATIENCE)
+        with pytest.raises(OSError, match="Bad file descriptor"):
+            busy.inc()
+
+    child = multiprocessing.get_context("fork").Process(target=lose_the_slot_and_write)
+    child.start()
+    turn.wait(PATIENCE)
+    busy.set(100)
+    turn.wait(PATIENCE)
+    child.join()
+    assert (busy.value, child.exitcode) == (100, 0)
+
+
 def test_a_pool_that_was_open_read_only_can_be_opened_to_write(tmp_path):
     in_child(lambda: sc.Pool(path=tmp_path / "pool"))
     reader = sc.Pool(path=tmp_path / "pool", readonly=True)

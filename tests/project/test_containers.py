@@ -144,6 +144,39 @@ def test_on_gvisor_a_forked_worker_of_another_user_counts_and_is_seen_to_end(in_
 
 
 @pytest.mark.services
+def test_on_gvisor_a_worker_whose_slot_was_taken_counts_in_another(in_gvisor):
+    if os.geteuid() != 0:
+        pytest.skip("only root can change its user")
+    code = """
+        import multiprocessing, os, _socket, prometheus_client as client
+
+        busy = client.Gauge("busy", "", multiprocess_mode="livesum")
+        turn = multiprocessing.Barrier(3, timeout=20)
+
+        def lose_the_slot():
+            os.setuid(65534)
+            busy.set(0)
+            os.closerange(3, 4096)
+
+        for steps in (
+            [lose_the_slot, None, busy.inc, None],
+            [None, lambda: busy.set(100), None, None],
+            [None, None, None, lambda: print(int(client.REGISTRY.get_sample_value("busy")))],
+        ):
+            if os.fork() == 0:
+                for step in steps:
+                    if step:
+                        step()
+                    turn.wait()
+                os._exit(0)
+        for _ in range(3):
+            os.wait()
+    """
+    done = run(*in_gvisor, *RUN, "--", sys.executable, "-uc", textwrap.dedent(code))
+    assert counts(done) == [101]
+
+
+@pytest.mark.services
 def test_on_gvisor_a_pool_with_no_file_is_not_taken_for_the_folders(in_gvisor, tmp_path):
     script = 'mkdir "$PROMETHEUS_MULTIPROC_DIR"; "$@"; cd "$PROMETHEUS_MULTIPROC_DIR"; echo *'
     folder = f"PROMETHEUS_MULTIPROC_DIR={tmp_path / 'metrics'}"

@@ -129,6 +129,20 @@ static void renew_slot(sc_pool *pool, bool has_descriptor)
         sc_file_unlock(file, &file->slot_lock);
 }
 
+/* Closing the descriptor dropped any lock that was not anchored. Only the kernel's list can then
+ * show that no other process has taken the slot, and so that its shares are ours to replace. */
+static sc_status confirm_slot_without_descriptor(const sc_pool *pool)
+{
+    const struct open_file *file = pool->file;
+    uint64_t token;
+    if (file->slot_lock_is_anchored ||
+        (file->is_in_lock_table &&
+         find_listed_token(pool, process_slot_of(file->lease), 0, &token)))
+        return SC_OK;
+    errno = EBADF;
+    return SC_SYSTEM_ERROR;
+}
+
 sc_status sc_pool_join(struct sc_pool_memory *pool_memory, uint64_t *lease)
 {
     sc_pool *pool = pool_of(pool_memory);
@@ -140,7 +154,11 @@ sc_status sc_pool_join(struct sc_pool_memory *pool_memory, uint64_t *lease)
     else
         sc_files_enter_between_forks();
     renew_slot(pool, has_descriptor);
-    sc_status status = pool->file->lease != 0 ? SC_OK : take_slot(pool, has_descriptor);
+    sc_status status = SC_OK;
+    if (pool->file->lease == 0)
+        status = take_slot(pool, has_descriptor);
+    else if (!has_descriptor)
+        status = confirm_slot_without_descriptor(pool);
     *lease = pool->file->lease;
     sc_files_leave();
     return status;

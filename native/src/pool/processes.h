@@ -61,9 +61,9 @@
  * first takes its lock and then looks in the list for a rival. Of two that race, at least one sees
  * the other, and moves on to another slot.
  *
- * If the list cannot be read, nothing is guessed: a first write fails, and a snapshot leaves out
- * the gauges whose value depends on who is alive. Release 1.1 does not know of proxy locks, and
- * takes their holders for dead.
+ * If the list cannot be read, nothing is guessed: a first write fails unless the process has an
+ * anchored slot, and a snapshot leaves out the gauges whose value depends on who is alive. Release
+ * 1.1 does not know of proxy locks, and takes their holders for dead.
  *
  * LEADER LOCKS
  *

@@ -161,7 +161,9 @@ class PooledSeries:
                 self._connect()
             action(*arguments)
         except TROUBLE as error:
-            if is_update:
+            if isinstance(error, OSError) and self.definition.store.check_descriptor():
+                self.write(action, *arguments, is_update=is_update)
+            elif is_update:
                 was_paid, self._is_paid = self._is_paid, False
                 if not was_paid:
                     self.definition.store.drop(self.definition.name, error)
