@@ -112,6 +112,7 @@ def test_the_tail_bound_is_rosenkrantzs():
     assert binary_tail_bound(1e300, 1e6) == 0
 
 
+@pytest.mark.services
 def test_the_papers_are_reproduced(tmp_path):
     pytest.importorskip("matplotlib")
     done = run(sys.executable, "-m", "papers", "--json", "--plots", tmp_path, cwd=ROOT)

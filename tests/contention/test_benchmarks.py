@@ -43,9 +43,13 @@ def test_a_target_is_met_only_from_its_own_side(load, ours, peers, target, met):
     assert rows.Row("", "", "", ours, peers, rows.Target(*target)).summary()["met"] == met
 
 
-def test_every_group_of_targets_runs(load):
-    slow_to_start = "java", "scrape-go"
-    groups = [group for group in load("run").GROUPS if group not in slow_to_start]
+@pytest.mark.parametrize(
+    "chosen",
+    ["python|.*thread.*", pytest.param("(?!java|scrape-go).*", marks=pytest.mark.services)],
+    ids=["those that depend on the GIL", "all but two that are slow to start"],
+)
+def test_groups_of_targets_run(load, chosen):
+    groups = [group for group in load("run").GROUPS if re.fullmatch(chosen, group)]
     report = json.loads(
         run(sys.executable, BENCHMARKS / "run.py", "--quick", "--json", *groups).stdout
     )

@@ -1,5 +1,6 @@
 """Races that Python cannot bring about, forced by C programs in native/tests."""
 
+import pytest
 from counting import run_native_test
 
 
@@ -7,6 +8,7 @@ def test_no_write_is_lost_to_one_that_overtakes_it(tmp_path):
     run_native_test("pool/test_pool_overtaken.c", tmp_path)
 
 
+@pytest.mark.services  # It takes several seconds.
 def test_a_remover_that_stalls_spoils_nothing_that_was_made_again(tmp_path):
     run_native_test("pool/test_pool_stalled.c", tmp_path)
 

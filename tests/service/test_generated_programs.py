@@ -16,7 +16,14 @@ from service_programs import ProgramMetric, Step
 from services import MOST_PROCESSES, Service
 
 FIRST = int(os.environ.get("TEST_FIRST_PROGRAM", "0"))
-SEEDS = range(FIRST, FIRST + int(os.environ.get("TEST_PROGRAMS", "25")))
+SEEDS = range(FIRST, FIRST + int(os.environ.get("TEST_PROGRAMS", "30")))
+QUICK_SEEDS = 8
+
+with_seeds = pytest.mark.parametrize(
+    "seeds",
+    [SEEDS[:QUICK_SEEDS], pytest.param(SEEDS[QUICK_SEEDS:], marks=pytest.mark.services)],
+    ids=["first", "rest"],
+)
 
 
 def shrunk(program, difference):
@@ -28,9 +35,10 @@ def shrunk(program, difference):
     return program
 
 
+@with_seeds
 @pytest.mark.parametrize("kind", [lone_programs, service_programs], ids=["alone", "multiprocess"])
-def test_generated_programs_give_the_same_pages(kind):
-    for seed in SEEDS:
+def test_generated_programs_give_the_same_pages(kind, seeds):
+    for seed in seeds:
         if kind.difference(program := kind.generate(random.Random(seed))):
             program = shrunk(program, kind.difference)
             lines = [f"Seed {seed}:", *map(str, program), "", kind.difference(program)]
@@ -62,9 +70,10 @@ def _text_page(expected):
     return page
 
 
-def test_info_and_enum_show_the_last_value_that_any_generated_worker_gave():
+@with_seeds
+def test_info_and_enum_show_the_last_value_that_any_generated_worker_gave(seeds):
     """Multiprocess mode leaves them out, so the reference is a dict."""
-    for seed in SEEDS:
+    for seed in seeds:
         chance, expected, steps = random.Random(seed), {}, []
         with Service(on_pool=True) as service:
             service.do(0, "i = Info('i', '', ['a'], registry=own)")
