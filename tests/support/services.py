@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import sys
 import tempfile
 import textwrap
 import time
@@ -95,6 +96,9 @@ class Service:
                 if on_pool:
                     install(sc.Pool(max_bytes=1 << 20))
                 self._serve(0)
+            except BaseException:
+                traceback.print_exc()
+                sys.stderr.flush()
             finally:
                 os._exit(1)
         self._welcome(pid)
@@ -127,7 +131,12 @@ class Service:
     def _ask(self, number, order):
         pipe = self._pipes[number][0]
         pipe.send(order)
-        assert pipe.poll(TIMEOUT)
+        pid, deadline = self.pids[number], time.monotonic() + TIMEOUT
+        while not pipe.poll(1):
+            assert not has_ended(pid), f"process {number} died, when told: {order}"
+            if time.monotonic() > deadline:
+                os.kill(pid, signal.SIGABRT)  # pytest's fault handler then prints its stack
+                raise TimeoutError(f"process {number} hung, when told: {order}")
         return pipe.recv()
 
     def do(self, number, code):
